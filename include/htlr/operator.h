@@ -1,0 +1,118 @@
+/* The operator A = diag(a) + diag(b) K diag(c), where K[i][j] = k(x_i, x_j) |cell j| and K[i][i]
+ * is the integral of k(x_i, y) over cell i.
+ *
+ * A vector is this rank's htlr_operator_local_size() entries, and may be NULL where there are
+ * none. Several vectors follow one another. One thread at a time may use an operator. */
+#ifndef HTLR_OPERATOR_H
+#define HTLR_OPERATOR_H
+
+#include <mpi.h>
+#include <stdint.h>
+
+#include "htlr/problem.h"
+#include "htlr/status.h"
+
+typedef struct htlr_operator htlr_operator;
+
+/* Collective. Builds K, with a = 0 and b = c = 1, on a duplicate of `comm`. */
+HTLR_API htlr_status htlr_operator_create(MPI_Comm comm, const htlr_problem *problem,
+                                          htlr_operator **op);
+
+/* Collective. Safe on NULL, and after MPI_Finalize. */
+HTLR_API void htlr_operator_destroy(htlr_operator *op);
+
+/* ---- The unknowns. All local. ---- */
+
+HTLR_API int64_t htlr_operator_global_size(const htlr_operator *op);
+HTLR_API int64_t htlr_operator_local_size(const htlr_operator *op);
+HTLR_API int htlr_operator_dim(const htlr_operator *op);
+
+/* HTLR_COMPLEX if the kernel or a coefficient is: vectors then have to be complex too. */
+HTLR_API htlr_scalar htlr_operator_scalar(const htlr_operator *op);
+
+/* This rank's box of grid cells in the library's own layout: dim entries each. */
+HTLR_API htlr_status htlr_operator_local_box(const htlr_operator *op, int64_t *first,
+                                             int64_t *count);
+
+/* The global indices of the local unknowns first, ..., first + count - 1. */
+HTLR_API htlr_status htlr_operator_indices(const htlr_operator *op, int64_t first, int64_t count,
+                                           int64_t *indices);
+
+/* Their points: coordinate k of the i-th of them is points[k * count + i]. */
+HTLR_API htlr_status htlr_operator_points(const htlr_operator *op, int64_t first, int64_t count,
+                                          double *points);
+
+/* ---- Coefficients. Collective; K is not rebuilt. ---- */
+
+typedef enum htlr_coefficient {
+    HTLR_DIAG = 0, /* a */
+    HTLR_LEFT = 1, /* b */
+    HTLR_RIGHT = 2 /* c */
+} htlr_coefficient;
+
+HTLR_API htlr_status htlr_operator_set_constant(htlr_operator *op, htlr_coefficient which,
+                                                double real, double imaginary);
+
+/* `values` is a vector, and is copied. */
+HTLR_API htlr_status htlr_operator_set_coefficient(htlr_operator *op, htlr_coefficient which,
+                                                   htlr_scalar scalar, const double *values);
+
+/* ---- Products. Collective; x and y may be the same array. ---- */
+
+typedef enum htlr_mode { HTLR_FORWARD = 0, HTLR_TRANSPOSE = 1, HTLR_ADJOINT = 2 } htlr_mode;
+
+/* y = A x, for one vector of htlr_operator_scalar(op). */
+HTLR_API htlr_status htlr_apply(htlr_operator *op, const double *x, double *y);
+
+/* y = alpha mode(A) x + beta y, for `vectors` vectors. alpha and beta each point to one `scalar`;
+ * NULL stands for 1 and for 0. With beta = 0, y is not read. */
+HTLR_API htlr_status htlr_apply_general(htlr_operator *op, htlr_mode mode, htlr_scalar scalar,
+                                        int64_t vectors, const double *alpha, const double *x,
+                                        const double *beta, double *y);
+
+/* ---- The exact matrix. Collective. ---- */
+
+/* The diagonal of A, as a vector of htlr_operator_scalar(op). */
+HTLR_API htlr_status htlr_operator_diagonal(htlr_operator *op, double *diagonal);
+
+/* values[i] = A[rows[i]][columns[i]], by global indices. Each rank asks for any entries. */
+HTLR_API htlr_status htlr_operator_entries(htlr_operator *op, int64_t count, const int64_t *rows,
+                                           const int64_t *columns, double *values);
+
+/* The relative 2-norm of y - mode(A) x by direct sums, on `rows` rows that are the same for any
+ * number of ranks. It costs rows * local size kernel values on each rank. */
+HTLR_API htlr_status htlr_check(htlr_operator *op, htlr_mode mode, htlr_scalar scalar,
+                                int64_t vectors, const double *x, const double *y, int64_t rows,
+                                double *error);
+
+/* ---- Figures ---- */
+
+typedef enum htlr_figure {
+    HTLR_FIGURE_THREADS = 0,             /* the most in a rank */
+    HTLR_FIGURE_OPERATOR_BYTES = 1,      /* kept between applies, work space apart; all ranks */
+    HTLR_FIGURE_WORKSPACE_BYTES = 2,     /* all ranks */
+    HTLR_FIGURE_FLOPS = 3,               /* executed for one vector; all ranks */
+    HTLR_FIGURE_MAX_BYTES_PER_RANK = 4,  /* operator and work space */
+    HTLR_FIGURE_MAX_NEIGHBOURS = 5,      /* ranks that one rank exchanges with in a product of K */
+    HTLR_FIGURE_MAX_RECEIVED_VALUES = 6, /* by one rank, in a product of K with one vector */
+    HTLR_FIGURE_IMBALANCE = 7,           /* the largest work of a rank over the mean */
+    HTLR_FIGURE_LEVELS = 8,              /* of the cluster tree */
+    HTLR_FIGURE_LEAF_CELLS = 9,
+    HTLR_FIGURE_MAX_BASIS = 10,         /* the most coefficients that stand for a cluster */
+    HTLR_FIGURE_KERNEL_EVALUATIONS = 11 /* in construction; all ranks */
+} htlr_figure;
+
+/* Collective. */
+HTLR_API htlr_status htlr_operator_figure(const htlr_operator *op, htlr_figure figure,
+                                          double *value);
+
+/* Local, though MPI must be initialised. What htlr_operator_figure would give on `ranks` ranks,
+ * without building their blocks: values[i] for figures[i], i < count. */
+HTLR_API htlr_status htlr_plan(const htlr_problem *problem, int ranks, int count,
+                               const htlr_figure *figures, double *values);
+
+/* Local. The small kernels in use: "avx512", "avx2" or "portable". The environment variable
+ * HTLR_SIMD picks one; if it names one that this CPU lacks, the result is NULL with a message. */
+HTLR_API const char *htlr_simd(void);
+
+#endif

@@ -1,0 +1,118 @@
+/* The description from which an operator is built: grid, kernel, accuracy and distribution.
+ *
+ * Every function here is local. All ranks give the same description, their own share of the
+ * unknowns apart. An operator keeps no reference to its problem. */
+#ifndef HTLR_PROBLEM_H
+#define HTLR_PROBLEM_H
+
+#include <stdint.h>
+
+#include "htlr/status.h"
+
+typedef struct htlr_problem htlr_problem;
+
+HTLR_API htlr_status htlr_problem_create(htlr_problem **problem);
+HTLR_API void htlr_problem_destroy(htlr_problem *problem);
+
+/* ---- Grid ---- */
+
+/* shape[k] cells along coordinate k, in 1, 2 or 3 dimensions. The global index of a cell is its
+ * place in C order: the last coordinate runs fastest. */
+HTLR_API htlr_status htlr_problem_set_grid(htlr_problem *problem, int dim, const int64_t *shape);
+
+/* The box that the grid covers. The default is the unit box. */
+HTLR_API htlr_status htlr_problem_set_box(htlr_problem *problem, int dim, const double *lower,
+                                          const double *upper);
+
+/* ---- Kernel ---- */
+
+/* A built-in kernel: "laplace", "gaussian[:sigma=S]", "yukawa:kappa=K", "helmholtz:k=K" or
+ * "matern:nu=V,length=L". */
+HTLR_API htlr_status htlr_problem_set_kernel(htlr_problem *problem, const char *name);
+
+/* Writes values[i] = k(x_i, y_i) for i < count. Coordinate k of x_i is x[k * count + i], and the
+ * same for y. A complex kernel writes (real, imaginary) pairs. Returns 0, or anything else to fail
+ * the calling function. Several threads call it at once unless it is declared HTLR_KERNEL_SERIAL.
+ */
+typedef int (*htlr_kernel_fn)(void *context, int dim, int64_t count, const double *x,
+                              const double *y, double *values);
+
+/* Writes values[i] = the integral of k(x_i, y) over the grid cell with centre x_i and these
+ * sides. Layout and result are those of htlr_kernel_fn. */
+typedef int (*htlr_diagonal_fn)(void *context, int dim, int64_t count, const double *x,
+                                const double *sides, double *values);
+
+/* What a callback declares. Claims are spot-checked, and a false one is refused. */
+enum {
+    HTLR_KERNEL_COMPLEX = 1,
+    /* k depends on x - y alone. It may then be called outside the box, with x - y up to twice the
+     * box's sides. */
+    HTLR_KERNEL_TRANSLATION_INVARIANT = 2,
+    HTLR_KERNEL_SYMMETRIC = 4, /* k(x, y) = k(y, x), without conjugation */
+    HTLR_KERNEL_FINITE = 8,    /* finite at x = y; without this it is never called there */
+    HTLR_KERNEL_SERIAL = 16    /* call it only from the thread that called the library */
+};
+
+/* `context` must outlive every operator built from the problem. */
+HTLR_API htlr_status htlr_problem_set_kernel_callback(htlr_problem *problem, htlr_kernel_fn kernel,
+                                                      void *context, unsigned declarations);
+
+/* Replaces the quadrature of the diagonal of K. It is given the kernel callback's context. */
+HTLR_API htlr_status htlr_problem_set_diagonal_callback(htlr_problem *problem,
+                                                        htlr_diagonal_fn diagonal);
+
+/* ---- Accuracy: the last of these two calls decides ---- */
+
+/* The relative error of K in the Frobenius norm, from 1e-12 to 1e-2. The default is 1e-6. */
+HTLR_API htlr_status htlr_problem_set_tolerance(htlr_problem *problem, double tolerance);
+
+typedef enum htlr_admissibility { HTLR_WEAK = 0, HTLR_STRONG = 1 } htlr_admissibility;
+
+/* The paper's parameters, with no promise of accuracy: Chebyshev points along an axis, and the
+ * most cells along a leaf's side. */
+HTLR_API htlr_status htlr_problem_set_fixed_rank(htlr_problem *problem, int tucker_rank,
+                                                 int leaf_side, htlr_admissibility admissibility);
+
+/* For HTLR_STRONG: admissible where diameter <= eta * distance. The default is sqrt(dim). */
+HTLR_API htlr_status htlr_problem_set_eta(htlr_problem *problem, double eta);
+
+/* ---- Resources ---- */
+
+typedef enum htlr_storage {
+    HTLR_STORAGE_AUTO = 0,     /* equal blocks share one core */
+    HTLR_STORAGE_PER_BLOCK = 1 /* every block keeps its own */
+} htlr_storage;
+
+HTLR_API htlr_status htlr_problem_set_storage(htlr_problem *problem, htlr_storage storage);
+
+/* Threads in each rank. The default, 0, takes the rank's share of its cores. */
+HTLR_API htlr_status htlr_problem_set_threads(htlr_problem *problem, int threads);
+
+/* The most bytes that a rank may take. The default, 0, is its share of the node's free memory. */
+HTLR_API htlr_status htlr_problem_set_memory_limit(htlr_problem *problem, int64_t bytes);
+
+/* Told, on the calling thread, which stage is running and what fraction of it is done. */
+typedef void (*htlr_progress_fn)(void *context, const char *stage, double fraction);
+
+HTLR_API htlr_status htlr_problem_set_progress(htlr_problem *problem, htlr_progress_fn progress,
+                                               void *context);
+
+/* ---- The caller's distribution ----
+ *
+ * Which unknowns this rank holds, and in which order. Over the ranks, each unknown appears once; a
+ * rank may hold none. With none of these calls, vectors are in the library's own layout, one box
+ * of cells a rank (htlr_operator_local_box), and are never moved. */
+
+/* The global indices first, ..., first + count - 1. */
+HTLR_API htlr_status htlr_problem_set_local_range(htlr_problem *problem, int64_t first,
+                                                  int64_t count);
+
+/* The cells first[k] <= i_k < first[k] + count[k], in C order. */
+HTLR_API htlr_status htlr_problem_set_local_box(htlr_problem *problem, int dim,
+                                                const int64_t *first, const int64_t *count);
+
+/* Any global indices, in any order. The list is copied. */
+HTLR_API htlr_status htlr_problem_set_local_indices(htlr_problem *problem, int64_t count,
+                                                    const int64_t *indices);
+
+#endif

@@ -1,0 +1,80 @@
+/* Uniform grids, and boxes of indices on them.
+ *
+ * Inside the library everything has three axes. A grid of lower dimension has leading axes of one
+ * cell, so the caller's coordinate k is axis k + 3 - dim and the last axis is always the fastest.
+ */
+#ifndef HTLR_GEOMETRY_GRID_H
+#define HTLR_GEOMETRY_GRID_H
+
+#include <stdbool.h>
+#include <stdint.h>
+
+enum { HTLR_AXES = 3 };
+
+typedef struct htlr_grid {
+    int dim;
+    int64_t cells[HTLR_AXES];
+    double origin[HTLR_AXES]; /* the box's lower corner */
+    double step[HTLR_AXES];   /* a cell's sides; 1 on the leading axes */
+} htlr_grid;
+
+/* A cell, a cluster of a level, or the difference of two. */
+typedef struct htlr_index {
+    int64_t at[HTLR_AXES];
+} htlr_index;
+
+/* lower <= index < upper. Empty if any axis is. */
+typedef struct htlr_region {
+    int64_t lower[HTLR_AXES], upper[HTLR_AXES];
+} htlr_region;
+
+static inline int htlr_grid_first_axis(const htlr_grid *grid) {
+    return HTLR_AXES - grid->dim;
+}
+
+static inline double htlr_grid_cell_volume(const htlr_grid *grid) {
+    return grid->step[0] * grid->step[1] * grid->step[2];
+}
+
+/* The coordinate of a cell's centre. `cell` may lie between whole numbers. */
+static inline double htlr_grid_coordinate(const htlr_grid *grid, int axis, double cell) {
+    return grid->origin[axis] + (cell + 0.5) * grid->step[axis];
+}
+
+static inline int64_t htlr_region_side(const htlr_region *region, int axis) {
+    return region->upper[axis] > region->lower[axis] ? region->upper[axis] - region->lower[axis]
+                                                     : 0;
+}
+
+static inline int64_t htlr_region_size(const htlr_region *region) {
+    return htlr_region_side(region, 0) * htlr_region_side(region, 1) * htlr_region_side(region, 2);
+}
+
+static inline bool htlr_region_holds(const htlr_region *region, htlr_index index) {
+    for (int axis = 0; axis < HTLR_AXES; axis++)
+        if (index.at[axis] < region->lower[axis] || index.at[axis] >= region->upper[axis])
+            return false;
+    return true;
+}
+
+/* The place of `index` in the region's C order, and the inverse. */
+static inline int64_t htlr_region_place(const htlr_region *region, htlr_index index) {
+    int64_t place = 0;
+    for (int axis = 0; axis < HTLR_AXES; axis++)
+        place = place * htlr_region_side(region, axis) + index.at[axis] - region->lower[axis];
+    return place;
+}
+
+htlr_index htlr_region_index(const htlr_region *region, int64_t place);
+
+/* From zero to `sides`. */
+htlr_region htlr_region_of(const int64_t sides[HTLR_AXES]);
+htlr_region htlr_region_intersect(const htlr_region *a, const htlr_region *b);
+
+/* The smallest region that holds both. */
+htlr_region htlr_region_hull(const htlr_region *a, const htlr_region *b);
+
+/* Grown by margin[axis] both ways. An empty region stays empty. */
+htlr_region htlr_region_widen(const htlr_region *region, const int64_t margin[HTLR_AXES]);
+
+#endif

@@ -1,0 +1,42 @@
+/* A kernel k(x, y), built in or the caller's, evaluated a batch of pairs at a time. */
+#ifndef HTLR_KERNEL_KERNEL_H
+#define HTLR_KERNEL_KERNEL_H
+
+#include "base/status.h"
+#include "htlr/problem.h"
+
+/* A plain value: it may be copied, and owns nothing. */
+typedef struct htlr_kernel {
+    int dim;
+    unsigned declarations; /* HTLR_KERNEL_* */
+    /* A function of r alone, analytic for r > 0 and with no feature far narrower than its distance
+     * from r = 0, oscillation apart. Samples then describe it, and construction need not look at
+     * every offset of the grid. */
+    bool radial;
+    htlr_kernel_fn callback;   /* NULL for a built-in kernel */
+    htlr_diagonal_fn diagonal; /* or NULL */
+    void *context;
+    int family; /* of a built-in kernel */
+    double parameters[4];
+} htlr_kernel;
+
+static inline bool htlr_kernel_is(const htlr_kernel *kernel, unsigned declaration) {
+    return (kernel->declarations & declaration) != 0;
+}
+
+/* Doubles in one value: 1, or 2 for a complex kernel. */
+static inline int htlr_kernel_parts(const htlr_kernel *kernel) {
+    return htlr_kernel_is(kernel, HTLR_KERNEL_COMPLEX) ? 2 : 1;
+}
+
+/* Arrays are those of htlr_kernel_fn. Fails with HTLR_ERROR_KERNEL where the callback does, or
+ * where a value is not finite, naming the pair. The caller keeps x = y out of the batch unless the
+ * kernel is HTLR_KERNEL_FINITE. */
+htlr_status htlr_kernel_evaluate(const htlr_kernel *kernel, int64_t count, const double *x,
+                                 const double *y, double *values);
+
+/* The same, but values that are not finite are passed on. */
+htlr_status htlr_kernel_sample(const htlr_kernel *kernel, int64_t count, const double *x,
+                               const double *y, double *values);
+
+#endif

@@ -1,0 +1,64 @@
+/* K as a hierarchical Tucker low-rank matrix, on the library's own layout. */
+#ifndef HTLR_MATRIX_MATRIX_H
+#define HTLR_MATRIX_MATRIX_H
+
+#include "geometry/partition.h"
+#include "htlr/operator.h"
+#include "kernel/kernel.h"
+#include "parallel/placement.h"
+
+typedef struct htlr_matrix htlr_matrix;
+
+typedef struct htlr_method {
+    double tolerance; /* 0 for the fixed rank below */
+    int tucker_rank, leaf_side;
+    htlr_admissibility admissibility;
+    double eta; /* 0 for sqrt(dim) */
+    htlr_storage storage;
+    int64_t memory_limit; /* 0 for the placement's */
+    htlr_progress_fn progress;
+    void *progress_context;
+} htlr_method;
+
+/* y = alpha K x + shift x + beta y, or with the transpose of K.
+ *
+ * A channel is one real array over this rank's subdomain, in C order, and channels follow one
+ * another. A real K acts on each. A complex K takes them in pairs: a real part, then an imaginary
+ * part. x and y may be the same; with beta = 0, y is not read. */
+typedef struct htlr_product {
+    bool transposed;
+    int64_t channels;
+    double alpha, shift, beta;
+    const double *x;
+    double *y;
+} htlr_product;
+
+enum { HTLR_FIGURES = HTLR_FIGURE_KERNEL_EVALUATIONS + 1 };
+
+/* Collective. The arguments are valid and the same on all ranks; `placement` outlives the matrix.
+ */
+htlr_status htlr_matrix_create(const htlr_placement *placement, const htlr_grid *grid,
+                               const htlr_kernel *kernel, const htlr_method *method,
+                               htlr_matrix **matrix);
+
+/* Collective. Safe on NULL, and after MPI_Finalize. */
+void htlr_matrix_destroy(htlr_matrix *matrix);
+
+const htlr_partition *htlr_matrix_partition(const htlr_matrix *matrix);
+
+/* How many channels one pass over the blocks serves. More at once gain nothing. */
+int htlr_matrix_batch(const htlr_matrix *matrix);
+
+/* Collective. */
+htlr_status htlr_matrix_apply(htlr_matrix *matrix, const htlr_product *product);
+
+/* Collective. Every htlr_figure, with bytes that the caller holds on this rank counted in. */
+htlr_status htlr_matrix_figures(const htlr_matrix *matrix, int64_t operator_bytes,
+                                int64_t workspace_bytes, double figures[HTLR_FIGURES]);
+
+/* The figures of a run on `ranks` ranks, found by this one. `alone` is a placement of one rank. */
+htlr_status htlr_matrix_plan(const htlr_placement *alone, const htlr_grid *grid,
+                             const htlr_kernel *kernel, const htlr_method *method, int ranks,
+                             double figures[HTLR_FIGURES]);
+
+#endif

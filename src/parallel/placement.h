@@ -1,0 +1,30 @@
+/* Where this rank runs: its communicator, its share of the node's cores and memory, its caches. */
+#ifndef HTLR_PARALLEL_PLACEMENT_H
+#define HTLR_PARALLEL_PLACEMENT_H
+
+#include <mpi.h>
+#include <stdint.h>
+
+#include "base/status.h"
+
+typedef struct htlr_placement {
+    /* Owned. The caller's ranks, numbered so that those of a node are consecutive. MPI errors on it
+     * return, and do not abort. */
+    MPI_Comm comm;
+    int rank, ranks;
+    int threads;
+    int64_t l1_bytes, l2_bytes; /* data caches of one core */
+    int64_t memory_bytes;       /* this rank's share of what is free on its node */
+} htlr_placement;
+
+/* Collective. `threads` = 0 takes the rank's share of the cores that it may run on. */
+htlr_status htlr_placement_create(MPI_Comm comm, int threads, htlr_placement *placement);
+
+/* Collective. Safe after a failed create, and after MPI_Finalize. */
+void htlr_placement_destroy(htlr_placement *placement);
+
+/* Sets the threads of the BLAS, which are process-wide, and returns the former number so that the
+ * caller can put it back. Call it outside parallel regions. */
+int htlr_blas_threads(int threads);
+
+#endif
