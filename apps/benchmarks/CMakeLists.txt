@@ -1,0 +1,25 @@
+# FFTW is GPL, so it is linked into the comparison alone, and that is not installed.
+find_path(FFTW_INCLUDE_DIR fftw3-mpi.h)
+find_library(FFTW_LIBRARY fftw3)
+find_library(FFTW_MPI_LIBRARY fftw3_mpi)
+
+if(FFTW_INCLUDE_DIR AND FFTW_LIBRARY AND FFTW_MPI_LIBRARY)
+  add_library(fftw_convolution STATIC fftw_convolution.c)
+  target_include_directories(fftw_convolution PUBLIC . PRIVATE ${FFTW_INCLUDE_DIR})
+  target_link_libraries(fftw_convolution PUBLIC MPI::MPI_C
+                                         PRIVATE ${FFTW_MPI_LIBRARY} ${FFTW_LIBRARY} m)
+
+  file(GLOB compare_sources CONFIGURE_DEPENDS compare*.c)
+  if(compare_sources)
+    add_executable(htlr-compare ${compare_sources})
+    target_link_libraries(htlr-compare PRIVATE htlr::htlr fftw_convolution LAPACK::LAPACK m)
+  endif()
+else()
+  message(STATUS "FFTW with MPI was not found: the comparison with it is not built")
+endif()
+
+file(GLOB solve_sources CONFIGURE_DEPENDS solve*.c)
+if(solve_sources)
+  add_executable(htlr-solve-benchmark ${solve_sources})
+  target_link_libraries(htlr-solve-benchmark PRIVATE htlr::htlr m)
+endif()
