@@ -15,9 +15,15 @@ typedef struct htlr_placement {
     int threads;
     int64_t l1_bytes, l2_bytes; /* data caches of one core */
     int64_t memory_bytes;       /* this rank's share of what is free on its node */
+    int node;                   /* the lowest of the caller's ranks on this node */
+    int node_ranks;             /* the caller's ranks on it */
+    int node_cores;             /* its cores that the job may use */
+    double core_share;          /* this rank's part of them: under 1 where ranks crowd a core */
 } htlr_placement;
 
-/* Collective. `threads` = 0 takes the rank's share of the cores that it may run on. */
+/* Collective. `threads` = 0 takes the rank's share of the cores that it may run on, or
+ * OMP_NUM_THREADS if that is set. Whatever is asked, a rank has one thread under
+ * MPI_THREAD_SINGLE, or inside a parallel region that allows no nested one. */
 htlr_status htlr_placement_create(MPI_Comm comm, int threads, htlr_placement *placement);
 
 /* Collective. Safe after a failed create, and after MPI_Finalize. */

@@ -1,0 +1,137 @@
+#include "parallel/placement.h"
+
+#include <math.h>
+#include <omp.h>
+#include <stdlib.h>
+
+#include "base/numbers.h"
+#include "parallel/allowance.h"
+#include "parallel/collective.h"
+#include "parallel/topology.h"
+
+/* Weak, so that the library links with any BLAS. */
+extern int openblas_get_parallel(void) __attribute__((weak));
+extern int openblas_get_num_threads(void) __attribute__((weak));
+extern void openblas_set_num_threads(int threads) __attribute__((weak));
+
+enum { OPENBLAS_ON_OPENMP = 2 };
+
+static htlr_status check_communicator(MPI_Comm comm) {
+    if (!htlr_mpi_running())
+        return HTLR_FAIL(HTLR_ERROR_ARGUMENT,
+                         "MPI is not running: call this between MPI_Init and MPI_Finalize");
+    if (comm == MPI_COMM_NULL)
+        return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "the communicator is MPI_COMM_NULL");
+    int inter = 0;
+    HTLR_TRY(htlr_mpi(MPI_Comm_test_inter(comm, &inter)));
+    return inter ? HTLR_FAIL(HTLR_ERROR_ARGUMENT, "the communicator is an intercommunicator")
+                 : HTLR_OK;
+}
+
+/* Makes the communicator of this node, and the one of all ranks in the order of their nodes. */
+static htlr_status group_by_node(MPI_Comm comm, MPI_Comm *node, htlr_placement *placement) {
+    HTLR_TRY(htlr_mpi(MPI_Comm_split_type(comm, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, node)));
+    HTLR_TRY(htlr_mpi(MPI_Comm_set_errhandler(*node, MPI_ERRORS_RETURN)));
+    HTLR_TRY(htlr_mpi(MPI_Comm_size(*node, &placement->node_ranks)));
+    HTLR_TRY(htlr_mpi(MPI_Comm_rank(comm, &placement->node)));
+    HTLR_TRY(htlr_mpi(MPI_Bcast(&placement->node, 1, MPI_INT, 0, *node)));
+    HTLR_TRY(htlr_mpi(MPI_Comm_split(comm, 0, placement->node, &placement->comm)));
+    HTLR_TRY(htlr_mpi(MPI_Comm_set_errhandler(placement->comm, MPI_ERRORS_RETURN)));
+    HTLR_TRY(htlr_mpi(MPI_Comm_rank(placement->comm, &placement->rank)));
+    return htlr_mpi(MPI_Comm_size(placement->comm, &placement->ranks));
+}
+
+/* Reads the caches and the node's cores, and marks those that this rank may run on. */
+static htlr_status read_hardware(htlr_placement *placement, int *marks) {
+    hwloc_topology_t topology = htlr_this_topology();
+    hwloc_cpuset_t binding = topology ? hwloc_bitmap_alloc() : NULL;
+    if (!binding)
+        return HTLR_FAIL(HTLR_ERROR_SYSTEM, "hwloc could not read this machine's topology");
+    const int allowed =
+        htlr_topology_mark_cores(topology, hwloc_topology_get_allowed_cpuset(topology), marks);
+    placement->node_cores = (int)htlr_min(allowed, htlr_min(htlr_job_cores(), htlr_core_quota("")));
+    htlr_topology_binding(topology, binding);
+    htlr_topology_mark_cores(topology, binding, marks);
+    placement->l1_bytes = htlr_topology_cache_bytes(topology, binding, 1);
+    placement->l2_bytes = htlr_topology_cache_bytes(topology, binding, 2);
+    hwloc_bitmap_free(binding);
+    return HTLR_OK;
+}
+
+static htlr_status share_node(MPI_Comm node, const int *marks, htlr_placement *placement) {
+    int claims[HTLR_MAX_CORES];
+    HTLR_TRY(htlr_mpi(MPI_Allreduce(marks, claims, HTLR_MAX_CORES, MPI_INT, MPI_SUM, node)));
+    int claimed = 0;
+    for (int core = 0; core < HTLR_MAX_CORES; core++)
+        claimed += claims[core] > 0;
+    placement->core_share = htlr_core_share(marks, claims);
+
+    /* A quota, or a job that is not confined to its cores, grants fewer than the bindings show. */
+    if (claimed > placement->node_cores)
+        placement->core_share *= (double)placement->node_cores / claimed;
+
+    /* Ranks outside the communicator cannot be asked where they run. Leave them an even share. */
+    const int sharers = (int)htlr_max(placement->node_ranks, htlr_launched_ranks());
+    if (sharers > placement->node_ranks)
+        placement->core_share =
+            fmin(placement->core_share, (double)placement->node_cores / sharers);
+
+    placement->memory_bytes = htlr_min(htlr_free_memory("") / sharers, htlr_free_address_space());
+    return HTLR_OK;
+}
+
+static int choose_threads(int asked, double core_share) {
+    int level = MPI_THREAD_SINGLE;
+    MPI_Query_thread(&level);
+    if (level == MPI_THREAD_SINGLE || omp_get_active_level() >= omp_get_max_active_levels())
+        return 1;
+
+    int64_t threads = asked;
+    if (asked == 0) {
+        const char *setting = getenv("OMP_NUM_THREADS");
+        threads = omp_get_max_threads();
+        /* The share is a sum of fractions, and may fall a rounding short of a whole number. */
+        if (!setting || strtol(setting, NULL, 10) < 1)
+            threads = htlr_min(threads, (int64_t)(core_share + 1e-9) / omp_get_num_threads());
+    }
+    return (int)htlr_max(1, htlr_min(threads, omp_get_thread_limit()));
+}
+
+htlr_status htlr_placement_create(MPI_Comm comm, int threads, htlr_placement *placement) {
+    *placement = (htlr_placement){.comm = MPI_COMM_NULL};
+    HTLR_TRY(check_communicator(comm));
+
+    int marks[HTLR_MAX_CORES];
+    MPI_Comm node = MPI_COMM_NULL;
+    htlr_status status = group_by_node(comm, &node, placement);
+    if (status == HTLR_OK) {
+        status = threads < 0 ? HTLR_FAIL(HTLR_ERROR_ARGUMENT, "cannot run %d threads", threads)
+                             : read_hardware(placement, marks);
+        status = htlr_agree(placement->comm, status);
+    }
+    if (status == HTLR_OK)
+        status = share_node(node, marks, placement);
+    if (status == HTLR_OK)
+        placement->threads = choose_threads(threads, placement->core_share);
+    else
+        htlr_placement_destroy(placement);
+    htlr_comm_release(&node);
+    return status;
+}
+
+void htlr_placement_destroy(htlr_placement *placement) {
+    /* A zeroed placement holds no communicator, though MPI_COMM_NULL need not be zero. */
+    if (placement->comm)
+        htlr_comm_release(&placement->comm);
+}
+
+int htlr_blas_threads(int threads) {
+    if (!openblas_get_parallel || !openblas_get_num_threads || !openblas_set_num_threads)
+        return threads;
+    /* OpenBLAS on OpenMP keeps its number in OpenMP's own, so that is the one to put back. */
+    const int former = openblas_get_parallel() == OPENBLAS_ON_OPENMP ? omp_get_max_threads()
+                                                                     : openblas_get_num_threads();
+    if (threads != former)
+        openblas_set_num_threads(threads);
+    return former;
+}
