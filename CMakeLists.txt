@@ -18,6 +18,9 @@ find_package(PkgConfig REQUIRED)
 pkg_check_modules(HWLOC REQUIRED IMPORTED_TARGET hwloc)
 pkg_search_module(SCALAPACK REQUIRED IMPORTED_TARGET scalapack-openmpi scalapack)
 
+include(GNUInstallDirs)
+
 add_subdirectory(src)
+add_subdirectory(apps)
 enable_testing()
 add_subdirectory(tests)
