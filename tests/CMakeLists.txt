@@ -1,8 +1,16 @@
-pkg_check_modules(CMOCKA REQUIRED IMPORTED_TARGET cmocka)
+if(PKG_CONFIG_FOUND)
+  pkg_check_modules(CMOCKA IMPORTED_TARGET cmocka)
+endif()
+if(NOT CMOCKA_FOUND)
+  message(STATUS "cmocka was not found: the tests are not built")
+  return()
+endif()
 
+# Any number of ranks on this node's cores, as root too, and off the network.
 set(HTLR_TEST_ENVIRONMENT OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
     OMPI_MCA_rmaps_base_oversubscribe=1 OMPI_MCA_mpi_yield_when_idle=1
-    OMPI_MCA_hwloc_base_binding_policy=none OMPI_MCA_pml=ob1 OMPI_MCA_btl=self,vader)
+    OMPI_MCA_hwloc_base_binding_policy=none OMPI_MCA_pml=ob1 OMPI_MCA_btl=self,vader
+    OMPI_MCA_oob_tcp_if_include=lo OMPI_MCA_ess_singleton_isolated=1 PYTHONDONTWRITEBYTECODE=1)
 
 file(GLOB support CONFIGURE_DEPENDS support/*.c)
 add_library(htlr_test_support STATIC ${support})
@@ -31,3 +39,16 @@ foreach(suite IN LISTS suites)
   cmake_path(GET suite PARENT_PATH folder)
   add_subdirectory(${folder})
 endforeach()
+
+# Every program named fuzz_*, so that a fuzzing build need not make the rest.
+if(HTLR_FUZZ)
+  add_custom_target(fuzzers)
+  get_directory_property(folders SUBDIRECTORIES)
+  foreach(folder IN LISTS folders)
+    get_directory_property(targets DIRECTORY ${folder} BUILDSYSTEM_TARGETS)
+    list(FILTER targets INCLUDE REGEX "^fuzz_")
+    if(targets)
+      add_dependencies(fuzzers ${targets})
+    endif()
+  endforeach()
+endif()
