@@ -34,6 +34,28 @@ function(htlr_add_test name)
   endforeach()
 endfunction()
 
+# htlr_python_has(RESULT module...): whether HTLR_PYTHON has all of these modules.
+function(htlr_python_has result)
+  execute_process(COMMAND ${HTLR_PYTHON} -c
+                  "import importlib.util as u, sys\nsys.exit(not all(map(u.find_spec, sys.argv[1:])))"
+                  ${ARGN} RESULT_VARIABLE status OUTPUT_QUIET ERROR_QUIET)
+  string(COMPARE EQUAL "${status}" 0 found)
+  set(${result} ${found} PARENT_SCOPE)
+endfunction()
+
+# htlr_add_python_test(NAME [NEEDS module...] [ARGUMENTS word...]): runs test_NAME.py.
+function(htlr_add_python_test name)
+  cmake_parse_arguments(PARSE_ARGV 1 test "" "" "NEEDS;ARGUMENTS")
+  htlr_python_has(found ${test_NEEDS})
+  if(NOT found)
+    message(STATUS "The test ${name} is left out: it needs Python with ${test_NEEDS}")
+    return()
+  endif()
+  add_test(NAME ${name} COMMAND ${HTLR_PYTHON} ${CMAKE_CURRENT_SOURCE_DIR}/test_${name}.py
+                                ${test_ARGUMENTS})
+  set_tests_properties(${name} PROPERTIES ENVIRONMENT "${HTLR_TEST_ENVIRONMENT}" TIMEOUT 600)
+endfunction()
+
 file(GLOB suites CONFIGURE_DEPENDS */CMakeLists.txt)
 foreach(suite IN LISTS suites)
   cmake_path(GET suite PARENT_PATH folder)

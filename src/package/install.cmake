@@ -6,6 +6,10 @@ install(TARGETS htlr htlr_static EXPORT htlr-targets)
 install(DIRECTORY include/htlr TYPE INCLUDE)
 install(FILES README.md TYPE DOC OPTIONAL)
 install(DIRECTORY docs TYPE DOC OPTIONAL)
+if(HTLR_BUILD_APPS)
+  install(DIRECTORY jobs DESTINATION ${CMAKE_INSTALL_DATADIR}/htlr USE_SOURCE_PERMISSIONS
+          REGEX "/(local\\.sh|setup\\.sh|__pycache__)$" EXCLUDE)
+endif()
 
 set(package_folder ${CMAKE_INSTALL_LIBDIR}/cmake/htlr)
 install(EXPORT htlr-targets NAMESPACE htlr:: DESTINATION ${package_folder})

@@ -1,0 +1,180 @@
+#!/bin/bash
+# Submits the scripts of jobs/ to a private Slurm, which this starts and stops. Needs root, two
+# cores, and the packages slurmctld, slurmd, slurm-client and munge.
+# Usage: tests/slurm/run.sh PATH_OF_HTLR
+set -euo pipefail
+here=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
+HTLR=$(realpath "$1")
+if ((EUID != 0)); then
+    exec sudo "$here/run.sh" "$HTLR"
+fi
+# shellcheck source=tests/slurm/cluster.sh
+source "$here/cluster.sh"
+
+# Nothing of a surrounding job or of the caller's MPI settings may reach these jobs.
+unset "${!SLURM_@}" "${!SBATCH_@}" "${!OMPI_@}" "${!OMP_@}" "${!HTLR_@}"
+export HTLR PATH=/usr/bin:$PATH:/usr/sbin OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 \
+    OMPI_MCA_pml=ob1 OMPI_MCA_btl=self,vader OMPI_MCA_oob_tcp_if_include=lo
+
+folder=$(mktemp -d)
+trap 'stop_cluster; rm -rf "$folder"' EXIT
+start_cluster "$folder" || { tail "$folder"/*.log && exit 1; }
+
+# submit SCRIPT ARGUMENT...: sets `job` and `log`.
+submit() {
+    job=$(sbatch --parsable --account=any --partition=test "$here/../../jobs/$1.sbatch" "${@:2}")
+    log=htlr-$1-$job.log
+}
+
+# ends_as STATE [EXIT_STATUS]
+ends_as() {
+    wait_for 90 queue_is_empty
+    [[ $(scontrol --oneliner show job "$job") == *"JobState=$1 "*"ExitCode=${2:-}"* ]]
+}
+
+# holds EXPRESSION: in Python, with NumPy's load and norm, and the log's JSON object as `report`.
+holds() {
+    python3 - "$log" "$1" <<'END'
+import json, re, sys
+from numpy import load
+from numpy.linalg import norm
+found = re.search(r"^\{", open(sys.argv[1]).read(), re.MULTILINE)
+report = found and json.JSONDecoder().raw_decode(found.string, found.start())[0]
+sys.exit(0 if eval(sys.argv[2]) else f"not true: {sys.argv[2]}")
+END
+}
+
+applies() {
+    local problem=(--grid 96x80 --kernel laplace --in random:3)
+    submit apply "${problem[@]}" --out "f's file.npy" --json
+    ends_as COMPLETED
+    "$HTLR" apply "${problem[@]}" --out alone.npy --quiet
+    holds 'report["ranks"] == 2 and report["threads"] == 1'
+    mv "f's file.npy" f.npy
+    holds 'norm(load("f.npy") - load("alone.npy")) <= 1e-12 * norm(load("alone.npy"))'
+}
+
+runs_threads() {
+    OMP_NUM_THREADS=7 submit hybrid bench --grid 128x128 --kernel laplace --check 50 --json
+    ends_as COMPLETED
+    holds 'report["ranks"] == 1 and report["threads"] == 2 and report["error"] < 1e-5'
+    if grep -i warning "$log"; then return 1; fi
+}
+
+fails_with_the_command() {
+    submit apply --grid 8x8 --kernel laplace --in missing.npy --out f.npy
+    ends_as FAILED 2
+    grep -q "missing.npy" <(tail -n +2 "$log")
+}
+
+# A solve that goes on until it is stopped.
+endless=(--grid 512x512 --kernel laplace --rhs random --precond none --rtol 1e-14)
+
+# The process ids of the running job's ranks.
+ranks_of_job() {
+    local pid
+    for pid in $(scontrol listpids "$job" 2>/dev/null | awk 'NR > 1 { print $1 }'); do
+        [[ ! /proc/$pid/exe -ef $HTLR ]] || echo "$pid"
+    done
+}
+
+# Whether two ranks have each had two seconds of processor time, far more than their set-up takes.
+is_iterating() {
+    local pid
+    for pid in $(ranks_of_job); do
+        ps -o times= -p "$pid"
+    done | awk '$1 >= 2 { busy++ } END { exit busy != 2 }'
+}
+
+start_endless_solve() {
+    submit solve "${endless[@]}" --max-iter 100000000 --out u.npy
+    wait_for 60 is_iterating
+}
+
+# The residual of u.npy is well below that of a solve that starts from nothing.
+check_the_iterate() {
+    log=resumed.json
+    "$HTLR" solve "${endless[@]}" --max-iter 1 --guess u.npy --out v.npy --json >$log || (($? == 3))
+    holds 'report["residual"] < 0.5'
+}
+
+saves_before_the_time_limit() {
+    start_endless_solve
+    scancel --batch --signal=USR1 "$job"
+    ends_as FAILED
+    check_the_iterate
+}
+
+saves_when_cancelled() {
+    start_endless_solve
+    scancel "$job"
+    ends_as CANCELLED
+    check_the_iterate
+}
+
+ends_when_a_rank_is_killed() {
+    echo "an earlier result" >u.npy
+    start_endless_solve
+    kill -KILL "$(ranks_of_job | tail -n 1)"
+    wait_for 20 queue_is_empty
+    ends_as FAILED
+    [[ $(<u.npy) == "an earlier result" ]]
+}
+
+# sweeps SCRIPT UNKNOWNS_ON_TWO_RANKS
+sweeps() {
+    submit "$1" --grid 100x100 --kernel laplace
+    ends_as COMPLETED
+    grep -Eq '^\| +1 \| +1 \| +10000 \|.* 100% \|$' "htlr-$1-$job/scaling.md"
+    grep -Eq "^\| +2 \| +1 \| +$2 \|" "htlr-$1-$job/scaling.md"
+    [[ $(file --brief "htlr-$1-$job/scaling.png") == PNG* ]]
+}
+
+runs_its_example() {
+    submit "$1"
+    ends_as COMPLETED
+}
+
+passed=0 failed=0
+
+# check LAUNCHER FUNCTION ARGUMENT...: in a submit directory of its own.
+check() {
+    local place status started=$SECONDS
+    place=$(mktemp -d "$folder/submitted from XXXX")
+    set +e
+    (
+        set -eE
+        trap 'echo "failed at line $LINENO: $BASH_COMMAND" >&2' ERR
+        cd "$place"
+        export HTLR_LAUNCHER=$1
+        "${@:2}"
+    ) &>"$place/check.log"
+    status=$?
+    set -e
+    if ((status == 0)); then
+        passed=$((passed + 1))
+        echo "ok      $* ($((SECONDS - started)) s)"
+    else
+        failed=$((failed + 1))
+        echo "FAILED  $*"
+        tail -n 30 "$place"/*.log
+        scancel --partition=test
+        wait_for 60 queue_is_empty
+    fi
+}
+
+for launcher in srun mpirun; do
+    check $launcher applies
+    check $launcher runs_threads
+    check $launcher fails_with_the_command
+    check $launcher saves_before_the_time_limit
+    check $launcher ends_when_a_rank_is_killed
+done
+check srun saves_when_cancelled
+check srun sweeps strong 10000
+check mpirun sweeps weak 19881
+for script in apply solve hybrid strong weak; do
+    check srun runs_its_example $script
+done
+echo "slurm: $passed passed, $failed failed"
+((failed == 0))
