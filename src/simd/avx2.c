@@ -1,0 +1,57 @@
+#include "simd/simd.h"
+
+#ifdef __x86_64__
+#include <immintrin.h>
+
+#define TARGET __attribute__((target("avx2,fma")))
+enum { WIDTH = 4, TILE_HEIGHT = 4 };
+#include "simd/vector.h"
+
+typedef struct shifter {
+    __m256i rotation;
+    vec from_second;
+} shifter;
+
+INLINE vec broadcast(double value) {
+    return _mm256_set1_pd(value);
+}
+
+INLINE vec load_floats(const void *floats) {
+    return _mm256_cvtps_pd(_mm_loadu_ps(floats));
+}
+
+INLINE shifter shifter_by(int lanes) {
+    const __m256i halves = _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7);
+    return (shifter){_mm256_add_epi32(halves, _mm256_set1_epi32(2 * lanes)),
+                     (vec)first_lanes(lanes)};
+}
+
+INLINE vec shift(vec a, vec b, shifter by) {
+    const __m256 mixed = _mm256_castpd_ps(_mm256_blendv_pd(a, b, by.from_second));
+    return _mm256_castps_pd(_mm256_permutevar8x32_ps(mixed, by.rotation));
+}
+
+enum { SWAP_MIDDLE = 0xd8 };
+
+INLINE vec evens(vec a, vec b) {
+    return _mm256_permute4x64_pd(_mm256_unpacklo_pd(a, b), SWAP_MIDDLE);
+}
+
+INLINE vec odds(vec a, vec b) {
+    return _mm256_permute4x64_pd(_mm256_unpackhi_pd(a, b), SWAP_MIDDLE);
+}
+
+INLINE vec zip_low(vec a, vec b) {
+    return _mm256_permute2f128_pd(_mm256_unpacklo_pd(a, b), _mm256_unpackhi_pd(a, b), 0x20);
+}
+
+INLINE vec zip_high(vec a, vec b) {
+    return _mm256_permute2f128_pd(_mm256_unpacklo_pd(a, b), _mm256_unpackhi_pd(a, b), 0x31);
+}
+
+#include "simd/block_kernels.h"
+#include "simd/pack_kernels.h"
+
+const htlr_simd_kernels htlr_simd_avx2 = {"avx2", multiply, combine,  fold,
+                                          unzip,  zip,      contract, run_blocks};
+#endif

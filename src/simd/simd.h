@@ -1,0 +1,109 @@
+/* The small kernels of the hot loops, in one table for each instruction set.
+ *
+ * Most work on packs. A pack is an array of rows, and a row is HTLR_LANES doubles, aligned to 64
+ * bytes: one number for each of eight clusters, or for each of eight vectors. */
+#ifndef HTLR_SIMD_SIMD_H
+#define HTLR_SIMD_SIMD_H
+
+#include <stdbool.h>
+#include <stdint.h>
+
+#include "base/status.h"
+
+enum {
+    HTLR_LANES = 8,
+    HTLR_PANEL = 8,     /* the most rows in a panel of a matrix */
+    HTLR_MAX_ORBIT = 8, /* images of an offset under the reflections of three axes */
+    HTLR_SLACK = 8      /* doubles that a kernel may touch past an array's end, where it says so */
+};
+
+/* A matrix as panels of consecutive rows, each with its own list of columns. Lists and values
+ * follow one another panel by panel; a column has `height` values. */
+typedef struct htlr_panel {
+    int32_t row, height, columns;
+} htlr_panel;
+
+typedef struct htlr_sparse {
+    int64_t count;
+    const htlr_panel *panels;
+    const int32_t *columns;
+    const double *values;
+} htlr_sparse;
+
+/* Row g * rows + i of the result is the g-th Hadamard sum over the 2^axes neighbours of their
+ * row i. Neighbour g begins lanes[g] lanes into the pack that lies offsets[g] doubles away, and
+ * runs on into the pack after that. */
+typedef struct htlr_neighbours {
+    int axes;
+    int64_t offsets[HTLR_MAX_ORBIT];
+    int lanes[HTLR_MAX_ORBIT];
+} htlr_neighbours;
+
+/* y = alpha * value + shift * x + beta * y. A term whose factor is zero is not read. */
+typedef struct htlr_update {
+    double alpha, shift, beta;
+} htlr_update;
+
+/* A stream of blocks, packed without padding and followed by HTLR_SLACK doubles. Each is a header
+ * and its panels; each panel is a header, its columns of doubles, then its columns of floats. */
+typedef struct htlr_block_header {
+    int32_t target, source; /* clusters, as places in the arrays of the pass */
+    uint8_t target_child, source_child;
+    uint8_t imaginary; /* the imaginary part of a block goes to the second half of the result */
+    uint8_t both_ways; /* it stands for its transpose too */
+    int32_t panels;
+} htlr_block_header;
+
+typedef struct htlr_panel_header {
+    uint16_t row, height, column, doubles, floats;
+} htlr_panel_header;
+
+/* A cluster's coefficients are `segment` rows for each child, `rows` in all; its result has `parts`
+ * times as many. Narrow: channel after channel, a row is one double. Wide: two packs whose lanes
+ * are the channels. `segment` is a multiple of HTLR_PANEL. */
+typedef struct htlr_block_pass {
+    bool transposed, wide;
+    int channels, parts;
+    int64_t segment, rows;
+    const double *in;
+    double *out;
+    double *panel; /* scratch: segment + HTLR_LANES rows of a pack */
+} htlr_block_pass;
+
+typedef struct htlr_simd_kernels {
+    const char *name;
+
+    /* out = matrix * in, or out += with `accumulate`, on two packs at once. */
+    void (*multiply)(const htlr_sparse *matrix, bool accumulate, const double *const in[2],
+                     double *const out[2]);
+
+    void (*combine)(const htlr_neighbours *neighbours, const double *pack, int64_t pack_stride,
+                    int rows, double *out);
+
+    /* For each run of 2^axes entries of the lists: the Hadamard transform of the rows from[...] of
+     * `in` goes to the rows to[...] of `out`. */
+    void (*fold)(int axes, int rows, const int32_t *from, const int32_t *to, const double *in,
+                 double *out);
+
+    /* pack[line * side + i][lane] = array[lines[line] + lane * side + i], and the way back. `side`
+     * is 1, 2, 4 or a multiple of 8. `ahead` doubles further on, the lines are prefetched. */
+    void (*unzip)(const double *array, const int64_t *lines, int count, int side, int64_t ahead,
+                  double *pack);
+    void (*zip)(const double *pack, const int64_t *lines, int count, int side, int64_t ahead,
+                const htlr_update *update, const double *x, double *y);
+
+    /* out[r][j] = sum over i of in[i][r] * matrix[i][j], for i < size, r < rest and j < outs.
+     * `matrix` and `out` need HTLR_SLACK. */
+    void (*contract)(const double *in, int size, int64_t rest, const double *matrix, int outs,
+                     double *out);
+
+    /* Adds the products of the blocks in [stream, end) to the pass's result. */
+    void (*run_blocks)(const char *stream, const char *end, const htlr_block_pass *pass);
+} htlr_simd_kernels;
+
+/* The best table that the CPU can run, or the one that HTLR_SIMD names. */
+htlr_status htlr_simd_select(const htlr_simd_kernels **kernels);
+
+extern const htlr_simd_kernels htlr_simd_portable, htlr_simd_avx2, htlr_simd_avx512;
+
+#endif
