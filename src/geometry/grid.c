@@ -44,3 +44,53 @@ htlr_region htlr_region_widen(const htlr_region *region, const int64_t margin[HT
     }
     return wide;
 }
+
+int htlr_region_subtract(const htlr_region *outer, const htlr_region *inner,
+                         htlr_region slabs[2 * HTLR_AXES]) {
+    htlr_region rest = *outer;
+    int count = 0;
+    if (!htlr_region_size(inner)) {
+        slabs[0] = rest;
+        return htlr_region_size(outer) > 0;
+    }
+    for (int axis = 0; axis < HTLR_AXES; axis++) {
+        slabs[count] = rest;
+        slabs[count].upper[axis] = rest.lower[axis] = inner->lower[axis];
+        count += htlr_region_size(&slabs[count]) > 0;
+        slabs[count] = rest;
+        slabs[count].lower[axis] = rest.upper[axis] = inner->upper[axis];
+        count += htlr_region_size(&slabs[count]) > 0;
+    }
+    return count;
+}
+
+/* The sides of a piece, and the array of pieces. No side passes 512, so that work which is done
+ * once for each side stays small beside the piece's own. */
+static htlr_region cut_into_pieces(const htlr_region *region, int64_t size,
+                                   int64_t sides[HTLR_AXES]) {
+    htlr_region pieces = {0};
+    for (int axis = HTLR_AXES - 1; axis >= 0; axis--) {
+        sides[axis] = htlr_max(htlr_min(htlr_region_side(region, axis), htlr_min(size, 512)), 1);
+        pieces.upper[axis] = htlr_ceil_div(htlr_region_side(region, axis), sides[axis]);
+        size /= sides[axis];
+    }
+    return pieces;
+}
+
+int64_t htlr_region_pieces(const htlr_region *region, int64_t size) {
+    int64_t sides[HTLR_AXES];
+    const htlr_region pieces = cut_into_pieces(region, size, sides);
+    return htlr_region_size(&pieces);
+}
+
+htlr_region htlr_region_piece(const htlr_region *region, int64_t size, int64_t piece) {
+    int64_t sides[HTLR_AXES];
+    const htlr_region pieces = cut_into_pieces(region, size, sides);
+    const htlr_index index = htlr_region_index(&pieces, piece);
+    htlr_region part;
+    for (int axis = 0; axis < HTLR_AXES; axis++) {
+        part.lower[axis] = region->lower[axis] + index.at[axis] * sides[axis];
+        part.upper[axis] = htlr_min(part.lower[axis] + sides[axis], region->upper[axis]);
+    }
+    return part;
+}

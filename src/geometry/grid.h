@@ -67,6 +67,21 @@ static inline int64_t htlr_region_place(const htlr_region *region, htlr_index in
 
 htlr_index htlr_region_index(const htlr_region *region, int64_t place);
 
+/* Steps to the next index in C order. False, and back at the first, after the last. */
+static inline bool htlr_region_advance(const htlr_region *region, htlr_index *index) {
+    for (int axis = HTLR_AXES - 1; axis >= 0; axis--) {
+        if (++index->at[axis] < region->upper[axis])
+            return true;
+        index->at[axis] = region->lower[axis];
+    }
+    return false;
+}
+
+static inline htlr_region htlr_region_at(htlr_index index) {
+    const int64_t *at = index.at;
+    return (htlr_region){{at[0], at[1], at[2]}, {at[0] + 1, at[1] + 1, at[2] + 1}};
+}
+
 /* From zero to `sides`. */
 htlr_region htlr_region_of(const int64_t sides[HTLR_AXES]);
 htlr_region htlr_region_intersect(const htlr_region *a, const htlr_region *b);
@@ -76,5 +91,14 @@ htlr_region htlr_region_hull(const htlr_region *a, const htlr_region *b);
 
 /* Grown by margin[axis] both ways. An empty region stays empty. */
 htlr_region htlr_region_widen(const htlr_region *region, const int64_t margin[HTLR_AXES]);
+
+/* `outer` without `inner`, which is empty or inside it, as disjoint slabs. Returns how many. */
+int htlr_region_subtract(const htlr_region *outer, const htlr_region *inner,
+                         htlr_region slabs[2 * HTLR_AXES]);
+
+/* A region cut into pieces of at most `size` indices, whole along the last axes where that fits:
+ * how many there are, and one of them. */
+int64_t htlr_region_pieces(const htlr_region *region, int64_t size);
+htlr_region htlr_region_piece(const htlr_region *region, int64_t size, int64_t piece);
 
 #endif

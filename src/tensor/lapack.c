@@ -1,0 +1,78 @@
+/* Fortran reads a matrix in C order as its transpose. The trailing arguments are the lengths of
+ * the character arguments. */
+#include "tensor/lapack.h"
+
+#include <string.h>
+
+#include "base/arena.h"
+
+void dgemm_(const char *, const char *, const int *, const int *, const int *, const double *,
+            const double *, const int *, const double *, const int *, const double *, double *,
+            const int *, size_t, size_t);
+void dstev_(const char *, const int *, double *, double *, double *, const int *, double *, int *,
+            size_t);
+void dgeqrf_(const int *, const int *, double *, const int *, double *, double *, const int *,
+             int *);
+void dgesvd_(const char *, const char *, const int *, const int *, double *, const int *, double *,
+             double *, const int *, double *, const int *, double *, const int *, int *, size_t,
+             size_t);
+
+/* Work space for each row: more than any of these routines' blocked algorithms asks for. */
+enum { WORK_PER_ROW = 160 };
+
+static htlr_status finish(htlr_arena *arena, const char *routine, int info) {
+    const htlr_status status = arena->status;
+    htlr_arena_release(arena);
+    if (status == HTLR_OK && info != 0)
+        return HTLR_FAIL(HTLR_ERROR_SYSTEM, "LAPACK's %s failed with info = %d", routine, info);
+    return status;
+}
+
+void htlr_gemm(bool a_transposed, bool b_transposed, int rows, int columns, int inner,
+               const double *a, const double *b, double *c) {
+    const double one = 1, zero = 0;
+    if (rows == 0 || columns == 0 || inner == 0) {
+        memset(c, 0, (size_t)rows * columns * sizeof *c);
+        return;
+    }
+    dgemm_(b_transposed ? "T" : "N", a_transposed ? "T" : "N", &columns, &rows, &inner, &one, b,
+           b_transposed ? &inner : &columns, a, a_transposed ? &rows : &inner, &zero, c, &columns,
+           1, 1);
+}
+
+htlr_status htlr_tridiagonal_eigen(int size, double *diagonal, double *off_diagonal,
+                                   double *vectors) {
+    htlr_arena arena = {0};
+    int info = 0;
+    double *work = HTLR_TAKE(&arena, 2 * (int64_t)size, double);
+    if (work)
+        dstev_("V", &size, diagonal, off_diagonal, vectors, &size, work, &info, 1);
+    return finish(&arena, "dstev", info);
+}
+
+htlr_status htlr_compress_columns(int rows, int columns, int stride, double *matrix) {
+    htlr_arena arena = {0};
+    int info = 0;
+    const int room = WORK_PER_ROW * rows;
+    double *work = HTLR_TAKE(&arena, room + rows, double);
+    if (work)
+        dgeqrf_(&columns, &rows, matrix, &stride, work + room, work, &room, &info);
+    for (int i = 0; i < rows; i++)
+        memset(matrix + (size_t)i * stride + i + 1, 0, (columns - i - 1) * sizeof *matrix);
+    return finish(&arena, "dgeqrf", info);
+}
+
+htlr_status htlr_left_singular(int size, int stride, double *matrix, double *values,
+                               double *vectors) {
+    htlr_arena arena = {0};
+    int info = 0;
+    const int room = WORK_PER_ROW * size;
+    double *work = HTLR_TAKE(&arena, room, double);
+    for (int i = 0; i < size; i++)
+        for (int j = 0; j < size; j++)
+            vectors[(size_t)j * size + i] = matrix[(size_t)i * stride + j];
+    if (work)
+        dgesvd_("O", "N", &size, &size, vectors, &size, values, matrix, &size, matrix, &size, work,
+                &room, &info, 1, 1);
+    return finish(&arena, "dgesvd", info);
+}

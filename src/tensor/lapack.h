@@ -1,0 +1,25 @@
+/* The BLAS and LAPACK routines in use, for matrices in C order. */
+#ifndef HTLR_TENSOR_LAPACK_H
+#define HTLR_TENSOR_LAPACK_H
+
+#include "base/status.h"
+
+/* c (rows x columns) = a * b, where either factor may be stored transposed. */
+void htlr_gemm(bool a_transposed, bool b_transposed, int rows, int columns, int inner,
+               const double *a, const double *b, double *c);
+
+/* Overwrites the diagonal with the eigenvalues, ascending, and destroys the off-diagonal. Row t of
+ * `vectors` is the t-th eigenvector. */
+htlr_status htlr_tridiagonal_eigen(int size, double *diagonal, double *off_diagonal,
+                                   double *vectors);
+
+/* Replaces `matrix`, rows x columns with rows <= columns and rows `stride` apart, by the lower
+ * triangle L of its LQ factorisation, which has the same left singular vectors and values. */
+htlr_status htlr_compress_columns(int rows, int columns, int stride, double *matrix);
+
+/* Of a square matrix, which may be destroyed: the singular values, descending, and the left
+ * singular vectors as the rows of `vectors`. */
+htlr_status htlr_left_singular(int size, int stride, double *matrix, double *values,
+                               double *vectors);
+
+#endif
