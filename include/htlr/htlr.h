@@ -3,6 +3,8 @@
 #ifndef HTLR_HTLR_H
 #define HTLR_HTLR_H
 
+#include "htlr/machine.h"
+#include "htlr/mesh.h"
 #include "htlr/operator.h"
 #include "htlr/problem.h"
 #include "htlr/status.h"

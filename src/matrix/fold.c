@@ -1,0 +1,105 @@
+#include "matrix/fold.h"
+
+#include <stdlib.h>
+
+#include "base/numbers.h"
+#include "matrix/basis.h"
+
+unsigned htlr_gather_bits(unsigned value, unsigned mask) {
+    unsigned gathered = 0;
+    for (int axis = HTLR_AXES - 1; axis >= 0; axis--)
+        if (mask >> axis & 1)
+            gathered = gathered << 1 | (value >> axis & 1);
+    return gathered;
+}
+
+unsigned htlr_spread_bits(unsigned value, unsigned mask) {
+    unsigned spread = 0;
+    for (int axis = 0; axis < HTLR_AXES; axis++)
+        if (mask >> axis & 1) {
+            spread |= (value & 1) << axis;
+            value >>= 1;
+        }
+    return spread;
+}
+
+typedef struct folded_row {
+    int parity, entry; /* `entry` is its place in the fold's lists */
+    double importance;
+} folded_row;
+
+static int compare_rows(const void *a, const void *b) {
+    const folded_row *first = a, *second = b;
+    if (first->parity != second->parity)
+        return first->parity - second->parity;
+    if (first->importance != second->importance)
+        return first->importance > second->importance ? -1 : 1;
+    return first->entry - second->entry;
+}
+
+static void list_runs(const htlr_scheme *scheme, int level, unsigned axes, htlr_fold *fold,
+                      folded_row *rows) {
+    const htlr_region members = htlr_tree_member_region(&scheme->tree, level);
+    const bool leaf = level + 1 == scheme->tree.levels;
+    const htlr_basis *below = leaf ? NULL : &scheme->levels[level + 1].basis;
+    const int member_rows = htlr_member_rows(scheme, level);
+    htlr_region corner = members;
+    for (int axis = 0; axis < HTLR_AXES; axis++)
+        corner.upper[axis] /= 1 + (axes >> axis & 1);
+    for (int entry = 0; entry < fold->rows; entry++) {
+        const int run = entry >> fold->axes, j = run % member_rows;
+        const unsigned image = htlr_spread_bits(entry & ((1 << fold->axes) - 1), axes);
+        htlr_index member = htlr_region_index(&corner, run / member_rows);
+        for (int axis = 0; axis < HTLR_AXES; axis++)
+            if (image >> axis & 1)
+                member.at[axis] = members.upper[axis] - 1 - member.at[axis];
+        fold->members[entry] = (int32_t)htlr_member_row(&members, member_rows, member, j);
+        rows[entry] = (folded_row){(int)image ^ (below ? below->parity[j] : 0), entry,
+                                   below ? below->importance[j] : 0};
+    }
+}
+
+htlr_status htlr_fold_create(const htlr_scheme *scheme, int level, htlr_arena *arena,
+                             htlr_fold *fold) {
+    const htlr_region members = htlr_tree_member_region(&scheme->tree, level);
+    unsigned axes = 0;
+    for (int axis = 0; axis < HTLR_AXES; axis++)
+        axes |= (unsigned)(scheme->mirrored[axis] && members.upper[axis] > 1) << axis;
+    const int count = (int)htlr_region_size(&members) * htlr_member_rows(scheme, level);
+    *fold = (htlr_fold){.axes = __builtin_popcount(axes),
+                        .rows = count,
+                        .members = HTLR_TAKE(arena, count, int32_t),
+                        .folded = HTLR_TAKE(arena, count, int32_t)};
+    folded_row *rows = HTLR_TAKE(arena, count, folded_row);
+    if (!fold->members || !fold->folded || !rows)
+        return arena->status;
+    list_runs(scheme, level, axes, fold, rows);
+    qsort(rows, count, sizeof *rows, compare_rows);
+    for (int i = 0; i < count; i++) {
+        fold->folded[rows[i].entry] = i;
+        for (int parity = rows[i].parity + 1; parity <= HTLR_MAX_ORBIT; parity++)
+            fold->first[parity]++;
+    }
+    htlr_arena_drop(arena, rows);
+    return HTLR_OK;
+}
+
+/* Eight rows at a time, so that the transposed result is written in whole cache lines. */
+void htlr_fold_matrix(const htlr_fold *fold, int64_t count, const double *in, double *out) {
+    const int size = 1 << fold->axes;
+    for (int64_t first = 0; first < count; first += HTLR_LANES)
+        for (int run = 0; run < fold->rows; run += size)
+            for (int64_t i = first; i < htlr_min(first + HTLR_LANES, count); i++) {
+                double v[HTLR_MAX_ORBIT] = {0};
+                for (int g = 0; g < size; g++)
+                    v[g] = in[i * fold->rows + fold->members[run + g]] / size;
+                for (int bit = 1; bit < size; bit *= 2)
+                    for (int g = bit; g < size; g = (g + 1) | bit) {
+                        const double sum = v[g - bit] + v[g];
+                        v[g] = v[g - bit] - v[g];
+                        v[g - bit] = sum;
+                    }
+                for (int g = 0; g < size; g++)
+                    out[fold->folded[run + g] * count + i] = v[g];
+            }
+}

@@ -1,0 +1,218 @@
+#include "matrix/profile.h"
+
+#include <float.h>
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "base/numbers.h"
+#include "parallel/collective.h"
+
+/* A shell is the offsets u from the anchor with 2^(scale - 1) <= max |u_k| < 2^scale. An entry at
+ * u occurs in a patch of sides W with the weight prod (1 - |u_k| / W_k), so the energy of any patch
+ * follows from each shell's moments: the sums of energy times |u_k| over each subset of axes. */
+enum { OCTANTS = 8, PIECE = 16384, RADIAL_SAMPLES = 12 };
+
+typedef struct shell_sums {
+    double moments[HTLR_SCALES][OCTANTS];
+    double uneven[HTLR_AXES]; /* entries that differ from their mirror image */
+} shell_sums;
+
+/* Part of one shell, in the octant where no coordinate is negative. */
+typedef struct slab_scan {
+    const htlr_view *view;
+    htlr_region slab;
+    int scale;
+    int64_t first_piece, piece_step;
+    shell_sums *sums;
+} slab_scan;
+
+/* The mirror image of `piece` in `octant`, as far as the view has entries there. */
+static htlr_lattice reflect(const htlr_scheme *scheme, const htlr_view *view,
+                            const htlr_region *piece, unsigned octant) {
+    const htlr_region domain = htlr_view_domain(&scheme->tree.grid, view);
+    htlr_lattice lattice = {0};
+    for (int axis = 0; axis < HTLR_AXES; axis++) {
+        const bool negative = octant >> axis & 1;
+        const int64_t end = negative ? 1 - domain.lower[axis] : domain.upper[axis];
+        const int64_t side = htlr_max(htlr_min(piece->upper[axis], end) - piece->lower[axis], 0);
+        const int64_t count = scheme->kernel.radial ? htlr_min(side, RADIAL_SAMPLES) : side;
+        const double step = count ? (double)side / (double)count : 1;
+        lattice.count[axis] = count;
+        lattice.step[axis] = negative ? -step : step;
+        lattice.start[axis] = ((double)piece->lower[axis] + 0.5 * (step - 1)) * (negative ? -1 : 1);
+    }
+    return lattice;
+}
+
+/* Each octant has half of the points on its faces. */
+static double weight_at(const htlr_lattice *lattice, int axis, int64_t i, double *distance) {
+    *distance = fabs(lattice->start[axis] + (double)i * lattice->step[axis]);
+    return fabs(lattice->step[axis]) * (*distance == 0 ? 0.5 : 1);
+}
+
+static void add_moments(const htlr_lattice *lattice, int parts, const double *values, double copies,
+                        double moments[OCTANTS]) {
+    for (int64_t line = 0; line < lattice->count[0] * lattice->count[1]; line++) {
+        double u[HTLR_AXES], sums[2] = {0};
+        const double weight = copies * weight_at(lattice, 0, line / lattice->count[1], &u[0]) *
+                              weight_at(lattice, 1, line % lattice->count[1], &u[1]);
+        for (int64_t i = 0; i < lattice->count[2]; i++, values += parts) {
+            const double energy = weight_at(lattice, 2, i, &u[2]) *
+                                  (values[0] * values[0] + (parts > 1 ? values[1] * values[1] : 0));
+            sums[0] += energy;
+            sums[1] += energy * u[2];
+        }
+        for (int m = 0; m < OCTANTS; m++)
+            moments[m] += weight * sums[m >> 2] * (m & 1 ? u[0] : 1) * (m & 2 ? u[1] : 1);
+    }
+}
+
+static double count_uneven(int64_t count, const double *a, const double *b) {
+    int64_t uneven = 0;
+    for (int64_t i = 0; i < count; i++)
+        uneven += fabs(a[i] - b[i]) > 16 * DBL_EPSILON * fabs(a[i]);
+    return (double)uneven;
+}
+
+static htlr_region piece_of(const htlr_scheme *scheme, const htlr_region *slab, int64_t piece) {
+    return scheme->kernel.radial ? *slab : htlr_region_piece(slab, PIECE, piece);
+}
+
+static htlr_status scan_piece(void *context, htlr_sampler *sampler, int64_t job) {
+    const slab_scan *scan = context;
+    const htlr_scheme *scheme = sampler->scheme;
+    const htlr_region piece =
+        piece_of(scheme, &scan->slab, scan->first_piece + job * scan->piece_step);
+    /* Octants that differ only along the leading axes, or for a radial kernel, are copies. */
+    const unsigned copies =
+        scheme->kernel.radial ? OCTANTS : 1U << htlr_grid_first_axis(&scheme->tree.grid);
+    const bool compare = scan->view->kind == HTLR_DIFFERENCE && !scheme->kernel.radial;
+    const int64_t count = compare ? htlr_region_size(&piece) * scheme->parts : 0;
+    double *kept = htlr_sampler_scratch(sampler, HTLR_FOR_STEP, OCTANTS * count);
+    double moments[OCTANTS] = {0}, uneven[HTLR_AXES] = {0};
+    if (!kept)
+        return HTLR_ERROR_MEMORY;
+    for (unsigned octant = 0; octant < OCTANTS; octant += copies) {
+        const htlr_lattice lattice = reflect(scheme, scan->view, &piece, octant);
+        HTLR_TRY(htlr_sample_view(sampler, scan->view, &lattice, 0));
+        add_moments(&lattice, scheme->parts, sampler->tensor.values, copies, moments);
+        memcpy(kept + octant * count, sampler->tensor.values, count * sizeof *kept);
+        for (int axis = 0; axis < HTLR_AXES; axis++)
+            if (octant >> axis & 1)
+                uneven[axis] += count_uneven(count, kept + octant * count,
+                                             kept + (octant ^ 1U << axis) * count);
+    }
+#pragma omp critical(htlr_profile)
+    for (int m = 0; m < OCTANTS; m++) {
+        scan->sums->moments[scan->scale][m] += moments[m];
+        if (m < HTLR_AXES)
+            scan->sums->uneven[m] += uneven[m];
+    }
+    return HTLR_OK;
+}
+
+static htlr_region cube_on_grid(const htlr_grid *grid, int scale) {
+    htlr_region cube = {0};
+    for (int axis = 0; axis < HTLR_AXES; axis++)
+        cube.upper[axis] = htlr_min(grid->cells[axis], (int64_t)1 << htlr_min(scale, 62));
+    return cube;
+}
+
+/* The ranks take the pieces in turn; `dealt` counts them. */
+static htlr_status scan_view(htlr_scheme *scheme, const htlr_view *view, int64_t *dealt,
+                             shell_sums *sums) {
+    const int ranks = scheme->placement->ranks;
+    for (int scale = 1; scale < HTLR_SCALES; scale++) {
+        const htlr_region outer = cube_on_grid(&scheme->tree.grid, scale);
+        const htlr_region inner = cube_on_grid(&scheme->tree.grid, scale - 1);
+        htlr_region slabs[2 * HTLR_AXES];
+        const int count = htlr_region_subtract(&outer, &inner, slabs);
+        for (int i = 0; i < count; i++) {
+            const int64_t pieces = scheme->kernel.radial ? 1 : htlr_region_pieces(&slabs[i], PIECE);
+            const int64_t first = (scheme->placement->rank + *dealt) % ranks;
+            slab_scan scan = {view, slabs[i], scale, first, ranks, sums};
+            HTLR_TRY(htlr_run_jobs(scheme, NULL, htlr_ceil_div(pieces - first, ranks), scan_piece,
+                                   &scan));
+            *dealt += pieces * (ranks - 1);
+        }
+    }
+    return HTLR_OK;
+}
+
+static double patch_energy(const htlr_grid *grid, const shell_sums *sums, int scale) {
+    const htlr_region patch = cube_on_grid(grid, scale);
+    double energy = 0;
+    for (int m = 0; m < OCTANTS; m++) {
+        double factor = 1;
+        for (int axis = 0; axis < HTLR_AXES; axis++)
+            factor *= m >> axis & 1 ? -1 / (double)patch.upper[axis] : 1;
+        for (int shell = 0; shell <= scale; shell++)
+            energy += factor * sums->moments[shell][m];
+    }
+    return fmax(energy, 0);
+}
+
+htlr_status htlr_measure_profile(htlr_scheme *scheme, int view_count, const htlr_view *views,
+                                 htlr_profile *profile) {
+    int64_t dealt = 0;
+    *profile = (htlr_profile){0};
+    for (int v = 0; v < view_count; v++) {
+        shell_sums sums = {0};
+        const htlr_status status = scan_view(scheme, &views[v], &dealt, &sums);
+        HTLR_TRY(htlr_reduce(scheme->placement->comm, status, (double *)&sums,
+                             sizeof sums / sizeof(double), MPI_SUM));
+        for (int scale = 0; scale < HTLR_SCALES; scale++) {
+            const double energy = patch_energy(&scheme->tree.grid, &sums, scale);
+            profile->patches[scale] = v ? fmin(profile->patches[scale], energy) : energy;
+            profile->whole += sums.moments[scale][0] / view_count;
+        }
+        for (int axis = 0; axis < HTLR_AXES; axis++)
+            profile->even[axis] = scheme->invariant && sums.uneven[axis] == 0;
+    }
+    if (scheme->invariant)
+        profile->whole = profile->patches[HTLR_SCALES - 1];
+    return HTLR_OK;
+}
+
+/* Each level may take this many times tolerance^2 of a patch's energy; about four reach into one.
+ * The promise is 100 in all. The rest is kept for inputs that K nearly annihilates: one singular
+ * value often holds most of a patch. */
+static const double PATCH_SHARE = 0.75;
+
+static double allowance_in_patch(const htlr_scheme *scheme, const htlr_profile *profile,
+                                 double tolerance, int64_t side) {
+    const htlr_grid *grid = &scheme->tree.grid;
+    int scale = 0;
+    while (scale < 62 && (int64_t)1 << scale < htlr_max(side, HTLR_PATCH))
+        scale++;
+    const htlr_region patch = cube_on_grid(grid, scale), all = htlr_region_of(grid->cells);
+    const double diagonal = hypot(scheme->diagonal[0], scheme->diagonal[1]);
+    /* Nothing is promised below the rounding error of a typical entry. */
+    const double rounding = 1e-30 * scheme->row_energy * (double)htlr_region_size(&patch) /
+                            (double)htlr_region_size(&all);
+    return fmax(rounding, PATCH_SHARE * tolerance * tolerance *
+                              (profile->patches[scale] + diagonal * diagonal));
+}
+
+double htlr_patch_allowance(const htlr_scheme *scheme, const htlr_profile *profile,
+                            double tolerance) {
+    return allowance_in_patch(scheme, profile, tolerance, HTLR_PATCH);
+}
+
+/* Of tolerance^2 times the energy of K. Fine levels cost the most time, so they get the most; the
+ * errors of coarse ones have low rank, and vary most from one input to the next. The shares of all
+ * levels add up to less than 1/4. */
+static double level_share(const htlr_tree *tree, int level) {
+    const double cells = (double)htlr_tree_cluster_cells(tree, level);
+    return tree->grid.dim == 1 ? 0.002 : fmax(0.001, 0.05 * fmin(1, 64 / cells));
+}
+
+double htlr_allowance(const htlr_scheme *scheme, const htlr_profile *profile, double tolerance,
+                      int level, htlr_index offset) {
+    int64_t span = 0; /* the side of the smallest patch that holds the whole block */
+    for (int axis = 0; axis < HTLR_AXES; axis++)
+        span = htlr_max(span, (llabs(offset.at[axis]) + 1) * scheme->tree.sides[level][axis]);
+    return fmin(level_share(&scheme->tree, level) * tolerance * tolerance * scheme->row_energy,
+                allowance_in_patch(scheme, profile, tolerance, span));
+}

@@ -1,0 +1,250 @@
+#include "matrix/sweep.h"
+
+#include <omp.h>
+#include <string.h>
+
+#include "base/numbers.h"
+#include "matrix/members.h"
+
+enum { MAX_TILE = 16 };
+
+/* One channel of one pack. Slots go through the matrix kernel two at a time, and the two channels
+ * of a complex vector are always such a pair. */
+typedef struct slot {
+    htlr_pack pack;
+    int channel;
+} slot;
+
+/* What one thread needs to work on a tile of slots. */
+typedef struct worker {
+    const htlr_sweep *sweep;
+    const htlr_stage *stage;
+    const htlr_maps *maps;
+    unsigned shape;
+    htlr_members members, own;
+    const htlr_update *update;
+    const double *x;
+    double *plain;    /* a pack in member order */
+    double *small[2]; /* packs of coefficients, or of a step's input */
+    double *sums[MAX_TILE];
+} worker;
+
+typedef void (*tile_fn)(const worker *w, int count, const slot *slots);
+
+/* A stencil that overflows the second cache is read once for a wider tile. */
+static int tile_width(const htlr_maps *maps, int parts, const htlr_placement *placement) {
+    const int64_t pair_bytes = (int64_t)sizeof(double) * 2 * HTLR_LANES * parts * maps->fold.rows;
+    if (maps->stencils[0].values * (int64_t)sizeof(double) <= placement->l2_bytes / 4)
+        return 2;
+    return 2 * (int)htlr_min(htlr_max(placement->l2_bytes / 2 / pair_bytes, 2), MAX_TILE / 2);
+}
+
+/* Sizes in doubles. The odd row keeps the arrays from falling on the same cache sets. */
+static int64_t sum_size(const htlr_maps *maps, int parts) {
+    return ((int64_t)maps->fold.rows * parts + 1) * HTLR_LANES;
+}
+
+static int64_t small_size(const htlr_maps *maps) {
+    return (htlr_max(maps->basis, maps->stencils[0].step_rows) + 1) * HTLR_LANES;
+}
+
+static int64_t lines_size(const htlr_maps *maps) {
+    return htlr_ceil_div(maps->fold.rows + maps->basis, HTLR_LANES) * HTLR_LANES;
+}
+
+int64_t htlr_sweep_scratch(const htlr_maps *maps, int parts, const htlr_placement *placement) {
+    const int64_t panel = ((int64_t)maps->segment + HTLR_LANES) * HTLR_LANES;
+    return htlr_max(panel, lines_size(maps) + 2 * small_size(maps) +
+                               (tile_width(maps, parts, placement) + 1) * sum_size(maps, parts));
+}
+
+static void equip(worker *w, const htlr_array *members, int width) {
+    const htlr_sweep *sweep = w->sweep;
+    const htlr_region one = {.upper = {1, 1, 1}};
+    double *next = sweep->scratch + omp_get_thread_num() * sweep->scratch_size;
+    int64_t *lines = (int64_t *)next;
+    w->members = htlr_members_in(sweep->simd, w->stage, members, &w->maps->members, lines);
+    w->own = htlr_members_in(sweep->simd, w->stage, &w->stage->coefficients, &one,
+                             lines + w->members.line_count);
+    next += lines_size(w->maps);
+    for (int i = 0; i < 2; i++, next += small_size(w->maps))
+        w->small[i] = next;
+    for (int i = 0; i < width; i++, next += sum_size(w->maps, sweep->parts))
+        w->sums[i] = next;
+    w->plain = next;
+}
+
+/* Each thread takes one stretch of the walk, the same in every apply, so that the pages it first
+ * touched stay near it. */
+static void run_walk(const worker *model, const htlr_walk *walk, const htlr_array *members,
+                     int width, tile_fn run) {
+    const htlr_sweep *sweep = model->sweep;
+    const int threads = (int)htlr_min(sweep->placement->threads, walk->count);
+#pragma omp parallel num_threads(threads) if (threads > 1)
+    {
+        const int64_t thread = omp_get_thread_num(), team = omp_get_num_threads();
+        worker w = *model;
+        slot slots[MAX_TILE];
+        int count = 0;
+        equip(&w, members, width);
+        for (int64_t i = walk->count * thread / team; i < walk->count * (thread + 1) / team; i++) {
+            const htlr_pack pack = htlr_walk_pack(walk, i);
+            for (int channel = 0; pack.lanes && channel < sweep->channels; channel++) {
+                slots[count++] = (slot){pack, channel};
+                if (count == width) {
+                    run(&w, count, slots);
+                    count = 0;
+                }
+            }
+        }
+        if (count)
+            run(&w, count, slots);
+    }
+}
+
+static void run_shapes(worker *model, const htlr_region *clusters, const htlr_array *members,
+                       int width, int64_t cache_bytes, tile_fn run) {
+    for (model->shape = 0; model->shape <= model->maps->clipped; model->shape++) {
+        const htlr_region alike = htlr_clusters_of_shape(model->sweep->tree, model->stage->level,
+                                                         model->maps, model->shape, clusters);
+        const htlr_walk walk = htlr_walk_over(model->stage, &alike, cache_bytes);
+        if (walk.count)
+            run_walk(model, &walk, members, width, run);
+    }
+}
+
+static double *cluster_rows(const htlr_array *array, const slot *s, int lane) {
+    return array->data + htlr_array_offset(array, s->pack.place + lane, s->channel);
+}
+
+/* ---- Up ---- */
+
+static void keep_sources(const worker *w, const slot *s) {
+    const htlr_array *sources = &w->stage->sources;
+    for (int lane = 0; lane < HTLR_LANES; lane++) {
+        double *to = cluster_rows(sources, s, lane);
+        for (int64_t row = 0; s->pack.lanes >> lane & 1 && row < w->maps->fold.rows; row++)
+            to[w->maps->slots[row] * sources->row_stride] = w->plain[row * HTLR_LANES + lane];
+    }
+}
+
+static void contract_pair(const worker *w, int count, const slot *slots) {
+    const htlr_simd_kernels *simd = w->sweep->simd;
+    const htlr_maps *maps = w->maps;
+    const htlr_fold *fold = &maps->fold;
+    const htlr_update copy = {.alpha = 1};
+    double *folded[2] = {0};
+    for (int i = 0; i < count; i++) {
+        folded[i] =
+            maps->stencil_count ? cluster_rows(&w->stage->sources, &slots[i], 0) : w->sums[i];
+        htlr_members_load(&w->members, &slots[i].pack, slots[i].channel, w->plain);
+        if (maps->slots)
+            keep_sources(w, &slots[i]);
+        simd->fold(fold->axes, fold->rows, fold->members, fold->folded, w->plain, folded[i]);
+    }
+    if (!maps->basis)
+        return;
+    simd->multiply(&maps->up[w->shape], false, (const double *[]){folded[0], folded[count - 1]},
+                   w->small);
+    for (int i = 0; i < count; i++)
+        htlr_members_store(&w->own, &slots[i].pack, slots[i].channel, w->small[i], &copy, NULL);
+}
+
+void htlr_sweep_up(const htlr_sweep *sweep, const htlr_stage *stage, const htlr_array *members) {
+    worker model = {.sweep = sweep, .stage = stage, .maps = stage->maps};
+    if (stage->maps->basis || stage->maps->coupled)
+        run_shapes(&model, &stage->owned, members, 2, 0, contract_pair);
+}
+
+/* ---- Down ---- */
+
+static void expand_far_field(const worker *w, int count, const slot *slots) {
+    const htlr_maps *maps = w->maps;
+    const int64_t size = (int64_t)maps->fold.rows * HTLR_LANES, written = maps->basis ? size : 0;
+    for (int first = 0; first < count; first += 2) {
+        for (int i = 0; i < 2; i++) {
+            const slot *s = &slots[htlr_min(first + i, count - 1)];
+            if (maps->basis)
+                htlr_members_load(&w->own, &s->pack, s->channel, w->small[i]);
+            if (written < size * w->sweep->parts)
+                memset(w->sums[first + i] + written, 0,
+                       (size * w->sweep->parts - written) * sizeof(double));
+        }
+        if (maps->basis)
+            w->sweep->simd->multiply(&maps->down[w->shape], false, (const double *const *)w->small,
+                                     w->sums + first);
+    }
+}
+
+static void apply_stencil(const worker *w, int count, const slot *slots) {
+    const htlr_simd_kernels *simd = w->sweep->simd;
+    const int which = w->sweep->transposed ? w->maps->stencil_count - 1 : 0;
+    const htlr_stencil *stencil = &w->maps->stencils[which];
+    const htlr_array *sources = &w->stage->sources;
+    for (const htlr_step *step = stencil->steps; step < stencil->steps + stencil->step_count;
+         step++)
+        for (int first = 0; first < count; first += 2) {
+            const int pair = (int)htlr_min(count - first, 2);
+            const double *packs[2] = {cluster_rows(sources, &slots[first], 0),
+                                      cluster_rows(sources, &slots[first + pair - 1], 0)};
+            for (const htlr_gather *g = step->gathers; g < step->gathers + step->gather_count; g++)
+                for (int i = 0; i < pair; i++)
+                    simd->combine(&w->stage->neighbours[which][g->orbit],
+                                  packs[i] + (int64_t)g->row * HTLR_LANES, sources->pack_stride,
+                                  g->rows, w->small[i] + (int64_t)g->to * HTLR_LANES);
+            simd->multiply(&step->matrix, true, (const double *[]){w->small[0], w->small[pair - 1]},
+                           w->sums + first);
+        }
+}
+
+/* (Kr + i Ki)(xr + i xi), from the four real products. */
+static void join_parts(const worker *w, int count) {
+    const int64_t size = (int64_t)w->maps->fold.rows * HTLR_LANES;
+    for (int first = 0; first < count; first += 2) {
+        double *restrict real = w->sums[first], *restrict imaginary = w->sums[first + 1];
+        for (int64_t i = 0; i < size; i++) {
+            real[i] -= imaginary[size + i];
+            imaginary[i] += real[size + i];
+        }
+    }
+}
+
+static void add_results(const worker *w, const slot *s, int part, double factor) {
+    const htlr_array *results = &w->stage->results;
+    const slot from = {s->pack, s->channel ^ part};
+    for (int lane = 0; lane < HTLR_LANES; lane++) {
+        const double *values =
+            cluster_rows(results, &from, lane) + part * results->row_stride * w->maps->source_rows;
+        for (int64_t row = 0; s->pack.lanes >> lane & 1 && row < w->maps->fold.rows; row++)
+            w->plain[row * HTLR_LANES + lane] +=
+                factor * values[w->maps->slots[row] * results->row_stride];
+    }
+}
+
+static void expand_tile(const worker *w, int count, const slot *slots) {
+    const htlr_sweep *sweep = w->sweep;
+    const htlr_fold *fold = &w->maps->fold;
+    expand_far_field(w, count, slots);
+    if (w->maps->stencil_count) {
+        apply_stencil(w, count, slots);
+        if (sweep->parts == 2)
+            join_parts(w, count);
+    }
+    for (int i = 0; i < count; i++) {
+        const slot *s = &slots[i];
+        sweep->simd->fold(fold->axes, fold->rows, fold->folded, fold->members, w->sums[i],
+                          w->plain);
+        for (int part = 0; w->maps->slots && part < sweep->parts; part++)
+            add_results(w, s, part, sweep->result_scale * (part && s->channel % 2 == 0 ? -1 : 1));
+        htlr_members_store(&w->members, &s->pack, s->channel, w->plain, w->update, w->x);
+    }
+}
+
+void htlr_sweep_down(const htlr_sweep *sweep, const htlr_stage *stage, const htlr_region *clusters,
+                     const htlr_array *members, const htlr_update *update, const double *x) {
+    worker model = {.sweep = sweep, .stage = stage, .maps = stage->maps, .update = update, .x = x};
+    if (stage->maps->fold.rows)
+        run_shapes(&model, clusters, members,
+                   tile_width(stage->maps, sweep->parts, sweep->placement),
+                   sweep->placement->l2_bytes * 3 / 4, expand_tile);
+}

@@ -1,0 +1,14 @@
+/* A general kernel was measured along a few rows and columns only, so the finished matrix is put to
+ * two further tests: what its blocks showed of their own errors, and direct sums on other rows. */
+#ifndef HTLR_MATRIX_VERIFY_H
+#define HTLR_MATRIX_VERIFY_H
+
+#include "matrix/adapt.h"
+#include "matrix/blocks.h"
+
+/* Collective. HTLR_ERROR_ACCURACY if either test fails, with the places where they did added to
+ * `hints`. `loss` is this rank's. */
+htlr_status htlr_verify(htlr_matrix *matrix, htlr_scheme *scheme, const htlr_loss *loss,
+                        htlr_hints *hints);
+
+#endif
