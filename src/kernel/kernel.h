@@ -29,6 +29,18 @@ static inline int htlr_kernel_parts(const htlr_kernel *kernel) {
     return htlr_kernel_is(kernel, HTLR_KERNEL_COMPLEX) ? 2 : 1;
 }
 
+/* The kernel of a name that htlr_problem_set_kernel takes. A callback needs no such call: set
+ * `dim`, `declarations`, `callback` and `context`, and leave the rest zero. */
+htlr_status htlr_kernel_builtin(const char *name, int dim, htlr_kernel *kernel);
+
+/* What a built-in kernel declares depends on the dimension. */
+void htlr_kernel_set_dim(htlr_kernel *kernel, int dim);
+
+/* How many of `threads` may evaluate the kernel at once. */
+static inline int htlr_kernel_threads(const htlr_kernel *kernel, int threads) {
+    return htlr_kernel_is(kernel, HTLR_KERNEL_SERIAL) ? 1 : threads;
+}
+
 /* Arrays are those of htlr_kernel_fn. Fails with HTLR_ERROR_KERNEL where the callback does, or
  * where a value is not finite, naming the pair. The caller keeps x = y out of the batch unless the
  * kernel is HTLR_KERNEL_FINITE. */
@@ -38,5 +50,12 @@ htlr_status htlr_kernel_evaluate(const htlr_kernel *kernel, int64_t count, const
 /* The same, but values that are not finite are passed on. */
 htlr_status htlr_kernel_sample(const htlr_kernel *kernel, int64_t count, const double *x,
                                const double *y, double *values);
+
+/* "(0.25, 0.5)": point i of a batch of `count`, for a message. */
+typedef struct htlr_point_text {
+    char text[80];
+} htlr_point_text;
+
+htlr_point_text htlr_describe_point(int dim, int64_t count, const double *points, int64_t i);
 
 #endif

@@ -1,0 +1,75 @@
+#include "kernel/bessel.h"
+
+#include <math.h>
+#include <pthread.h>
+
+enum { SERIES_TERMS = 14, CHEBYSHEV_TERMS = 26 };
+
+static const double EULER_GAMMA = 0.57721566490153286;
+
+/* Of sqrt(z) exp(z) K_0(z) as a function of 4 / z - 1, for z >= 2. */
+static double chebyshev[CHEBYSHEV_TERMS];
+
+/* The integral of s^(nu - 1) exp(-s - z^2 / (4 s)) is 2 (z / 2)^nu K_nu(z). In t = log s the
+ * integrand falls doubly exponentially, so the trapezoidal rule reaches rounding in a few dozen
+ * steps from its peak. The result is the integral over exp(*exponent). */
+static double integrate_from_peak(double nu, double z, double *exponent) {
+    const double curvature = hypot(nu, z), step = fmin(0.2, 0.5 / sqrt(curvature));
+    const double peak = (nu + curvature) / 2, mirror = z / 4 * (z / peak);
+    double sum = 1;
+    for (int side = -1; side <= 1; side += 2) {
+        double term = 1;
+        for (int i = 1; term > 1e-18; i++) {
+            const double t = side * i * step;
+            term = exp(nu * t - peak * expm1(t) - mirror * expm1(-t));
+            sum += term;
+        }
+    }
+    *exponent = nu * log(peak) - curvature;
+    return sum * step;
+}
+
+double htlr_bessel_k_scaled(double nu, double z) {
+    double exponent = 0;
+    const double integral = integrate_from_peak(nu, z, &exponent);
+    return integral * exp(exponent);
+}
+
+static void fit_large_arguments(void) {
+    for (int node = 0; node < CHEBYSHEV_TERMS; node++) {
+        const double angle = M_PI * (node + 0.5) / CHEBYSHEV_TERMS, z = 4 / (1 + cos(angle));
+        double exponent = 0;
+        const double value = sqrt(z) * integrate_from_peak(0, z, &exponent) / 2;
+        for (int n = 0; n < CHEBYSHEV_TERMS; n++)
+            chebyshev[n] += (n ? 2 : 1) * value * cos(n * angle) / CHEBYSHEV_TERMS;
+    }
+}
+
+static double large_argument(double z) {
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    pthread_once(&once, fit_large_arguments);
+    const double u = 4 / z - 1;
+    double next = 0, after = 0;
+    for (int n = CHEBYSHEV_TERMS - 1; n > 0; n--) {
+        const double current = chebyshev[n] - after + 2 * u * next;
+        after = next;
+        next = current;
+    }
+    return (chebyshev[0] + u * next - after) * exp(-z) / sqrt(z);
+}
+
+/* The sum of (H_n - log(z / 2) - gamma) (z^2 / 4)^n / n!^2, with harmonic numbers H_n. */
+static double small_argument(double z) {
+    double factor = -log(z / 2) - EULER_GAMMA, power = 1, sum = factor;
+#pragma GCC unroll 16
+    for (int n = 1; n < SERIES_TERMS; n++) {
+        power *= z * z * (0.25 / (n * n));
+        factor += 1.0 / n;
+        sum += factor * power;
+    }
+    return sum;
+}
+
+double htlr_bessel_k0(double z) {
+    return z < 2 ? small_argument(z) : large_argument(z);
+}

@@ -1,0 +1,149 @@
+#include "kernel/builtin.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "base/numbers.h"
+#include "kernel/bessel.h"
+
+/* glibc has vector forms of these functions, but announces them only under -ffast-math. */
+#if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
+double exp(double) __attribute__((simd("notinbranch")));
+double log(double) __attribute__((simd("notinbranch")));
+double sin(double) __attribute__((simd("notinbranch")));
+double cos(double) __attribute__((simd("notinbranch")));
+#define FOR_EACH_CPU __attribute__((target_clones("avx512f", "avx2", "default")))
+#else
+#define FOR_EACH_CPU
+#endif
+
+/* Pairs are taken a chunk at a time, padded to whole vectors: no value then depends on whether it
+ * fell into a loop's scalar remainder. */
+enum { CHUNK = 256, WIDEST_VECTOR = 8 };
+
+/* exp(-t) is taken as zero from here on, short of the subnormal numbers, which are slow. */
+static const double FADED = 650;
+
+FOR_EACH_CPU static void square_distances(int dim, int count, int64_t stride, const double *x,
+                                          const double *y, double *restrict squares) {
+    for (int i = 0; i < count; i++)
+        squares[i] = (x[i] - y[i]) * (x[i] - y[i]);
+    for (int64_t first = stride; first < dim * stride; first += stride)
+        for (int i = 0; i < count; i++)
+            squares[i] += (x[first + i] - y[first + i]) * (x[first + i] - y[first + i]);
+}
+
+/* values = exp(-rate t) */
+FOR_EACH_CPU static void decay(int count, double rate, const double *t, double *restrict values) {
+    for (int i = 0; i < count; i++)
+        values[i] = rate * t[i] < FADED ? rate * t[i] : FADED;
+    for (int i = 0; i < count; i++)
+        values[i] = exp(-values[i]);
+    for (int i = 0; i < count; i++)
+        values[i] = rate * t[i] < FADED ? values[i] : 0;
+}
+
+FOR_EACH_CPU static void take_roots(int count, double *squares) {
+    for (int i = 0; i < count; i++)
+        squares[i] = sqrt(squares[i]);
+}
+
+FOR_EACH_CPU static void laplace(int dim, int count, const double *squares,
+                                 double *restrict values) {
+    if (dim == 1)
+        for (int i = 0; i < count; i++)
+            values[i] = -0.5 * sqrt(squares[i]);
+    else if (dim == 2)
+        for (int i = 0; i < count; i++)
+            values[i] = -0.25 / M_PI * log(squares[i]);
+    else
+        for (int i = 0; i < count; i++)
+            values[i] = 0.25 / M_PI / sqrt(squares[i]);
+}
+
+FOR_EACH_CPU static void yukawa(int dim, double kappa, int count, const double *r,
+                                double *restrict values) {
+    if (dim == 2) {
+        for (int i = 0; i < count; i++)
+            values[i] = kappa * r[i] < FADED ? 0.5 / M_PI * htlr_bessel_k0(kappa * r[i]) : 0;
+        return;
+    }
+    decay(count, kappa, r, values);
+    for (int i = 0; i < count; i++)
+        values[i] /= dim == 1 ? 2 * kappa : 4 * M_PI * r[i];
+}
+
+FOR_EACH_CPU static void helmholtz(int dim, double k, int count, const double *r,
+                                   double *restrict values) {
+    if (dim == 2) {
+        for (int i = 0; i < count; i++) {
+            values[2 * i] = -0.25 * y0(k * r[i]);
+            values[2 * i + 1] = 0.25 * j0(k * r[i]);
+        }
+        return;
+    }
+    /* In one loop the two would become sincos, which is not vectorised. */
+    double cosines[CHUNK], sines[CHUNK];
+    for (int i = 0; i < count; i++)
+        cosines[i] = cos(k * r[i]);
+    for (int i = 0; i < count; i++)
+        sines[i] = sin(k * r[i]);
+    for (int i = 0; i < count; i++) {
+        const double scale = 1 / (dim == 1 ? 2 * k : 4 * M_PI * r[i]);
+        values[2 * i] = scale * (dim == 1 ? -sines[i] : cosines[i]);
+        values[2 * i + 1] = scale * (dim == 1 ? cosines[i] : sines[i]);
+    }
+}
+
+FOR_EACH_CPU static void matern(double nu, double length, int count, const double *r,
+                                double *restrict values) {
+    const double rate = sqrt(2 * nu) / length;
+    if (nu == 0.5 || nu == 1.5 || nu == 2.5) {
+        const double linear = nu > 1 ? rate : 0, quadratic = nu > 2 ? rate * rate / 3 : 0;
+        decay(count, rate, r, values);
+        for (int i = 0; i < count; i++)
+            values[i] *= 1 + r[i] * (linear + r[i] * quadratic);
+        return;
+    }
+    const double scale = 1 / tgamma(nu);
+    for (int i = 0; i < count; i++)
+        values[i] = r[i] > 0 ? scale * htlr_bessel_k_scaled(nu, rate * r[i]) : 1;
+}
+
+/* May destroy `squares`. */
+static void values_of_chunk(const htlr_kernel *kernel, int count, double *squares, double *values) {
+    const double first = kernel->parameters[0];
+    if (kernel->family != HTLR_LAPLACE && kernel->family != HTLR_GAUSSIAN)
+        take_roots(count, squares);
+    switch (kernel->family) {
+    case HTLR_LAPLACE:
+        laplace(kernel->dim, count, squares, values);
+        break;
+    case HTLR_GAUSSIAN:
+        decay(count, 0.5 / (first > 0 ? first * first : kernel->dim), squares, values);
+        break;
+    case HTLR_YUKAWA:
+        yukawa(kernel->dim, first, count, squares, values);
+        break;
+    case HTLR_HELMHOLTZ:
+        helmholtz(kernel->dim, first, count, squares, values);
+        break;
+    default:
+        matern(first, kernel->parameters[1], count, squares, values);
+    }
+}
+
+void htlr_builtin_values(const htlr_kernel *kernel, int64_t count, const double *x, const double *y,
+                         double *values) {
+    const int parts = htlr_kernel_parts(kernel);
+    for (int64_t first = 0; first < count; first += CHUNK) {
+        double squares[CHUNK], chunk[2 * CHUNK];
+        const int size = (int)htlr_min(CHUNK, count - first);
+        int padded = size;
+        square_distances(kernel->dim, size, count, x + first, y + first, squares);
+        while (padded % WIDEST_VECTOR)
+            squares[padded++] = 1;
+        values_of_chunk(kernel, padded, squares, chunk);
+        memcpy(values + first * parts, chunk, (size_t)size * parts * sizeof *values);
+    }
+}

@@ -1,0 +1,70 @@
+#include "kernel/kernel.h"
+
+#include <math.h>
+#include <stdio.h>
+
+#include "kernel/builtin.h"
+
+void htlr_kernel_set_dim(htlr_kernel *kernel, int dim) {
+    kernel->dim = dim;
+    if (kernel->callback)
+        return;
+    kernel->declarations = HTLR_KERNEL_TRANSLATION_INVARIANT | HTLR_KERNEL_SYMMETRIC;
+    if (kernel->family == HTLR_HELMHOLTZ)
+        kernel->declarations |= HTLR_KERNEL_COMPLEX;
+    if (dim == 1 || kernel->family == HTLR_GAUSSIAN || kernel->family == HTLR_MATERN)
+        kernel->declarations |= HTLR_KERNEL_FINITE;
+}
+
+htlr_point_text htlr_describe_point(int dim, int64_t count, const double *points, int64_t i) {
+    htlr_point_text point = {""};
+    size_t used = 0;
+    for (int k = 0; k < dim && used < sizeof point.text; k++)
+        used += (size_t)snprintf(point.text + used, sizeof point.text - used, "%s%.9g%s",
+                                 k ? ", " : "(", points[k * count + i], k == dim - 1 ? ")" : "");
+    return point;
+}
+
+htlr_status htlr_kernel_sample(const htlr_kernel *kernel, int64_t count, const double *x,
+                               const double *y, double *values) {
+    if (count == 0)
+        return HTLR_OK;
+    if (!kernel->callback) {
+        htlr_builtin_values(kernel, count, x, y, values);
+        return HTLR_OK;
+    }
+    const int code = kernel->callback(kernel->context, kernel->dim, count, x, y, values);
+    return code ? HTLR_FAIL(HTLR_ERROR_KERNEL, "the kernel callback failed, returning %d", code)
+                : HTLR_OK;
+}
+
+/* Zero times a number is zero only where the number is finite. */
+static bool all_finite(int64_t count, const double *values) {
+    enum { CHAINS = 8 };
+    double sums[CHAINS] = {0}, sum = 0;
+    int64_t i = 0;
+    for (; i + CHAINS <= count; i += CHAINS)
+#pragma omp simd
+        for (int chain = 0; chain < CHAINS; chain++)
+            sums[chain] += 0 * values[i + chain];
+    for (; i < count; i++)
+        sum += 0 * values[i];
+    for (int chain = 0; chain < CHAINS; chain++)
+        sum += sums[chain];
+    return sum == 0;
+}
+
+htlr_status htlr_kernel_evaluate(const htlr_kernel *kernel, int64_t count, const double *x,
+                                 const double *y, double *values) {
+    const int parts = htlr_kernel_parts(kernel);
+    HTLR_TRY(htlr_kernel_sample(kernel, count, x, y, values));
+    if (all_finite(count * parts, values))
+        return HTLR_OK;
+    int64_t bad = 0;
+    while (isfinite(values[bad]))
+        bad++;
+    const htlr_point_text target = htlr_describe_point(kernel->dim, count, x, bad / parts);
+    const htlr_point_text source = htlr_describe_point(kernel->dim, count, y, bad / parts);
+    return HTLR_FAIL(HTLR_ERROR_KERNEL, "the kernel is not finite: it is %s at x = %s, y = %s",
+                     isnan(values[bad]) ? "NaN" : "infinite", target.text, source.text);
+}

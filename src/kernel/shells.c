@@ -1,0 +1,123 @@
+#include "kernel/shells.h"
+
+#include <float.h>
+#include <math.h>
+
+enum { MAX_SHELLS = 64, MIN_SHELLS = 8, WYNN_COLUMNS = 3 };
+
+typedef struct series {
+    int count;
+    double sums[2][MAX_SHELLS];    /* partial sums of each part */
+    double magnitudes[MAX_SHELLS]; /* of each shell */
+    double sizes[MAX_SHELLS];      /* of each shell's value, or 0 where it cancels */
+    int last_rise;                 /* the last shell whose value outgrew the one before */
+} series;
+
+/* Wynn's epsilon algorithm on the 2 `column` + 1 sums that end at `last`. It is exact where the
+ * terms are a sum of `column` geometric series. */
+static double extrapolate(const double *last, int column) {
+    double former[2 * WYNN_COLUMNS + 2] = {0}, current[2 * WYNN_COLUMNS + 1] = {0}, best = *last;
+    for (int i = 0; i <= 2 * column; i++)
+        current[i] = last[i - 2 * column];
+    for (int size = 2 * column; size > 0; size--) {
+        for (int i = 0; i < size; i++) {
+            const double step = current[i + 1] - current[i];
+            if (fabs(step) <= 4 * DBL_EPSILON * fabs(current[i]) + DBL_MIN)
+                return best;
+            former[i] = current[i];
+            current[i] = former[i + 1] + 1 / step;
+        }
+        former[size] = current[size];
+        if (size % 2)
+            best = current[size - 1];
+    }
+    return best;
+}
+
+/* Inner shells are closer to their limiting form, and noisier: take the steadiest estimate. */
+static double find_limit(const series *shells, int part, double *error) {
+    const double *sums = shells->sums[part];
+    double limit = sums[shells->count - 1];
+    *error = shells->magnitudes[shells->count - 1];
+    for (int column = 1; column <= WYNN_COLUMNS; column++)
+        for (int n = shells->last_rise + 2 * column + 2; n < shells->count; n++) {
+            const double estimate = extrapolate(&sums[n], column);
+            const double change = fabs(estimate - extrapolate(&sums[n - 1], column)) +
+                                  fabs(estimate - extrapolate(&sums[n - 2], column));
+            if (change < *error) {
+                *error = change;
+                limit = estimate;
+            }
+        }
+    return limit;
+}
+
+/* `blur` is the relative error of the shell's points. What cancels to within it, as an odd kernel
+ * does, counts as nothing: the integral is then a principal value. */
+static void append(series *shells, const htlr_integral *shell, double blur) {
+    const int n = shells->count++;
+    const double size = fabs(shell->value[0]) + fabs(shell->value[1]);
+    const bool cancels = size <= fmin(0.01, 16 * blur) * shell->magnitude;
+    for (int part = 0; part < 2; part++)
+        shells->sums[part][n] =
+            (n ? shells->sums[part][n - 1] : 0) + (cancels ? 0 : shell->value[part]);
+    shells->magnitudes[n] = shell->magnitude;
+    shells->sizes[n] = cancels ? 0 : size;
+    if (n && shells->sizes[n] > 0.995 * shells->sizes[n - 1])
+        shells->last_rise = n;
+}
+
+/* Whether the shells to come, taken as a geometric series, add up to less than `negligible`. */
+static bool has_faded(const series *shells, double negligible) {
+    if (shells->count < MIN_SHELLS)
+        return false;
+    const double last = shells->magnitudes[shells->count - 1];
+    const double before = shells->magnitudes[shells->count - 2];
+    return last < before && before * (last / (before - last)) <= negligible;
+}
+
+static htlr_status conclude(const htlr_kernel *kernel, const series *shells, const double *centre,
+                            htlr_shell_sum *sum) {
+    if (shells->last_rise >= shells->count - 2) {
+        const htlr_point_text point = htlr_describe_point(kernel->dim, 1, centre, 0);
+        return HTLR_FAIL(HTLR_ERROR_KERNEL,
+                         "the kernel is not integrable near y = x = %s in %d dimensions, or is too "
+                         "narrow there to resolve; give the diagonal with a callback of its own",
+                         point.text, kernel->dim);
+    }
+    for (int part = 0; part < htlr_kernel_parts(kernel); part++) {
+        double error = 0;
+        sum->integral.value[part] = find_limit(shells, part, &error);
+        sum->noise += error;
+    }
+    return HTLR_OK;
+}
+
+htlr_status htlr_integrate_shells(const htlr_kernel *kernel, const htlr_shell_rule *rule,
+                                  const double *centre, htlr_shell_sum *sum) {
+    const double reach = fmax(fabs(centre[0]), fmax(fabs(centre[1]), fabs(centre[2])));
+    const double rounding = DBL_EPSILON * reach / rule->narrowest;
+    series shells = {0};
+    htlr_ray_rule ray;
+    htlr_ray_rule_fill(kernel->dim, rule->order, 1, 0.5, 1, &ray);
+    *sum = (htlr_shell_sum){0};
+    for (int n = 0; n < MAX_SHELLS && (n < MIN_SHELLS || ldexp(rounding, n) < 1e-4); n++) {
+        htlr_integral shell;
+        HTLR_TRY(htlr_integrate_pyramids(kernel, &rule->face, &ray, 1, centre, &shell));
+        append(&shells, &shell, DBL_EPSILON + ldexp(rounding, n));
+        sum->evaluations += rule->face.count * ray.count;
+        sum->integral = (htlr_integral){{shells.sums[0][n], shells.sums[1][n]},
+                                        sum->integral.magnitude + shell.magnitude};
+        sum->noise = rounding * sum->integral.magnitude;
+        /* A loose allowance must not end the search before a narrow peak has been seen. */
+        const double magnitude = sum->integral.magnitude;
+        if (has_faded(&shells,
+                      fmax(1e-14 * magnitude, fmin(0.01 * rule->allowance, 1e-9 * magnitude))))
+            return HTLR_OK;
+        for (int i = 0; i < ray.count; i++) {
+            ray.nodes[i] /= 2;
+            ray.weights[i] = ldexp(ray.weights[i], -kernel->dim);
+        }
+    }
+    return conclude(kernel, &shells, centre, sum);
+}
