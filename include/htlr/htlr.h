@@ -7,6 +7,7 @@
 #include "htlr/mesh.h"
 #include "htlr/operator.h"
 #include "htlr/problem.h"
+#include "htlr/solve.h"
 #include "htlr/status.h"
 
 #endif
