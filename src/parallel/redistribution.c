@@ -96,7 +96,7 @@ static htlr_status sort_wishes(htlr_redistribution *plan, htlr_wishes *wishes, i
         const run *wish = &wishes->runs[i];
         run_list *list = wish->peer == plan->rank ? local : remote;
         list->runs[list->count++] = *wish;
-        list->values += wish->length;
+        local->values += list == local ? wish->length : 0;
         plan->identity = plan->identity && list == local && wish->at[OWN] == wish->at[WANTED];
     }
     qsort(remote->runs, remote->count, sizeof(run), by_peer);
