@@ -3,6 +3,7 @@
 #ifndef HTLR_HTLR_H
 #define HTLR_HTLR_H
 
+#include "htlr/io.h"
 #include "htlr/machine.h"
 #include "htlr/mesh.h"
 #include "htlr/operator.h"

@@ -1,0 +1,51 @@
+/* Vectors in files, read and written in an operator's distribution. No rank holds more than its
+ * share of a file, and all ranks must see the same file.
+ *
+ * Axis k of an array is coordinate k of the grid. A flat vector is in C order, and several vectors
+ * add a leading axis. On a mesh a vector is flat. */
+#ifndef HTLR_IO_H
+#define HTLR_IO_H
+
+#include <mpi.h>
+#include <stdint.h>
+
+#include "htlr/operator.h"
+#include "htlr/status.h"
+
+/* The shape of an array is a sum of these. With neither, one vector has the grid's shape. */
+enum {
+    HTLR_ARRAY_FLAT = 1,   /* a vector has one axis */
+    HTLR_ARRAY_STACKED = 2 /* there is a leading axis, even for a single vector */
+};
+
+typedef struct htlr_input htlr_input;
+
+/* Collective. Opens a NumPy .npy file or a text table, and checks that it holds vectors of this
+ * shape: the grid's, or for a mesh dim = 1 and the number of cells. It needs no operator, so a
+ * wrong file is refused before one is built. */
+HTLR_API htlr_status htlr_input_open(MPI_Comm comm, const char *path, int dim, const int64_t *shape,
+                                     htlr_input **input);
+
+/* Collective. Safe on NULL, and after MPI_Finalize. */
+HTLR_API void htlr_input_close(htlr_input *input);
+
+/* Local. What the file holds. */
+HTLR_API htlr_scalar htlr_input_scalar(const htlr_input *input);
+HTLR_API int64_t htlr_input_vectors(const htlr_input *input);
+HTLR_API unsigned htlr_input_array(const htlr_input *input);
+
+/* Collective. Reads all its vectors for an operator on the same ranks. A real file can be read as
+ * HTLR_COMPLEX. NaN and infinity are refused. */
+HTLR_API htlr_status htlr_input_read(htlr_input *input, const htlr_operator *op, htlr_scalar scalar,
+                                     double *values);
+
+/* Collective. Writes vectors in the format that the extension names: .npy, .csv, .txt or, on a
+ * grid, .vti. `array` is their shape. If it fails, an existing file is left whole. */
+HTLR_API htlr_status htlr_write_vectors(const htlr_operator *op, const char *path, unsigned array,
+                                        htlr_scalar scalar, int64_t vectors, const double *values);
+
+/* Collective. Finds out, before the work, whether `path` names a known format (those above, and
+ * .vtu) and can be written. It changes nothing. */
+HTLR_API htlr_status htlr_check_writable(MPI_Comm comm, const char *path);
+
+#endif

@@ -1,0 +1,271 @@
+#include "io/input.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+
+#include "base/numbers.h"
+#include "io/access.h"
+#include "io/share.h"
+#include "parallel/collective.h"
+
+enum { BATCH = 1 << 17 }; /* entries read or sent at a time */
+
+struct htlr_input {
+    MPI_Comm comm;
+    int rank;
+    htlr_contents contents;
+    FILE *file; /* on rank 0 */
+    char path[];
+};
+
+bool htlr_has_extension(const char *path, const char *extension) {
+    const char *dot = strrchr(path, '.');
+    if (!dot || strlen(dot) != strlen(extension))
+        return false;
+    for (size_t i = 1; dot[i]; i++)
+        if ((dot[i] | 0x20) != extension[i])
+            return false;
+    return true;
+}
+
+static htlr_status refuse_other_formats(const char *start, const char *name) {
+    static const struct {
+        const char *start, *what;
+    } others[] = {{"PK\3\4", "a zip archive, such as .npz or .xlsx"},
+                  {"\x1f\x8b", "compressed with gzip"},
+                  {"MATLAB 5.0 MAT", "a MAT-file"},
+                  {"MATLAB 7.3 MAT", "a MAT-file"},
+                  {"\x89HDF", "an HDF5 file"},
+                  {"\xd0\xcf\x11\xe0", "an Excel workbook"},
+                  {"<?xml", "an XML file"}};
+    for (size_t i = 0; i < sizeof others / sizeof *others; i++)
+        if (strncmp(start, others[i].start, strlen(others[i].start)) == 0)
+            return HTLR_FAIL(HTLR_ERROR_INPUT, "%s is %s; only .npy and plain text are read", name,
+                             others[i].what);
+    return HTLR_OK;
+}
+
+htlr_status htlr_contents_survey(FILE *file, int64_t bytes, const char *name,
+                                 htlr_contents *contents) {
+    char start[16] = "";
+    const size_t got = fread(start, 1, sizeof start - 1, file);
+    if (ferror(file) || fseek(file, 0, SEEK_SET) != 0)
+        return HTLR_FAIL(HTLR_ERROR_INPUT, "cannot read %s: %s", name, strerror(errno));
+    if (got == 0)
+        return HTLR_FAIL(HTLR_ERROR_INPUT, "%s is empty", name);
+    HTLR_TRY(refuse_other_formats(start, name));
+
+    contents->is_npy = strncmp(start, HTLR_NPY_MAGIC, strlen(HTLR_NPY_MAGIC)) == 0 ||
+                       htlr_has_extension(name, ".npy");
+    if (!contents->is_npy)
+        return htlr_table_survey(file, name, &contents->array, &contents->table);
+    HTLR_TRY(htlr_npy_parse(file, bytes, name, &contents->npy));
+    if (!htlr_array_match(&contents->array, &contents->npy.shape))
+        return htlr_array_mismatch(name, &contents->array.grid, &contents->npy.shape);
+    return HTLR_OK;
+}
+
+static htlr_status survey(htlr_input *input) {
+    struct stat about;
+    if (stat(input->path, &about) == 0 && !S_ISREG(about.st_mode))
+        return HTLR_FAIL(HTLR_ERROR_INPUT, "cannot read %s: it is %s", input->path,
+                         S_ISDIR(about.st_mode) ? "a folder" : "a pipe or a device, not a file");
+    input->file = fopen(input->path, "rbe");
+    if (!input->file || fstat(fileno(input->file), &about) != 0)
+        return HTLR_FAIL(HTLR_ERROR_INPUT, "cannot read %s: %s", input->path, strerror(errno));
+    return htlr_contents_survey(input->file, about.st_size, input->path, &input->contents);
+}
+
+static htlr_status create(const char *path, int dim, const int64_t *shape, htlr_input **input) {
+    if (!path || !shape || dim < 1 || dim > 3)
+        return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "an input needs a path and a shape of 1 to 3 axes");
+    htlr_shape grid = {.axes = dim};
+    for (int k = 0; k < dim; k++)
+        grid.side[k] = htlr_max(shape[k], 0);
+    if (htlr_shape_size(&grid) < 1)
+        return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "a vector needs from 1 to 2^56 entries");
+    *input = calloc(1, sizeof **input + strlen(path) + 1);
+    if (!*input)
+        return HTLR_FAIL(HTLR_ERROR_MEMORY, "out of memory");
+    memcpy((*input)->path, path, strlen(path) + 1);
+    (*input)->comm = MPI_COMM_NULL;
+    (*input)->contents.array.grid = grid;
+    return HTLR_OK;
+}
+
+static htlr_status open_on(MPI_Comm comm, htlr_input *input) {
+    HTLR_TRY(htlr_mpi(MPI_Comm_dup(comm, &input->comm)));
+    HTLR_TRY(htlr_mpi(MPI_Comm_set_errhandler(input->comm, MPI_ERRORS_RETURN)));
+    HTLR_TRY(htlr_mpi(MPI_Comm_rank(input->comm, &input->rank)));
+    const htlr_shape asked = input->contents.array.grid;
+    HTLR_TRY(htlr_agree(input->comm, input->rank == 0 ? survey(input) : HTLR_OK));
+    htlr_status status =
+        htlr_mpi(MPI_Bcast(&input->contents, sizeof input->contents, MPI_BYTE, 0, input->comm));
+    if (status == HTLR_OK && !htlr_shape_equal(&asked, &input->contents.array.grid))
+        status = HTLR_FAIL(HTLR_ERROR_ARGUMENT, "the ranks ask for different shapes in a file");
+    return htlr_agree(input->comm, status);
+}
+
+htlr_status htlr_input_open(MPI_Comm comm, const char *path, int dim, const int64_t *shape,
+                            htlr_input **input) {
+    if (input)
+        *input = NULL;
+    if (!htlr_mpi_running() || comm == MPI_COMM_NULL)
+        return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "an input needs a communicator of a running MPI");
+    htlr_input *opened = NULL;
+    htlr_status status =
+        htlr_agree(comm, input ? create(path, dim, shape, &opened)
+                               : HTLR_FAIL(HTLR_ERROR_ARGUMENT, "`input` is NULL"));
+    if (status == HTLR_OK)
+        status = open_on(comm, opened);
+    if (status == HTLR_OK)
+        *input = opened;
+    else
+        htlr_input_close(opened);
+    return status;
+}
+
+void htlr_input_close(htlr_input *input) {
+    if (!input)
+        return;
+    if (input->file)
+        (void)fclose(input->file);
+    htlr_comm_release(&input->comm);
+    free(input);
+}
+
+htlr_scalar htlr_input_scalar(const htlr_input *input) {
+    return input && (input->contents.npy.kind == 'c' || input->contents.table.is_complex)
+               ? HTLR_COMPLEX
+               : HTLR_REAL;
+}
+
+int64_t htlr_input_vectors(const htlr_input *input) {
+    return input ? input->contents.array.vectors : 0;
+}
+
+unsigned htlr_input_array(const htlr_input *input) {
+    return input ? input->contents.array.flags : 0;
+}
+
+/* ---- .npy: every rank reads its share ---- */
+
+static htlr_status require_finite(const htlr_input *input, const htlr_share *share) {
+    const htlr_npy *npy = &input->contents.npy;
+    for (int64_t i = 0; i < share->count * share->width; i++) {
+        if (isfinite(share->values[i]))
+            continue;
+        htlr_shape index = npy->shape;
+        int64_t place = share->first + i / share->width;
+        for (int step = 0; step < index.axes; step++) {
+            const int k = npy->fortran_order ? step : index.axes - 1 - step;
+            index.side[k] = place % npy->shape.side[k];
+            place /= npy->shape.side[k];
+        }
+        return HTLR_FAIL(HTLR_ERROR_INPUT, "%s holds %s at index %s; values must be finite",
+                         input->path, isnan(share->values[i]) ? "NaN" : "infinity",
+                         htlr_shape_format(&index).text);
+    }
+    return HTLR_OK;
+}
+
+static htlr_status read_npy(const htlr_input *input, htlr_share *share) {
+    const htlr_npy *npy = &input->contents.npy;
+    htlr_access access = {0};
+    unsigned char *raw = htlr_arena_take(&share->arena, BATCH, (size_t)npy->item_bytes);
+    htlr_status status = share->arena.status;
+    if (status == HTLR_OK && share->count > 0)
+        status = htlr_access_open(input->path, input->path, false, &access);
+    for (int64_t done = 0; status == HTLR_OK && done < share->count; done += BATCH) {
+        const int64_t count = htlr_min(BATCH, share->count - done);
+        status = htlr_access_read(&access, npy->offset + (share->first + done) * npy->item_bytes,
+                                  raw, count * npy->item_bytes);
+        htlr_npy_decode(npy, raw, count, share->width, share->values + done * share->width);
+    }
+    HTLR_TRY(htlr_access_close(&access, status));
+    return require_finite(input, share);
+}
+
+/* ---- Text: rank 0 streams it to the shares, a batch at a time ---- */
+
+typedef struct dealer {
+    htlr_share *share;
+    int64_t done; /* entries of the file */
+    int held;
+    double *batch;
+    htlr_status status;
+} dealer;
+
+static void deal_value(void *context, const double value[2]) {
+    dealer *d = context;
+    const htlr_share *share = d->share;
+    const int owner = (int)(d->done / share->run);
+    double *entry =
+        owner ? d->batch + d->held++ * share->width : share->values + d->done * share->width;
+    memcpy(entry, value, (size_t)share->width * sizeof *value);
+    d->done++;
+    if (owner && (d->held == BATCH || d->done % share->run == 0 || d->done == share->total)) {
+        const int code =
+            MPI_Ssend(d->batch, d->held * share->width, MPI_DOUBLE, owner, 0, share->comm);
+        d->status = d->status == HTLR_OK ? htlr_mpi(code) : d->status;
+        d->held = 0;
+    }
+}
+
+static htlr_status read_text(const htlr_input *input, htlr_share *share) {
+    dealer d = {.share = share, .batch = HTLR_TAKE(&share->arena, BATCH * share->width, double)};
+    HTLR_TRY(htlr_agree(share->comm, share->arena.status));
+    if (share->rank == 0) {
+        const htlr_status status =
+            htlr_table_read(input->file, input->path, &input->contents.table, deal_value, &d);
+        while (d.done < share->total) /* after a failure, the others still wait */
+            deal_value(&d, (const double[2]){0});
+        return status == HTLR_OK ? d.status : status;
+    }
+    for (int64_t done = 0; done < share->count; done += BATCH)
+        HTLR_TRY(htlr_mpi(MPI_Recv(share->values + done * share->width,
+                                   (int)htlr_min(BATCH, share->count - done) * share->width,
+                                   MPI_DOUBLE, 0, 0, share->comm, MPI_STATUS_IGNORE)));
+    return HTLR_OK;
+}
+
+/* Collective. */
+static htlr_status check_reading(const htlr_input *input, const htlr_operator *op,
+                                 htlr_scalar scalar, const double *values) {
+    const int64_t size = htlr_shape_size(&input->contents.array.grid);
+    htlr_status status = HTLR_OK;
+    if (!op || (!values && htlr_operator_local_size(op) > 0))
+        status = HTLR_FAIL(HTLR_ERROR_ARGUMENT, "the operator or the vector is NULL");
+    else if (scalar != HTLR_COMPLEX && scalar != htlr_input_scalar(input))
+        status =
+            HTLR_FAIL(HTLR_ERROR_ARGUMENT, "%s can only be read as HTLR_COMPLEX%s", input->path,
+                      htlr_input_scalar(input) == HTLR_REAL ? " or HTLR_REAL" : "");
+    else if (htlr_operator_global_size(op) != size)
+        status = HTLR_FAIL(HTLR_ERROR_ARGUMENT,
+                           "%s was opened for %" PRId64 " unknowns, but the operator has %" PRId64,
+                           input->path, size, htlr_operator_global_size(op));
+    return htlr_agree(input->comm, status);
+}
+
+htlr_status htlr_input_read(htlr_input *input, const htlr_operator *op, htlr_scalar scalar,
+                            double *values) {
+    if (!input)
+        return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "the input is NULL");
+    HTLR_TRY(check_reading(input, op, scalar, values));
+    const htlr_contents *contents = &input->contents;
+    htlr_share share;
+    htlr_status status = htlr_share_create(
+        input->comm, &contents->array,
+        contents->npy.fortran_order ? HTLR_ORDER_FORTRAN : HTLR_ORDER_C, scalar, &share);
+    if (status == HTLR_OK)
+        status = htlr_agree(input->comm,
+                            contents->is_npy ? read_npy(input, &share) : read_text(input, &share));
+    if (status == HTLR_OK)
+        status = htlr_share_deal(&share, op, values);
+    htlr_share_release(&share);
+    return status;
+}

@@ -1,0 +1,218 @@
+#include "io/share.h"
+
+#include <limits.h>
+#include <string.h>
+
+#include "base/numbers.h"
+#include "parallel/collective.h"
+
+/* A rank moves this many of its entries in one round, so that no list of places is long. */
+enum { ROUND = 1 << 16 };
+
+typedef struct traffic {
+    int *counts, *starts; /* by rank */
+    int64_t *places;      /* within the owner's share, rank after rank */
+    double *values;
+} traffic;
+
+typedef struct mover {
+    htlr_share *share;
+    const htlr_operator *op;
+    int64_t round_size, count; /* of a full round, and of this one */
+    int64_t *places;           /* of this round's entries, in the file */
+    int *slots;                /* where each stands in `mine`, or -1 in this rank's own share */
+    traffic mine, others;      /* this rank's entries, and those of others in its share */
+    MPI_Datatype entry;
+    htlr_arena arena;
+} mover;
+
+static htlr_status require_same(const htlr_share *share) {
+    const double form = share->width + 4 * share->array.flags + 16 * share->order;
+    const double vectors = (double)share->array.vectors;
+    double most[] = {form, -form, vectors, -vectors};
+    HTLR_TRY(htlr_reduce(share->comm, HTLR_OK, most, 4, MPI_MAX));
+    if (most[0] != -most[1] || most[2] != -most[3])
+        return HTLR_FAIL(HTLR_ERROR_ARGUMENT,
+                         "the ranks disagree on a file's scalar type, shape or number of vectors");
+    return HTLR_OK;
+}
+
+htlr_status htlr_share_create(MPI_Comm comm, const htlr_array *array, htlr_file_order order,
+                              htlr_scalar scalar, htlr_share *share) {
+    *share = (htlr_share){
+        .comm = comm, .array = *array, .order = order, .width = scalar == HTLR_COMPLEX ? 2 : 1};
+    HTLR_TRY(htlr_mpi(MPI_Comm_rank(comm, &share->rank)));
+    HTLR_TRY(htlr_mpi(MPI_Comm_size(comm, &share->ranks)));
+    HTLR_TRY(require_same(share));
+    share->total = array->vectors * htlr_shape_size(&array->grid);
+    share->run = htlr_max(1, htlr_ceil_div(share->total, share->ranks));
+    share->first = htlr_min(share->rank * share->run, share->total);
+    share->count = htlr_min(share->run, share->total - share->first);
+    share->values = HTLR_TAKE(&share->arena, share->count * share->width, double);
+    return htlr_agree(comm, share->arena.status);
+}
+
+void htlr_share_release(htlr_share *share) {
+    htlr_arena_release(&share->arena);
+    share->values = NULL;
+}
+
+/* Turns global indices of one vector into places in the file. */
+static void place_in_file(const htlr_share *share, int64_t vector, int64_t count, int64_t *places) {
+    const htlr_shape *grid = &share->array.grid;
+    const bool reversed = share->order != HTLR_ORDER_C && !(share->array.flags & HTLR_ARRAY_FLAT);
+    for (int64_t i = 0; reversed && i < count; i++) {
+        int64_t rest = places[i], place = 0;
+        for (int k = grid->axes - 1; k > 0; k--) {
+            place = (place + rest % grid->side[k]) * grid->side[k - 1];
+            rest /= grid->side[k];
+        }
+        places[i] = place + rest;
+    }
+    const bool interleaved = share->order == HTLR_ORDER_FORTRAN;
+    const int64_t stride = interleaved ? share->array.vectors : 1;
+    const int64_t start = interleaved ? vector : vector * htlr_shape_size(grid);
+    for (int64_t i = 0; i < count; i++)
+        places[i] = start + stride * places[i];
+}
+
+/* The round's entries are those from `done` on, through all the rank's vectors. */
+static htlr_status find_places(mover *m, int64_t done) {
+    const int64_t size = htlr_operator_local_size(m->op);
+    m->count = htlr_max(0, htlr_min(m->round_size, size * m->share->array.vectors - done));
+    for (int64_t i = 0; i < m->count;) {
+        const int64_t first = (done + i) % size, piece = htlr_min(size - first, m->count - i);
+        HTLR_TRY(htlr_operator_indices(m->op, first, piece, m->places + i));
+        place_in_file(m->share, (done + i) / size, piece, m->places + i);
+        i += piece;
+    }
+    return HTLR_OK;
+}
+
+static int sum_into_starts(traffic *t, int ranks) {
+    int sum = 0;
+    for (int rank = 0; rank < ranks; rank++) {
+        t->starts[rank] = sum;
+        sum += t->counts[rank];
+    }
+    return sum;
+}
+
+static void sort_by_owner(mover *m) {
+    const htlr_share *share = m->share;
+    memset(m->mine.counts, 0, (size_t)share->ranks * sizeof(int));
+    for (int64_t i = 0; i < m->count; i++) {
+        const bool own = m->places[i] >= share->first && m->places[i] < share->first + share->count;
+        m->slots[i] = own ? -1 : (int)(m->places[i] / share->run);
+        if (!own)
+            m->mine.counts[m->slots[i]]++;
+    }
+    if (sum_into_starts(&m->mine, share->ranks) == 0)
+        return;
+    for (int64_t i = 0; i < m->count; i++) {
+        const int owner = m->slots[i];
+        if (owner >= 0) {
+            m->slots[i] = m->mine.starts[owner]++;
+            m->mine.places[m->slots[i]] = m->places[i] - owner * share->run;
+        }
+    }
+    sum_into_starts(&m->mine, share->ranks);
+}
+
+static htlr_status send_values(const mover *m, const traffic *from, const traffic *to) {
+    return htlr_mpi(MPI_Alltoallv(from->values, from->counts, from->starts, m->entry, to->values,
+                                  to->counts, to->starts, m->entry, m->share->comm));
+}
+
+/* Collective. Tells each owner which places of its share this round concerns. */
+static htlr_status announce_places(mover *m, int64_t done, int *received) {
+    const htlr_share *share = m->share;
+    HTLR_TRY(htlr_agree(share->comm, find_places(m, done)));
+    sort_by_owner(m);
+    HTLR_TRY(htlr_mpi(
+        MPI_Alltoall(m->mine.counts, 1, MPI_INT, m->others.counts, 1, MPI_INT, share->comm)));
+    *received = sum_into_starts(&m->others, share->ranks);
+    return htlr_mpi(MPI_Alltoallv(m->mine.places, m->mine.counts, m->mine.starts, MPI_INT64_T,
+                                  m->others.places, m->others.counts, m->others.starts, MPI_INT64_T,
+                                  share->comm));
+}
+
+/* Where the round's entry i waits on this rank, and where the i-th received one belongs. */
+static double *near_end(const mover *m, int64_t i) {
+    const htlr_share *share = m->share;
+    return m->slots[i] < 0 ? share->values + (m->places[i] - share->first) * share->width
+                           : m->mine.values + (int64_t)m->slots[i] * share->width;
+}
+
+static double *far_end(const mover *m, int64_t i) {
+    return m->share->values + m->others.places[i] * m->share->width;
+}
+
+static void copy_entry(double *to, const double *from, int width) {
+    to[0] = from[0];
+    to[width - 1] = from[width - 1];
+}
+
+static htlr_status collect_round(mover *m, int64_t done, int received, const double *vectors) {
+    const int width = m->share->width;
+    for (int64_t i = 0; i < m->count; i++)
+        copy_entry(near_end(m, i), vectors + (done + i) * width, width);
+    HTLR_TRY(send_values(m, &m->mine, &m->others));
+    for (int64_t i = 0; i < received; i++)
+        copy_entry(far_end(m, i), m->others.values + i * width, width);
+    return HTLR_OK;
+}
+
+static htlr_status deal_round(mover *m, int64_t done, int received, double *vectors) {
+    const int width = m->share->width;
+    for (int64_t i = 0; i < received; i++)
+        copy_entry(m->others.values + i * width, far_end(m, i), width);
+    HTLR_TRY(send_values(m, &m->others, &m->mine));
+    for (int64_t i = 0; i < m->count; i++)
+        copy_entry(vectors + (done + i) * width, near_end(m, i), width);
+    return HTLR_OK;
+}
+
+static traffic take_traffic(mover *m, int64_t entries) {
+    return (traffic){HTLR_TAKE(&m->arena, m->share->ranks, int),
+                     HTLR_TAKE(&m->arena, m->share->ranks, int),
+                     HTLR_TAKE(&m->arena, entries, int64_t),
+                     HTLR_TAKE(&m->arena, entries * m->share->width, double)};
+}
+
+static htlr_status run_rounds(mover *m, bool collecting, const double *source, double *target) {
+    const htlr_share *share = m->share;
+    /* Every rank may turn to the same owner in a round, and MPI counts in int. */
+    m->round_size = htlr_min(ROUND, INT_MAX / share->ranks);
+    m->places = HTLR_TAKE(&m->arena, m->round_size, int64_t);
+    m->slots = HTLR_TAKE(&m->arena, m->round_size, int);
+    m->mine = take_traffic(m, m->round_size);
+    m->others = take_traffic(m, htlr_min(share->count, m->round_size * share->ranks));
+    double most = (double)(htlr_operator_local_size(m->op) * share->array.vectors);
+    HTLR_TRY(htlr_reduce(share->comm, m->arena.status, &most, 1, MPI_MAX));
+
+    for (int64_t done = 0; done < (int64_t)most; done += m->round_size) {
+        int received = 0;
+        HTLR_TRY(announce_places(m, done, &received));
+        HTLR_TRY(collecting ? collect_round(m, done, received, source)
+                            : deal_round(m, done, received, target));
+    }
+    return HTLR_OK;
+}
+
+static htlr_status move(htlr_share *share, const htlr_operator *op, bool collecting,
+                        const double *source, double *target) {
+    mover m = {
+        .share = share, .op = op, .entry = share->width == 2 ? MPI_C_DOUBLE_COMPLEX : MPI_DOUBLE};
+    const htlr_status status = run_rounds(&m, collecting, source, target);
+    htlr_arena_release(&m.arena);
+    return status;
+}
+
+htlr_status htlr_share_collect(htlr_share *share, const htlr_operator *op, const double *vectors) {
+    return move(share, op, true, vectors, NULL);
+}
+
+htlr_status htlr_share_deal(htlr_share *share, const htlr_operator *op, double *vectors) {
+    return move(share, op, false, NULL, vectors);
+}

@@ -1,0 +1,40 @@
+/* Moving vectors between the caller's distribution and the order of a file.
+ *
+ * The entries of a file, in its own order, are cut into one equal run for each rank: its share.
+ * A rank reads or writes its share in one piece, whatever unknowns it holds. */
+#ifndef HTLR_IO_SHARE_H
+#define HTLR_IO_SHARE_H
+
+#include <mpi.h>
+
+#include "base/arena.h"
+#include "io/array.h"
+
+typedef enum htlr_file_order {
+    HTLR_ORDER_C,       /* the last axis is the fastest */
+    HTLR_ORDER_FORTRAN, /* the first is, and that is the axis of the vectors */
+    HTLR_ORDER_VTK      /* vector after vector, each with its first axis fastest */
+} htlr_file_order;
+
+typedef struct htlr_share {
+    MPI_Comm comm;
+    int rank, ranks;
+    htlr_array array;
+    htlr_file_order order;
+    int width;            /* doubles in an entry */
+    int64_t total, run;   /* entries of the file, and of a full share */
+    int64_t first, count; /* this rank's */
+    double *values;
+    htlr_arena arena;
+} htlr_share;
+
+/* Collective. Release it whether or not this succeeds. */
+htlr_status htlr_share_create(MPI_Comm comm, const htlr_array *array, htlr_file_order order,
+                              htlr_scalar scalar, htlr_share *share);
+void htlr_share_release(htlr_share *share);
+
+/* Collective. Fills the shares from the operator's vectors, and the other way round. */
+htlr_status htlr_share_collect(htlr_share *share, const htlr_operator *op, const double *vectors);
+htlr_status htlr_share_deal(htlr_share *share, const htlr_operator *op, double *vectors);
+
+#endif

@@ -1,0 +1,192 @@
+/* Vectors as .npy, as text, and as VTK's image data. */
+#include <inttypes.h>
+
+#include "base/numbers.h"
+#include "io/decimal.h"
+#include "io/input.h"
+#include "io/output.h"
+#include "io/share.h"
+#include "matrix/operator.h"
+#include "parallel/collective.h"
+
+typedef enum file_format { NPY, CSV, TXT, VTI, VTU, FORMATS } file_format;
+
+/* Collective. */
+static htlr_status find_format(MPI_Comm comm, const char *path, file_format *format) {
+    static const char *const extensions[FORMATS] = {".npy", ".csv", ".txt", ".vti", ".vtu"};
+    htlr_status status = HTLR_OK;
+    for (*format = NPY; path && *format < FORMATS; ++*format)
+        if (htlr_has_extension(path, extensions[*format]))
+            break;
+    if (!path || *format == FORMATS)
+        status = HTLR_FAIL(HTLR_ERROR_ARGUMENT,
+                           "cannot tell a format from the name '%s': it must end in .npy, .csv, "
+                           ".txt, .vti (on a grid) or .vtu (on a mesh)",
+                           path ? path : "");
+    double most[] = {*format, -(double)*format};
+    HTLR_TRY(htlr_reduce(comm, status, most, 2, MPI_MAX));
+    return most[0] == -most[1] ? HTLR_OK
+                               : HTLR_FAIL(HTLR_ERROR_ARGUMENT, "the ranks name different files");
+}
+
+static void write_npy(htlr_output *output, const htlr_share *share) {
+    char header[HTLR_NPY_HEADER_ROOM];
+    const htlr_shape shape = htlr_array_shape(&share->array);
+    htlr_output_append_once(output, header, htlr_npy_header(&shape, share->width, header));
+    htlr_output_append(output, share->values,
+                       share->count * share->width * (int64_t)sizeof(double));
+}
+
+/* Seventeen digits give back every double. */
+static htlr_status write_text(htlr_output *output, htlr_share *share, char separator) {
+    const size_t widest = (size_t)share->width * sizeof "-1.2345678901234567e-123" + 1;
+    char *text = htlr_arena_take(&share->arena, share->count + 1, widest);
+    HTLR_TRY(htlr_agree(share->comm, share->arena.status));
+    const int64_t columns = htlr_array_columns(&share->array);
+    int64_t length = 0;
+    for (int64_t i = 0; i < share->count; i++) {
+        const double *value = share->values + i * share->width;
+        length += share->width == 1
+                      ? htlr_snprintf(text + length, widest, "%.17g", value[0])
+                      : htlr_snprintf(text + length, widest, "%.17g%+.17gj", value[0], value[1]);
+        text[length++] = (char)((share->first + i + 1) % columns ? separator : '\n');
+    }
+    htlr_output_append(output, text, length);
+    return HTLR_OK;
+}
+
+static void write_vti_head(htlr_output *output, const htlr_share *share, const htlr_grid *grid,
+                           int64_t block_bytes) {
+    int64_t cells[3] = {0};
+    double origin[3] = {0}, step[3] = {1, 1, 1};
+    for (int k = 0; k < grid->dim; k++) {
+        const int axis = htlr_grid_first_axis(grid) + k;
+        cells[k] = grid->cells[axis];
+        origin[k] = grid->origin[axis];
+        step[k] = grid->step[axis];
+    }
+    char extent[80];
+    (void)snprintf(extent, sizeof extent, "0 %" PRId64 " 0 %" PRId64 " 0 %" PRId64, cells[0],
+                   cells[1], cells[2]);
+    const int64_t vectors = share->array.vectors;
+    htlr_output_print(
+        output,
+        "<?xml version=\"1.0\"?>\n"
+        "<VTKFile type=\"ImageData\" version=\"1.0\" byte_order=\"%s\" header_type=\"UInt64\">\n"
+        "<ImageData WholeExtent=\"%s\" Origin=\"%.17g %.17g %.17g\" Spacing=\"%.17g %.17g "
+        "%.17g\">\n"
+        "<Piece Extent=\"%s\">\n<CellData Scalars=\"values%s\">\n",
+        __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__ ? "BigEndian" : "LittleEndian", extent, origin[0],
+        origin[1], origin[2], step[0], step[1], step[2], extent, vectors > 1 ? "_0" : "");
+    for (int64_t v = 0; v < vectors; v++) {
+        char suffix[24] = "";
+        if (vectors > 1)
+            (void)snprintf(suffix, sizeof suffix, "_%" PRId64, v);
+        htlr_output_print(output,
+                          "<DataArray type=\"Float64\" Name=\"values%s\"%s format=\"appended\" "
+                          "offset=\"%" PRId64 "\"/>\n",
+                          suffix,
+                          share->width == 1 ? ""
+                                            : " NumberOfComponents=\"2\" ComponentName0=\"real\" "
+                                              "ComponentName1=\"imaginary\"",
+                          v * block_bytes);
+    }
+    htlr_output_print(output,
+                      "</CellData>\n</Piece>\n</ImageData>\n<AppendedData encoding=\"raw\">\n_");
+}
+
+/* Each vector is one block: its length in bytes, then its values. */
+static void write_vti(htlr_output *output, const htlr_share *share, const htlr_grid *grid) {
+    const int64_t size = htlr_shape_size(&share->array.grid);
+    const int64_t entry = share->width * (int64_t)sizeof(double), bytes = size * entry;
+    const int64_t prefix = sizeof bytes, block_bytes = prefix + bytes;
+    write_vti_head(output, share, grid, block_bytes);
+    for (int64_t done = 0; done < share->count;) {
+        const int64_t first = (share->first + done) % size;
+        const int64_t block = output->end + (share->first + done) / size * block_bytes;
+        const int64_t count = htlr_min(size - first, share->count - done);
+        if (first == 0)
+            htlr_output_write(output, block, &bytes, prefix);
+        htlr_output_write(output, block + prefix + first * entry,
+                          share->values + done * share->width, count * entry);
+        done += count;
+    }
+    output->end += share->array.vectors * block_bytes;
+    htlr_output_print(output, "\n</AppendedData>\n</VTKFile>\n");
+}
+
+static htlr_status write_share(htlr_share *share, const char *path, file_format format,
+                               const htlr_grid *grid) {
+    htlr_output output;
+    htlr_status status = HTLR_OK;
+    HTLR_TRY(htlr_output_open(share->comm, path, &output));
+    if (format == NPY)
+        write_npy(&output, share);
+    else if (format == VTI)
+        write_vti(&output, share, grid);
+    else
+        status = write_text(&output, share, format == CSV ? ',' : ' ');
+    return htlr_output_close(&output, status);
+}
+
+static htlr_status check_writing(const htlr_operator *op, const char *path, file_format format,
+                                 const htlr_array *array, htlr_scalar scalar,
+                                 const double *values) {
+    const htlr_shape shape = htlr_array_shape(array);
+    if (format == VTU)
+        return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "%s: a .vtu file is written by htlr_mesh_write_vtu",
+                         path);
+    if (format == VTI && !op->unknowns->on_grid)
+        return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "%s: a .vti file needs a grid; use .vtu", path);
+    if (array->vectors < 1 || htlr_shape_size(&shape) < 0)
+        return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "cannot write %" PRId64 " vectors", array->vectors);
+    if (array->flags > (HTLR_ARRAY_FLAT | HTLR_ARRAY_STACKED))
+        return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "%u is not a sum of HTLR_ARRAY flags", array->flags);
+    if (scalar != HTLR_REAL && scalar != HTLR_COMPLEX)
+        return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "the scalar type is neither real nor complex");
+    if (!values && htlr_operator_local_size(op) > 0)
+        return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "the vector is NULL");
+    return HTLR_OK;
+}
+
+static htlr_shape vector_shape(const htlr_operator *op, const htlr_grid *grid) {
+    htlr_shape shape = {1, {htlr_operator_global_size(op)}};
+    if (op->unknowns->on_grid) {
+        shape.axes = grid->dim;
+        for (int k = 0; k < grid->dim; k++)
+            shape.side[k] = grid->cells[htlr_grid_first_axis(grid) + k];
+    }
+    return shape;
+}
+
+htlr_status htlr_write_vectors(const htlr_operator *op, const char *path, unsigned array,
+                               htlr_scalar scalar, int64_t vectors, const double *values) {
+    if (!op)
+        return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "the operator is NULL");
+    MPI_Comm comm = op->placement.comm;
+    const htlr_grid *grid = &op->grid;
+    htlr_array form = {vector_shape(op, grid), vectors, array};
+    file_format format = NPY;
+    HTLR_TRY(find_format(comm, path, &format));
+    HTLR_TRY(htlr_agree(comm, check_writing(op, path, format, &form, scalar, values)));
+    if (format == VTI)
+        form.flags = 0;
+
+    htlr_share share;
+    htlr_status status = htlr_share_create(
+        comm, &form, format == VTI ? HTLR_ORDER_VTK : HTLR_ORDER_C, scalar, &share);
+    if (status == HTLR_OK)
+        status = htlr_share_collect(&share, op, values);
+    if (status == HTLR_OK)
+        status = write_share(&share, path, format, grid);
+    htlr_share_release(&share);
+    return status;
+}
+
+htlr_status htlr_check_writable(MPI_Comm comm, const char *path) {
+    if (!htlr_mpi_running() || comm == MPI_COMM_NULL)
+        return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "an output needs a communicator of a running MPI");
+    file_format format = NPY;
+    HTLR_TRY(find_format(comm, path, &format));
+    return htlr_output_probe(comm, path);
+}
