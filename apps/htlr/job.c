@@ -1,0 +1,305 @@
+#include "job.h"
+
+#include <inttypes.h>
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/resource.h>
+
+#include "kernel.h"
+#include "progress.h"
+#include "report.h"
+
+htlr_status job_place(job *work) {
+    TRY(agree(library(htlr_simd() ? HTLR_OK : HTLR_ERROR_ARGUMENT)));
+    TRY(library(htlr_machine_create(MPI_COMM_WORLD, integer_or(&work->opts, OPT_THREADS, 0),
+                                    &work->machine)));
+    if (htlr_machine_warning(work->machine))
+        warn("%s", htlr_machine_warning(work->machine));
+    return HTLR_OK;
+}
+
+/* ---- The problem ---- */
+
+static htlr_status describe_grid(job *work) {
+    const domain *grid = &work->grid;
+    TRY(options_domain(&work->opts, &work->grid));
+    TRY(blame("grid", library(htlr_problem_set_grid(work->problem, grid->dim, grid->shape))));
+    work->space = (vector_space){.dim = grid->dim, .axes = grid->dim};
+    memcpy(work->space.shape, grid->shape, sizeof grid->shape);
+    return blame("box",
+                 library(htlr_problem_set_box(work->problem, grid->dim, grid->lower, grid->upper)));
+}
+
+static htlr_status describe_mesh(job *work) {
+    const double oversample = number_or(&work->opts, OPT_OVERSAMPLE, 2);
+    domain *grid = &work->grid;
+    progress_step("reading the mesh");
+    TRY(blame("mesh",
+              library(htlr_mesh_read(MPI_COMM_WORLD, work->opts.text[OPT_MESH], &work->mesh))));
+    grid->dim = htlr_mesh_dim(work->mesh);
+    work->space = (vector_space){grid->dim, 1, {htlr_mesh_global_size(work->mesh)}};
+    TRY(library(htlr_mesh_grid(work->mesh, oversample, grid->shape, grid->lower, grid->upper)));
+    for (int i = 0; htlr_mesh_warning(work->mesh, oversample, i); i++)
+        warn("%s", htlr_mesh_warning(work->mesh, oversample, i));
+    return library(htlr_problem_set_mesh(work->problem, work->mesh, oversample));
+}
+
+static htlr_status describe_method(const options *opts, htlr_problem *problem) {
+    if (given(opts, OPT_TOL))
+        TRY(blame("tol", library(htlr_problem_set_tolerance(problem, opts->number[OPT_TOL]))));
+    if (given(opts, OPT_RANK))
+        TRY(library(htlr_problem_set_fixed_rank(
+            problem, integer_or(opts, OPT_RANK, 0), integer_or(opts, OPT_LEAF, 0),
+            (htlr_admissibility)integer_or(opts, OPT_ADMISSIBILITY, 0))));
+    if (given(opts, OPT_ETA))
+        TRY(blame("eta", library(htlr_problem_set_eta(problem, opts->number[OPT_ETA]))));
+    TRY(library(htlr_problem_set_storage(problem, (htlr_storage)integer_or(opts, OPT_STORAGE, 0))));
+    TRY(blame("threads",
+              library(htlr_problem_set_threads(problem, integer_or(opts, OPT_THREADS, 0)))));
+    return library(htlr_problem_set_progress(problem, progress_of_library, NULL));
+}
+
+htlr_status job_describe(job *work) {
+    TRY(agree(library(htlr_problem_create(&work->problem))));
+    TRY(agree(describe_method(&work->opts, work->problem)));
+    TRY(agree(given(&work->opts, OPT_MESH) ? describe_mesh(work) : describe_grid(work)));
+    return agree(choose_kernel(&work->opts, &work->grid, work->problem, &work->kernel));
+}
+
+/* ---- Files and formulas ---- */
+
+static htlr_status open_option(const job *work, option which, source *from) {
+    if (!given(&work->opts, which))
+        return HTLR_OK;
+    return source_open(option_specs[which].name, work->opts.text[which], &work->space, from);
+}
+
+static htlr_status open_vectors(job *work, option input) {
+    const options *opts = &work->opts;
+    source *in = &work->input;
+    TRY(source_open(option_specs[input].name, given(opts, input) ? opts->text[input] : "random",
+                    &work->space, in));
+    if (given(opts, OPT_VECTORS) && in->kind == SOURCE_RANDOM) {
+        in->vectors = integer_or(opts, OPT_VECTORS, 1);
+        in->array = HTLR_ARRAY_STACKED;
+    }
+    work->vectors = in->vectors;
+    if (given(opts, OPT_VECTORS) && integer_or(opts, OPT_VECTORS, 1) != in->vectors)
+        return REFUSE("--vectors %s counts random vectors, but --%s gives %" PRId64,
+                      opts->text[OPT_VECTORS], in->option, in->vectors);
+    TRY(open_option(work, OPT_GUESS, &work->guess));
+    if (given(opts, OPT_GUESS) && work->guess.vectors != in->vectors)
+        return REFUSE("--guess gives %" PRId64 " vectors and --%s %" PRId64 "; they must agree",
+                      work->guess.vectors, in->option, in->vectors);
+    return HTLR_OK;
+}
+
+static htlr_status try_output(const job *work) {
+    const char *path = work->opts.text[OPT_OUT];
+    if (has_extension(path, work->mesh ? ".vti" : ".vtu"))
+        return REFUSE("%s: ParaView's format is .vti on a grid and .vtu on a mesh", path);
+    /* Nothing has run yet, so this is a bad argument. */
+    return library(htlr_check_writable(MPI_COMM_WORLD, path)) == HTLR_OK ? HTLR_OK
+                                                                         : HTLR_ERROR_ARGUMENT;
+}
+
+htlr_status job_open(job *work, option input) {
+    if (given(&work->opts, OPT_OUT))
+        TRY(blame("out", try_output(work)));
+    progress_step("opening the input");
+    for (int which = HTLR_DIAG; which <= HTLR_RIGHT; which++) {
+        source *from = &work->coefficients[which];
+        TRY(open_option(work, OPT_DIAG + which, from));
+        if (from->vectors > 1)
+            return FAIL(HTLR_ERROR_INPUT, "--%s: %s holds %" PRId64 " vectors, not one",
+                        from->option, from->text, from->vectors);
+    }
+    return open_vectors(work, input);
+}
+
+/* ---- The operator and its vectors ---- */
+
+/* The vectors given and sought, and a third copy on its way to or from a file. */
+static htlr_status require_room(const job *work, double local_size, double taken) {
+    const int copies = given(&work->opts, OPT_OUT) || work->input.kind == SOURCE_FILE ? 3 : 2;
+    const double needed = taken + copies * local_size * (double)work->vectors *
+                                      scalar_width(work->scalar) * sizeof(double);
+    const double room = (double)htlr_machine_resource(work->machine, HTLR_RESOURCE_MEMORY_BYTES);
+    return agree(needed <= room
+                     ? HTLR_OK
+                     : FAIL(HTLR_ERROR_TOO_LARGE,
+                            "the run will not fit in memory: with its vectors a rank needs at "
+                            "least %.3g GB, and has %.3g GB; use more nodes, or see htlr plan",
+                            needed / 1e9, room / 1e9));
+}
+
+/* Zeroed, and on huge pages where the system has them: a product strides through all of it. */
+static htlr_status take_vectors(const job *work, htlr_scalar scalar, int64_t vectors,
+                                double **values) {
+    enum { LINE = 64, HUGE_PAGE = 2 << 20 };
+    const size_t bytes = (size_t)(htlr_operator_local_size(work->op) * vectors) *
+                         (size_t)scalar_width(scalar) * sizeof **values;
+    const size_t alignment = bytes < HUGE_PAGE ? LINE : HUGE_PAGE;
+    const size_t rounded = (bytes / alignment + 1) * alignment;
+    *values = aligned_alloc(alignment, rounded);
+    if (!*values)
+        return agree(FAIL(HTLR_ERROR_MEMORY, "out of memory: cannot allocate %zu bytes", bytes));
+    if (alignment == HUGE_PAGE)
+        (void)madvise(*values, rounded, MADV_HUGEPAGE);
+    /* Each page lands near one of the threads that will work on it. */
+    const int threads = (int)htlr_machine_resource(work->machine, HTLR_RESOURCE_THREADS);
+#pragma omp parallel for num_threads(threads) schedule(static)
+    for (size_t start = 0; start < rounded; start += alignment)
+        memset((char *)*values + start, 0, alignment);
+    return agree(HTLR_OK);
+}
+
+static htlr_status set_coefficient(job *work, htlr_coefficient which) {
+    const source *from = &work->coefficients[which];
+    if (from->kind == SOURCE_NONE)
+        return HTLR_OK;
+    if (from->kind == SOURCE_NUMBER)
+        return library(
+            htlr_operator_set_constant(work->op, which, from->number[0], from->number[1]));
+    double *values = NULL;
+    htlr_status status = take_vectors(work, from->scalar, 1, &values);
+    if (status == HTLR_OK)
+        status = source_fill(from, work->op, from->scalar, values);
+    if (status == HTLR_OK)
+        status = library(htlr_operator_set_coefficient(work->op, which, from->scalar, values));
+    free(values);
+    return status;
+}
+
+double job_unknowns(const job *work) {
+    double size = 1;
+    for (int k = 0; k < work->space.axes; k++)
+        size *= (double)work->space.shape[k];
+    return size;
+}
+
+htlr_status job_build(job *work) {
+    const bool complex_data =
+        work->input.scalar == HTLR_COMPLEX || work->guess.scalar == HTLR_COMPLEX;
+    work->scalar = complex_data ? HTLR_COMPLEX : HTLR_REAL;
+    TRY(require_room(work, job_unknowns(work) / world_size(), 0));
+
+    progress_step("building the operator");
+    const double started = MPI_Wtime();
+    TRY(library(htlr_operator_create(MPI_COMM_WORLD, work->problem, &work->op)));
+    work->construct_seconds = largest(MPI_Wtime() - started);
+
+    progress_step("filling the vectors");
+    for (int which = HTLR_DIAG; which <= HTLR_RIGHT; which++)
+        TRY(set_coefficient(work, (htlr_coefficient)which));
+    if (htlr_operator_scalar(work->op) == HTLR_COMPLEX)
+        work->scalar = HTLR_COMPLEX;
+    double taken = 0;
+    TRY(library(htlr_operator_figure(work->op, HTLR_FIGURE_MAX_BYTES_PER_RANK, &taken)));
+    TRY(require_room(work, (double)htlr_operator_local_size(work->op), taken));
+    TRY(take_vectors(work, work->scalar, work->vectors, &work->given));
+    TRY(source_fill(&work->input, work->op, work->scalar, work->given));
+    TRY(take_vectors(work, work->scalar, work->vectors, &work->sought));
+    if (work->guess.kind == SOURCE_NONE)
+        return HTLR_OK;
+    return source_fill(&work->guess, work->op, work->scalar, work->sought);
+}
+
+static htlr_mode mode_of(const options *opts) {
+    if (given(opts, OPT_ADJOINT))
+        return HTLR_ADJOINT;
+    return given(opts, OPT_TRANSPOSE) ? HTLR_TRANSPOSE : HTLR_FORWARD;
+}
+
+htlr_status job_apply(job *work, double *seconds) {
+    MPI_Barrier(MPI_COMM_WORLD);
+    const double started = MPI_Wtime();
+    TRY(library(htlr_apply_general(work->op, mode_of(&work->opts), work->scalar, work->vectors,
+                                   NULL, work->given, NULL, work->sought)));
+    *seconds = largest(MPI_Wtime() - started);
+    return HTLR_OK;
+}
+
+htlr_status job_check(job *work, const double *x, const double *y, double *error) {
+    *error = NAN;
+    if (!given(&work->opts, OPT_CHECK))
+        return HTLR_OK;
+    progress_step("checking against direct sums");
+    return library(htlr_check(work->op, mode_of(&work->opts), work->scalar, work->vectors, x, y,
+                              integer_or(&work->opts, OPT_CHECK, 0), error));
+}
+
+static htlr_status require_finite_result(const job *work) {
+    const int64_t count =
+        htlr_operator_local_size(work->op) * work->vectors * scalar_width(work->scalar);
+    for (int64_t i = 0; i < count; i++)
+        if (!isfinite(work->sought[i]))
+            return FAIL(HTLR_ERROR_SYSTEM, "the result overflows a double, and was not written; "
+                                           "scale the input or the coefficients down");
+    return HTLR_OK;
+}
+
+htlr_status job_write(job *work) {
+    const char *path = work->opts.text[OPT_OUT];
+    progress_step("writing the output");
+    TRY(agree(require_finite_result(work)));
+    if (has_extension(path, ".vtu"))
+        return library(htlr_mesh_write_vtu(work->mesh, path, "values", work->scalar, work->vectors,
+                                           work->sought));
+    return library(htlr_write_vectors(work->op, path, work->input.array, work->scalar,
+                                      work->vectors, work->sought));
+}
+
+/* ---- The report ---- */
+
+void job_report_domain(const job *work) {
+    char text[80] = "";
+    int length = 0;
+    for (int k = 0; k < work->grid.dim; k++)
+        length += snprintf(text + length, sizeof text - (size_t)length, "%s%" PRId64, k ? "x" : "",
+                           work->grid.shape[k]);
+    report_number("unknowns", job_unknowns(work));
+    report_text("grid", text);
+}
+
+htlr_status job_report(job *work, double error) {
+    double threads = 0, operator_bytes = 0, workspace_bytes = 0;
+    TRY(library(htlr_operator_figure(work->op, HTLR_FIGURE_THREADS, &threads)));
+    TRY(library(htlr_operator_figure(work->op, HTLR_FIGURE_OPERATOR_BYTES, &operator_bytes)));
+    TRY(library(htlr_operator_figure(work->op, HTLR_FIGURE_WORKSPACE_BYTES, &workspace_bytes)));
+    struct rusage usage = {0};
+    getrusage(RUSAGE_SELF, &usage);
+    const double peak = largest(1024.0 * (double)usage.ru_maxrss);
+
+    report_begin(&work->opts);
+    job_report_domain(work);
+    report_number("vectors", (double)work->vectors);
+    report_number("ranks", world_size());
+    report_number("threads", threads);
+    report_text("simd", htlr_simd());
+    report_number("construct_seconds", work->construct_seconds);
+    report_number("operator_bytes", operator_bytes);
+    report_number("workspace_bytes", workspace_bytes);
+    report_number("peak_bytes_per_rank", peak);
+    if (given(&work->opts, OPT_CHECK))
+        report_number("error", error);
+    return HTLR_OK;
+}
+
+void job_release(job *work) {
+    free(work->given);
+    free(work->sought);
+    htlr_solver_destroy(work->solver);
+    htlr_operator_destroy(work->op);
+    for (int which = HTLR_DIAG; which <= HTLR_RIGHT; which++)
+        source_close(&work->coefficients[which]);
+    source_close(&work->input);
+    source_close(&work->guess);
+    htlr_problem_destroy(work->problem);
+    expression_destroy(work->kernel);
+    htlr_mesh_destroy(work->mesh);
+    htlr_machine_destroy(work->machine);
+}

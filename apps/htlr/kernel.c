@@ -1,0 +1,88 @@
+#include "kernel.h"
+
+#include <dlfcn.h>
+#include <limits.h>
+#include <math.h>
+#include <stdio.h>
+#include <string.h>
+
+/* Whether the formula is finite at x = y, and tends to that value: "r > 0 ? 1/r : 0" does not. */
+static bool is_finite_on_diagonal(expression *formula, const domain *space) {
+    enum { POINTS = 512 };
+    static const double steps[] = {0.8191725133961645, 0.6710436067037893, 0.5497004779019703};
+    double x[3 * POINTS], y[3 * POINTS], on[2 * POINTS] = {0}, near[2 * POINTS] = {0};
+    for (int k = 0; k < space->dim; k++)
+        for (int i = 0; i < POINTS; i++) {
+            const double side = space->upper[k] - space->lower[k];
+            x[k * POINTS + i] = space->lower[k] + side * fmod(0.5 + i * steps[k], 1);
+            y[k * POINTS + i] = x[k * POINTS + i] + side * (i >> k & 1 ? 1e-9 : -1e-9);
+        }
+    if (expression_evaluate(formula, space->dim, POINTS, x, x, on) != 0 ||
+        expression_evaluate(formula, space->dim, POINTS, x, y, near) != 0)
+        return false;
+    double size = 0, jump = 0;
+    for (int i = 0; i < 2 * POINTS; i++) {
+        if (!isfinite(on[i]) || !isfinite(near[i]))
+            return false;
+        size = fmax(size, fabs(on[i]));
+        jump = fmax(jump, fabs(on[i] - near[i]));
+    }
+    return jump <= 1e-3 * size + 1e-6;
+}
+
+static htlr_status use_expression(const options *opts, const domain *space, htlr_problem *problem,
+                                  expression **formula) {
+    TRY(expression_create(opts->text[OPT_KERNEL_EXPR], space->dim,
+                          USES_X | USES_Y | USES_DIFFERENCE | USES_DISTANCE, formula));
+    const unsigned uses = expression_uses(*formula);
+    unsigned declarations = 0;
+    if (expression_scalar(*formula) == HTLR_COMPLEX)
+        declarations |= HTLR_KERNEL_COMPLEX;
+    if (!(uses & (USES_X | USES_Y)))
+        declarations |= HTLR_KERNEL_TRANSLATION_INVARIANT;
+    if (!(uses & ~(unsigned)USES_DISTANCE) || given(opts, OPT_SYMMETRIC))
+        declarations |= HTLR_KERNEL_SYMMETRIC;
+    if (is_finite_on_diagonal(*formula, space))
+        declarations |= HTLR_KERNEL_FINITE;
+    return library(
+        htlr_problem_set_kernel_callback(problem, expression_evaluate, *formula, declarations));
+}
+
+static htlr_status use_plugin(const options *opts, int dim, htlr_problem *problem) {
+    typedef const char *(*setup_fn)(int, const char *, void **, unsigned *);
+    /* Without a slash, dlopen would search the system's folders and not this one. */
+    const char *name = opts->text[OPT_KERNEL_PLUGIN];
+    char path[PATH_MAX + 2];
+    (void)snprintf(path, sizeof path, "%s%s", strchr(name, '/') ? "" : "./", name);
+    void *plugin = dlopen(path, RTLD_NOW | RTLD_LOCAL);
+    if (!plugin)
+        return FAIL(HTLR_ERROR_INPUT, "cannot load %s", dlerror());
+
+    const htlr_kernel_fn kernel = (htlr_kernel_fn)dlsym(plugin, "htlr_plugin_kernel");
+    const htlr_diagonal_fn diagonal = (htlr_diagonal_fn)dlsym(plugin, "htlr_plugin_diagonal");
+    const setup_fn setup = (setup_fn)dlsym(plugin, "htlr_plugin_setup");
+    const char *arguments = opts->text[OPT_PLUGIN_ARGS];
+    if (!kernel)
+        return FAIL(HTLR_ERROR_INPUT, "%s does not define htlr_plugin_kernel (see htlr/plugin.h)",
+                    name);
+    if (arguments && !setup)
+        return REFUSE("%s takes no --plugin-args: it does not define htlr_plugin_setup", name);
+
+    static void *context; /* lasts as long as the plugin */
+    unsigned declarations = 0;
+    const char *refusal =
+        setup ? setup(dim, arguments ? arguments : "", &context, &declarations) : NULL;
+    if (refusal)
+        return REFUSE("%s refuses: %s", name, refusal);
+    TRY(library(htlr_problem_set_kernel_callback(problem, kernel, context, declarations)));
+    return diagonal ? library(htlr_problem_set_diagonal_callback(problem, diagonal)) : HTLR_OK;
+}
+
+htlr_status choose_kernel(const options *opts, const domain *space, htlr_problem *problem,
+                          expression **formula) {
+    if (given(opts, OPT_KERNEL_EXPR))
+        return blame("kernel-expr", use_expression(opts, space, problem, formula));
+    if (given(opts, OPT_KERNEL_PLUGIN))
+        return blame("kernel-plugin", use_plugin(opts, space->dim, problem));
+    return blame("kernel", library(htlr_problem_set_kernel(problem, opts->text[OPT_KERNEL])));
+}

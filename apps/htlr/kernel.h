@@ -1,0 +1,14 @@
+/* The kernel that the options name: built in, an expression, or a plugin. */
+#ifndef HTLR_COMMAND_KERNEL_H
+#define HTLR_COMMAND_KERNEL_H
+
+#include "htlr/problem.h"
+
+#include "expression.h"
+#include "options.h"
+
+/* Local. `formula` is set for an expression, and must outlive the operator. */
+htlr_status choose_kernel(const options *opts, const domain *space, htlr_problem *problem,
+                          expression **formula);
+
+#endif
