@@ -58,6 +58,8 @@ static int simplified(int64_t code) {
         return ' ';
     if (code == 0x2212 || (code >= 0x2010 && code <= 0x2013))
         return '-';
+    if (code >= 0xff01 && code <= 0xff5e) /* the full-width forms */
+        return (int)(code - 0xff01) + '!';
     if (code == 0x201c || code == 0x201d)
         return '"';
     if (code == 0x2028 || code == 0x2029)

@@ -39,8 +39,9 @@ typedef struct reader {
     int64_t line_number;
     htlr_table table;
     habits habits;
-    int64_t indent;                       /* the empty columns to the left of the table */
-    int64_t titles;                       /* lines of words above it */
+    int64_t indent;     /* the empty columns to the left of the table */
+    int64_t title_line; /* the last line of words above it, and why that is no row */
+    char title_fault[FAULT];
     int64_t blank_line, inner_blank_line; /* the first after a row; the same, once a row follows */
     bool other_separators;                /* a semicolon or a tab stood between two numbers */
     htlr_table_sink sink;
@@ -218,8 +219,9 @@ static htlr_status take_line(reader *r, const line *l) {
         return HTLR_OK;
     }
     /* A title may hold a number or two; a row with one bad cell must not pass for a title. */
-    if (table->rows == 0 && l->words > 0 && 2 * l->words + 1 >= l->cells) {
-        r->titles++;
+    if (table->rows == 0 && 2 * l->words >= l->cells) {
+        r->title_line = r->line_number;
+        memcpy(r->title_fault, l->fault, sizeof l->fault);
         return HTLR_OK;
     }
     if (l->fault_column)
@@ -248,6 +250,14 @@ static htlr_status take_line(reader *r, const line *l) {
     return HTLR_OK;
 }
 
+/* Adds to the message, as a row with a slip in it may have passed for a title. */
+static htlr_status mention_title(const reader *r, htlr_status status) {
+    if (r->title_line)
+        htlr_set_message("%s; line %" PRId64 " was taken for a header, as %s", htlr_error_message(),
+                         r->title_line, r->title_fault);
+    return status;
+}
+
 static htlr_status read_table(reader *r, FILE *file) {
     htlr_status status = HTLR_OK;
     htlr_characters_start(&r->stream, file);
@@ -270,7 +280,8 @@ static htlr_status read_table(reader *r, FILE *file) {
         return HTLR_FAIL(HTLR_ERROR_INPUT, "%s is truncated or unreadable at line %" PRId64,
                          r->name, r->line_number);
     if (status == HTLR_OK && r->table.rows == 0)
-        return HTLR_FAIL(HTLR_ERROR_INPUT, "%s holds no line of numbers", r->name);
+        return mention_title(r,
+                             HTLR_FAIL(HTLR_ERROR_INPUT, "%s holds no line of numbers", r->name));
     return status;
 }
 
@@ -300,10 +311,7 @@ static htlr_status explain_mismatch(const reader *r, const htlr_array *array) {
     if (r->inner_blank_line)
         htlr_set_message("%s; line %" PRId64 " is blank, which may be an empty cell",
                          htlr_error_message(), r->inner_blank_line);
-    if (r->titles)
-        htlr_set_message("%s; what stands above line %" PRId64 " was taken for a header",
-                         htlr_error_message(), table->first_line);
-    return status;
+    return mention_title(r, status);
 }
 
 htlr_status htlr_table_survey(FILE *file, const char *name, htlr_array *array, htlr_table *table) {
