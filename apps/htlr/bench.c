@@ -34,7 +34,7 @@ htlr_status run_bench(job *work) {
         TRY(library(htlr_operator_figure(work->op, shared_figures[i].figure, &figures[i])));
     TRY(library(htlr_operator_figure(work->op, HTLR_FIGURE_FLOPS, &flops)));
     TRY(library(htlr_operator_figure(work->op, HTLR_FIGURE_KERNEL_EVALUATIONS, &evaluations)));
-    double cores = (double)htlr_machine_resource(work->machine, HTLR_RESOURCE_THREADS);
+    double cores = job_threads(work);
     MPI_Allreduce(MPI_IN_PLACE, &cores, 1, MPI_DOUBLE, MPI_SUM, MPI_COMM_WORLD);
 
     const double seconds_per_vector = seconds / (double)work->vectors;

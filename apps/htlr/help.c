@@ -44,6 +44,15 @@ static const struct page {
      "  mpirun -n 4 --map-by slot:pe=8 htlr info\n"},
 };
 
+/* Of the group of options that starts there. */
+static const char *const headings[OPTION_COUNT] = {
+    [OPT_IN] = "Options",
+    [OPT_GRID] = "Domain: a grid or a mesh",
+    [OPT_KERNEL] = "Operator: A = diag(a) + diag(b) K diag(c), with one kernel for K",
+    [OPT_TOL] = "Accuracy: a tolerance, or a fixed rank, leaf and admissibility",
+    [OPT_STORAGE] = "Running",
+};
+
 static const char statuses[] =
     "Exit status: 0 done; 1 failed while running; 2 bad arguments or input;\n"
     "3 accuracy or convergence not reached.\n";
@@ -85,8 +94,9 @@ void print_help(subcommand command) {
         page++;
     printf("%s", page->usage);
     const char *heading = NULL;
-    for (const option_spec *spec = option_specs; spec < option_specs + OPTION_COUNT; spec++) {
-        heading = spec->heading ? spec->heading : heading;
+    for (int which = 0; which < OPTION_COUNT; which++) {
+        const option_spec *spec = &option_specs[which];
+        heading = headings[which] ? headings[which] : heading;
         if (!(spec->taken_by & command))
             continue;
         if (heading)

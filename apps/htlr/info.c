@@ -45,7 +45,7 @@ static void report_binding(const htlr_machine *machine) {
 htlr_status run_info(job *work) {
     TRY(job_place(work));
     const htlr_machine *machine = work->machine;
-    const double threads = largest((double)htlr_machine_resource(machine, HTLR_RESOURCE_THREADS));
+    const double threads = largest(job_threads(work));
     char mpi[MPI_MAX_LIBRARY_VERSION_STRING] = "";
     int length = 0;
     MPI_Get_library_version(mpi, &length);

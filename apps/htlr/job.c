@@ -21,6 +21,10 @@ htlr_status job_place(job *work) {
     return HTLR_OK;
 }
 
+int job_threads(const job *work) {
+    return (int)htlr_machine_resource(work->machine, HTLR_RESOURCE_THREADS);
+}
+
 /* ---- The problem ---- */
 
 static htlr_status describe_grid(job *work) {
@@ -149,9 +153,8 @@ static htlr_status take_vectors(const job *work, htlr_scalar scalar, int64_t vec
         return agree(FAIL(HTLR_ERROR_MEMORY, "out of memory: cannot allocate %zu bytes", bytes));
     if (alignment == HUGE_PAGE)
         (void)madvise(*values, rounded, MADV_HUGEPAGE);
-    /* Each page lands near one of the threads that will work on it. */
-    const int threads = (int)htlr_machine_resource(work->machine, HTLR_RESOURCE_THREADS);
-#pragma omp parallel for num_threads(threads) schedule(static)
+        /* Each page lands near one of the threads that will work on it. */
+#pragma omp parallel for num_threads(job_threads(work)) schedule(static)
     for (size_t start = 0; start < rounded; start += alignment)
         memset((char *)*values + start, 0, alignment);
     return agree(HTLR_OK);

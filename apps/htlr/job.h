@@ -34,6 +34,9 @@ typedef struct job {
 /* Finds where the ranks run, and warns if that is badly chosen. */
 htlr_status job_place(job *work);
 
+/* Local, after job_place. This rank's. */
+int job_threads(const job *work);
+
 /* Makes the problem. */
 htlr_status job_describe(job *work);
 

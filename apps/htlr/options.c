@@ -12,7 +12,7 @@ enum { RUNS = APPLY | SOLVE | BENCH, PROBLEM = RUNS | PLAN, ALL = PROBLEM | INFO
 /* The words of a choice stand in the order of the library's enumeration. */
 const option_spec option_specs[OPTION_COUNT] = {
     [OPT_IN] = {"in", "U", KIND_TEXT, APPLY | BENCH,
-                "a file, an expression in x1..x3, or random[:SEED]", "Options"},
+                "a file, an expression in x1..x3, or random[:SEED]"},
     [OPT_RHS] = {"rhs", "F", KIND_TEXT, SOLVE, "a file, an expression in x1..x3, or random[:SEED]"},
     [OPT_OUT] = {"out", "FILE", KIND_TEXT, APPLY | SOLVE,
                  ".npy, .csv, .txt, .vti (on a grid) or .vtu (on a mesh)"},
@@ -32,8 +32,7 @@ const option_spec option_specs[OPTION_COUNT] = {
     [OPT_CHECK] = {"check", "ROWS", KIND_COUNT, RUNS,
                    "measure the error on this many rows, by direct sums"},
     [OPT_RANKS] = {"ranks", "P", KIND_COUNT, PLAN, "the ranks of the run"},
-    [OPT_GRID] = {"grid", "256x256", KIND_TEXT, PROBLEM, "cells along each of 1, 2 or 3 axes",
-                  "Domain: a grid or a mesh"},
+    [OPT_GRID] = {"grid", "256x256", KIND_TEXT, PROBLEM, "cells along each of 1, 2 or 3 axes"},
     [OPT_BOX] = {"box", "0:1,0:2", KIND_TEXT, PROBLEM, "what the grid covers (the unit box)"},
     [OPT_MESH] = {"mesh", "FILE.msh", KIND_TEXT, PROBLEM,
                   "a Gmsh mesh; a vector has a value for each cell"},
@@ -41,8 +40,7 @@ const option_spec option_specs[OPTION_COUNT] = {
                         "how much finer than the mesh its grid is (2)"},
     [OPT_KERNEL] = {"kernel", "NAME", KIND_TEXT, PROBLEM,
                     "laplace, gaussian[:sigma=S], yukawa:kappa=K,\n"
-                    "helmholtz:k=K or matern:nu=V,length=L",
-                    "Operator: A = diag(a) + diag(b) K diag(c), with one kernel for K"},
+                    "helmholtz:k=K or matern:nu=V,length=L"},
     [OPT_KERNEL_EXPR] = {"kernel-expr", "TEXT", KIND_TEXT, PROBLEM,
                          "in x1..x3 (target), y1..y3 (source), d1..d3 (x - y) and\n"
                          "r (distance); far cheaper if it uses only r and d1..d3"},
@@ -56,8 +54,7 @@ const option_spec option_specs[OPTION_COUNT] = {
     [OPT_LEFT] = {"left", "B", KIND_TEXT, PROBLEM, "b, likewise (1)"},
     [OPT_RIGHT] = {"right", "C", KIND_TEXT, PROBLEM, "c, likewise (1)"},
     [OPT_TOL] = {"tol", "T", KIND_POSITIVE, PROBLEM,
-                 "the relative error of K, from 1e-12 to 1e-2 (1e-6)",
-                 "Accuracy: a tolerance, or a fixed rank, leaf and admissibility"},
+                 "the relative error of K, from 1e-12 to 1e-2 (1e-6)"},
     [OPT_RANK] = {"rank", "P", KIND_COUNT, PROBLEM, "the Tucker rank along an axis"},
     [OPT_LEAF] = {"leaf", "SIDE", KIND_COUNT, PROBLEM, "the most cells along a leaf's side"},
     [OPT_ADMISSIBILITY] = {"admissibility", "weak|strong", KIND_CHOICE, PROBLEM,
@@ -65,7 +62,7 @@ const option_spec option_specs[OPTION_COUNT] = {
     [OPT_ETA] = {"eta", "E", KIND_POSITIVE, PROBLEM,
                  "strong means diameter <= E distance (sqrt(dimension))"},
     [OPT_STORAGE] = {"storage", "auto|per-block", KIND_CHOICE, PROBLEM,
-                     "auto lets equal blocks share a core (auto)", "Running"},
+                     "auto lets equal blocks share a core (auto)"},
     [OPT_THREADS] = {"threads", "T", KIND_COUNT, ALL, "in each rank (its share of the cores)"},
     [OPT_JSON] = {"json", "", KIND_FLAG, ALL, "report as one JSON object"},
     [OPT_QUIET] = {"quiet", "", KIND_FLAG, ALL, "print only failures, and what --json asks for"},

@@ -64,7 +64,6 @@ typedef struct option_spec {
     option_kind kind;
     unsigned taken_by;
     const char *help;
-    const char *heading; /* of the group of options that starts here */
 } option_spec;
 
 extern const option_spec option_specs[OPTION_COUNT];
