@@ -2,8 +2,12 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <inttypes.h>
+#include <limits.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
+#include <time.h>
 #include <unistd.h>
 
 #include "base/numbers.h"
@@ -36,6 +40,26 @@ static htlr_status transferred(const htlr_access *access, int code, const MPI_St
                                         : "it ends too early");
 }
 
+uint64_t htlr_unique_number(void) {
+    struct timespec now = {0};
+    clock_gettime(CLOCK_REALTIME, &now);
+    return htlr_random_bits((uint64_t)getpid(), (uint64_t)now.tv_sec * 1000000000 + now.tv_nsec);
+}
+
+/* A user's path is not safe with MPI-IO, which takes what stands before a colon for a file system.
+ * Open MPI also overruns a buffer on a long path, and locks a semaphore named after its last part,
+ * which another user's job may hold. So it gets a short link that is this call's alone. */
+static int open_by_alias(const char *path, int mode, MPI_File *file) {
+    char target[PATH_MAX], alias[64];
+    (void)snprintf(alias, sizeof alias, P_tmpdir "/htlr-%016" PRIx64, htlr_unique_number());
+    const bool aliased = realpath(path, target) && symlink(target, alias) == 0;
+    const int code =
+        MPI_File_open(MPI_COMM_SELF, aliased ? alias : path, mode, MPI_INFO_NULL, file);
+    if (aliased)
+        unlink(alias);
+    return code;
+}
+
 htlr_status htlr_access_open(const char *path, const char *name, bool writing,
                              htlr_access *access) {
     *access = (htlr_access){.writing = writing, .name = name};
@@ -43,14 +67,7 @@ htlr_status htlr_access_open(const char *path, const char *name, bool writing,
     if (access->descriptor < 0)
         return fail(access, strerror(errno));
 
-    /* MPI-IO takes what stands before a colon for a file system, and Open MPI overruns a buffer on
-     * a long path. The descriptor's name is free of both. */
-    char alias[40];
-    (void)snprintf(alias, sizeof alias, "/proc/self/fd/%d", access->descriptor);
-    const bool aliased = faccessat(AT_FDCWD, alias, F_OK, 0) == 0;
-    const int code =
-        MPI_File_open(MPI_COMM_SELF, aliased ? alias : path,
-                      writing ? MPI_MODE_RDWR : MPI_MODE_RDONLY, MPI_INFO_NULL, &access->file);
+    const int code = open_by_alias(path, writing ? MPI_MODE_RDWR : MPI_MODE_RDONLY, &access->file);
     access->opened = code == MPI_SUCCESS;
     if (access->opened)
         MPI_File_set_errhandler(access->file, MPI_ERRORS_RETURN);

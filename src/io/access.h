@@ -18,6 +18,9 @@ typedef struct htlr_access {
     MPI_File file;
 } htlr_access;
 
+/* For the name of a temporary file. */
+uint64_t htlr_unique_number(void);
+
 /* All local. A failure is HTLR_ERROR_OUTPUT when writing and HTLR_ERROR_INPUT when reading. */
 
 /* The file exists already. */

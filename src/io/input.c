@@ -11,6 +11,7 @@
 #include "io/access.h"
 #include "io/share.h"
 #include "parallel/collective.h"
+#include "parallel/communicator.h"
 
 enum { BATCH = 1 << 17 }; /* entries read or sent at a time */
 
@@ -98,8 +99,7 @@ static htlr_status create(const char *path, int dim, const int64_t *shape, htlr_
 }
 
 static htlr_status open_on(MPI_Comm comm, htlr_input *input) {
-    HTLR_TRY(htlr_mpi(MPI_Comm_dup(comm, &input->comm)));
-    HTLR_TRY(htlr_mpi(MPI_Comm_set_errhandler(input->comm, MPI_ERRORS_RETURN)));
+    HTLR_TRY(htlr_comm_duplicate(comm, &input->comm));
     HTLR_TRY(htlr_mpi(MPI_Comm_rank(input->comm, &input->rank)));
     const htlr_shape asked = input->contents.array.grid;
     HTLR_TRY(htlr_agree(input->comm, input->rank == 0 ? survey(input) : HTLR_OK));
@@ -114,8 +114,7 @@ htlr_status htlr_input_open(MPI_Comm comm, const char *path, int dim, const int6
                             htlr_input **input) {
     if (input)
         *input = NULL;
-    if (!htlr_mpi_running() || comm == MPI_COMM_NULL)
-        return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "an input needs a communicator of a running MPI");
+    HTLR_TRY(htlr_comm_check(comm));
     htlr_input *opened = NULL;
     htlr_status status =
         htlr_agree(comm, input ? create(path, dim, shape, &opened)

@@ -7,10 +7,8 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
-#include <time.h>
 #include <unistd.h>
 
-#include "base/numbers.h"
 #include "io/decimal.h"
 #include "parallel/collective.h"
 
@@ -38,12 +36,8 @@ static htlr_status create_temporary(htlr_output *output) {
     HTLR_TRY(find_target(output));
     const char *slash = strrchr(output->target, '/');
     const int folder = slash ? (int)(slash + 1 - output->target) : 0;
-    struct timespec now = {0};
-    clock_gettime(CLOCK_REALTIME, &now);
-    const uint64_t unique =
-        htlr_random_bits((uint64_t)getpid(), (uint64_t)now.tv_sec * 1000000000 + now.tv_nsec);
     if (snprintf(output->temporary, sizeof output->temporary, "%.*s.htlr-%016" PRIx64 ".part",
-                 folder, output->target, unique) >= (int)sizeof output->temporary)
+                 folder, output->target, htlr_unique_number()) >= (int)sizeof output->temporary)
         return fail(output, strerror(ENAMETOOLONG));
 
     const int descriptor = open(output->temporary, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666);

@@ -5,6 +5,7 @@
 
 #include "base/numbers.h"
 #include "parallel/collective.h"
+#include "parallel/consensus.h"
 
 /* A rank moves this many of its entries in one round, so that no list of places is long. */
 enum { ROUND = 1 << 16 };
@@ -27,14 +28,10 @@ typedef struct mover {
 } mover;
 
 static htlr_status require_same(const htlr_share *share) {
-    const double form = share->width + 4 * share->array.flags + 16 * share->order;
-    const double vectors = (double)share->array.vectors;
-    double most[] = {form, -form, vectors, -vectors};
-    HTLR_TRY(htlr_reduce(share->comm, HTLR_OK, most, 4, MPI_MAX));
-    if (most[0] != -most[1] || most[2] != -most[3])
-        return HTLR_FAIL(HTLR_ERROR_ARGUMENT,
-                         "the ranks disagree on a file's scalar type, shape or number of vectors");
-    return HTLR_OK;
+    const htlr_argument arguments[] = {{"the scalar type", share->width},
+                                       {"the shape of the array", share->array.flags},
+                                       {"the number of vectors", (double)share->array.vectors}};
+    return HTLR_CONSENT(share->comm, HTLR_OK, arguments);
 }
 
 htlr_status htlr_share_create(MPI_Comm comm, const htlr_array *array, htlr_file_order order,

@@ -8,6 +8,8 @@
 #include "io/share.h"
 #include "matrix/operator.h"
 #include "parallel/collective.h"
+#include "parallel/communicator.h"
+#include "parallel/consensus.h"
 
 typedef enum file_format { NPY, CSV, TXT, VTI, VTU, FORMATS } file_format;
 
@@ -23,10 +25,7 @@ static htlr_status find_format(MPI_Comm comm, const char *path, file_format *for
                            "cannot tell a format from the name '%s': it must end in .npy, .csv, "
                            ".txt, .vti (on a grid) or .vtu (on a mesh)",
                            path ? path : "");
-    double most[] = {*format, -(double)*format};
-    HTLR_TRY(htlr_reduce(comm, status, most, 2, MPI_MAX));
-    return most[0] == -most[1] ? HTLR_OK
-                               : HTLR_FAIL(HTLR_ERROR_ARGUMENT, "the ranks name different files");
+    return htlr_consent(comm, status, 1, &(htlr_argument){"the format of the output", *format});
 }
 
 static void write_npy(htlr_output *output, const htlr_share *share) {
@@ -184,8 +183,7 @@ htlr_status htlr_write_vectors(const htlr_operator *op, const char *path, unsign
 }
 
 htlr_status htlr_check_writable(MPI_Comm comm, const char *path) {
-    if (!htlr_mpi_running() || comm == MPI_COMM_NULL)
-        return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "an output needs a communicator of a running MPI");
+    HTLR_TRY(htlr_comm_check(comm));
     file_format format = NPY;
     HTLR_TRY(find_format(comm, path, &format));
     return htlr_output_probe(comm, path);
