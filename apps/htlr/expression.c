@@ -126,6 +126,9 @@ static htlr_status refuse_surprises(char *text) {
 }
 
 static htlr_status explain(const expression *formula, muParserHandle_t parser) {
+    const char *token = mupGetErrorToken(parser);
+    if (strcmp(token, "i") == 0 || strcmp(token, "j") == 0)
+        return REFUSE("there is no imaginary unit; write complex(RE, IM) around the whole");
     const char *words = mupGetErrorMsg(parser);
     set_cause("%.*s (its variables:", (int)strlen(words) - (*words && strchr(words, 0)[-1] == '.'),
               words);

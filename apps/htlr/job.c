@@ -27,14 +27,18 @@ int job_threads(const job *work) {
 
 /* ---- The problem ---- */
 
-static htlr_status describe_grid(job *work) {
+static htlr_status set_grid(const job *work) {
     const domain *grid = &work->grid;
-    TRY(options_domain(&work->opts, &work->grid));
     TRY(blame("grid", library(htlr_problem_set_grid(work->problem, grid->dim, grid->shape))));
-    work->space = (vector_space){.dim = grid->dim, .axes = grid->dim};
-    memcpy(work->space.shape, grid->shape, sizeof grid->shape);
     return blame("box",
                  library(htlr_problem_set_box(work->problem, grid->dim, grid->lower, grid->upper)));
+}
+
+static htlr_status describe_grid(job *work) {
+    TRY(options_domain(&work->opts, &work->grid));
+    work->space = (vector_space){.dim = work->grid.dim, .axes = work->grid.dim};
+    memcpy(work->space.shape, work->grid.shape, sizeof work->grid.shape);
+    return set_grid(work);
 }
 
 static htlr_status describe_mesh(job *work) {
@@ -48,7 +52,10 @@ static htlr_status describe_mesh(job *work) {
     TRY(library(htlr_mesh_grid(work->mesh, oversample, grid->shape, grid->lower, grid->upper)));
     for (int i = 0; htlr_mesh_warning(work->mesh, oversample, i); i++)
         warn("%s", htlr_mesh_warning(work->mesh, oversample, i));
-    return library(htlr_problem_set_mesh(work->problem, work->mesh, oversample));
+    if (work->opts.command != PLAN)
+        return library(htlr_problem_set_mesh(work->problem, work->mesh, oversample));
+    warn("this plans the grid that covers the mesh; the mesh and its transfer come on top");
+    return set_grid(work);
 }
 
 static htlr_status describe_method(const options *opts, htlr_problem *problem) {

@@ -84,5 +84,8 @@ htlr_status choose_kernel(const options *opts, const domain *space, htlr_problem
         return blame("kernel-expr", use_expression(opts, space, problem, formula));
     if (given(opts, OPT_KERNEL_PLUGIN))
         return blame("kernel-plugin", use_plugin(opts, space->dim, problem));
+    if (strpbrk(opts->text[OPT_KERNEL], "(*/^") && !strchr(opts->text[OPT_KERNEL], ':'))
+        return REFUSE("--kernel takes a name; give a formula with --kernel-expr, and a compiled "
+                      "kernel with --kernel-plugin");
     return blame("kernel", library(htlr_problem_set_kernel(problem, opts->text[OPT_KERNEL])));
 }
