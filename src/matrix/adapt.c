@@ -12,8 +12,7 @@
 enum {
     SCATTERED_ANCHORS = 8,
     MAX_VIEWS = 2 * (HTLR_MAX_ORBIT + SCATTERED_ANCHORS + HTLR_MAX_HINTS),
-    SMALLEST_LEAF = 16, /* cells */
-    LARGEST_LEAF = 512,
+    LARGEST_LEAF = 512, /* cells */
     BARE_LEAF = 256,   /* with no dense blocks, a leaf only has to fit in the first cache */
     MAX_TERMS = 2000,  /* on a cluster; the cost of recompression is their cube */
     MAX_NEAR = 8192,   /* links on a level */
@@ -65,8 +64,8 @@ static void choose_views(survey *s, const htlr_hints *hints) {
 static htlr_status prepare_diagonal(survey *s) {
     htlr_scheme *scheme = s->scheme;
     scheme->row_energy = s->profile.whole;
-    const double allowance = fmin(0.01 * s->tolerance * s->tolerance * scheme->row_energy,
-                                  0.1 * htlr_patch_allowance(scheme, &s->profile, s->tolerance));
+    const double allowance = fmin(0.01 * s->tolerance * s->tolerance * s->profile.varying,
+                                  0.01 * htlr_patch_allowance(scheme, &s->profile, s->tolerance));
     HTLR_TRY(htlr_scheme_prepare_diagonal(scheme, scheme->invariant ? 0 : sqrt(allowance)));
     scheme->row_energy += pow(hypot(scheme->diagonal[0], scheme->diagonal[1]), 2);
     if (!isfinite(scheme->row_energy))
@@ -83,15 +82,16 @@ static double sampling_share(const survey *s, const htlr_link *link) {
            (double)scheme->levels[s->prober.level].link_count;
 }
 
-/* The smallest patch sees a corner of each touching block, so there an entry's error has to be no
- * more than the patch can bear. */
+/* The smallest patch sees a corner of each touching block, where the errors of polynomials have
+ * some CORNER times their mean energy. */
 static void set_allowances(const survey *s, int level) {
+    enum { CORNER = 16 };
     const htlr_scheme *scheme = s->scheme;
     const htlr_level *blocks = &scheme->levels[level];
     double patches = 1;
     for (int axis = 0; axis < HTLR_AXES; axis++)
         patches *= fmax((double)scheme->tree.sides[level][axis] / HTLR_PATCH, 1);
-    const double in_patch = patches * htlr_patch_allowance(scheme, &s->profile, s->tolerance);
+    const double in_patch = fmax(patches / CORNER, 1) * htlr_patch_allowance(scheme, &s->profile, s->tolerance);
     for (htlr_link *link = blocks->links; link < blocks->links + blocks->link_count; link++) {
         link->allowance = htlr_allowance(scheme, &s->profile, s->tolerance, level, link->offset);
         if (htlr_touching(&scheme->tree, level, link->offset))
@@ -275,7 +275,7 @@ static htlr_status try_level(survey *s, int level, bool *kept) {
     const bool required = cells_above > (near ? LARGEST_LEAF : BARE_LEAF);
     *kept = false;
     if (!required &&
-        (!near || near > MAX_NEAR || htlr_tree_cluster_cells(&scheme->tree, level) < SMALLEST_LEAF))
+        (!near || near > MAX_NEAR || htlr_tree_cluster_cells(&scheme->tree, level) < HTLR_SMALLEST_LEAF))
         return HTLR_OK;
     if (near > MAX_NEAR)
         return out_of_reach(s, level - 1);

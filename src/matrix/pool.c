@@ -1,6 +1,7 @@
 #include "matrix/pool.h"
 
 #include <math.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "matrix/basis.h"
@@ -39,6 +40,15 @@ typedef struct pool {
     htlr_column_stack stacks[HTLR_MAX_ORBIT];
 } pool;
 
+/* The pairs of clusters at an offset, over the number of unknowns. */
+static double blocks_per_row(const htlr_tree *tree, int level, htlr_index offset) {
+    const htlr_region clusters = htlr_tree_clusters(tree, level);
+    double ratio = 1;
+    for (int axis = 0; axis < HTLR_AXES; axis++)
+        ratio *= (double)(clusters.upper[axis] - llabs(offset.at[axis])) / (double)tree->grid.cells[axis];
+    return ratio;
+}
+
 static htlr_status gather_members(pool *p) {
     const htlr_scheme *scheme = p->scheme;
     const int level = p->prober->level;
@@ -52,8 +62,8 @@ static htlr_status gather_members(pool *p) {
             continue;
         member *m = &p->members[p->count++];
         m->link = link;
-        m->weight = (1 << __builtin_popcount(htlr_orbit_axes(scheme, link->offset))) /
-                    (link->allowance * (double)htlr_tree_cluster_cells(&scheme->tree, level));
+        m->weight = (1 << __builtin_popcount(htlr_orbit_axes(scheme, link->offset))) *
+ blocks_per_row(&scheme->tree, level, link->offset) / link->allowance;
         HTLR_TRY(htlr_probe_coefficients(&p->sampler, p->prober, link, &m->degrees));
         const int64_t count = htlr_region_size(&m->degrees) * scheme->parts;
         m->coefficients = HTLR_TAKE(arena, count, double);

@@ -10,11 +10,13 @@
 
 /* A shell is the offsets u from the anchor with 2^(scale - 1) <= max |u_k| < 2^scale. An entry at
  * u occurs in a patch of sides W with the weight prod (1 - |u_k| / W_k), so the energy of any patch
- * follows from each shell's moments: the sums of energy times |u_k| over each subset of axes. */
+ * follows from each shell's moments: its sums times |u_k| over each subset of axes. */
 enum { OCTANTS = 8, PIECE = 16384, RADIAL_SAMPLES = 12 };
 
+enum { COUNT, ENERGY, REAL, IMAGINARY, SUMS };
+
 typedef struct shell_sums {
-    double moments[HTLR_SCALES][OCTANTS];
+    double moments[HTLR_SCALES][OCTANTS][SUMS];
     double uneven[HTLR_AXES]; /* entries that differ from their mirror image */
 } shell_sums;
 
@@ -52,19 +54,23 @@ static double weight_at(const htlr_lattice *lattice, int axis, int64_t i, double
 }
 
 static void add_moments(const htlr_lattice *lattice, int parts, const double *values, double copies,
-                        double moments[OCTANTS]) {
+                        double moments[OCTANTS][SUMS]) {
     for (int64_t line = 0; line < lattice->count[0] * lattice->count[1]; line++) {
-        double u[HTLR_AXES], sums[2] = {0};
-        const double weight = copies * weight_at(lattice, 0, line / lattice->count[1], &u[0]) *
-                              weight_at(lattice, 1, line % lattice->count[1], &u[1]);
+        double u[HTLR_AXES], sums[2][SUMS] = {{0}};
+        const double outer = copies * weight_at(lattice, 0, line / lattice->count[1], &u[0]) *
+                             weight_at(lattice, 1, line % lattice->count[1], &u[1]);
         for (int64_t i = 0; i < lattice->count[2]; i++, values += parts) {
-            const double energy = weight_at(lattice, 2, i, &u[2]) *
-                                  (values[0] * values[0] + (parts > 1 ? values[1] * values[1] : 0));
-            sums[0] += energy;
-            sums[1] += energy * u[2];
+            const double weight = weight_at(lattice, 2, i, &u[2]);
+            const double real = values[0], imaginary = parts > 1 ? values[1] : 0;
+            const double terms[SUMS] = {1, real * real + imaginary * imaginary, real, imaginary};
+            for (int k = 0; k < SUMS; k++) {
+                sums[0][k] += weight * terms[k];
+                sums[1][k] += weight * u[2] * terms[k];
+            }
         }
         for (int m = 0; m < OCTANTS; m++)
-            moments[m] += weight * sums[m >> 2] * (m & 1 ? u[0] : 1) * (m & 2 ? u[1] : 1);
+            for (int k = 0; k < SUMS; k++)
+                moments[m][k] += outer * (m & 1 ? u[0] : 1) * (m & 2 ? u[1] : 1) * sums[m >> 2][k];
     }
 }
 
@@ -90,7 +96,7 @@ static htlr_status scan_piece(void *context, htlr_sampler *sampler, int64_t job)
     const bool compare = scan->view->kind == HTLR_DIFFERENCE && !scheme->kernel.radial;
     const int64_t count = compare ? htlr_region_size(&piece) * scheme->parts : 0;
     double *kept = htlr_sampler_scratch(sampler, HTLR_FOR_STEP, OCTANTS * count);
-    double moments[OCTANTS] = {0}, uneven[HTLR_AXES] = {0};
+    double moments[OCTANTS][SUMS] = {{0}}, uneven[HTLR_AXES] = {0};
     if (!kept)
         return HTLR_ERROR_MEMORY;
     for (unsigned octant = 0; octant < OCTANTS; octant += copies) {
@@ -105,7 +111,8 @@ static htlr_status scan_piece(void *context, htlr_sampler *sampler, int64_t job)
     }
 #pragma omp critical(htlr_profile)
     for (int m = 0; m < OCTANTS; m++) {
-        scan->sums->moments[scan->scale][m] += moments[m];
+        for (int k = 0; k < SUMS; k++)
+scan->sums->moments[scan->scale][m][k] += moments[m][k];
         if (m < HTLR_AXES)
             scan->sums->uneven[m] += uneven[m];
     }
@@ -140,17 +147,25 @@ static htlr_status scan_view(htlr_scheme *scheme, const htlr_view *view, int64_t
     return HTLR_OK;
 }
 
-static double patch_energy(const htlr_grid *grid, const shell_sums *sums, int scale) {
+/* The sums over a patch. Without `weighted`, every entry of the view counts once. */
+static void sum_patch(const htlr_grid *grid, const shell_sums *shells, int scale, bool weighted,
+                      double sums[SUMS]) {
     const htlr_region patch = cube_on_grid(grid, scale);
-    double energy = 0;
-    for (int m = 0; m < OCTANTS; m++) {
+    memset(sums, 0, SUMS * sizeof *sums);
+    for (int m = 0; m < (weighted ? OCTANTS : 1); m++) {
         double factor = 1;
         for (int axis = 0; axis < HTLR_AXES; axis++)
             factor *= m >> axis & 1 ? -1 / (double)patch.upper[axis] : 1;
         for (int shell = 0; shell <= scale; shell++)
-            energy += factor * sums->moments[shell][m];
+            for (int k = 0; k < SUMS; k++)
+                sums[k] += factor * shells->moments[shell][m][k];
     }
-    return fmax(energy, 0);
+}
+
+/* Never below a hundredth of all the energy, or a nearly constant kernel would cost without limit. */
+static double varying_energy(const double sums[SUMS]) {
+    const double mean = sums[COUNT] > 0 ? pow(hypot(sums[REAL], sums[IMAGINARY]), 2) / sums[COUNT] : 0;
+    return fmax(sums[ENERGY] - mean, 0.01 * fabs(sums[ENERGY]));
 }
 
 htlr_status htlr_measure_profile(htlr_scheme *scheme, int view_count, const htlr_view *views,
@@ -162,23 +177,31 @@ htlr_status htlr_measure_profile(htlr_scheme *scheme, int view_count, const htlr
         const htlr_status status = scan_view(scheme, &views[v], &dealt, &sums);
         HTLR_TRY(htlr_reduce(scheme->placement->comm, status, (double *)&sums,
                              sizeof sums / sizeof(double), MPI_SUM));
+        double patch[SUMS];
         for (int scale = 0; scale < HTLR_SCALES; scale++) {
-            const double energy = patch_energy(&scheme->tree.grid, &sums, scale);
-            profile->patches[scale] = v ? fmin(profile->patches[scale], energy) : energy;
-            profile->whole += sums.moments[scale][0] / view_count;
+            sum_patch(&scheme->tree.grid, &sums, scale, true, patch);
+            profile->patches[scale] = fmin(v ? profile->patches[scale] : INFINITY, varying_energy(patch));
         }
-        for (int axis = 0; axis < HTLR_AXES; axis++)
+        sum_patch(&scheme->tree.grid, &sums, HTLR_SCALES - 1, scheme->invariant, patch);
+        profile->whole += patch[ENERGY] / view_count;
+        profile->varying += varying_energy(patch) / view_count;
+for (int axis = 0; axis < HTLR_AXES; axis++)
             profile->even[axis] = scheme->invariant && sums.uneven[axis] == 0;
     }
-    if (scheme->invariant)
-        profile->whole = profile->patches[HTLR_SCALES - 1];
+    
     return HTLR_OK;
 }
 
-/* Each level may take this many times tolerance^2 of a patch's energy; about four reach into one.
- * The promise is 100 in all. The rest is kept for inputs that K nearly annihilates: one singular
- * value often holds most of a patch. */
-static const double PATCH_SHARE = 0.75;
+/* Each level may take this many times tolerance^2 of a patch's energy. The promise is 100 in all,
+ * and about four levels reach into the smallest patch. */
+static const double PATCH_SHARE = 20;
+
+/* All levels together may take this many times tolerance^2 of the energy of K. */
+static const double WHOLE_SHARE = 0.7;
+
+static double diagonal_energy(const htlr_scheme *scheme) {
+    return pow(hypot(scheme->diagonal[0], scheme->diagonal[1]), 2);
+}
 
 static double allowance_in_patch(const htlr_scheme *scheme, const htlr_profile *profile,
                                  double tolerance, int64_t side) {
@@ -187,12 +210,12 @@ static double allowance_in_patch(const htlr_scheme *scheme, const htlr_profile *
     while (scale < 62 && (int64_t)1 << scale < htlr_max(side, HTLR_PATCH))
         scale++;
     const htlr_region patch = cube_on_grid(grid, scale), all = htlr_region_of(grid->cells);
-    const double diagonal = hypot(scheme->diagonal[0], scheme->diagonal[1]);
+    
     /* Nothing is promised below the rounding error of a typical entry. */
     const double rounding = 1e-30 * scheme->row_energy * (double)htlr_region_size(&patch) /
                             (double)htlr_region_size(&all);
     return fmax(rounding, PATCH_SHARE * tolerance * tolerance *
-                              (profile->patches[scale] + diagonal * diagonal));
+                              (profile->patches[scale] + diagonal_energy(scheme)));
 }
 
 double htlr_patch_allowance(const htlr_scheme *scheme, const htlr_profile *profile,
@@ -200,12 +223,17 @@ double htlr_patch_allowance(const htlr_scheme *scheme, const htlr_profile *profi
     return allowance_in_patch(scheme, profile, tolerance, HTLR_PATCH);
 }
 
-/* Of tolerance^2 times the energy of K. Fine levels cost the most time, so they get the most; the
- * errors of coarse ones have low rank, and vary most from one input to the next. The shares of all
- * levels add up to less than 1/4. */
+/* Fine levels cost the most time, so they get the most. */
+static double level_weight(const htlr_tree *tree, int level) {
+    return fmax(0.04, fmin(1, 64 / (double)htlr_tree_cluster_cells(tree, level)));
+}
+
 static double level_share(const htlr_tree *tree, int level) {
-    const double cells = (double)htlr_tree_cluster_cells(tree, level);
-    return tree->grid.dim == 1 ? 0.002 : fmax(0.001, 0.05 * fmin(1, 64 / cells));
+    double total = level_weight(tree, level);
+    for (int other = 1; other < tree->levels; other++)
+        if (other != level && htlr_tree_cluster_cells(tree, other) >= HTLR_SMALLEST_LEAF)
+            total += level_weight(tree, other);
+    return WHOLE_SHARE * level_weight(tree, level) / total;
 }
 
 double htlr_allowance(const htlr_scheme *scheme, const htlr_profile *profile, double tolerance,
@@ -213,6 +241,6 @@ double htlr_allowance(const htlr_scheme *scheme, const htlr_profile *profile, do
     int64_t span = 0; /* the side of the smallest patch that holds the whole block */
     for (int axis = 0; axis < HTLR_AXES; axis++)
         span = htlr_max(span, (llabs(offset.at[axis]) + 1) * scheme->tree.sides[level][axis]);
-    return fmin(level_share(&scheme->tree, level) * tolerance * tolerance * scheme->row_energy,
+    return fmin(level_share(&scheme->tree, level) * tolerance * tolerance * (profile->varying + diagonal_energy(scheme)),
                 allowance_in_patch(scheme, profile, tolerance, span));
 }

@@ -9,18 +9,20 @@
 
 enum {
     HTLR_SCALES = 64,
+HTLR_SMALLEST_LEAF = 16, /* cells */
     HTLR_PATCH = 32 /* the side of the smallest patch on which the tolerance is promised */
 };
 
+/* The diagonal is left out. A smooth kernel is close to its mean, which a random input can all but
+ * miss; errors are therefore measured against the energy of K less its mean, the `varying` part. */
 typedef struct htlr_profile {
-    /* The diagonal is left out of both. */
-    double whole;
-    double patches[HTLR_SCALES]; /* K restricted to a patch with sides of 2^scale cells */
+    double whole, varying;
+    double patches[HTLR_SCALES]; /* the varying part on a patch with sides of 2^scale cells */
     bool even[HTLR_AXES];        /* an invariant kernel, in this coordinate of x - y */
 } htlr_profile;
 
 /* Collective. It looks at every entry of the views, the ranks sharing the work, unless the kernel
- * is radial. `whole` is their mean, and each patch their least. */
+ * is radial. The whole is their mean, and each patch their least. */
 htlr_status htlr_measure_profile(htlr_scheme *scheme, int view_count, const htlr_view *views,
                                  htlr_profile *profile);
 

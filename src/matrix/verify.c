@@ -9,7 +9,7 @@
 enum { ROWS = 32, PIECE = 16384 };
 
 /* One block may have this many times its allowance before the promise on a patch is in doubt. */
-static const double WORST_BLOCK = 100;
+static const double WORST_BLOCK = 10;
 
 typedef struct row_test {
     htlr_region grid, subdomain;
@@ -122,7 +122,7 @@ htlr_status htlr_verify(htlr_matrix *matrix, htlr_scheme *scheme, const htlr_los
         largest = fmax(largest, energy);
     }
     const double energy = fmax(measured, all.energy);
-    const double bound = 0.5 * tolerance * tolerance * row_energy;
+    const double bound = tolerance * tolerance * row_energy;
     if (energy <= bound && all.worst <= WORST_BLOCK * pow(4, hints->attempts))
         return HTLR_OK;
     add_hint(hints, row_cell(&test, worst_row));
