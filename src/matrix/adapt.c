@@ -13,10 +13,10 @@ enum {
     SCATTERED_ANCHORS = 8,
     MAX_VIEWS = 2 * (HTLR_MAX_ORBIT + SCATTERED_ANCHORS + HTLR_MAX_HINTS),
     LARGEST_LEAF = 512, /* cells */
-    BARE_LEAF = 256,   /* with no dense blocks, a leaf only has to fit in the first cache */
-    MAX_TERMS = 2000,  /* on a cluster; the cost of recompression is their cube */
-    MAX_NEAR = 8192,   /* links on a level */
-    MAX_WORK = 1 << 18 /* matrix entries for each unknown; past that the method has no point */
+    BARE_LEAF = 256,    /* with no dense blocks, a leaf only has to fit in the first cache */
+    MAX_TERMS = 2000,   /* on a cluster; the cost of recompression is their cube */
+    MAX_NEAR = 8192,    /* links on a level */
+    MAX_WORK = 1 << 18  /* matrix entries for each unknown; past that the method has no point */
 };
 
 /* Shares of a level's allowance: for the blocks dropped, and for what sampling misses. A general
@@ -91,7 +91,8 @@ static void set_allowances(const survey *s, int level) {
     double patches = 1;
     for (int axis = 0; axis < HTLR_AXES; axis++)
         patches *= fmax((double)scheme->tree.sides[level][axis] / HTLR_PATCH, 1);
-    const double in_patch = fmax(patches / CORNER, 1) * htlr_patch_allowance(scheme, &s->profile, s->tolerance);
+    const double in_patch =
+        fmax(patches / CORNER, 1) * htlr_patch_allowance(scheme, &s->profile, s->tolerance);
     for (htlr_link *link = blocks->links; link < blocks->links + blocks->link_count; link++) {
         link->allowance = htlr_allowance(scheme, &s->profile, s->tolerance, level, link->offset);
         if (htlr_touching(&scheme->tree, level, link->offset))
@@ -274,8 +275,8 @@ static htlr_status try_level(survey *s, int level, bool *kept) {
     const int64_t cells_above = htlr_tree_cluster_cells(&scheme->tree, level - 1);
     const bool required = cells_above > (near ? LARGEST_LEAF : BARE_LEAF);
     *kept = false;
-    if (!required &&
-        (!near || near > MAX_NEAR || htlr_tree_cluster_cells(&scheme->tree, level) < HTLR_SMALLEST_LEAF))
+    if (!required && (!near || near > MAX_NEAR ||
+                      htlr_tree_cluster_cells(&scheme->tree, level) < HTLR_SMALLEST_LEAF))
         return HTLR_OK;
     if (near > MAX_NEAR)
         return out_of_reach(s, level - 1);

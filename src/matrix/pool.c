@@ -10,7 +10,7 @@
 #include "tensor/truncation.h"
 
 /* Shares of a level's allowance. Row energies are estimates, so the terms get little. */
-static const double TERM_SHARE = 0.01, BASIS_SHARE = 0.35, ENTRY_SHARE = 0.35, COLUMN_SHARE = 1e-7;
+static const double TERM_SHARE = 0.01, BASIS_SHARE = 0.6, ENTRY_SHARE = 0.3, COLUMN_SHARE = 1e-7;
 
 /* A level's blocks are truncated again on every level below. Doubling their energy each time
  * bounds the sum by twice the first. */
@@ -45,7 +45,8 @@ static double blocks_per_row(const htlr_tree *tree, int level, htlr_index offset
     const htlr_region clusters = htlr_tree_clusters(tree, level);
     double ratio = 1;
     for (int axis = 0; axis < HTLR_AXES; axis++)
-        ratio *= (double)(clusters.upper[axis] - llabs(offset.at[axis])) / (double)tree->grid.cells[axis];
+        ratio *= (double)(clusters.upper[axis] - llabs(offset.at[axis])) /
+                 (double)tree->grid.cells[axis];
     return ratio;
 }
 
@@ -63,7 +64,7 @@ static htlr_status gather_members(pool *p) {
         member *m = &p->members[p->count++];
         m->link = link;
         m->weight = (1 << __builtin_popcount(htlr_orbit_axes(scheme, link->offset))) *
- blocks_per_row(&scheme->tree, level, link->offset) / link->allowance;
+                    blocks_per_row(&scheme->tree, level, link->offset) / link->allowance;
         HTLR_TRY(htlr_probe_coefficients(&p->sampler, p->prober, link, &m->degrees));
         const int64_t count = htlr_region_size(&m->degrees) * scheme->parts;
         m->coefficients = HTLR_TAKE(arena, count, double);

@@ -112,7 +112,7 @@ static htlr_status scan_piece(void *context, htlr_sampler *sampler, int64_t job)
 #pragma omp critical(htlr_profile)
     for (int m = 0; m < OCTANTS; m++) {
         for (int k = 0; k < SUMS; k++)
-scan->sums->moments[scan->scale][m][k] += moments[m][k];
+            scan->sums->moments[scan->scale][m][k] += moments[m][k];
         if (m < HTLR_AXES)
             scan->sums->uneven[m] += uneven[m];
     }
@@ -162,9 +162,11 @@ static void sum_patch(const htlr_grid *grid, const shell_sums *shells, int scale
     }
 }
 
-/* Never below a hundredth of all the energy, or a nearly constant kernel would cost without limit. */
+/* Never below a hundredth of all the energy, or a nearly constant kernel would cost without limit.
+ */
 static double varying_energy(const double sums[SUMS]) {
-    const double mean = sums[COUNT] > 0 ? pow(hypot(sums[REAL], sums[IMAGINARY]), 2) / sums[COUNT] : 0;
+    const double mean =
+        sums[COUNT] > 0 ? pow(hypot(sums[REAL], sums[IMAGINARY]), 2) / sums[COUNT] : 0;
     return fmax(sums[ENERGY] - mean, 0.01 * fabs(sums[ENERGY]));
 }
 
@@ -180,15 +182,16 @@ htlr_status htlr_measure_profile(htlr_scheme *scheme, int view_count, const htlr
         double patch[SUMS];
         for (int scale = 0; scale < HTLR_SCALES; scale++) {
             sum_patch(&scheme->tree.grid, &sums, scale, true, patch);
-            profile->patches[scale] = fmin(v ? profile->patches[scale] : INFINITY, varying_energy(patch));
+            profile->patches[scale] =
+                fmin(v ? profile->patches[scale] : INFINITY, varying_energy(patch));
         }
         sum_patch(&scheme->tree.grid, &sums, HTLR_SCALES - 1, scheme->invariant, patch);
         profile->whole += patch[ENERGY] / view_count;
         profile->varying += varying_energy(patch) / view_count;
-for (int axis = 0; axis < HTLR_AXES; axis++)
+        for (int axis = 0; axis < HTLR_AXES; axis++)
             profile->even[axis] = scheme->invariant && sums.uneven[axis] == 0;
     }
-    
+
     return HTLR_OK;
 }
 
@@ -210,7 +213,7 @@ static double allowance_in_patch(const htlr_scheme *scheme, const htlr_profile *
     while (scale < 62 && (int64_t)1 << scale < htlr_max(side, HTLR_PATCH))
         scale++;
     const htlr_region patch = cube_on_grid(grid, scale), all = htlr_region_of(grid->cells);
-    
+
     /* Nothing is promised below the rounding error of a typical entry. */
     const double rounding = 1e-30 * scheme->row_energy * (double)htlr_region_size(&patch) /
                             (double)htlr_region_size(&all);
@@ -241,6 +244,7 @@ double htlr_allowance(const htlr_scheme *scheme, const htlr_profile *profile, do
     int64_t span = 0; /* the side of the smallest patch that holds the whole block */
     for (int axis = 0; axis < HTLR_AXES; axis++)
         span = htlr_max(span, (llabs(offset.at[axis]) + 1) * scheme->tree.sides[level][axis]);
-    return fmin(level_share(&scheme->tree, level) * tolerance * tolerance * (profile->varying + diagonal_energy(scheme)),
+    return fmin(level_share(&scheme->tree, level) * tolerance * tolerance *
+                    (profile->varying + diagonal_energy(scheme)),
                 allowance_in_patch(scheme, profile, tolerance, span));
 }

@@ -9,8 +9,8 @@
 
 enum {
     HTLR_SCALES = 64,
-HTLR_SMALLEST_LEAF = 16, /* cells */
-    HTLR_PATCH = 32 /* the side of the smallest patch on which the tolerance is promised */
+    HTLR_SMALLEST_LEAF = 16, /* cells */
+    HTLR_PATCH = 32          /* the side of the smallest patch on which the tolerance is promised */
 };
 
 /* The diagonal is left out. A smooth kernel is close to its mean, which a random input can all but

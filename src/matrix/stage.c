@@ -8,6 +8,12 @@ static int64_t whole_packs(int64_t places) {
     return htlr_ceil_div(places, HTLR_LANES) * HTLR_LANES;
 }
 
+/* A stencil reads the same row of many packs at once. An odd number of rows keeps them from falling
+ * on the same cache set. */
+static int64_t pack_rows(const htlr_maps *maps) {
+    return maps->source_rows | (maps->stencil_count > 0);
+}
+
 static void number_clusters(const htlr_region *all, htlr_stage *stage) {
     const int64_t *reach = stage->maps->reach;
     htlr_index last;
@@ -62,6 +68,7 @@ static htlr_neighbours *locate_neighbours(const htlr_stage *stage, const htlr_st
             const int64_t distance = htlr_distance(&stage->numbering, offset);
             const int64_t packs = htlr_floor_div(distance, HTLR_LANES);
             neighbours[i].offsets[g] = packs * pack_stride;
+            neighbours[i].slots[g] = orbit->slots[g];
             neighbours[i].lanes[g] = (int)(distance - packs * HTLR_LANES);
         }
     }
@@ -90,8 +97,8 @@ htlr_status htlr_stage_lay_out(const htlr_tree *tree, const htlr_partition *part
     }
     stage->interior = find_interior(&all, stage);
     for (int i = 0; i < maps->stencil_count; i++)
-        stage->neighbours[i] = locate_neighbours(stage, &maps->stencils[i],
-                                                 (int64_t)maps->source_rows * HTLR_LANES, arena);
+        stage->neighbours[i] =
+            locate_neighbours(stage, &maps->stencils[i], pack_rows(maps) * HTLR_LANES, arena);
     return arena->status;
 }
 
@@ -100,10 +107,10 @@ static htlr_array array_of_clusters(const htlr_stage *stage, int rows, int chann
     const int64_t pack = (int64_t)rows * HTLR_LANES;
     htlr_array array = {.numbering = stage->numbering, .rows = rows};
     if (stage->maps->stencil_count) {
-        array.pack_stride = pack;
+        array.pack_stride = pack_rows(stage->maps) * HTLR_LANES;
         array.lane_stride = 1;
         array.row_stride = HTLR_LANES;
-        array.channel_stride = stage->numbering.places * rows;
+        array.channel_stride = stage->numbering.places * pack_rows(stage->maps);
         return array;
     }
     const bool wide = channels == HTLR_WIDE;
@@ -124,7 +131,7 @@ int64_t htlr_stage_bind(htlr_stage *stage, int parts, int channels, double *spac
         double **data;
         int64_t size; /* of one channel */
     } arrays[] = {
-        {&stage->sources.data, stage->numbering.places * stage->sources.rows},
+        {&stage->sources.data, stage->numbering.places * pack_rows(maps)},
         {&stage->results.data, stage->numbering.places * stage->results.rows},
         {&stage->coefficients.data, stage->coefficients.numbering.places},
         {&stage->halo.outgoing, htlr_route_room(&stage->halo) * htlr_max(result_parts, 1)},

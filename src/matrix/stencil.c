@@ -20,13 +20,18 @@ typedef struct compiler {
     double *matrix; /* [part][input row][output row] */
     double *spare, *core;
 
-    /* The step being filled. Each row of its input feeds the output rows of one parity. */
+    /* What is left of each orbit's folded matrix: [orbit][input row][sum][part][widest], where sum
+     * h of the sources' row j feeds only the output rows whose parity differs from j's along the
+     * axes of h. */
+    double **columns;
+    int widest;
+
+    /* The step being filled. */
     int rows, gather_count;
     htlr_gather *gathers;
-    int *parities;
-    double *values; /* [input row][part][widest] */
-    int widest;
-    htlr_column *columns;
+    int *parities;         /* of the output rows that each input row feeds */
+    const double **values; /* [input row] into `columns` */
+    htlr_column *selection;
 } compiler;
 
 static bool leads_orbit(const htlr_scheme *scheme, int level, const htlr_link *link) {
@@ -47,8 +52,9 @@ double htlr_stencil_bytes(const htlr_scheme *scheme, int level, double *transien
     double classes = 1;
     for (int axis = 0; axis < HTLR_AXES; axis++)
         classes *= scheme->mirrored[axis] && members.upper[axis] > 1 ? 2 : 1;
-    *transient = (scheme->parts + 1) * matrix;
-    return scheme->parts * matrix * (double)blocks->near_count / classes;
+    const double kept = scheme->parts * matrix * (double)blocks->near_count / classes;
+    *transient = (scheme->parts + 1) * matrix + kept;
+    return kept;
 }
 
 /* Where M[target row][source row] belongs. */
@@ -121,11 +127,11 @@ static htlr_status finish_step(compiler *c) {
             int count = 0;
             for (int row = 0; row < c->rows; row++)
                 if (c->parities[row] == parity)
-                    c->columns[count++] = (htlr_column){
-                        row, c->values + (int64_t)(row * parts + part) * c->widest, 1};
+                    c->selection[count++] =
+                        (htlr_column){row, c->values[row] + (int64_t)part * c->widest, 1};
             HTLR_TRY(htlr_sparse_add(&c->builder, part * fold->rows + fold->first[parity],
                                      fold->first[parity + 1] - fold->first[parity], count,
-                                     c->columns, false));
+                                     c->selection, false));
         }
     htlr_gather *gathers = HTLR_TAKE(c->keep, c->gather_count, htlr_gather);
     stencil->steps =
@@ -139,57 +145,123 @@ static htlr_status finish_step(compiler *c) {
     return htlr_sparse_finish(&c->builder, c->keep, &step->matrix, &stencil->values);
 }
 
-/* Sum h of the sources' row j feeds the parity that differs from j's along the axes of h. */
-static void add_gather(compiler *c, const htlr_orbit *orbit, int first, int rows) {
-    const htlr_fold *fold = c->fold;
-    const int parts = c->scheme->parts, axes = __builtin_popcount(orbit->axes);
-    c->gathers[c->gather_count++] =
-        (htlr_gather){(int32_t)(orbit - c->stencil->orbits), first, rows, c->rows};
-    c->stencil->additions += (int64_t)(rows << axes) * axes;
-    for (int h = 0; h < 1 << axes; h++)
-        for (int j = first, own = 0; j < first + rows; j++, c->rows++) {
-            while (fold->first[own + 1] <= j)
-                own++;
-            const int parity = own ^ (int)htlr_spread_bits(h, orbit->axes);
-            c->parities[c->rows] = parity;
-            for (int64_t part = 0; part < parts; part++)
-                memcpy(c->values + ((int64_t)c->rows * parts + part) * c->widest,
-                       c->matrix + (part * fold->rows + j) * fold->rows + fold->first[parity],
-                       (fold->first[parity + 1] - fold->first[parity]) * sizeof(double));
-        }
+static int fed_parity(const htlr_fold *fold, const htlr_orbit *orbit, int row, int sum) {
+    int own = 0;
+    while (fold->first[own + 1] <= row)
+        own++;
+    return own ^ (int)htlr_spread_bits(sum, orbit->axes);
 }
 
-static bool is_unused(const compiler *c, int row) {
-    const int64_t rows = c->fold->rows;
-    for (int64_t part = 0; part < c->scheme->parts; part++)
-        for (int64_t i = 0; i < rows; i++)
-            if (c->matrix[(part * rows + row) * rows + i] != 0)
-                return false;
+/* The doubles that one input row has in an orbit's columns. */
+static int64_t row_values(const compiler *c, int64_t orbit) {
+    return (int64_t)c->scheme->parts * c->widest
+           << __builtin_popcount(c->stencil->orbits[orbit].axes);
+}
+
+/* Folds the matrix that was just filled, keeps its columns, and clears it. */
+static htlr_status add_orbit(compiler *c, htlr_index offset) {
+    const htlr_fold *fold = c->fold;
+    const int64_t rows = fold->rows, number = c->stencil->orbit_count++;
+    htlr_orbit *orbit = &c->stencil->orbits[number];
+    *orbit = (htlr_orbit){.offset = c->transposed ? htlr_negated(offset) : offset,
+                          .axes = htlr_orbit_axes(c->scheme, offset)};
+
+    double *next = HTLR_TAKE(&c->sampler.arena, rows * row_values(c, number), double);
+    if (!next)
+        return HTLR_ERROR_MEMORY;
+    c->columns[number] = next;
+    for (int64_t part = 0; part < c->scheme->parts; part++) {
+        htlr_fold_matrix(fold, rows, c->matrix + part * rows * rows, c->spare);
+        htlr_fold_matrix(fold, rows, c->spare, c->matrix + part * rows * rows);
+    }
+    for (int j = 0; j < rows; j++)
+        for (int h = 0; h < 1 << __builtin_popcount(orbit->axes); h++) {
+            const int *range = &fold->first[fed_parity(fold, orbit, j, h)];
+            for (int64_t part = 0; part < c->scheme->parts; part++, next += c->widest)
+                memcpy(next, c->matrix + (part * rows + j) * rows + range[0],
+                       (range[1] - range[0]) * sizeof *next);
+        }
+    memset(c->matrix, 0, sizeof(double) * c->scheme->parts * rows * rows);
+    return HTLR_OK;
+}
+
+static bool is_unused(const compiler *c, int64_t orbit, int row) {
+    const double *values = c->columns[orbit] + row * row_values(c, orbit);
+    for (int64_t i = 0; i < row_values(c, orbit); i++)
+        if (values[i] != 0)
+            return false;
     return true;
 }
 
-/* Folds the matrix that was just filled, and deals its columns into steps. */
-static htlr_status add_orbit(compiler *c, htlr_index offset) {
-    const int rows = c->fold->rows;
-    htlr_orbit *orbit = &c->stencil->orbits[c->stencil->orbit_count++];
-    *orbit = (htlr_orbit){c->transposed ? htlr_negated(offset) : offset,
-                          htlr_orbit_axes(c->scheme, offset)};
-    for (int64_t part = 0; part < c->scheme->parts; part++) {
-        htlr_fold_matrix(c->fold, rows, c->matrix + part * rows * rows, c->spare);
-        htlr_fold_matrix(c->fold, rows, c->spare, c->matrix + part * rows * rows);
+/* The rows from `first` to `end` of one orbit, from row `to` of the step's input on. */
+static void add_gather(compiler *c, int64_t number, int first, int end, int to) {
+    const htlr_orbit *orbit = &c->stencil->orbits[number];
+    const int axes = __builtin_popcount(orbit->axes), rows = end - first;
+    c->gathers[c->gather_count++] = (htlr_gather){(int32_t)number, first, rows, to};
+    c->stencil->additions += (int64_t)(rows << axes) * (c->stencil->adjacent_dim ? axes > 0 : axes);
+    for (int h = 0; h < 1 << axes; h++)
+        for (int j = first; j < end; j++) {
+            const int row = to + orbit->slots[h] * rows + j - first;
+            c->parities[row] = fed_parity(c->fold, orbit, j, h);
+            c->values[row] = c->columns[number] + j * row_values(c, number) +
+                             (int64_t)h * c->scheme->parts * c->widest;
+        }
+    c->rows += rows << axes;
+}
+
+/* The same, at the end of the step, and without unused rows at either end. */
+static htlr_status append_gather(compiler *c, int64_t number, int first, int end) {
+    while (first < end && is_unused(c, number, first))
+        first++;
+    while (first < end && is_unused(c, number, end - 1))
+        end--;
+    const int rows = (end - first) << __builtin_popcount(c->stencil->orbits[number].axes);
+    if (c->rows + rows > c->stencil->step_rows)
+        HTLR_TRY(finish_step(c));
+    if (rows)
+        add_gather(c, number, first, end, c->rows);
+    return HTLR_OK;
+}
+
+static int find_adjacent_dim(const htlr_stencil *stencil, int dim) {
+    for (int64_t i = 0; i < stencil->orbit_count; i++)
+        for (int axis = 0; axis < HTLR_AXES; axis++)
+            if (stencil->orbits[i].offset.at[axis] != (stencil->orbits[i].axes >> axis & 1))
+                return 0;
+    return dim > 1 && stencil->orbit_count == 1 << dim ? dim : 0;
+}
+
+/* Returns the number of neighbours. */
+static int64_t assign_slots(htlr_stencil *stencil) {
+    int64_t neighbours = 0;
+    for (htlr_orbit *orbit = stencil->orbits; orbit < stencil->orbits + stencil->orbit_count;
+         orbit++)
+        for (int h = 0; h < 1 << __builtin_popcount(orbit->axes); h++, neighbours++) {
+            int digits = 0;
+            for (int axis = 0; axis < HTLR_AXES; axis++)
+                digits = 3 * digits + (int)(orbit->axes >> axis & 1) +
+                         (int)(htlr_spread_bits(h, orbit->axes) >> axis & 1);
+            orbit->slots[h] = stencil->adjacent_dim ? digits : h;
+        }
+    return neighbours;
+}
+
+/* A step takes the same few rows of every orbit, so that each source row is fetched once. */
+static htlr_status deal_into_steps(compiler *c) {
+    htlr_stencil *stencil = c->stencil;
+    stencil->adjacent_dim = find_adjacent_dim(stencil, c->scheme->tree.grid.dim);
+    const int64_t most =
+        htlr_max(stencil->step_rows / htlr_max(assign_slots(stencil), 1), HTLR_PANEL);
+    const int chunk = (int)htlr_ceil_div(c->fold->rows, htlr_ceil_div(c->fold->rows, most));
+    for (int first = 0; first < c->fold->rows; first += chunk) {
+        const int end = (int)htlr_min(first + chunk, c->fold->rows);
+        for (int64_t orbit = 0; orbit < stencil->orbit_count; orbit++)
+            if (stencil->adjacent_dim)
+                add_gather(c, orbit, first, end, 0);
+            else
+                HTLR_TRY(append_gather(c, orbit, first, end));
+        HTLR_TRY(finish_step(c));
     }
-    for (int first = 0; first < rows;) {
-        const int room = (c->stencil->step_rows - c->rows) >> __builtin_popcount(orbit->axes);
-        int count = 0;
-        while (count < room && first + count < rows && !is_unused(c, first + count))
-            count++;
-        if (!room)
-            HTLR_TRY(finish_step(c));
-        else if (count)
-            add_gather(c, orbit, first, count);
-        first += room && !count ? 1 : count;
-    }
-    memset(c->matrix, 0, sizeof(double) * c->scheme->parts * rows * rows);
     return HTLR_OK;
 }
 
@@ -210,14 +282,15 @@ static htlr_status compile(compiler *c) {
             *entry(c, 1, i, i) = scheme->diagonal[1] - scheme->far_diagonal[1];
         HTLR_TRY(add_orbit(c, (htlr_index){{0}}));
     }
-    return finish_step(c);
+    return deal_into_steps(c);
 }
 
 htlr_status htlr_stencil_compile(htlr_scheme *scheme, int level, const htlr_fold *fold,
                                  bool transposed, htlr_arena *arena, htlr_stencil *stencil) {
     /* Two packs of input take a little over half of the first cache. */
     const int64_t pair_row = 2 * (int64_t)HTLR_LANES * (int64_t)sizeof(double);
-    const int step_rows = (int)htlr_max(scheme->placement->l1_bytes * 9 / 16 / pair_row, 128);
+    const int step_rows =
+        (int)htlr_max(scheme->placement->l1_bytes * 9 / 16 / pair_row, 27 * (int64_t)HTLR_PANEL);
     const int64_t rows = fold->rows, size = htlr_member_rows(scheme, level), parts = scheme->parts;
     *stencil =
         (htlr_stencil){.orbits = HTLR_TAKE(arena, scheme->levels[level].near_count + 1, htlr_orbit),
@@ -237,8 +310,9 @@ htlr_status htlr_stencil_compile(htlr_scheme *scheme, int level, const htlr_fold
     c.core = HTLR_TAKE(scratch, parts * size * size, double);
     c.gathers = HTLR_TAKE(scratch, step_rows, htlr_gather);
     c.parities = HTLR_TAKE(scratch, step_rows, int);
-    c.values = HTLR_TAKE(scratch, step_rows * parts * c.widest, double);
-    c.columns = HTLR_TAKE(scratch, step_rows, htlr_column);
+    c.values = HTLR_TAKE(scratch, step_rows, const double *);
+    c.selection = HTLR_TAKE(scratch, step_rows, htlr_column);
+    c.columns = HTLR_TAKE(scratch, scheme->levels[level].near_count + 1, double *);
     const bool ready = arena->status == HTLR_OK && scratch->status == HTLR_OK;
     const htlr_status status = ready ? compile(&c) : HTLR_ERROR_MEMORY;
     htlr_arena_release(&c.builder.arena);

@@ -14,7 +14,8 @@
 
 typedef struct htlr_orbit {
     htlr_index offset;
-    unsigned axes; /* bit g of a neighbour's number reflects the g-th of these */
+    unsigned axes;             /* bit g of a neighbour's number reflects the g-th of these */
+    int slots[HTLR_MAX_ORBIT]; /* see htlr_neighbours */
 } htlr_orbit;
 
 /* Combines the folded rows row, ..., row + rows - 1 of an orbit's sources into the step's input,
@@ -35,6 +36,9 @@ typedef struct htlr_stencil {
     int64_t orbit_count, step_count;
     htlr_orbit *orbits;
     htlr_step *steps;
+    /* 2 or 3 where the orbits are those of the adjacent clusters, mirrored along every axis. The
+     * gathers of a step then have the same rows, and the slots of combine_adjacent. Otherwise 0. */
+    int adjacent_dim;
     int step_rows;             /* the most in a step's input */
     int64_t values, additions; /* in all matrices; and to combine one cluster's sources */
 } htlr_stencil;

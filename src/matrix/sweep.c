@@ -6,7 +6,7 @@
 #include "base/numbers.h"
 #include "matrix/members.h"
 
-enum { MAX_TILE = 16 };
+enum { MAX_TILE = 16, MAX_FRESH = 12 };
 
 /* One channel of one pack. Slots go through the matrix kernel two at a time, and the two channels
  * of a complex vector are always such a pair. */
@@ -24,6 +24,8 @@ typedef struct worker {
     htlr_members members, own;
     const htlr_update *update;
     const double *x;
+    int fresh_count;
+    int64_t fresh[MAX_FRESH];
     double *plain;    /* a pack in member order */
     double *small[2]; /* packs of coefficients, or of a step's input */
     double *sums[MAX_TILE];
@@ -145,7 +147,7 @@ static void contract_pair(const worker *w, int count, const slot *slots) {
     if (!maps->basis)
         return;
     simd->multiply(&maps->up[w->shape], false, (const double *[]){folded[0], folded[count - 1]},
-                   w->small);
+                   w->small, NULL);
     for (int i = 0; i < count; i++)
         htlr_members_store(&w->own, &slots[i].pack, slots[i].channel, w->small[i], &copy, NULL);
 }
@@ -172,28 +174,64 @@ static void expand_far_field(const worker *w, int count, const slot *slots) {
         }
         if (maps->basis)
             w->sweep->simd->multiply(&maps->down[w->shape], false, (const double *const *)w->small,
-                                     w->sums + first);
+                                     w->sums + first, NULL);
     }
 }
 
-static void apply_stencil(const worker *w, int count, const slot *slots) {
+static void gather(const worker *w, int which, const htlr_step *step, const slot *s,
+                   double *input) {
     const htlr_simd_kernels *simd = w->sweep->simd;
+    const htlr_array *sources = &w->stage->sources;
+    const int64_t *places = sources->numbering.strides, stride = sources->pack_stride;
+    const double *pack = cluster_rows(sources, s, 0);
+    const int dim = w->maps->stencils[which].adjacent_dim;
+    if (dim && !w->stage->end_to_end) {
+        const int64_t strides[] = {places[0] / HTLR_LANES * stride, places[1] / HTLR_LANES * stride,
+                                   stride};
+        simd->combine_adjacent(dim, strides, pack + (int64_t)step->gathers->row * HTLR_LANES,
+                               step->gathers->rows, input);
+        return;
+    }
+    for (const htlr_gather *g = step->gathers; g < step->gathers + step->gather_count; g++)
+        simd->combine(&w->stage->neighbours[which][g->orbit], pack + (int64_t)g->row * HTLR_LANES,
+                      stride, g->rows, input + (int64_t)g->to * HTLR_LANES);
+}
+
+/* Of the packs that a pair reads, those of the next line along axis 1 are not yet in cache. */
+static int list_fresh_packs(const htlr_stage *stage, int64_t offsets[MAX_FRESH]) {
+    const int64_t *reach = stage->maps->reach, planes = htlr_min(reach[0], 1);
+    int count = 0;
+    for (int64_t plane = -planes; plane <= planes; plane++)
+        for (int64_t pack = -1; pack <= 2; pack++)
+            offsets[count++] =
+                (htlr_distance(&stage->numbering, (htlr_index){{plane, reach[1], 0}}) / HTLR_LANES +
+                 pack) *
+                stage->sources.pack_stride;
+    return count;
+}
+
+static void apply_stencil(const worker *w, int count, const slot *slots) {
     const int which = w->sweep->transposed ? w->maps->stencil_count - 1 : 0;
     const htlr_stencil *stencil = &w->maps->stencils[which];
     const htlr_array *sources = &w->stage->sources;
-    for (const htlr_step *step = stencil->steps; step < stencil->steps + stencil->step_count;
-         step++)
+    for (int64_t step = 0; step < stencil->step_count; step++)
         for (int first = 0; first < count; first += 2) {
             const int pair = (int)htlr_min(count - first, 2);
-            const double *packs[2] = {cluster_rows(sources, &slots[first], 0),
-                                      cluster_rows(sources, &slots[first + pair - 1], 0)};
-            for (const htlr_gather *g = step->gathers; g < step->gathers + step->gather_count; g++)
-                for (int i = 0; i < pair; i++)
-                    simd->combine(&w->stage->neighbours[which][g->orbit],
-                                  packs[i] + (int64_t)g->row * HTLR_LANES, sources->pack_stride,
-                                  g->rows, w->small[i] + (int64_t)g->to * HTLR_LANES);
-            simd->multiply(&step->matrix, true, (const double *[]){w->small[0], w->small[pair - 1]},
-                           w->sums + first);
+            for (int i = 0; i < pair; i++)
+                gather(w, which, &stencil->steps[step], &slots[first + i], w->small[i]);
+
+            /* Next comes another pair, another step, or the pack after this tile. */
+            const bool last_pair = first + 2 >= count;
+            const bool last = last_pair && step + 1 == stencil->step_count;
+            const htlr_gather *next = stencil->steps[last ? 0 : step + last_pair].gathers;
+            const slot *from = &slots[last ? count - 1 : last_pair ? 0 : first + 2];
+            const htlr_lookahead ahead = {cluster_rows(sources, from, 0) +
+                                              (last ? sources->pack_stride : 0) +
+                                              (int64_t)next->row * HTLR_LANES,
+                                          w->fresh, w->fresh_count, next->rows};
+            w->sweep->simd->multiply(&stencil->steps[step].matrix, true,
+                                     (const double *[]){w->small[0], w->small[pair - 1]},
+                                     w->sums + first, &ahead);
         }
 }
 
@@ -243,8 +281,9 @@ static void expand_tile(const worker *w, int count, const slot *slots) {
 void htlr_sweep_down(const htlr_sweep *sweep, const htlr_stage *stage, const htlr_region *clusters,
                      const htlr_array *members, const htlr_update *update, const double *x) {
     worker model = {.sweep = sweep, .stage = stage, .maps = stage->maps, .update = update, .x = x};
+    model.fresh_count = list_fresh_packs(stage, model.fresh);
     if (stage->maps->fold.rows)
         run_shapes(&model, clusters, members,
                    tile_width(stage->maps, sweep->parts, sweep->placement),
-                   sweep->placement->l2_bytes * 3 / 4, expand_tile);
+                   sweep->placement->l2_bytes / 2, expand_tile);
 }

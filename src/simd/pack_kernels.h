@@ -2,6 +2,12 @@
 #ifndef HTLR_SIMD_PACK_KERNELS_H
 #define HTLR_SIMD_PACK_KERNELS_H
 
+/* The address may lie outside the array, so it is not formed as a pointer into it. */
+INLINE void prefetch(const double *at, int64_t ahead) {
+    // NOLINTNEXTLINE(performance-no-int-to-ptr)
+    __builtin_prefetch((const void *)((uintptr_t)at + (uintptr_t)ahead * sizeof(double)), 0, 2);
+}
+
 /* ---- multiply ---- */
 
 typedef struct register_tile {
@@ -41,10 +47,14 @@ INLINE void multiply_any_tile(int height, const register_tile *tile, const doubl
 }
 
 static TARGET void multiply(const htlr_sparse *matrix, bool accumulate, const double *const in[2],
-                            double *const out[2]) {
+                            double *const out[2], const htlr_lookahead *ahead) {
     const int32_t *columns = matrix->columns;
     const double *values = matrix->values;
+    int64_t fetched = 0;
     for (int64_t p = 0; p < matrix->count; p++) {
+        for (; ahead && fetched * matrix->count < (p + 1) * ahead->count; fetched++)
+            for (int64_t row = 0; row < ahead->rows; row++)
+                prefetch(ahead->pack, ahead->offsets[fetched] + row * HTLR_LANES);
         const htlr_panel panel = matrix->panels[p];
         for (int row = 0; row < panel.height; row += TILE_HEIGHT) {
             const int height = panel.height - row < TILE_HEIGHT ? panel.height - row : TILE_HEIGHT;
@@ -83,6 +93,7 @@ INLINE void combine_orbit(int size, bool shifted, const htlr_neighbours *neighbo
                           const double *pack, int64_t pack_stride, ptrdiff_t length, double *out) {
     for (int lane = 0; lane < HTLR_LANES; lane += WIDTH) {
         const double *first[HTLR_MAX_ORBIT], *second[HTLR_MAX_ORBIT];
+        double *to[HTLR_MAX_ORBIT];
         shifter by[HTLR_MAX_ORBIT];
         UNROLLED for (int g = 0; g < size; g++) {
             const int within = neighbours->lanes[g] & (WIDTH - 1);
@@ -90,6 +101,7 @@ INLINE void combine_orbit(int size, bool shifted, const htlr_neighbours *neighbo
             first[g] = pack + neighbours->offsets[g] + lane_offset(start, pack_stride);
             second[g] = pack + neighbours->offsets[g] + lane_offset(start + WIDTH, pack_stride);
             by[g] = shifter_by(within);
+            to[g] = out + neighbours->slots[g] * length + lane;
         }
         for (ptrdiff_t at = 0; at < length; at += HTLR_LANES) {
             vec v[HTLR_MAX_ORBIT];
@@ -99,7 +111,7 @@ INLINE void combine_orbit(int size, bool shifted, const htlr_neighbours *neighbo
                     v[g] = shift(v[g], load(second[g] + at), by[g]);
             }
             hadamard(size, v);
-            UNROLLED for (int g = 0; g < size; g++) store(out + g * length + at + lane, v[g]);
+            UNROLLED for (int g = 0; g < size; g++) store(to[g] + at, v[g]);
         }
     }
 }
@@ -116,6 +128,48 @@ static TARGET void combine(const htlr_neighbours *neighbours, const double *pack
             combine_orbit(1 << axes, true, neighbours, pack, pack_stride, length, out);
         else
             combine_orbit(1 << axes, false, neighbours, pack, pack_stride, length, out);
+    }
+}
+
+/* The nine slots of one plane. `left` and `right` lead to the registers beside each line's own. */
+INLINE void combine_plane(const double *middle, int64_t line, ptrdiff_t left, ptrdiff_t right,
+                          vec slots[9]) {
+    vec lines[3][3];
+    UNROLLED for (int b = 0; b < 3; b++) {
+        const double *at = middle + (b - 1) * line;
+        const vec own = load(at);
+        const vec before = shift(load(at + left), own, shifter_by(WIDTH - 1));
+        const vec after = shift(own, load(at + right), shifter_by(1));
+        lines[b][0] = own;
+        lines[b][1] = after + before;
+        lines[b][2] = after - before;
+    }
+    UNROLLED for (int t = 0; t < 3; t++) {
+        slots[t] = lines[1][t];
+        slots[3 + t] = lines[2][t] + lines[0][t];
+        slots[6 + t] = lines[2][t] - lines[0][t];
+    }
+}
+
+static TARGET void combine_adjacent(int dim, const int64_t strides[3], const double *pack, int rows,
+                                    double *out) {
+    const ptrdiff_t length = (ptrdiff_t)rows * HTLR_LANES, plane = strides[0], line = strides[1];
+    for (int lane = 0; lane < HTLR_LANES; lane += WIDTH) {
+        const ptrdiff_t left = lane ? -WIDTH : HTLR_LANES - WIDTH - strides[2];
+        const ptrdiff_t right = lane_offset(lane + WIDTH, strides[2]) - lane;
+        vec slots[9], before[9];
+        for (ptrdiff_t at = lane; at < length; at += HTLR_LANES) {
+            combine_plane(pack + at, line, left, right, slots);
+            UNROLLED for (int t = 0; t < 9; t++) store(out + t * length + at, slots[t]);
+        }
+        for (ptrdiff_t at = lane; dim == 3 && at < length; at += HTLR_LANES) {
+            combine_plane(pack + at - plane, line, left, right, before);
+            combine_plane(pack + at + plane, line, left, right, slots);
+            UNROLLED for (int t = 0; t < 9; t++) {
+                store(out + (9 + t) * length + at, slots[t] + before[t]);
+                store(out + (18 + t) * length + at, slots[t] - before[t]);
+            }
+        }
     }
 }
 
@@ -162,12 +216,6 @@ INLINE void collect(int count, vec *v) {
         }
         UNROLLED for (int i = 0; i < count; i++) v[i] = collected[i];
     }
-}
-
-/* The address may lie outside the array, so it is not formed as a pointer into it. */
-INLINE void prefetch(const double *at, int64_t ahead) {
-    // NOLINTNEXTLINE(performance-no-int-to-ptr)
-    __builtin_prefetch((const void *)((uintptr_t)at + (uintptr_t)ahead * sizeof(double)), 0, 2);
 }
 
 INLINE void unzip_line(int count, const double *line, ptrdiff_t side, int64_t ahead, double *rows) {

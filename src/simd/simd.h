@@ -30,14 +30,22 @@ typedef struct htlr_sparse {
     const double *values;
 } htlr_sparse;
 
-/* Row g * rows + i of the result is the g-th Hadamard sum over the 2^axes neighbours of their
- * row i. Neighbour g begins lanes[g] lanes into the pack that lies offsets[g] doubles away, and
- * runs on into the pack after that. */
+/* Row slots[g] * rows + i of the result is the g-th Hadamard sum over the 2^axes neighbours of
+ * their row i. Neighbour g begins lanes[g] lanes into the pack that lies offsets[g] doubles away,
+ * and runs on into the pack after that. */
 typedef struct htlr_neighbours {
     int axes;
     int64_t offsets[HTLR_MAX_ORBIT];
-    int lanes[HTLR_MAX_ORBIT];
+    int lanes[HTLR_MAX_ORBIT], slots[HTLR_MAX_ORBIT];
 } htlr_neighbours;
+
+/* Rows that the next step will read: `rows` of them from each of `count` offsets from `pack`. They
+ * are prefetched a few at a time, while a product keeps the arithmetic units busy. */
+typedef struct htlr_lookahead {
+    const double *pack;
+    const int64_t *offsets;
+    int count, rows;
+} htlr_lookahead;
 
 /* y = alpha * value + shift * x + beta * y. A term whose factor is zero is not read. */
 typedef struct htlr_update {
@@ -73,12 +81,18 @@ typedef struct htlr_block_pass {
 typedef struct htlr_simd_kernels {
     const char *name;
 
-    /* out = matrix * in, or out += with `accumulate`, on two packs at once. */
+    /* out = matrix * in, or out += with `accumulate`, on two packs at once. `ahead` may be NULL. */
     void (*multiply)(const htlr_sparse *matrix, bool accumulate, const double *const in[2],
-                     double *const out[2]);
+                     double *const out[2], const htlr_lookahead *ahead);
 
     void (*combine)(const htlr_neighbours *neighbours, const double *pack, int64_t pack_stride,
                     int rows, double *out);
+
+    /* The same for all orbits of the adjacent clusters in 2 or 3 dimensions, one axis at a time.
+     * A slot has a base-3 digit for each axis: 0 for the middle, 1 for the sum of the two sides, 2
+     * for their difference. strides[axis] leads to the next pack; the lanes are the last axis. */
+    void (*combine_adjacent)(int dim, const int64_t strides[3], const double *pack, int rows,
+                             double *out);
 
     /* For each run of 2^axes entries of the lists: the Hadamard transform of the rows from[...] of
      * `in` goes to the rows to[...] of `out`. */

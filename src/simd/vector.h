@@ -15,7 +15,7 @@
 
 /* Kernels switch on a size once, and inline a body in which it is constant. */
 #define INLINE static inline __attribute__((always_inline)) TARGET
-#define UNROLLED _Pragma("GCC unroll 8")
+#define UNROLLED _Pragma("GCC unroll 9")
 
 enum { VECS_IN_ROW = HTLR_LANES / WIDTH };
 
