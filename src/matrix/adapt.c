@@ -20,12 +20,13 @@ enum {
 };
 
 /* Shares of a level's allowance: for the blocks dropped, and for what sampling misses. A general
- * kernel has no recompression to pay for, and each point more along an axis costs it dearly. */
-static const double DROP_SHARE = 0.05, SAMPLING_SHARE = 0.02, GENERAL_SAMPLING_SHARE = 0.25;
+ * kernel is judged by its worst row, which is some ten times worse than a block's mean. */
+static const double DROP_SHARE = 0.05, SAMPLING_SHARE = 0.02, GENERAL_SAMPLING_SHARE = 1.5;
 
 typedef struct survey {
     htlr_scheme *scheme;
     double tolerance;
+    bool first_attempt;
     int view_count;
     htlr_view views[MAX_VIEWS];
     htlr_profile profile;
@@ -173,6 +174,7 @@ static void classify_links(survey *s, int level) {
         const htlr_finding *finding = &s->findings[representative(s, i)];
         link->kind = judge(s, link, finding, &s->sums[representative(s, i)]);
         link->order = (int)fmax(finding->order, 1);
+        link->degree = (int)finding->degree;
         if (!htlr_touching(&scheme->tree, level, link->offset))
             s->unresolved += finding->energy;
         else if (link->kind != HTLR_DROPPED)
@@ -196,7 +198,8 @@ static double far_entries(const survey *s, int level) {
     return entries / (double)htlr_tree_cluster_cells(&s->scheme->tree, level);
 }
 
-/* A general kernel keeps polynomials. A level has all of its parent's, so they nest exactly. */
+/* A general kernel keeps polynomials, and a level has its parent's. On a child the terms of the
+ * highest degree D are 2^D times smaller, so for a large D the first attempt does without them. */
 static htlr_status choose_basis(survey *s, int level) {
     htlr_scheme *scheme = s->scheme;
     htlr_level *blocks = &scheme->levels[level];
@@ -210,9 +213,10 @@ static htlr_status choose_basis(survey *s, int level) {
         htlr_count_links(blocks);
         return HTLR_OK;
     }
+    s->degree -= s->degree >= 7 && s->first_attempt;
     for (int64_t i = 0; i < blocks->link_count; i++)
         if (blocks->links[i].kind == HTLR_FAR) {
-            s->degree = (int)fmax(s->degree, s->findings[representative(s, i)].degree);
+            s->degree = (int)htlr_max(s->degree, blocks->links[i].degree);
             s->order = (int)htlr_max(s->order, blocks->links[i].order);
         }
     return htlr_agree(scheme->placement->comm,
@@ -325,7 +329,9 @@ static htlr_status descend(survey *s) {
 }
 
 htlr_status htlr_adapt_scheme(htlr_scheme *scheme, const htlr_grid *grid, const htlr_hints *hints) {
-    survey s = {.scheme = scheme, .tolerance = scheme->method.tolerance / pow(2, hints->attempts)};
+    survey s = {.scheme = scheme,
+                .tolerance = scheme->method.tolerance / pow(2, hints->attempts),
+                .first_attempt = !hints->attempts};
     htlr_tree_dyadic(grid, &scheme->tree);
     choose_views(&s, hints);
     const htlr_status status = descend(&s);

@@ -5,6 +5,9 @@
 #include "matrix/parts.h"
 #include "parallel/collective.h"
 
+/* Channels for one pass over stored blocks: enough to make it bound by arithmetic. */
+enum { STORED_BATCH = 16 };
+
 /* One batch of channels on its way through the matrix. */
 typedef struct pass {
     htlr_matrix *matrix;
@@ -53,19 +56,16 @@ static void expand(const pass *p, const htlr_stage *stage, const htlr_region *cl
 }
 
 static void apply_stored(const pass *p, const htlr_stage *stage, bool boundary) {
-    htlr_blocks_apply(&p->sweep, stage, &p->matrix->blocks[stage->level],
-                      p->matrix->half || p->sweep.transposed, boundary);
+    htlr_blocks_apply(&p->sweep, stage, &p->matrix->blocks[stage->level], p->matrix->half,
+                      boundary);
 }
 
 /* Pooled blocks are applied while a pack is being expanded. Stored ones go first, on their own. */
 static void interior_blocks(const pass *p, const htlr_stage *stage) {
-    if (!p->matrix->per_block) {
+    if (p->matrix->per_block)
+        apply_stored(p, stage, false);
+    else
         expand(p, stage, &stage->interior);
-        return;
-    }
-    memset(stage->results.data, 0,
-           stage->numbering.places * stage->results.lane_stride * sizeof(double));
-    apply_stored(p, stage, false);
 }
 
 static htlr_status boundary_blocks(const pass *p, const htlr_stage *stage) {
@@ -114,7 +114,7 @@ int64_t htlr_bind_workspace(const htlr_matrix *matrix, htlr_share *share, int ch
 /* The sources off the grid must read as zero, so a new
  * layout starts from zeros. */
 htlr_status htlr_prepare_workspace(htlr_matrix *matrix, int channels) {
-    channels = channels >= HTLR_FEWEST_WIDE ? HTLR_WIDE : channels;
+
     if (channels == matrix->channels)
         return HTLR_OK;
     const int64_t size = htlr_bind_workspace(matrix, &matrix->share, channels, NULL);
@@ -134,7 +134,7 @@ htlr_status htlr_prepare_workspace(htlr_matrix *matrix, int channels) {
 }
 
 int htlr_matrix_batch(const htlr_matrix *matrix) {
-    return matrix->per_block ? HTLR_WIDE : matrix->parts;
+    return matrix->per_block ? STORED_BATCH : matrix->parts;
 }
 
 htlr_status htlr_matrix_apply(htlr_matrix *matrix, const htlr_product *product) {
@@ -152,7 +152,7 @@ htlr_status htlr_matrix_apply(htlr_matrix *matrix, const htlr_product *product) 
                       .parts = matrix->parts,
                       .channels = channels,
                       .transposed = product->transposed && !matrix->half,
-                      .result_scale = matrix->result_scale,
+                      .block_scale = matrix->block_scale,
                       .scratch = matrix->space,
                       .scratch_size = matrix->scratch_size},
             /* x is only read. */

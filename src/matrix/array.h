@@ -13,13 +13,13 @@ typedef struct htlr_numbering {
     int64_t places; /* above every place in use */
 } htlr_numbering;
 
-/* Places and channels both come in groups of eight. */
+/* Places come in packs of eight. */
 typedef struct htlr_array {
     double *data;
     htlr_region region;
     htlr_numbering numbering;
     int rows;
-    int64_t pack_stride, lane_stride, row_stride, octet_stride, channel_stride;
+    int64_t pack_stride, lane_stride, row_stride, channel_stride;
 } htlr_array;
 
 static inline int64_t htlr_distance(const htlr_numbering *numbering, htlr_index offset) {
@@ -34,8 +34,7 @@ static inline int64_t htlr_place(const htlr_numbering *numbering, htlr_index ind
 /* Of row 0. */
 static inline int64_t htlr_array_offset(const htlr_array *array, int64_t place, int channel) {
     return place / HTLR_LANES * array->pack_stride + place % HTLR_LANES * array->lane_stride +
-           channel / HTLR_LANES * array->octet_stride +
-           channel % HTLR_LANES * array->channel_stride;
+           channel * array->channel_stride;
 }
 
 /* [channel][at0][at1][row][at2]. With one row it is a vector in C order. */
@@ -43,8 +42,7 @@ static inline htlr_array htlr_array_of_lines(const htlr_region *region, int rows
     const int64_t line = htlr_region_side(region, 2), size = htlr_region_size(region) * rows;
     htlr_numbering numbering = {0, {htlr_region_side(region, 1) * rows * line, rows * line}, size};
     numbering.origin = -htlr_distance(&numbering, htlr_region_index(region, 0));
-    return (htlr_array){data, *region, numbering,         rows, HTLR_LANES,
-                        1,    line,    HTLR_LANES * size, size};
+    return (htlr_array){data, *region, numbering, rows, HTLR_LANES, 1, line, size};
 }
 
 #endif

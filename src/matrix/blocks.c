@@ -1,7 +1,7 @@
 #include "matrix/blocks.h"
 
 #include <math.h>
-#include <omp.h>
+
 #include <string.h>
 
 #include "base/numbers.h"
@@ -146,7 +146,7 @@ static htlr_status write_block(const maker *m, const htlr_link *link, htlr_index
                  (double)(scheme->parts * (m->dense ? 2 * level->near_count : level->far_count));
         note_loss(m, link, target, block.lost, &w->loss);
     }
-    header.both_ways = scheme->half;
+
     for (header.imaginary = 0; header.imaginary < scheme->parts; header.imaginary++) {
         double *values = block.values + (int64_t)header.imaginary * block.size * block.size;
         if (scheme->half && (!link || htlr_is_zero(link->offset)))
@@ -235,7 +235,7 @@ double htlr_blocks_estimate(const htlr_scheme *scheme, const htlr_stage *stage, 
     const double diagonal = (double)scheme->parts * m.size * HTLR_PANEL;
     double bytes = 0;
     *products = 0;
-    for (int64_t number = 0; stage->maps->slots && number < pairing_bound(&m); number++) {
+    for (int64_t number = 0; stage->maps->stored && number < pairing_bound(&m); number++) {
         pairing p;
         if (!find_pairing(&m, number, &p))
             continue;
@@ -318,6 +318,7 @@ static htlr_status build_chunk(void *context, htlr_sampler *sampler, int64_t job
     chunk->origin = htlr_place(&b->stage->numbering, htlr_region_index(owned, first));
     for (int64_t i = first; i < htlr_min(first + b->chunk_clusters, htlr_region_size(owned)); i++) {
         const htlr_index cluster = htlr_region_index(owned, i);
+        chunk->places = htlr_place(&b->stage->numbering, cluster) + 1 - chunk->origin;
         chunk->boundary |= !htlr_region_holds(&b->stage->interior, cluster);
         for (int64_t p = 0; p < b->pairing_count; p++)
             HTLR_TRY(write_pairing(b, cluster, b->pairings[p], chunk->origin, &w));
@@ -342,7 +343,7 @@ static htlr_status plan_chunks(building *b) {
 htlr_status htlr_blocks_build(htlr_scheme *scheme, const htlr_stage *stage, htlr_arena *arena,
                               htlr_blocks *blocks, htlr_loss *loss) {
     *blocks = (htlr_blocks){0};
-    if (!stage->maps->slots || !htlr_region_size(&stage->owned))
+    if (!stage->maps->stored || !htlr_region_size(&stage->owned))
         return HTLR_OK;
     htlr_arena scratch = {0};
     building b = {.maker = maker_for(scheme, stage->level),
@@ -366,30 +367,34 @@ htlr_status htlr_blocks_build(htlr_scheme *scheme, const htlr_stage *stage, htlr
 /* ---- Apply ---- */
 
 void htlr_blocks_apply(const htlr_sweep *sweep, const htlr_stage *stage, const htlr_blocks *blocks,
-                       bool scatters, bool boundary) {
+                       bool half, bool boundary) {
     const int threads = (int)htlr_min(sweep->placement->threads, blocks->count);
-    const int64_t colours = scatters && threads > 1 ? blocks->colours : 1;
+    const bool scatters = half || sweep->transposed;
+    const int64_t colours = scatters && threads > 1 ? htlr_min(blocks->colours, blocks->count) : 1;
+    const htlr_array *sources = &stage->sources, *results = &stage->results;
     if (!blocks->count)
         return;
+    if (scatters && !boundary)
+        memset(results->data, 0, results->numbering.places * results->lane_stride * sizeof(double));
 #pragma omp parallel num_threads(threads) if (threads > 1)
-    {
-        htlr_block_pass pass = {.transposed = sweep->transposed,
-                                .wide = sweep->channels >= HTLR_FEWEST_WIDE,
-                                .channels = sweep->channels,
-                                .parts = sweep->parts,
-                                .segment = stage->maps->segment,
-                                .rows = stage->maps->source_rows,
-                                .panel =
-                                    sweep->scratch + omp_get_thread_num() * sweep->scratch_size};
-        for (int64_t colour = 0; colour < htlr_min(colours, blocks->count); colour++) {
+    for (int64_t colour = 0; colour < colours; colour++) {
 #pragma omp for schedule(dynamic)
-            for (int64_t i = colour; i < blocks->count; i += colours) {
-                const htlr_chunk *chunk = &blocks->chunks[i];
-                pass.in = stage->sources.data + chunk->origin * stage->sources.lane_stride;
-                pass.out = stage->results.data + chunk->origin * stage->results.lane_stride;
-                if (chunk->boundary == boundary)
-                    sweep->simd->run_blocks(chunk->stream, chunk->stream + chunk->bytes, &pass);
-            }
+        for (int64_t i = colour; i < blocks->count; i += colours) {
+            const htlr_chunk *chunk = &blocks->chunks[i];
+            const htlr_block_pass pass = {
+                .forward = !sweep->transposed,
+                .backward = scatters,
+                .channels = sweep->channels,
+                .parts = sweep->parts,
+                .segment = stage->maps->fold.segment,
+                .rows = stage->maps->source_rows,
+                .in = sources->data + chunk->origin * sources->lane_stride,
+                .out = results->data + chunk->origin * results->lane_stride};
+            if (chunk->boundary != boundary)
+                continue;
+            if (!scatters)
+                memset(pass.out, 0, chunk->places * results->lane_stride * sizeof(double));
+            sweep->simd->run_blocks(chunk->stream, chunk->stream + chunk->bytes, &pass);
         }
     }
 }

@@ -8,8 +8,9 @@
 /* The blocks of a run of owned clusters. */
 typedef struct htlr_chunk {
     const char *stream;
-    int64_t bytes, origin; /* its places are counted from this one */
-    bool boundary;         /* it reads another rank's sources */
+    int64_t bytes;
+    int64_t origin, places; /* of its own clusters; the stream counts places from the origin */
+    bool boundary;          /* it reads another rank's sources */
 } htlr_chunk;
 
 typedef struct htlr_blocks {
@@ -39,9 +40,9 @@ double htlr_blocks_estimate(const htlr_scheme *scheme, const htlr_stage *stage, 
 htlr_status htlr_blocks_build(htlr_scheme *scheme, const htlr_stage *stage, htlr_arena *arena,
                               htlr_blocks *blocks, htlr_loss *loss);
 
-/* Adds the products of the interior or the boundary chunks to the stage's results. `scatters`:
- * some blocks write to their source. */
+/* The products of the interior chunks, and then those of the boundary chunks, make the stage's
+ * results. With `half`, each block stands for its transpose too. */
 void htlr_blocks_apply(const htlr_sweep *sweep, const htlr_stage *stage, const htlr_blocks *blocks,
-                       bool scatters, bool boundary);
+                       bool half, bool boundary);
 
 #endif

@@ -26,7 +26,7 @@ htlr_status htlr_prepare_matrix(const htlr_placement *placement, const htlr_grid
     matrix->parts = scheme->parts;
     matrix->per_block = scheme->per_block;
     matrix->half = scheme->half;
-    matrix->result_scale = htlr_blocks_scale(scheme);
+    matrix->block_scale = htlr_blocks_scale(scheme);
     if (!scheme->per_block && !htlr_has_dense_diagonal(scheme))
         matrix->shift = scheme->diagonal[0] - scheme->far_diagonal[0];
 

@@ -1,6 +1,7 @@
 #include "matrix/encode.h"
 
 #include <float.h>
+#include <math.h>
 #include <string.h>
 
 #include "base/numbers.h"
@@ -8,89 +9,96 @@
 /* The mean square of a float's relative rounding error is below this. */
 static const double FLOAT_ENERGY = (double)FLT_EPSILON * FLT_EPSILON / 12;
 
-int64_t htlr_encoded_bound(int size) {
+/* Of the budget, for rounding. */
+static const double FLOAT_SHARE = 0.2;
+
+static int64_t panels_in(int size) {
+    return htlr_ceil_div(size, HTLR_PANEL);
+}
+
+static int64_t longest_encoding(int size) {
     return (int64_t)sizeof(htlr_block_header) +
-           htlr_ceil_div(size, HTLR_PANEL) * (int64_t)sizeof(htlr_panel_header) +
+           panels_in(size) * ((int64_t)sizeof(htlr_panel_header) + size) +
            (int64_t)size * size * (int64_t)sizeof(double);
 }
 
-static double energy(const double *values, int64_t count, int64_t stride) {
-    double sum = 0;
-    for (int64_t i = 0; i < count; i++)
-        sum += values[i * stride] * values[i * stride];
-    return sum;
+/* The heights of all columns are worked out past the end of the encoding. */
+int64_t htlr_encoded_bound(int size) {
+    return longest_encoding(size) + panels_in(size) * size;
 }
 
-static bool all_zero(const double *values, int64_t count, int64_t stride) {
-    for (int64_t i = 0; i < count; i++)
-        if (values[i * stride] != 0)
-            return false;
-    return true;
-}
-
-/* Takes `weight` times the entries' energy from the budget, if it is there. */
-static bool spend(double *budget, double weight, const double *values, int64_t count,
-                  int64_t stride) {
-    const double cost = weight * energy(values, count, stride);
-    if (*budget > 0 ? cost > *budget : !all_zero(values, count, stride))
-        return false;
-    *budget -= cost;
-    return true;
-}
-
-/* Chooses what to keep of the panel that starts at `values`. */
-static htlr_panel_header trim(int row, int size, const double *values, double *budget) {
-    int height = (int)htlr_min(HTLR_PANEL, size - row), first = 0, end = size;
-    double for_floats = *budget / 4;
-    *budget -= for_floats;
-    while (end > 0 && spend(budget, 1, values + end - 1, height, size))
-        end--;
-    while (first < end && spend(budget, 1, values + first, height, size))
-        first++;
-    while (height > 1 &&
-           spend(budget, 1, values + (int64_t)(height - 1) * size + first, end - first, 1))
-        height--;
-    *budget += for_floats;
-    int last_double = end;
-    while (last_double > first &&
-           spend(budget, FLOAT_ENERGY, values + last_double - 1, height, size))
-        last_double--;
-    return (htlr_panel_header){(uint16_t)row, (uint16_t)height, (uint16_t)first,
-                               (uint16_t)(last_double - first), (uint16_t)(end - last_double)};
-}
-
-static char *write_panel(htlr_panel_header panel, int size, const double *values, double factor,
-                         char *stream) {
-    memcpy(stream, &panel, sizeof panel);
-    stream += sizeof panel;
-    for (int k = 0; k < panel.doubles + panel.floats; k++)
-        for (int64_t i = 0; i < panel.height; i++) {
-            const double value = factor * values[i * size + panel.column + k];
-            const float single = (float)value;
-            if (k < panel.doubles)
-                memcpy(stream, &value, sizeof value);
-            else
-                memcpy(stream, &single, sizeof single);
-            stream += k < panel.doubles ? sizeof value : sizeof single;
+/* heights[panel][column] reaches the last entry above `threshold`. Returns the energy cut off. */
+static double cut_columns(int size, const double *values, double threshold, uint8_t *heights) {
+    double lost = 0;
+    for (int row = 0; row < size; row += HTLR_PANEL) {
+        const int rows = (int)htlr_min(HTLR_PANEL, size - row);
+        for (const double *column = values + (int64_t)row * size, *end = column + size;
+             column < end; column++) {
+            int64_t height = rows;
+            for (; height && fabs(column[(height - 1) * size]) <= threshold; height--)
+                lost += column[(height - 1) * size] * column[(height - 1) * size];
+            *heights++ = (uint8_t)height;
         }
+    }
+    return lost;
+}
+
+/* The first column from which the rest can be floats. */
+static int first_float(int size, const double *values, const uint8_t *heights, int first, int end,
+                       double *budget) {
+    for (; end > first && *budget > 0; end--) {
+        double energy = 0;
+        for (int64_t i = 0; i < heights[end - 1]; i++)
+            energy += values[i * size + end - 1] * values[i * size + end - 1];
+        if (FLOAT_ENERGY * energy > *budget)
+            break;
+        *budget -= FLOAT_ENERGY * energy;
+    }
+    return end;
+}
+
+static char *write_panel(htlr_panel_header panel, int size, const double *values,
+                         const uint8_t *heights, double factor, char *stream) {
+    const int columns = panel.doubles + panel.floats;
+    memcpy(stream, &panel, sizeof panel);
+    memcpy(stream + sizeof panel, heights, columns);
+    stream += sizeof panel + columns;
+    for (int k = 0; k < panel.doubles; k++)
+        for (int64_t i = 0, height = heights[k]; i < height; i++, stream += sizeof(double))
+            memcpy(stream, &(double){factor * values[i * size + k]}, sizeof(double));
+    for (int k = panel.doubles; k < columns; k++)
+        for (int64_t i = 0, height = heights[k]; i < height; i++, stream += sizeof(float))
+            memcpy(stream, &(float){(float)(factor * values[i * size + k])}, sizeof(float));
     return stream;
 }
 
-/* From the last panel to the first, each passing on what it did not spend. */
 char *htlr_encode_block(htlr_block_header header, int size, const double *values, double factor,
                         double budget, char *stream, int64_t *entries) {
+    uint8_t *all_heights = (uint8_t *)stream + longest_encoding(size);
+    double threshold = sqrt(budget / size), lost = 0;
+    while ((lost = cut_columns(size, values, threshold, all_heights)) > (1 - FLOAT_SHARE) * budget)
+        threshold *= 0.6;
+    budget -= lost;
+
     char *next = stream + sizeof header;
     header.panels = 0;
-    for (int left = (int)htlr_ceil_div(size, HTLR_PANEL); left > 0; left--) {
-        const int row = (left - 1) * HTLR_PANEL;
-        double share = budget / left;
-        budget -= share;
-        const htlr_panel_header panel = trim(row, size, values + (int64_t)row * size, &share);
-        budget += share;
-        if (!panel.doubles && !panel.floats)
+    for (int64_t number = panels_in(size) - 1; number >= 0; number--) {
+        const uint8_t *heights = all_heights + number * size;
+        const double *rows = values + number * HTLR_PANEL * size;
+        int first = 0, end = size;
+        while (end > 0 && !heights[end - 1])
+            end--;
+        while (first < end && !heights[first])
+            first++;
+        if (first == end)
             continue;
-        next = write_panel(panel, size, values + (int64_t)row * size, factor, next);
-        *entries += (int64_t)panel.height * (panel.doubles + panel.floats);
+        first -= first % HTLR_PANEL;
+        for (int k = first; k < end; k++)
+            *entries += heights[k];
+        const int split = first_float(size, rows, heights, first, end, &budget);
+        const htlr_panel_header panel = {(uint16_t)(number * HTLR_PANEL), (uint16_t)first,
+                                         (uint16_t)(split - first), (uint16_t)(end - split)};
+        next = write_panel(panel, size, rows + first, heights + first, factor, next);
         header.panels++;
     }
     memcpy(stream, &header, sizeof header);

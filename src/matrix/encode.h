@@ -1,12 +1,13 @@
 /* Writing one block into the stream that run_blocks reads, as small as its share of the error
- * allows. Functions of high degree come last and meet only the first few of the other side, so
- * each panel keeps a run of leading columns: in double precision, then in single. */
+ * allows. Functions of high degree come last and meet only the first few of the other side, so in
+ * each panel a column is cut off below its last entry that matters, and all but the leading columns
+ * are kept in single precision. */
 #ifndef HTLR_MATRIX_ENCODE_H
 #define HTLR_MATRIX_ENCODE_H
 
 #include "simd/simd.h"
 
-/* The most that a block of this size can take. */
+/* The room that a block of this size needs. */
 int64_t htlr_encoded_bound(int size);
 
 /* Writes values[size][size] times `factor`, with a squared error of at most `budget` before that

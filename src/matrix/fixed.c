@@ -39,6 +39,7 @@ static htlr_status classify_level(htlr_scheme *scheme, int level) {
         link->kind =
             link->covered || admissible(scheme, level, link->offset) ? HTLR_FAR : HTLR_NEAR;
         link->order = order;
+        link->degree = HTLR_AXES * order;
     }
     htlr_count_links(blocks);
     if (blocks->far_count || (level && scheme->levels[level - 1].basis.size))

@@ -59,19 +59,42 @@ static void list_runs(const htlr_scheme *scheme, int level, unsigned axes, htlr_
     }
 }
 
+/* The children of a leaf are taken to be the leaf itself. */
+static void sort_by_child(const htlr_region *members, bool leaf, htlr_fold *fold) {
+    const int children = leaf ? 1 : (int)htlr_region_size(members), size = fold->rows / children;
+    fold->segment = (int)htlr_ceil_div(size, HTLR_PANEL) * HTLR_PANEL;
+    fold->extent = children * fold->segment;
+    for (int entry = 0; entry < fold->rows; entry++) {
+        const int child = entry / size, j = entry % size;
+        fold->members[entry] =
+            leaf ? j
+                 : (int32_t)htlr_member_row(members, size, htlr_region_index(members, child), j);
+        fold->folded[entry] = child * fold->segment + j;
+    }
+    for (int parity = 1; parity <= HTLR_MAX_ORBIT; parity++)
+        fold->first[parity] = fold->extent;
+}
+
 htlr_status htlr_fold_create(const htlr_scheme *scheme, int level, htlr_arena *arena,
                              htlr_fold *fold) {
     const htlr_region members = htlr_tree_member_region(&scheme->tree, level);
     unsigned axes = 0;
-    for (int axis = 0; axis < HTLR_AXES; axis++)
+    for (int axis = 0; !scheme->per_block && axis < HTLR_AXES; axis++)
         axes |= (unsigned)(scheme->mirrored[axis] && members.upper[axis] > 1) << axis;
     const int count = (int)htlr_region_size(&members) * htlr_member_rows(scheme, level);
     *fold = (htlr_fold){.axes = __builtin_popcount(axes),
                         .rows = count,
+                        .extent = count,
                         .members = HTLR_TAKE(arena, count, int32_t),
                         .folded = HTLR_TAKE(arena, count, int32_t)};
+    if (!fold->members || !fold->folded)
+        return arena->status;
+    if (scheme->per_block) {
+        sort_by_child(&members, level + 1 == scheme->tree.levels, fold);
+        return HTLR_OK;
+    }
     folded_row *rows = HTLR_TAKE(arena, count, folded_row);
-    if (!fold->members || !fold->folded || !rows)
+    if (!rows)
         return arena->status;
     list_runs(scheme, level, axes, fold, rows);
     qsort(rows, count, sizeof *rows, compare_rows);

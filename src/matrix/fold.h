@@ -2,7 +2,8 @@
  * the cluster's middle along each mirrored axis. It is a Hadamard transform H, with H H^T = 2^axes.
  *
  * A reflection then only changes signs, so a kernel that is even couples few of the parts: a
- * product takes 2^axes times fewer operations. With no mirrored axis, folding only sorts rows. */
+ * product takes 2^axes times fewer operations. With no mirrored axis, folding only sorts rows.
+ * For blocks kept one by one it sorts them by child, into segments of whole panels. */
 #ifndef HTLR_MATRIX_FOLD_H
 #define HTLR_MATRIX_FOLD_H
 
@@ -10,6 +11,8 @@
 
 typedef struct htlr_fold {
     int axes, rows;
+    int segment; /* for blocks kept one by one */
+    int extent;  /* folded rows, with those that pad the segments */
     /* In runs of 2^axes: rows in member order, and the folded rows that they make. */
     int32_t *members, *folded;
     /* Folded rows go by parity, and within one by falling importance. */

@@ -34,12 +34,13 @@ static int count_stencils(const htlr_scheme *scheme, int level) {
     return even ? 1 : 2;
 }
 
-/* Functions of one parity meet only the folded rows of that parity. `folded` is [row][function]. */
+/* Functions of one parity meet only the folded rows of that parity; rows in segments have none.
+ * `folded` is [row][function]. */
 static htlr_status compile_transfer(const htlr_basis *basis, const htlr_fold *fold, bool up,
                                     const double *folded, htlr_column *columns,
                                     htlr_sparse_builder *builder) {
     for (int parity = 0, first = 0, end = 0; parity < HTLR_MAX_ORBIT; parity++, first = end) {
-        while (end < basis->size && basis->parity[end] == parity)
+        while (end < basis->size && (fold->segment ? 0 : basis->parity[end]) == parity)
             end++;
         const int row = fold->first[parity], rows = fold->first[parity + 1] - row;
         const double *corner = folded + (int64_t)row * basis->size + first;
@@ -58,10 +59,10 @@ static htlr_status compile_shape(const htlr_scheme *scheme, int level, unsigned 
     const htlr_region alike = htlr_clusters_of_shape(&scheme->tree, level, maps, shape, &all);
     if (!maps->basis || !htlr_region_size(&alike))
         return HTLR_OK;
-    const int64_t size = (int64_t)maps->basis * maps->fold.rows;
+    const int64_t size = (int64_t)maps->basis * maps->fold.extent;
     htlr_sparse_builder builder = {0};
     double *transfer = HTLR_TAKE(&builder.arena, 2 * size, double);
-    htlr_column *columns = HTLR_TAKE(&builder.arena, maps->basis + maps->fold.rows, htlr_column);
+    htlr_column *columns = HTLR_TAKE(&builder.arena, maps->basis + maps->fold.extent, htlr_column);
     htlr_status status =
         transfer && columns
             ? htlr_basis_transfer(scheme, level, htlr_region_index(&alike, 0), transfer)
@@ -79,23 +80,6 @@ static htlr_status compile_shape(const htlr_scheme *scheme, int level, unsigned 
     maps->transfer_values = htlr_max(maps->transfer_values, values);
     htlr_arena_release(&builder.arena);
     return status;
-}
-
-static htlr_status assign_slots(bool leaf, htlr_arena *arena, htlr_maps *maps) {
-    const int children = leaf ? 1 : (int)htlr_region_size(&maps->members);
-    const int size = maps->fold.rows / children;
-    maps->segment = (int)htlr_ceil_div(size, HTLR_PANEL) * HTLR_PANEL;
-    maps->source_rows = children * maps->segment;
-    maps->slots = HTLR_TAKE(arena, maps->fold.rows, int32_t);
-    if (!maps->slots)
-        return arena->status;
-    for (int child = 0; child < children; child++)
-        for (int j = 0; j < size; j++) {
-            const htlr_index member = htlr_region_index(&maps->members, child);
-            maps->slots[leaf ? j : htlr_member_row(&maps->members, size, member, j)] =
-                child * maps->segment + j;
-        }
-    return HTLR_OK;
 }
 
 static htlr_status compile_level(htlr_scheme *scheme, int level, htlr_arena *arena,
@@ -120,9 +104,9 @@ static htlr_status compile_level(htlr_scheme *scheme, int level, htlr_arena *are
         HTLR_TRY(compile_shape(scheme, level, shape, arena, maps));
     for (int i = 0; i < maps->stencil_count; i++)
         HTLR_TRY(htlr_stencil_compile(scheme, level, &maps->fold, i, arena, &maps->stencils[i]));
-    maps->source_rows = maps->coupled ? maps->fold.rows : 0;
-    return maps->coupled && scheme->per_block ? assign_slots(level + 1 == tree->levels, arena, maps)
-                                              : HTLR_OK;
+    maps->source_rows = maps->coupled ? maps->fold.extent : 0;
+    maps->stored = maps->coupled && scheme->per_block;
+    return HTLR_OK;
 }
 
 /* Every level holds at least a square matrix on one member, or on a leaf's cells, which also

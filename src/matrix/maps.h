@@ -27,10 +27,7 @@ typedef struct htlr_maps {
     int stencil_count;
     htlr_stencil stencils[2];
 
-    /* Blocks kept one by one work on `segment` rows for each child, or on a leaf's cells.
-     * slots[row in member order] is a row of those. */
-    int segment;
-    int32_t *slots;
+    bool stored; /* coupled, by blocks kept one by one */
 } htlr_maps;
 
 /* Fills maps[level] for every level; their arrays come from `arena`. Refuses what will not fit. */

@@ -5,15 +5,18 @@
 #include "base/numbers.h"
 
 htlr_members htlr_members_in(const htlr_simd_kernels *simd, const htlr_stage *stage,
-                             const htlr_array *array, const htlr_region *box, int64_t *lines) {
+                             const htlr_array *array, const htlr_region *box, int64_t *starts) {
     int count = 0;
     for (int64_t first = 0; first < box->upper[0]; first++)
         for (int64_t second = 0; second < box->upper[1]; second++)
             for (int row = 0; row < array->rows; row++)
-                lines[count++] =
+                starts[count++] =
                     htlr_distance(&array->numbering, (htlr_index){{first, second, 0}}) +
                     row * array->row_stride;
-    return (htlr_members){simd, stage, array, *box, count, lines};
+    /* Packs go in pairs, so the one that takes the same turn next is two further on. */
+    const int64_t side = box->upper[2];
+    return (htlr_members){
+        simd, stage, array, *box, {starts, count, (int)side, side, side * 2 * HTLR_LANES}};
 }
 
 /* Where the box of `cluster` starts, and in `inside` how much of `boxes` such boxes in a line the
@@ -33,7 +36,7 @@ static int64_t locate(const htlr_members *members, htlr_index cluster, int chann
 /* The start of a full pack that the vector kernels can move, or -1. */
 static int64_t locate_whole(const htlr_members *members, const htlr_pack *pack, int channel) {
     const int64_t *sides = members->box.upper;
-    if (!pack->line || pack->lanes != (1U << HTLR_LANES) - 1 ||
+    if (!pack->line || pack->lanes != HTLR_ALL_LANES ||
         (sides[2] % HTLR_LANES && HTLR_LANES % sides[2]))
         return -1;
     int64_t inside[HTLR_AXES];
@@ -41,11 +44,6 @@ static int64_t locate_whole(const htlr_members *members, const htlr_pack *pack, 
     const bool whole =
         inside[0] == sides[0] && inside[1] == sides[1] && inside[2] == sides[2] * HTLR_LANES;
     return whole ? start : -1;
-}
-
-/* Packs go in pairs, so this is the pack that takes the same turn next. */
-static int64_t next_pair(const htlr_members *members) {
-    return members->box.upper[2] * 2 * HTLR_LANES;
 }
 
 /* Any pack, one lane at a time. It loads into `loaded`, or else stores `stored`. */
@@ -64,7 +62,7 @@ static void move_by_lanes(const htlr_members *members, const htlr_pack *pack, in
             for (int64_t line = first * sides[1] * rows;
                  line < (first * sides[1] + inside[1]) * rows; line++)
                 for (int64_t i = 0; i < inside[2]; i++) {
-                    const int64_t at = start + members->lines[line] + i;
+                    const int64_t at = start + members->lines.starts[line] + i;
                     const int64_t slot = (line * sides[2] + i) * HTLR_LANES + lane;
                     if (loaded)
                         loaded[slot] = y[at];
@@ -80,11 +78,10 @@ void htlr_members_load(const htlr_members *members, const htlr_pack *pack, int c
                        double *rows) {
     const int64_t start = locate_whole(members, pack, channel), side = members->box.upper[2];
     if (start >= 0) {
-        members->simd->unzip(members->array->data + start, members->lines, members->line_count,
-                             (int)side, next_pair(members), rows);
+        members->simd->unzip(&members->lines, members->array->data + start, rows);
         return;
     }
-    memset(rows, 0, sizeof *rows * members->line_count * side * HTLR_LANES);
+    memset(rows, 0, sizeof *rows * members->lines.count * side * HTLR_LANES);
     move_by_lanes(members, pack, channel, rows, NULL, NULL, NULL);
 }
 
@@ -92,8 +89,7 @@ void htlr_members_store(const htlr_members *members, const htlr_pack *pack, int 
                         const double *rows, const htlr_update *update, const double *x) {
     const int64_t start = locate_whole(members, pack, channel);
     if (start >= 0)
-        members->simd->zip(rows, members->lines, members->line_count, (int)members->box.upper[2],
-                           next_pair(members), update, x ? x + start : NULL,
+        members->simd->zip(&members->lines, rows, update, x ? x + start : NULL,
                            members->array->data + start);
     else
         move_by_lanes(members, pack, channel, NULL, rows, update, x);

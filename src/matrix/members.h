@@ -11,13 +11,12 @@ typedef struct htlr_members {
     const htlr_stage *stage;
     const htlr_array *array; /* of lines */
     htlr_region box;
-    int line_count;
-    int64_t *lines; /* where each line of a box starts */
+    htlr_lines lines; /* of one box */
 } htlr_members;
 
-/* `lines` has room for one entry for each row of a pack. */
+/* `starts` has room for one entry for each row of a pack. */
 htlr_members htlr_members_in(const htlr_simd_kernels *simd, const htlr_stage *stage,
-                             const htlr_array *array, const htlr_region *box, int64_t *lines);
+                             const htlr_array *array, const htlr_region *box, int64_t *starts);
 
 void htlr_members_load(const htlr_members *members, const htlr_pack *pack, int channel,
                        double *rows);

@@ -21,8 +21,8 @@ struct htlr_matrix {
     htlr_partition partition;
     int parts;
     bool per_block, half;
-    double shift;        /* K is its blocks plus this times the identity */
-    double result_scale; /* see htlr_blocks_scale */
+    double shift;       /* K is its blocks plus this times the identity */
+    double block_scale; /* see htlr_blocks_scale */
     int64_t evaluations;
 
     htlr_maps maps[HTLR_MAX_LEVELS];

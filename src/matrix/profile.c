@@ -182,8 +182,12 @@ htlr_status htlr_measure_profile(htlr_scheme *scheme, int view_count, const htlr
         double patch[SUMS];
         for (int scale = 0; scale < HTLR_SCALES; scale++) {
             sum_patch(&scheme->tree.grid, &sums, scale, true, patch);
+            /* An anchor near the boundary sees only part of a patch. */
+            const htlr_region cells = cube_on_grid(&scheme->tree.grid, scale);
+            const double seen =
+                patch[COUNT] > 0 ? (patch[COUNT] + 1) / (double)htlr_region_size(&cells) : 1;
             profile->patches[scale] =
-                fmin(v ? profile->patches[scale] : INFINITY, varying_energy(patch));
+                fmin(v ? profile->patches[scale] : INFINITY, varying_energy(patch) / seen);
         }
         sum_patch(&scheme->tree.grid, &sums, HTLR_SCALES - 1, scheme->invariant, patch);
         profile->whole += patch[ENERGY] / view_count;

@@ -26,8 +26,8 @@ typedef struct htlr_link {
     /* Some pairs at this offset lie inside a coarser Tucker or dropped block. The link must not be
      * near, or its children would be counted twice. */
     bool covered;
-    int order;        /* sample points along an axis */
-    double allowance; /* see htlr_allowance; 0 keeps everything */
+    int order, degree; /* sample points along an axis; the highest total degree kept */
+    double allowance;  /* see htlr_allowance; 0 keeps everything */
     /* Pooled: [part][basis][basis]. Only offsets that are not negative on a mirrored axis have one.
      */
     double *core;

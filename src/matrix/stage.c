@@ -102,9 +102,11 @@ htlr_status htlr_stage_lay_out(const htlr_tree *tree, const htlr_partition *part
     return arena->status;
 }
 
-/* A stencil reads [channel][pack][row][lane]. Blocks kept one by one read a cluster at a time. */
+/* A stencil reads [channel][pack][row][lane]. Blocks kept one by one read a cluster at a time, and
+ * order its values as htlr_block_pass says; an exchange moves them all, so that order is no concern
+ * of the array. */
 static htlr_array array_of_clusters(const htlr_stage *stage, int rows, int channels) {
-    const int64_t pack = (int64_t)rows * HTLR_LANES;
+
     htlr_array array = {.numbering = stage->numbering, .rows = rows};
     if (stage->maps->stencil_count) {
         array.pack_stride = pack_rows(stage->maps) * HTLR_LANES;
@@ -113,12 +115,10 @@ static htlr_array array_of_clusters(const htlr_stage *stage, int rows, int chann
         array.channel_stride = stage->numbering.places * pack_rows(stage->maps);
         return array;
     }
-    const bool wide = channels == HTLR_WIDE;
-    array.pack_stride = pack * channels;
     array.lane_stride = (int64_t)rows * channels;
-    array.row_stride = wide ? HTLR_LANES : 1;
-    array.octet_stride = pack;
-    array.channel_stride = wide ? 1 : rows;
+    array.pack_stride = array.lane_stride * HTLR_LANES;
+    array.row_stride = 1;
+    array.channel_stride = rows;
     return array;
 }
 

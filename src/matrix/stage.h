@@ -5,10 +5,6 @@
 #include "matrix/maps.h"
 #include "matrix/route.h"
 
-/* Blocks kept one by one serve this many channels in one pass, with the channels along the lanes.
- * Fewer than HTLR_FEWEST_WIDE go one after another instead. */
-enum { HTLR_WIDE = 2 * HTLR_LANES, HTLR_FEWEST_WIDE = 4 };
-
 typedef struct htlr_stage {
     const htlr_maps *maps;
     int level;
@@ -37,6 +33,8 @@ htlr_status htlr_stage_lay_out(const htlr_tree *tree, const htlr_partition *part
 /* Gives the arrays and routes their room for `channels`, from `space` on, which is zero and aligned
  * to 64 bytes. Returns the number of doubles, and only that if `space` is NULL. */
 int64_t htlr_stage_bind(htlr_stage *stage, int parts, int channels, double *space);
+
+enum { HTLR_ALL_LANES = (1 << HTLR_LANES) - 1 };
 
 /* Up to eight clusters. In a `line`, lane i is the cluster i further along the last axis than
  * `first`; otherwise ask htlr_pack_cluster. */

@@ -29,6 +29,8 @@ typedef struct worker {
     double *plain;    /* a pack in member order */
     double *small[2]; /* packs of coefficients, or of a step's input */
     double *sums[MAX_TILE];
+
+    int64_t *groups; /* where each group of rows lies in a cluster of stored blocks */
 } worker;
 
 typedef void (*tile_fn)(const worker *w, int count, const slot *slots);
@@ -43,7 +45,7 @@ static int tile_width(const htlr_maps *maps, int parts, const htlr_placement *pl
 
 /* Sizes in doubles. The odd row keeps the arrays from falling on the same cache sets. */
 static int64_t sum_size(const htlr_maps *maps, int parts) {
-    return ((int64_t)maps->fold.rows * parts + 1) * HTLR_LANES;
+    return ((int64_t)maps->fold.extent * parts + 1) * HTLR_LANES;
 }
 
 static int64_t small_size(const htlr_maps *maps) {
@@ -51,13 +53,13 @@ static int64_t small_size(const htlr_maps *maps) {
 }
 
 static int64_t lines_size(const htlr_maps *maps) {
-    return htlr_ceil_div(maps->fold.rows + maps->basis, HTLR_LANES) * HTLR_LANES;
+    return htlr_ceil_div(maps->fold.rows + maps->basis + maps->source_rows, HTLR_LANES) *
+           HTLR_LANES;
 }
 
 int64_t htlr_sweep_scratch(const htlr_maps *maps, int parts, const htlr_placement *placement) {
-    const int64_t panel = ((int64_t)maps->segment + HTLR_LANES) * HTLR_LANES;
-    return htlr_max(panel, lines_size(maps) + 2 * small_size(maps) +
-                               (tile_width(maps, parts, placement) + 1) * sum_size(maps, parts));
+    return lines_size(maps) + 2 * small_size(maps) +
+           (tile_width(maps, parts, placement) + 1) * sum_size(maps, parts);
 }
 
 static void equip(worker *w, const htlr_array *members, int width) {
@@ -67,13 +69,20 @@ static void equip(worker *w, const htlr_array *members, int width) {
     int64_t *lines = (int64_t *)next;
     w->members = htlr_members_in(sweep->simd, w->stage, members, &w->maps->members, lines);
     w->own = htlr_members_in(sweep->simd, w->stage, &w->stage->coefficients, &one,
-                             lines + w->members.line_count);
+                             lines + w->members.lines.count);
+    w->groups = lines + w->members.lines.count + w->own.lines.count;
+    for (int64_t i = 0; i < w->stage->results.rows / HTLR_PANEL; i++)
+        w->groups[i] = i * HTLR_PANEL * sweep->channels;
     next += lines_size(w->maps);
+
     for (int i = 0; i < 2; i++, next += small_size(w->maps))
         w->small[i] = next;
     for (int i = 0; i < width; i++, next += sum_size(w->maps, sweep->parts))
         w->sums[i] = next;
     w->plain = next;
+    /* Nothing else writes the rows that pad a segment. */
+    if (w->maps->fold.extent > w->maps->fold.rows)
+        memset(w->sums[0], 0, 2 * sum_size(w->maps, sweep->parts) * sizeof *next);
 }
 
 /* Each thread takes one stretch of the walk, the same in every apply, so that the pages it first
@@ -115,19 +124,34 @@ static void run_shapes(worker *model, const htlr_region *clusters, const htlr_ar
     }
 }
 
-static double *cluster_rows(const htlr_array *array, const slot *s, int lane) {
-    return array->data + htlr_array_offset(array, s->pack.place + lane, s->channel);
+static double *pack_rows(const htlr_array *array, const slot *s) {
+    return array->data + htlr_array_offset(array, s->pack.place, s->channel);
 }
 
 /* ---- Up ---- */
 
-static void keep_sources(const worker *w, const slot *s) {
-    const htlr_array *sources = &w->stage->sources;
-    for (int lane = 0; lane < HTLR_LANES; lane++) {
-        double *to = cluster_rows(sources, s, lane);
-        for (int64_t row = 0; s->pack.lanes >> lane & 1 && row < w->maps->fold.rows; row++)
-            to[w->maps->slots[row] * sources->row_stride] = w->plain[row * HTLR_LANES + lane];
+/* The first value of a slot's channel in the sources or results of blocks kept one by one. */
+static double *grouped_rows(const htlr_array *array, const slot *s) {
+    return array->data + s->pack.place * array->lane_stride + (int64_t)s->channel * HTLR_PANEL;
+}
+
+static htlr_lines grouped_lines(const worker *w, const htlr_array *array) {
+    return (htlr_lines){w->groups, array->rows / HTLR_PANEL, HTLR_PANEL, array->lane_stride,
+                        array->pack_stride};
+}
+
+static void keep_sources(const worker *w, const slot *s, const double *folded) {
+    const htlr_lines lines = grouped_lines(w, &w->stage->sources);
+    const htlr_update scaled = {.alpha = w->sweep->block_scale};
+    double *to = grouped_rows(&w->stage->sources, s);
+    if (s->pack.lanes == HTLR_ALL_LANES) {
+        w->sweep->simd->zip(&lines, folded, &scaled, NULL, to);
+        return;
     }
+    for (int lane = 0; lane < HTLR_LANES; lane++, to += lines.stride)
+        for (int64_t row = 0; s->pack.lanes >> lane & 1 && row < w->maps->source_rows; row++)
+            to[w->groups[row / HTLR_PANEL] + row % HTLR_PANEL] =
+                scaled.alpha * folded[row * HTLR_LANES + lane];
 }
 
 static void contract_pair(const worker *w, int count, const slot *slots) {
@@ -137,12 +161,11 @@ static void contract_pair(const worker *w, int count, const slot *slots) {
     const htlr_update copy = {.alpha = 1};
     double *folded[2] = {0};
     for (int i = 0; i < count; i++) {
-        folded[i] =
-            maps->stencil_count ? cluster_rows(&w->stage->sources, &slots[i], 0) : w->sums[i];
+        folded[i] = maps->stencil_count ? pack_rows(&w->stage->sources, &slots[i]) : w->sums[i];
         htlr_members_load(&w->members, &slots[i].pack, slots[i].channel, w->plain);
-        if (maps->slots)
-            keep_sources(w, &slots[i]);
         simd->fold(fold->axes, fold->rows, fold->members, fold->folded, w->plain, folded[i]);
+        if (maps->stored)
+            keep_sources(w, &slots[i], folded[i]);
     }
     if (!maps->basis)
         return;
@@ -160,21 +183,25 @@ void htlr_sweep_up(const htlr_sweep *sweep, const htlr_stage *stage, const htlr_
 
 /* ---- Down ---- */
 
-static void expand_far_field(const worker *w, int count, const slot *slots) {
+/* The sums start from the results of stored blocks, if there are any, and the far field. */
+static void start_sums(const worker *w, int count, const slot *slots) {
     const htlr_maps *maps = w->maps;
-    const int64_t size = (int64_t)maps->fold.rows * HTLR_LANES, written = maps->basis ? size : 0;
+    const htlr_lines results = grouped_lines(w, &w->stage->results);
+    const int64_t size = (int64_t)maps->fold.extent * HTLR_LANES, written = maps->basis ? size : 0;
     for (int first = 0; first < count; first += 2) {
         for (int i = 0; i < 2; i++) {
             const slot *s = &slots[htlr_min(first + i, count - 1)];
+            double *sums = w->sums[first + i];
             if (maps->basis)
                 htlr_members_load(&w->own, &s->pack, s->channel, w->small[i]);
-            if (written < size * w->sweep->parts)
-                memset(w->sums[first + i] + written, 0,
-                       (size * w->sweep->parts - written) * sizeof(double));
+            if (maps->stored)
+                w->sweep->simd->unzip(&results, grouped_rows(&w->stage->results, s), sums);
+            else
+                memset(sums + written, 0, (size * w->sweep->parts - written) * sizeof *sums);
         }
         if (maps->basis)
-            w->sweep->simd->multiply(&maps->down[w->shape], false, (const double *const *)w->small,
-                                     w->sums + first, NULL);
+            w->sweep->simd->multiply(&maps->down[w->shape], maps->stored,
+                                     (const double *const *)w->small, w->sums + first, NULL);
     }
 }
 
@@ -183,7 +210,7 @@ static void gather(const worker *w, int which, const htlr_step *step, const slot
     const htlr_simd_kernels *simd = w->sweep->simd;
     const htlr_array *sources = &w->stage->sources;
     const int64_t *places = sources->numbering.strides, stride = sources->pack_stride;
-    const double *pack = cluster_rows(sources, s, 0);
+    const double *pack = pack_rows(sources, s);
     const int dim = w->maps->stencils[which].adjacent_dim;
     if (dim && !w->stage->end_to_end) {
         const int64_t strides[] = {places[0] / HTLR_LANES * stride, places[1] / HTLR_LANES * stride,
@@ -225,7 +252,7 @@ static void apply_stencil(const worker *w, int count, const slot *slots) {
             const bool last = last_pair && step + 1 == stencil->step_count;
             const htlr_gather *next = stencil->steps[last ? 0 : step + last_pair].gathers;
             const slot *from = &slots[last ? count - 1 : last_pair ? 0 : first + 2];
-            const htlr_lookahead ahead = {cluster_rows(sources, from, 0) +
+            const htlr_lookahead ahead = {pack_rows(sources, from) +
                                               (last ? sources->pack_stride : 0) +
                                               (int64_t)next->row * HTLR_LANES,
                                           w->fresh, w->fresh_count, next->rows};
@@ -237,7 +264,7 @@ static void apply_stencil(const worker *w, int count, const slot *slots) {
 
 /* (Kr + i Ki)(xr + i xi), from the four real products. */
 static void join_parts(const worker *w, int count) {
-    const int64_t size = (int64_t)w->maps->fold.rows * HTLR_LANES;
+    const int64_t size = (int64_t)w->maps->fold.extent * HTLR_LANES;
     for (int first = 0; first < count; first += 2) {
         double *restrict real = w->sums[first], *restrict imaginary = w->sums[first + 1];
         for (int64_t i = 0; i < size; i++) {
@@ -247,34 +274,18 @@ static void join_parts(const worker *w, int count) {
     }
 }
 
-static void add_results(const worker *w, const slot *s, int part, double factor) {
-    const htlr_array *results = &w->stage->results;
-    const slot from = {s->pack, s->channel ^ part};
-    for (int lane = 0; lane < HTLR_LANES; lane++) {
-        const double *values =
-            cluster_rows(results, &from, lane) + part * results->row_stride * w->maps->source_rows;
-        for (int64_t row = 0; s->pack.lanes >> lane & 1 && row < w->maps->fold.rows; row++)
-            w->plain[row * HTLR_LANES + lane] +=
-                factor * values[w->maps->slots[row] * results->row_stride];
-    }
-}
-
 static void expand_tile(const worker *w, int count, const slot *slots) {
-    const htlr_sweep *sweep = w->sweep;
     const htlr_fold *fold = &w->maps->fold;
-    expand_far_field(w, count, slots);
-    if (w->maps->stencil_count) {
+    start_sums(w, count, slots);
+    if (w->maps->stencil_count)
         apply_stencil(w, count, slots);
-        if (sweep->parts == 2)
-            join_parts(w, count);
-    }
+    if (w->maps->coupled && w->sweep->parts == 2)
+        join_parts(w, count);
     for (int i = 0; i < count; i++) {
-        const slot *s = &slots[i];
-        sweep->simd->fold(fold->axes, fold->rows, fold->folded, fold->members, w->sums[i],
-                          w->plain);
-        for (int part = 0; w->maps->slots && part < sweep->parts; part++)
-            add_results(w, s, part, sweep->result_scale * (part && s->channel % 2 == 0 ? -1 : 1));
-        htlr_members_store(&w->members, &s->pack, s->channel, w->plain, w->update, w->x);
+        w->sweep->simd->fold(fold->axes, fold->rows, fold->folded, fold->members, w->sums[i],
+                             w->plain);
+        htlr_members_store(&w->members, &slots[i].pack, slots[i].channel, w->plain, w->update,
+                           w->x);
     }
 }
 

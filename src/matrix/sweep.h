@@ -10,8 +10,8 @@ typedef struct htlr_sweep {
     const htlr_tree *tree;
     int parts, channels;
     bool transposed;
-    double result_scale; /* of what blocks kept one by one add up */
-    double *scratch;     /* htlr_sweep_scratch() doubles for each thread, the most of any level */
+    double block_scale; /* stored entries are K's divided by this */
+    double *scratch;    /* htlr_sweep_scratch() doubles for each thread, the most of any level */
     int64_t scratch_size;
 } htlr_sweep;
 

@@ -79,14 +79,18 @@ static double extrapolate(const side *half, const double *energy) {
     return last < before ? last * last / before : last;
 }
 
-/* places[i] is where function i lies among the sampled degrees, or -1. Returns one past the last
- * that is there, and marks those degrees in `used`. */
-static int locate(const htlr_basis *basis, const htlr_region *degrees, int *places, char *used) {
+/* places[i] is where function i lies among the sampled degrees; -1 if it does not, or its total
+ * degree is above `degree`. Returns one past the last that is there, and marks those degrees in
+ * `used`. */
+static int locate(const htlr_basis *basis, const htlr_region *degrees, int degree, int *places,
+                  char *used) {
     int size = 0;
     memset(used, 0, htlr_region_size(degrees));
     for (int i = 0; i < basis->size; i++) {
         const htlr_index term = htlr_term_index(basis->terms[i]);
-        places[i] = htlr_region_holds(degrees, term) ? (int)htlr_region_place(degrees, term) : -1;
+        const bool kept = term.at[0] + term.at[1] + term.at[2] <= degree;
+        places[i] =
+            kept && htlr_region_holds(degrees, term) ? (int)htlr_region_place(degrees, term) : -1;
         if (places[i] >= 0) {
             used[places[i]] = 1;
             size = i + 1;
@@ -140,8 +144,9 @@ htlr_status htlr_interpolate_block(htlr_sampler *sampler, const htlr_interpolati
         return HTLR_ERROR_MEMORY;
     int *row_places = (int *)(energy + rows + columns), *column_places = row_places + basis->size;
     char *row_used = (char *)(column_places + basis->size), *column_used = row_used + rows;
-    const int row_size = locate(basis, &sides[0].degrees, row_places, row_used);
-    const int column_size = locate(basis, &sides[1].degrees, column_places, column_used);
+    const int row_size = locate(basis, &sides[0].degrees, link->degree, row_places, row_used);
+    const int column_size =
+        locate(basis, &sides[1].degrees, link->degree, column_places, column_used);
     block->size = row_size > column_size ? row_size : column_size;
 
     const double *core = sampler->tensor.values;

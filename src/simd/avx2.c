@@ -23,7 +23,7 @@ INLINE vec load_floats(const void *floats) {
 INLINE shifter shifter_by(int lanes) {
     const __m256i halves = _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7);
     return (shifter){_mm256_add_epi32(halves, _mm256_set1_epi32(2 * lanes)),
-                     (vec)first_lanes(lanes)};
+                     (vec)lanes_below(lanes, 0)};
 }
 
 INLINE vec shift(vec a, vec b, shifter by) {
@@ -50,7 +50,6 @@ INLINE vec zip_high(vec a, vec b) {
 }
 
 #include "simd/block_kernels.h"
-#include "simd/pack_kernels.h"
 
 const htlr_simd_kernels htlr_simd_avx2 = {"avx2", multiply, combine,  combine_adjacent, fold,
                                           unzip,  zip,      contract, run_blocks};

@@ -218,14 +218,14 @@ INLINE void collect(int count, vec *v) {
     }
 }
 
-INLINE void unzip_line(int count, const double *line, ptrdiff_t side, int64_t ahead, double *rows) {
-    const ptrdiff_t step = count < WIDTH ? WIDTH : side;
+INLINE void unzip_line(int count, htlr_lines lines, const double *line, double *rows) {
+    const ptrdiff_t step = count < WIDTH ? WIDTH : lines.stride;
     for (ptrdiff_t lane = 0; lane < HTLR_LANES; lane += WIDTH)
-        for (ptrdiff_t first = 0; first < side; first += count) {
+        for (ptrdiff_t first = 0; first < (count < WIDTH ? count : lines.side); first += count) {
             vec v[WIDTH];
             UNROLLED for (int i = 0; i < count; i++) {
-                const double *at = line + lane * side + first + i * step;
-                prefetch(at, ahead);
+                const double *at = line + lane * lines.stride + first + i * step;
+                prefetch(at, lines.ahead);
                 v[i] = load(at);
             }
             deal(count, v);
@@ -234,47 +234,47 @@ INLINE void unzip_line(int count, const double *line, ptrdiff_t side, int64_t ah
         }
 }
 
-static TARGET void unzip(const double *array, const int64_t *lines, int count, int side,
-                         int64_t ahead, double *pack) {
+static TARGET void unzip(const htlr_lines *lines, const double *array, double *pack) {
+    const htlr_lines l = *lines;
     UNROLLED for (int constant = 1; constant <= WIDTH;
                   constant *=
-                  2) if (constant == (side < WIDTH ? side : WIDTH)) for (ptrdiff_t line = 0;
-                                                                         line < count; line++)
-        unzip_line(constant, array + lines[line], side, ahead, pack + line * side * HTLR_LANES);
+                  2) if (constant == (l.side < WIDTH ? l.side : WIDTH)) for (ptrdiff_t line = 0;
+                                                                             line < l.count; line++)
+        unzip_line(constant, l, array + l.starts[line], pack + line * l.side * HTLR_LANES);
 }
 
-INLINE void zip_line(int count, const double *rows, ptrdiff_t side, int64_t line, int64_t ahead,
+INLINE void zip_line(int count, htlr_lines lines, const double *rows, int64_t start,
                      htlr_update update, const double *x, double *y) {
-    const ptrdiff_t step = count < WIDTH ? WIDTH : side;
+    const ptrdiff_t step = count < WIDTH ? WIDTH : lines.stride;
     for (ptrdiff_t lane = 0; lane < HTLR_LANES; lane += WIDTH)
-        for (ptrdiff_t first = 0; first < side; first += count) {
+        for (ptrdiff_t first = 0; first < (count < WIDTH ? count : lines.side); first += count) {
             vec v[WIDTH];
             UNROLLED for (int i = 0; i < count; i++) v[i] =
                 broadcast(update.alpha) * load(rows + (first + i) * HTLR_LANES + lane);
             collect(count, v);
             UNROLLED for (int i = 0; i < count; i++) {
-                const ptrdiff_t at = line + lane * side + first + i * step;
+                const ptrdiff_t at = start + lane * lines.stride + first + i * step;
                 if (update.shift != 0) {
-                    prefetch(x + at, ahead);
+                    prefetch(x + at, lines.ahead);
                     v[i] += broadcast(update.shift) * load(x + at);
                 }
                 if (update.beta != 0)
                     v[i] += broadcast(update.beta) * load(y + at);
-                prefetch(y + at, ahead);
+                prefetch(y + at, lines.ahead);
                 store(y + at, v[i]);
             }
         }
 }
 
-static TARGET void zip(const double *pack, const int64_t *lines, int count, int side, int64_t ahead,
-                       const htlr_update *update, const double *x, double *y) {
+static TARGET void zip(const htlr_lines *lines, const double *pack, const htlr_update *update,
+                       const double *x, double *y) {
     const htlr_update factors = *update;
+    const htlr_lines l = *lines;
     UNROLLED for (int constant = 1; constant <= WIDTH;
                   constant *=
-                  2) if (constant == (side < WIDTH ? side : WIDTH)) for (ptrdiff_t line = 0;
-                                                                         line < count; line++)
-        zip_line(constant, pack + line * side * HTLR_LANES, side, lines[line], ahead, factors, x,
-                 y);
+                  2) if (constant == (l.side < WIDTH ? l.side : WIDTH)) for (ptrdiff_t line = 0;
+                                                                             line < l.count; line++)
+        zip_line(constant, l, pack + line * l.side * HTLR_LANES, l.starts[line], factors, x, y);
 }
 
 /* ---- contract ---- */

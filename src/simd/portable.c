@@ -42,7 +42,6 @@ INLINE vec zip_high(vec a, vec b) {
 }
 
 #include "simd/block_kernels.h"
-#include "simd/pack_kernels.h"
 
 const htlr_simd_kernels htlr_simd_portable = {
     "portable", multiply, combine, combine_adjacent, fold, unzip, zip, contract, run_blocks};

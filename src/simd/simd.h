@@ -1,7 +1,7 @@
 /* The small kernels of the hot loops, in one table for each instruction set.
  *
  * Most work on packs. A pack is an array of rows, and a row is HTLR_LANES doubles, aligned to 64
- * bytes: one number for each of eight clusters, or for each of eight vectors. */
+ * bytes: one number for each of eight clusters. */
 #ifndef HTLR_SIMD_SIMD_H
 #define HTLR_SIMD_SIMD_H
 
@@ -47,36 +47,51 @@ typedef struct htlr_lookahead {
     int count, rows;
 } htlr_lookahead;
 
+/* pack[line * side + i][lane] is array[starts[line] + lane * stride + i]. `side` is a multiple of
+ * 8; or it is 1, 2 or 4, and equals `stride`. What lies `ahead` doubles further on is prefetched.
+ */
+typedef struct htlr_lines {
+    const int64_t *starts;
+    int count, side;
+    int64_t stride, ahead;
+} htlr_lines;
+
 /* y = alpha * value + shift * x + beta * y. A term whose factor is zero is not read. */
 typedef struct htlr_update {
     double alpha, shift, beta;
 } htlr_update;
 
 /* A stream of blocks, packed without padding and followed by HTLR_SLACK doubles. Each is a header
- * and its panels; each panel is a header, its columns of doubles, then its columns of floats. */
+ * and its panels; each panel is a header, a byte for the height of each column, its columns of
+ * doubles, then its columns of floats. */
 typedef struct htlr_block_header {
     int32_t target, source; /* clusters, as places in the arrays of the pass */
     uint8_t target_child, source_child;
-    uint8_t imaginary; /* the imaginary part of a block goes to the second half of the result */
-    uint8_t both_ways; /* it stands for its transpose too */
+    uint16_t imaginary; /* the imaginary part of a block goes to the second half of the result */
+
     int32_t panels;
 } htlr_block_header;
 
 typedef struct htlr_panel_header {
-    uint16_t row, height, column, doubles, floats;
+    uint16_t row, column; /* of its first entry: multiples of HTLR_PANEL */
+    uint16_t doubles, floats;
 } htlr_panel_header;
 
 /* A cluster's coefficients are `segment` rows for each child, `rows` in all; its result has `parts`
- * times as many. Narrow: channel after channel, a row is one double. Wide: two packs whose lanes
- * are the channels. `segment` is a multiple of HTLR_PANEL. */
+ * times as many. `segment` is a multiple of HTLR_PANEL, and both arrays are
+ * [cluster][row / HTLR_PANEL][channel][row % HTLR_PANEL]. */
 typedef struct htlr_block_pass {
-    bool transposed, wide;
-    int channels, parts;
-    int64_t segment, rows;
+    bool forward, backward; /* each block is applied as it is, transposed, or both */
+    int channels;
+    int64_t parts, segment, rows;
     const double *in;
     double *out;
-    double *panel; /* scratch: segment + HTLR_LANES rows of a pack */
 } htlr_block_pass;
+
+/* Where a row of the first channel lies in such a cluster; `group` is HTLR_PANEL * channels. */
+static inline int64_t htlr_grouped_row(uint64_t row, int64_t group) {
+    return (int64_t)(row / HTLR_PANEL * group + row % HTLR_PANEL);
+}
 
 typedef struct htlr_simd_kernels {
     const char *name;
@@ -99,12 +114,10 @@ typedef struct htlr_simd_kernels {
     void (*fold)(int axes, int rows, const int32_t *from, const int32_t *to, const double *in,
                  double *out);
 
-    /* pack[line * side + i][lane] = array[lines[line] + lane * side + i], and the way back. `side`
-     * is 1, 2, 4 or a multiple of 8. `ahead` doubles further on, the lines are prefetched. */
-    void (*unzip)(const double *array, const int64_t *lines, int count, int side, int64_t ahead,
-                  double *pack);
-    void (*zip)(const double *pack, const int64_t *lines, int count, int side, int64_t ahead,
-                const htlr_update *update, const double *x, double *y);
+    /* From the lines of an array to a pack, and back. */
+    void (*unzip)(const htlr_lines *lines, const double *array, double *pack);
+    void (*zip)(const htlr_lines *lines, const double *pack, const htlr_update *update,
+                const double *x, double *y);
 
     /* out[r][j] = sum over i of in[i][r] * matrix[i][j], for i < size, r < rest and j < outs.
      * `matrix` and `out` need HTLR_SLACK. */

@@ -15,9 +15,7 @@
 
 /* Kernels switch on a size once, and inline a body in which it is constant. */
 #define INLINE static inline __attribute__((always_inline)) TARGET
-#define UNROLLED _Pragma("GCC unroll 9")
-
-enum { VECS_IN_ROW = HTLR_LANES / WIDTH };
+#define UNROLLED _Pragma("GCC unroll 16")
 
 typedef double vec __attribute__((vector_size(WIDTH * sizeof(double))));
 typedef int64_t lane_mask __attribute__((vector_size(WIDTH * sizeof(double))));
@@ -33,10 +31,19 @@ INLINE void store(double *to, vec value) {
     *(unaligned *)to = value;
 }
 
-/* Set in the lanes below `count`, which may be anything from -HTLR_LANES to HTLR_LANES. */
-INLINE lane_mask first_lanes(int count) {
-    static const int64_t edge[3 * HTLR_LANES] = {-1, -1, -1, -1, -1, -1, -1, -1};
-    return (lane_mask)load(edge + HTLR_LANES - count);
+/* Of the lanes first, ..., first + WIDTH - 1 of a row, set in those below `count`. */
+INLINE lane_mask lanes_below(int count, int first) {
+    static const _Alignas(64)
+        int64_t masks[HTLR_LANES + 1][HTLR_LANES] = {{0},
+                                                     {-1},
+                                                     {-1, -1},
+                                                     {-1, -1, -1},
+                                                     {-1, -1, -1, -1},
+                                                     {-1, -1, -1, -1, -1},
+                                                     {-1, -1, -1, -1, -1, -1},
+                                                     {-1, -1, -1, -1, -1, -1, -1},
+                                                     {-1, -1, -1, -1, -1, -1, -1, -1}};
+    return (lane_mask)load(&masks[count][first]);
 }
 
 #endif
