@@ -4,7 +4,12 @@
 
 #include "matrix/basis.h"
 
-enum { MODES = 2 * HTLR_AXES };
+enum { MODES = 2 * HTLR_AXES, EXTRA_POINTS = 3 };
+
+static int highest_order(const htlr_scheme *scheme, const htlr_link *link) {
+    return scheme->method.tolerance > 0 && !scheme->invariant ? link->order + EXTRA_POINTS
+                                                              : link->order;
+}
 
 static htlr_status prepare_order(const htlr_scheme *scheme, int order, htlr_arena *arena,
                                  htlr_interpolation *interpolation) {
@@ -32,8 +37,9 @@ htlr_status htlr_interpolation_prepare(const htlr_scheme *scheme, int level, htl
     const htlr_level *blocks = &scheme->levels[level];
     *interpolation = (htlr_interpolation){.level = level};
     for (const htlr_link *link = blocks->links; link < blocks->links + blocks->link_count; link++)
-        if (link->kind == HTLR_FAR)
-            HTLR_TRY(prepare_order(scheme, link->order, arena, interpolation));
+        for (int order = link->order;
+             link->kind == HTLR_FAR && order <= highest_order(scheme, link); order++)
+            HTLR_TRY(prepare_order(scheme, order, arena, interpolation));
     return HTLR_OK;
 }
 
@@ -99,6 +105,9 @@ static int locate(const htlr_basis *basis, const htlr_region *degrees, int degre
     return size;
 }
 
+/* The share of a block's energy that is rounding error. */
+static const double NOISE = 1e-29;
+
 /* The squared error: degrees that the basis lacks, and those beyond the samples. */
 static double estimate_loss(const side sides[2], int parts, const double *core,
                             const char *const used[2], double *energy) {
@@ -117,16 +126,18 @@ static double estimate_loss(const side sides[2], int parts, const double *core,
             energies[0][i] += sum;
         }
     double lost = 0;
+    for (int64_t i = 0; i < counts[0]; i++)
+        lost -= NOISE * energy[i];
     for (int half = 0; half < 2; half++) {
         lost += extrapolate(&sides[half], energies[half]);
         for (int64_t i = 0; i < counts[half]; i++)
             lost += used[half][i] ? 0 : energies[half][i];
     }
-    return lost;
+    return lost > 0 ? lost : 0;
 }
 
-htlr_status htlr_interpolate_block(htlr_sampler *sampler, const htlr_interpolation *interpolation,
-                                   const htlr_link *link, htlr_index target, htlr_block *block) {
+static htlr_status interpolate(htlr_sampler *sampler, const htlr_interpolation *interpolation,
+                               const htlr_link *link, htlr_index target, htlr_block *block) {
     const htlr_scheme *scheme = sampler->scheme;
     const htlr_basis *basis = &scheme->levels[interpolation->level].basis;
     htlr_mode_factor factors[MODES];
@@ -159,5 +170,21 @@ htlr_status htlr_interpolate_block(htlr_sampler *sampler, const htlr_interpolati
                               : core[(part * rows + row_places[i]) * columns + column_places[j]];
     block->lost =
         estimate_loss(sides, scheme->parts, core, (const char *[]){row_used, column_used}, energy);
+    return HTLR_OK;
+}
+
+htlr_status htlr_interpolate_block(htlr_sampler *sampler, const htlr_interpolation *interpolation,
+                                   const htlr_link *link, htlr_index target, htlr_block *block) {
+    const htlr_scheme *scheme = sampler->scheme;
+    const double bearable = link->allowance *
+                            (double)htlr_tree_cluster_cells(&scheme->tree, interpolation->level) /
+                            (double)scheme->levels[interpolation->level].far_count;
+    htlr_link raised = *link;
+    HTLR_TRY(interpolate(sampler, interpolation, link, target, block));
+    while (block->lost > bearable && raised.order < highest_order(scheme, link)) {
+        raised.order++;
+        raised.degree++;
+        HTLR_TRY(interpolate(sampler, interpolation, &raised, target, block));
+    }
     return HTLR_OK;
 }

@@ -23,7 +23,8 @@ typedef struct htlr_block {
     double lost; /* an estimate of the squared Frobenius norm of its error */
 } htlr_block;
 
-/* The level's basis is its terms, and `block->values` has room for all of it. */
+/* The level's basis is its terms, and `block->values` has room for all of it. Under a tolerance, a
+ * block that loses more than its part of the allowance is sampled again on more points. */
 htlr_status htlr_interpolate_block(htlr_sampler *sampler, const htlr_interpolation *interpolation,
                                    const htlr_link *link, htlr_index target, htlr_block *block);
 
