@@ -59,7 +59,7 @@ def svd_errors(block: Block, exact: Array, ranks: range) -> list[float]:
     # Mirroring the target makes the matrix symmetric, and eigenvalues cost far less than an SVD.
     mirrored = exact[::-1].reshape(size, size)
     squares = np.sort(np.linalg.eigvalsh(mirrored) ** 2)[::-1]
-    return [float(np.sqrt(squares[rank**block.dim :].sum() / squares.sum())) for rank in ranks]
+    return [float(np.sqrt(squares[rank**block.dim:].sum() / squares.sum())) for rank in ranks]
 
 
 def first_mode_svd(tensor: Array) -> tuple[Array, Array]:

@@ -24,7 +24,7 @@ Series = dict[int, Result]  # by the cells along a side
 KERNELS = ("gaussian", "laplace")
 FORMATS = ("h-matrix", "per-block", "shared")
 OVERSAMPLES = (2, 3, 4)
-LARGEST_SIDE = {(2, "gaussian"): 8192, (2, "laplace"): 4096, (3, "gaussian"): 512, (3, "laplace"): 128}
+LARGEST_SIDE = {"gaussian": {2: 8192, 3: 512}, "laplace": {2: 4096, 3: 128}}
 QUANTITIES = (
     ("construct_seconds", "construction (s)", 1.0),
     ("operator_bytes", "memory (MB)", 1e6),
@@ -109,7 +109,7 @@ def grids(run: Run, dim: int) -> list[str]:
     panels, tables = [], []
     for kernel in KERNELS:
         first = 64 if dim == 2 else 16
-        last = first * (4 - dim) if run.quick else LARGEST_SIDE[dim, kernel]
+        last = first * (4 - dim) if run.quick else LARGEST_SIDE[kernel][dim]
         formats = {form: run.series(form, kernel, dim, first, last) for form in FORMATS}
         columns = [*QUANTITIES, ("error", "error", 1.0)]
         rows = [

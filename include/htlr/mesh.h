@@ -55,9 +55,9 @@ HTLR_API htlr_status htlr_problem_set_mesh(htlr_problem *problem, const htlr_mes
 HTLR_API htlr_status htlr_mesh_grid(const htlr_mesh *mesh, double oversample, int64_t *shape,
                                     double *lower, double *upper);
 
-/* Local, and the same on every rank. What a user should be told: that curved cells were read by
- * their corners, or that the mesh is too graded for this grid. `index` counts from 0, and the
- * result is NULL after the last warning. It is valid until this thread's next call. */
+/* Local, and the same on every rank. What a user should be told, such as that curved cells were
+ * read by their corners, or that the mesh is too graded for this grid. `index` counts from 0, and
+ * the result is NULL after the last warning. It is valid until this thread's next call. */
 HTLR_API const char *htlr_mesh_warning(const htlr_mesh *mesh, double oversample, int index);
 
 /* Collective. Writes the mesh and `vectors` vectors of cell values under `name`, as a .vtu file

@@ -174,8 +174,8 @@ static htlr_status deal(reader *r, FILE *file, int64_t room) {
     if (r->file.dim < 2)
         return HTLR_FAIL(
             HTLR_ERROR_INPUT,
-            "%s has no triangles, quadrilaterals, tetrahedra or hexahedra (where there "
-            "are physical groups, Gmsh saves only their elements)",
+            "%s has no triangles, quadrilaterals, tetrahedra or hexahedra: it is truncated, or its "
+            "surfaces and volumes were not meshed, or are in no physical group while others are",
             r->name);
     return HTLR_OK;
 }

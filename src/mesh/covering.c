@@ -72,11 +72,22 @@ const char *htlr_mesh_warning(const htlr_mesh *mesh, double oversample, int inde
                        grading / oversample, ceil(grading));
         return text;
     }
-    if (oversample > 0 && oversample < 1 && index == 0) {
+    if (oversample > 0 && oversample < 1 && index-- == 0) {
         (void)snprintf(text, sizeof text,
                        "with an oversampling of %g the grid is coarser than the mesh, and the "
                        "transfer blurs its cells; 2 is usual",
                        oversample);
+        return text;
+    }
+    double filled = mesh->volume;
+    for (int k = 0; k < mesh->cells.dim && k < 3; k++)
+        filled /= mesh->upper.at[k] - mesh->lower.at[k];
+    if (filled < 0.02 && index == 0) {
+        (void)snprintf(
+            text, sizeof text,
+            "the mesh fills one part in %.0f of its bounding box, and a product costs as "
+            "much as if it filled it all",
+            1 / filled);
         return text;
     }
     return NULL;

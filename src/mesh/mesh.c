@@ -124,6 +124,7 @@ static htlr_status measure_extent(htlr_mesh *mesh) {
     HTLR_TRY(htlr_reduce(mesh->comm, HTLR_OK, least[0].at, 3, MPI_MIN));
     HTLR_TRY(htlr_reduce(mesh->comm, HTLR_OK, least[1].at, 3, MPI_MIN));
     HTLR_TRY(htlr_reduce(mesh->comm, HTLR_OK, volume_and_boxes, 2, MPI_SUM));
+    mesh->volume = volume_and_boxes[0];
     mesh->lower = least[0];
     mesh->upper = htlr_point_minus((htlr_point){0}, least[1]);
     mesh->mean_side = side_of(mesh->cells.dim, volume_and_boxes[0] / volume_and_boxes[1]);

@@ -13,6 +13,7 @@ struct htlr_mesh {
     int64_t first_index, global_size;
     int64_t curved; /* cells of a file that had more nodes than corners */
     htlr_point lower, upper;
+    double volume;
     /* The side of the square or cube that a cell would fill with its like: from the mean volume,
      * and at the fine end of the mesh. */
     double mean_side, finest_side;

@@ -3,7 +3,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "mesh/injective.h"
+#include "base/numbers.h"
 #include "mesh/mesh.h"
 #include "mesh/overlap.h"
 #include "mesh/self_integral.h"
@@ -71,9 +71,36 @@ static htlr_status from_grid(htlr_unknowns *unknowns, bool transposed, int chann
     return HTLR_OK;
 }
 
+static double probe_value(const transfer *self, int64_t cell) {
+    return htlr_random_uniform(1, (uint64_t)(self->first_index + cell));
+}
+
+/* The most by which T S changes an entry of a random vector. */
+static htlr_status round_trip_loss(transfer *self, htlr_arena *scratch, double *loss) {
+    double *values = HTLR_TAKE(scratch, self->cells.count, double);
+    double *grid = HTLR_TAKE(scratch, self->grid_size, double);
+    HTLR_TRY(htlr_agree(self->placement->comm, scratch->status));
+    for (int64_t i = 0; i < self->cells.count; i++)
+        values[i] = probe_value(self, i);
+    HTLR_TRY(to_grid(&self->unknowns, false, 1, values, grid));
+    HTLR_TRY(from_grid(&self->unknowns, false, 1, grid, values));
+    for (int64_t i = 0; i < self->cells.count; i++)
+        *loss = fmax(*loss, fabs(values[i] - probe_value(self, i)));
+    return htlr_reduce(self->placement->comm, HTLR_OK, loss, 1, MPI_MAX);
+}
+
 htlr_status htlr_transfer_require_injective(htlr_unknowns *unknowns) {
-    const transfer *self = (const transfer *)unknowns;
-    return htlr_require_injective(unknowns, self->placement->comm, self->grid_size);
+    htlr_arena scratch = {0};
+    double loss = 0;
+    const htlr_status status = round_trip_loss((transfer *)unknowns, &scratch, &loss);
+    htlr_arena_release(&scratch);
+    if (status != HTLR_OK || loss < 1e-6)
+        return status;
+    return HTLR_FAIL(HTLR_ERROR_CONVERGENCE,
+                     "this is a first-kind problem (a = 0) on a mesh, and the transfer to the grid "
+                     "makes it singular, or so nearly that the solution would be wrong however "
+                     "small its residual: use the dense method, a uniform grid, or a second-kind "
+                     "equation (a nonzero diagonal)");
 }
 
 /* ---- The exact matrix ---- */

@@ -186,7 +186,7 @@ htlr_status htlr_weights_build(const htlr_grid *grid, const htlr_region *subdoma
         return HTLR_OK;
     ordering order = {.grid = grid, .subdomain = subdomain, .cells = cells};
     order.planes = htlr_region_side(subdomain, htlr_grid_first_axis(grid));
-    order.plane_size = htlr_region_size(subdomain) / order.planes;
+    order.plane_size = htlr_region_size(subdomain) / htlr_max(order.planes, 1);
     order.buckets_per_plane = htlr_ceil_div(order.plane_size, BUCKET);
 
     htlr_arena scratch = {0};

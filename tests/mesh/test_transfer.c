@@ -217,10 +217,21 @@ static void graded_meshes_get_a_warning(void **state) {
     htlr_mesh_destroy(mesh);
 }
 
+static void a_nearly_empty_box_gets_a_warning(void **state) {
+    (void)state;
+    const double coordinates[] = {0, 0, 1, 0, 0, 1, 9, 10, 10, 10, 10, 9};
+    htlr_mesh *mesh = NULL;
+    assert_ok(htlr_mesh_create(MPI_COMM_WORLD, 2, 6, coordinates, world_rank() ? 0 : 2,
+                               (const int[]){3, 3}, (const int64_t[]){0, 1, 2, 3, 4, 5}, &mesh));
+    assert_non_null(strstr(htlr_mesh_warning(mesh, 2, 0), "one part in 100 "));
+    htlr_mesh_destroy(mesh);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {cmocka_unit_test(products_match_the_overlaps),
                                        cmocka_unit_test(oversampling_is_the_papers),
                                        cmocka_unit_test(bad_cells_fail_on_every_rank),
-                                       cmocka_unit_test(graded_meshes_get_a_warning)};
+                                       cmocka_unit_test(graded_meshes_get_a_warning),
+                                       cmocka_unit_test(a_nearly_empty_box_gets_a_warning)};
     return RUN_ON_ALL_RANKS(tests);
 }

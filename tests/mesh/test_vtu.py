@@ -27,7 +27,8 @@ class Vtu(unittest.TestCase):
             grid = read(f"complex-{dim}.vtu")
             cells = range(grid.GetNumberOfCells())
             self.assertEqual({grid.GetCellType(i) for i in cells}, types)
-            means = [vtk_to_numpy(grid.GetCell(i).GetPoints().GetData())[:, 0].mean() for i in cells]
+            corners = (vtk_to_numpy(grid.GetCell(i).GetPoints().GetData()) for i in cells)
+            means = [points[:, 0].mean() for points in corners]
             expected = np.column_stack([values(grid, size), means])
             np.testing.assert_allclose(values(grid, "u_0"), expected, rtol=1e-12)
             np.testing.assert_allclose(values(grid, "u_1"), 2 * expected, rtol=1e-12)

@@ -67,7 +67,8 @@ class Paper(unittest.TestCase):
         x = np.array([(a, b) for a in line for b in line])
         matrix = -np.log(np.linalg.norm(x[:, None] - (x + (0.25, 0))[None], axis=2)) / (2 * np.pi)
         norm = np.linalg.norm(matrix)
-        self.assertAlmostEqual(errors["SVD"][1], np.linalg.norm(np.linalg.svd(matrix)[1][4:]) / norm)
+        tail = np.linalg.svd(matrix, compute_uv=False)[4:]
+        self.assertAlmostEqual(errors["SVD"][1], np.linalg.norm(tail) / norm)
         tensor = matrix.reshape((6,) * 4)
         for _ in range(4):
             basis = np.linalg.svd(tensor.reshape(6, -1))[0][:, :2]
