@@ -10,7 +10,7 @@ python=$(PATH=/usr/bin:$PATH command -v python3 || echo python3)
 build_packages=(gcc make cmake pkg-config libopenmpi-dev openmpi-bin libopenblas-dev
     libscalapack-openmpi-dev libhwloc-dev libmuparser-dev)
 test_packages=(libcmocka-dev libfftw3-dev libfftw3-mpi-dev libpetsc-real-dev g++ gfortran git gmsh
-    python3-numpy python3-scipy python3-matplotlib python3-mpi4py python3-pip python3-vtk9)
+    locales python3-numpy python3-scipy python3-matplotlib python3-mpi4py python3-pip python3-vtk9)
 
 has_command() { command -v "$1"; }
 has_module() { "$python" -c "import $1"; }
@@ -37,6 +37,7 @@ is_provided() {
     g++) has_command "${CXX:-c++}" ;;
     gfortran) has_command "${FC:-gfortran}" ;;
     make | cmake | pkg-config | git | gmsh) has_command "$1" ;;
+    locales) test -d /usr/share/i18n/locales ;;
     libopenmpi-dev) has_command mpicc ;;
     openmpi-bin) has_command mpirun ;;
     libopenblas-dev) has_library openblas flexiblas mkl_rt ;;

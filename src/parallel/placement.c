@@ -7,6 +7,7 @@
 #include "base/numbers.h"
 #include "parallel/allowance.h"
 #include "parallel/collective.h"
+#include "parallel/communicator.h"
 #include "parallel/topology.h"
 
 /* Weak, so that the library links with any BLAS. */
@@ -15,18 +16,6 @@ extern int openblas_get_num_threads(void) __attribute__((weak));
 extern void openblas_set_num_threads(int threads) __attribute__((weak));
 
 enum { OPENBLAS_ON_OPENMP = 2 };
-
-static htlr_status check_communicator(MPI_Comm comm) {
-    if (!htlr_mpi_running())
-        return HTLR_FAIL(HTLR_ERROR_ARGUMENT,
-                         "MPI is not running: call this between MPI_Init and MPI_Finalize");
-    if (comm == MPI_COMM_NULL)
-        return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "the communicator is MPI_COMM_NULL");
-    int inter = 0;
-    HTLR_TRY(htlr_mpi(MPI_Comm_test_inter(comm, &inter)));
-    return inter ? HTLR_FAIL(HTLR_ERROR_ARGUMENT, "the communicator is an intercommunicator")
-                 : HTLR_OK;
-}
 
 /* Makes the communicator of this node, and the one of all ranks in the order of their nodes. */
 static htlr_status group_by_node(MPI_Comm comm, MPI_Comm *node, htlr_placement *placement) {
@@ -99,7 +88,7 @@ static int choose_threads(int asked, double core_share) {
 
 htlr_status htlr_placement_create(MPI_Comm comm, int threads, htlr_placement *placement) {
     *placement = (htlr_placement){.comm = MPI_COMM_NULL};
-    HTLR_TRY(check_communicator(comm));
+    HTLR_TRY(htlr_comm_check(comm));
 
     int marks[HTLR_MAX_CORES];
     MPI_Comm node = MPI_COMM_NULL;
