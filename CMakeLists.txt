@@ -21,6 +21,8 @@ set(CMAKE_C_STANDARD 11)
 add_compile_definitions(_GNU_SOURCE)
 add_compile_options(-Wall -Wextra $<$<BOOL:${HTLR_WERROR}>:-Werror>
                     "$<$<COMPILE_LANGUAGE:C>:-Wshadow;-Wstrict-prototypes;-Wmissing-prototypes>")
+# `omp simd` is a hint, which clang need not take in a build with little optimisation.
+add_compile_options($<$<COMPILE_LANG_AND_ID:C,Clang>:-Wno-pass-failed>)
 
 if(HTLR_FUZZ)
   set(HTLR_SANITIZE ON)
