@@ -1,0 +1,2 @@
+htlr_add_test(builtin)
+htlr_add_test(cell_integral)
