@@ -39,7 +39,7 @@ HTLR_API htlr_status htlr_solver_set_preconditioner(htlr_solver *solver,
 /* A solve has converged when |f - A u| <= tolerance |f|. The default is 1e-8. */
 HTLR_API htlr_status htlr_solver_set_tolerance(htlr_solver *solver, double tolerance);
 
-/* For each right-hand side. The default is 1000. */
+/* For each right-hand side. The default is 5000. */
 HTLR_API htlr_status htlr_solver_set_max_iterations(htlr_solver *solver, int64_t iterations);
 
 /* The most iterations of GMRES between restarts. Each keeps a vector, or two with a

@@ -198,7 +198,7 @@ static htlr_status check_cover(const layout *self, MPI_Comm callers, const htlr_
 static htlr_status plan_moves(layout *self, MPI_Comm callers, const htlr_partition *partition) {
     const htlr_region subdomain = htlr_partition_subdomain(partition, self->placement->rank);
     htlr_unknowns *unknowns = &self->unknowns;
-    htlr_wishes wishes = {.partition = partition};
+    htlr_wishes wishes = {.partition = partition, .width = 1};
     for (int64_t done = 0; done < unknowns->local_size;) {
         htlr_index cell;
         const int64_t length = line_at(self, done, unknowns->local_size - done, &cell);

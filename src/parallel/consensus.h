@@ -1,10 +1,17 @@
-/* Checking that all ranks passed the same arguments. */
+/* Checking arguments, and that all ranks passed the same ones. */
 #ifndef HTLR_PARALLEL_CONSENSUS_H
 #define HTLR_PARALLEL_CONSENSUS_H
 
 #include <mpi.h>
 
 #include "base/status.h"
+
+/* For functions that hold nothing to release. The rest is the message. */
+#define HTLR_REQUIRE(condition, ...)                                                               \
+    do {                                                                                           \
+        if (!(condition))                                                                          \
+            return HTLR_FAIL(HTLR_ERROR_ARGUMENT, __VA_ARGS__);                                    \
+    } while (0)
 
 enum { HTLR_MAX_ARGUMENTS = 48 };
 

@@ -46,10 +46,10 @@ static void add_run(htlr_wishes *wishes, int64_t place, int64_t length) {
         run *runs = htlr_arena_grow(&wishes->arena, wishes->runs, wishes->count + 1, sizeof *runs);
         if (!runs)
             return;
-        runs[wishes->count++] = (run){{place, wishes->cells}, (int32_t)length, wishes->owner};
+        runs[wishes->count++] = (run){{place, wishes->values}, (int32_t)length, wishes->owner};
         wishes->runs = runs;
     }
-    wishes->cells += length;
+    wishes->values += length;
 }
 
 void htlr_wish_line(htlr_wishes *wishes, htlr_index first, int64_t length) {
@@ -60,7 +60,8 @@ void htlr_wish_line(htlr_wishes *wishes, htlr_index first, int64_t length) {
         }
         const int64_t step =
             htlr_min(htlr_min(length, LONGEST_RUN), wishes->subdomain.upper[2] - first.at[2]);
-        add_run(wishes, htlr_region_place(&wishes->subdomain, first), step);
+        add_run(wishes, htlr_region_place(&wishes->subdomain, first) * wishes->width,
+                step * wishes->width);
         first.at[2] += step;
         length -= step;
     }
@@ -91,7 +92,7 @@ static htlr_status sort_wishes(htlr_redistribution *plan, htlr_wishes *wishes, i
     HTLR_TRY(wishes->arena.status);
     HTLR_TRY(plan->arena.status);
 
-    plan->identity = wishes->cells == plan->sizes[OWN];
+    plan->identity = wishes->values == plan->sizes[OWN];
     for (int64_t i = 0; i < wishes->count; i++) {
         const run *wish = &wishes->runs[i];
         run_list *list = wish->peer == plan->rank ? local : remote;
@@ -165,9 +166,10 @@ htlr_status htlr_redistribution_create(const htlr_placement *placement, htlr_wis
     htlr_status status =
         htlr_agree(placement->comm, made ? HTLR_OK : HTLR_FAIL(HTLR_ERROR_MEMORY, "out of memory"));
     if (status == HTLR_OK) {
-        *made = (htlr_redistribution){.rank = placement->rank,
-                                      .threads = placement->threads,
-                                      .sizes = {htlr_region_size(&subdomain), wishes->cells}};
+        *made = (htlr_redistribution){
+            .rank = placement->rank,
+            .threads = placement->threads,
+            .sizes = {htlr_region_size(&subdomain) * wishes->width, wishes->values}};
         status = tell_owners(made, placement->comm, wishes);
     }
     if (status == HTLR_OK)

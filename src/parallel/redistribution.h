@@ -8,12 +8,13 @@
 #include "geometry/partition.h"
 #include "parallel/placement.h"
 
-/* The cells that this rank wants, in order. It starts as {.partition = ...}; a failure to allocate
- * is left in the arena. */
+/* The cells that this rank wants, in order. It starts as {.partition = ..., .width = ...}; a
+ * failure to allocate is left in the arena. */
 typedef struct htlr_wishes {
     const htlr_partition *partition;
+    int width; /* doubles for each cell */
     htlr_arena arena;
-    int64_t cells, count;
+    int64_t values, count;
     struct htlr_wish *runs;
     int owner; /* of the last cell, whose subdomain follows */
     htlr_region subdomain;
@@ -40,7 +41,7 @@ void htlr_redistribution_bytes(const htlr_redistribution *plan, int64_t *kept, i
 /* The first cell of this rank's subdomain that is not wanted exactly once. */
 typedef struct htlr_flaw {
     enum { HTLR_NO_FLAW, HTLR_GAP, HTLR_OVERLAP } kind;
-    int64_t place; /* in the subdomain */
+    int64_t place; /* among the subdomain's values */
     int ranks[2];  /* that both want it */
 } htlr_flaw;
 

@@ -103,7 +103,7 @@ static void halos_are_fetched_and_added_back(void **state) {
     for (int l = 0; l < 2; l++) {
         double values[ROOM], wanted[ROOM];
         htlr_redistribution *plan = NULL;
-        htlr_wishes wishes = {.partition = &partition};
+        htlr_wishes wishes = {.partition = &partition, .width = 1};
         htlr_set_message_limit(LIMITS[l]);
         htlr_wish_region(&wishes, &halo);
         assert_ok(htlr_redistribution_create(&placement, &wishes, &plan));

@@ -1,0 +1,139 @@
+/* ScaLAPACK has no C headers, and aborts the job on a bad argument: none may reach it. */
+#include "parallel/scalapack.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "base/numbers.h"
+#include "parallel/collective.h"
+
+int Csys2blacs_handle(MPI_Comm);
+void Cfree_blacs_system_handle(int);
+void Cblacs_gridinit(int *, const char *, int, int);
+void Cblacs_gridexit(int);
+
+typedef void factor_fn(const int *, const int *, double *, const int *, const int *, const int *,
+                       int *, int *);
+typedef void solve_fn(const char *, const int *, const int *, const double *, const int *,
+                      const int *, const int *, const int *, double *, const int *, const int *,
+                      const int *, int *, size_t);
+factor_fn pdgetrf_, pzgetrf_;
+solve_fn pdgetrs_, pzgetrs_;
+
+/* A rank is worth its messages once it has about SIDE_FOR_A_RANK^2 entries. */
+enum { BLOCK = 64, SIDE_FOR_A_RANK = 384 };
+
+static const int ONE = 1;
+
+/* Near square, leaving out a few ranks where their number has no good factors. */
+static void choose_grid(int ranks, int64_t size, int grid[2]) {
+    const int usable = (int)fmax(1, fmin(ranks, pow((double)size / SIDE_FOR_A_RANK, 2)));
+    grid[0] = 1;
+    for (int rows = 2; rows * rows <= usable; rows++)
+        if (usable % rows * 10 <= usable)
+            grid[0] = rows;
+    grid[1] = usable / grid[0];
+}
+
+static int64_t count_local(int64_t size, int position, int ranks) {
+    const int64_t round = (int64_t)BLOCK * ranks;
+    const int64_t rest = size % round - (int64_t)position * BLOCK;
+    return position < 0 ? 0 : size / round * BLOCK + htlr_max(0, htlr_min(rest, BLOCK));
+}
+
+double htlr_cyclic_share(const htlr_placement *placement, int64_t size) {
+    int grid[2];
+    choose_grid(placement->ranks, size, grid);
+    return (double)count_local(size, 0, grid[0]) * (double)count_local(size, 0, grid[1]);
+}
+
+htlr_status htlr_cyclic_create(const htlr_placement *placement, int size, int parts,
+                               htlr_cyclic *matrix) {
+    *matrix = (htlr_cyclic){.placement = placement,
+                            .size = size,
+                            .parts = parts,
+                            .position = {-1, -1},
+                            .comm = MPI_COMM_NULL};
+    choose_grid(placement->ranks, size, matrix->grid);
+    const bool member = placement->rank < matrix->grid[0] * matrix->grid[1];
+    HTLR_TRY(htlr_agree(placement->comm,
+                        htlr_mpi(MPI_Comm_split(placement->comm, member ? 0 : MPI_UNDEFINED,
+                                                placement->rank, &matrix->comm))));
+    if (member) {
+        matrix->context = matrix->handle = Csys2blacs_handle(matrix->comm);
+        Cblacs_gridinit(&matrix->context, "Row", matrix->grid[0], matrix->grid[1]);
+        matrix->position[0] = placement->rank / matrix->grid[1];
+        matrix->position[1] = placement->rank % matrix->grid[1];
+    }
+    for (int way = 0; way < 2; way++)
+        matrix->counts[way] = (int)count_local(size, matrix->position[way], matrix->grid[way]);
+    const int64_t rows = matrix->counts[0];
+    matrix->entries = HTLR_TAKE(&matrix->arena, rows * matrix->counts[1] * parts, double);
+    matrix->column = HTLR_TAKE(&matrix->arena, (rows + 1) * parts, double);
+    matrix->pivots = HTLR_TAKE(&matrix->arena, rows + BLOCK, int);
+    return htlr_agree(placement->comm, matrix->arena.status);
+}
+
+void htlr_cyclic_release(htlr_cyclic *matrix) {
+    if (matrix->placement && matrix->comm != MPI_COMM_NULL && htlr_mpi_running()) {
+        Cblacs_gridexit(matrix->context);
+        Cfree_blacs_system_handle(matrix->handle);
+        htlr_comm_release(&matrix->comm);
+    }
+    htlr_arena_release(&matrix->arena);
+    *matrix = (htlr_cyclic){0};
+}
+
+int htlr_cyclic_index(const htlr_cyclic *matrix, int way, int local) {
+    return (local / BLOCK * matrix->grid[way] + matrix->position[way]) * BLOCK + local % BLOCK;
+}
+
+bool htlr_cyclic_holds(const htlr_cyclic *matrix, int way, int index) {
+    return index / BLOCK % matrix->grid[way] == matrix->position[way];
+}
+
+typedef struct descriptor {
+    int fields[9];
+} descriptor;
+
+static descriptor describe(const htlr_cyclic *matrix, int columns) {
+    return (descriptor){{1, matrix->context, matrix->size, columns, BLOCK, BLOCK, 0, 0,
+                         (int)htlr_max(1, matrix->counts[0])}};
+}
+
+htlr_status htlr_cyclic_factor(htlr_cyclic *matrix, bool *singular) {
+    const descriptor layout = describe(matrix, matrix->size);
+    int info = 0;
+    if (matrix->position[0] >= 0) {
+        const int threads = htlr_blas_threads(matrix->placement->threads);
+        (matrix->parts == 2 ? pzgetrf_ : pdgetrf_)(&matrix->size, &matrix->size, matrix->entries,
+                                                   &ONE, &ONE, layout.fields, matrix->pivots,
+                                                   &info);
+        htlr_blas_threads(threads);
+    }
+    double zero_pivot = info != 0;
+    HTLR_TRY(htlr_reduce(matrix->placement->comm, HTLR_OK, &zero_pivot, 1, MPI_MAX));
+    *singular = zero_pivot != 0;
+    return HTLR_OK;
+}
+
+htlr_status htlr_cyclic_solve(htlr_cyclic *matrix, double *vector) {
+    const descriptor layout = describe(matrix, matrix->size), column = describe(matrix, 1);
+    const int parts = matrix->parts, rows = matrix->position[1] == 0 ? matrix->counts[0] : 0;
+    const size_t bytes = parts * sizeof *vector;
+    int info = 0;
+    for (int i = 0; i < rows; i++)
+        memcpy(matrix->column + i * parts, vector + htlr_cyclic_index(matrix, 0, i) * parts, bytes);
+    if (matrix->position[0] >= 0) {
+        const int threads = htlr_blas_threads(1);
+        (parts == 2 ? pzgetrs_ : pdgetrs_)("N", &matrix->size, &ONE, matrix->entries, &ONE, &ONE,
+                                           layout.fields, matrix->pivots, matrix->column, &ONE,
+                                           &ONE, column.fields, &info, 1);
+        htlr_blas_threads(threads);
+    }
+    memset(vector, 0, matrix->size * bytes);
+    for (int i = 0; i < rows; i++)
+        memcpy(vector + htlr_cyclic_index(matrix, 0, i) * parts, matrix->column + i * parts, bytes);
+    return htlr_mpi(MPI_Allreduce(MPI_IN_PLACE, vector, matrix->size * parts, MPI_DOUBLE, MPI_SUM,
+                                  matrix->placement->comm));
+}

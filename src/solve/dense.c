@@ -1,0 +1,155 @@
+#include "solve/dense.h"
+
+#include <inttypes.h>
+#include <limits.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "matrix/exact.h"
+#include "parallel/collective.h"
+#include "parallel/scalapack.h"
+
+struct htlr_dense {
+    htlr_cyclic factors;
+    double *entries; /* as they were before the factorisation, or NULL */
+    int64_t local_size, *indices;
+    double *whole, *product; /* global vectors */
+    htlr_arena arena;
+};
+
+static htlr_status check_size(const htlr_operator *op, int copies, int64_t memory_bytes) {
+    const int64_t size = op->unknowns->global_size;
+    const int parts = htlr_scalar_parts(htlr_operator_scalar(op));
+    const double share = htlr_cyclic_share(&op->placement, size);
+    const double bytes = share * parts * copies * sizeof(double);
+    if (bytes > (double)memory_bytes)
+        return HTLR_FAIL(HTLR_ERROR_TOO_LARGE,
+                         "the dense matrix of %" PRId64
+                         " unknowns will not fit in memory: it needs "
+                         "%.3g GB on a rank, which has %.3g GB; use gmres, or more nodes",
+                         size, bytes / 1e9, (double)memory_bytes / 1e9);
+    if (share > INT_MAX || size > INT_MAX / 2)
+        return HTLR_FAIL(HTLR_ERROR_TOO_LARGE,
+                         "the dense matrix of %" PRId64 " unknowns gives a rank more entries than "
+                         "ScaLAPACK's 32-bit indices can count; use gmres, or more ranks",
+                         size);
+    return HTLR_OK;
+}
+
+static htlr_status assemble(htlr_dense *dense, htlr_operator *op) {
+    htlr_cyclic *matrix = &dense->factors;
+    const int rows = matrix->counts[0], columns = matrix->counts[1];
+    htlr_site *sites = HTLR_TAKE(&dense->arena, (int64_t)rows + columns, htlr_site);
+    HTLR_TRY(htlr_agree(op->placement.comm, dense->arena.status));
+    for (int i = 0; i < rows; i++) {
+        const int index = htlr_cyclic_index(matrix, 0, i);
+        sites[i] = (htlr_site){.index = index, .diagonal = htlr_cyclic_holds(matrix, 1, index)};
+    }
+    for (int j = 0; j < columns; j++)
+        sites[rows + j].index = htlr_cyclic_index(matrix, 1, j);
+    HTLR_TRY(htlr_exact_fetch_sites(op, (int64_t)rows + columns, sites));
+
+    htlr_failure failure = {0};
+#pragma omp parallel for num_threads(htlr_kernel_threads(&op->kernel, op->placement.threads))
+    for (int64_t j = 0; j < columns; j++)
+        if (!htlr_failure_seen(&failure))
+            htlr_failure_record(&failure,
+                                htlr_exact_entries(&op->kernel, rows, sites, sites + rows + j, 0,
+                                                   matrix->parts,
+                                                   matrix->entries + j * rows * matrix->parts));
+    htlr_arena_drop(&dense->arena, sites);
+    return htlr_agree(op->placement.comm, htlr_failure_raise(&failure));
+}
+
+static htlr_status build(htlr_dense *dense, htlr_operator *op, bool multiplies) {
+    const int size = (int)op->unknowns->global_size;
+    const int parts = htlr_scalar_parts(htlr_operator_scalar(op));
+    htlr_cyclic *matrix = &dense->factors;
+    HTLR_TRY(htlr_cyclic_create(&op->placement, size, parts, matrix));
+    const int64_t values = (int64_t)matrix->counts[0] * matrix->counts[1] * parts;
+    dense->local_size = op->unknowns->local_size;
+    dense->indices = HTLR_TAKE(&dense->arena, dense->local_size, int64_t);
+    dense->whole = HTLR_TAKE(&dense->arena, (int64_t)size * parts, double);
+    dense->product = HTLR_TAKE(&dense->arena, (int64_t)size * parts, double);
+    dense->entries = multiplies ? HTLR_TAKE(&dense->arena, values, double) : NULL;
+    HTLR_TRY(assemble(dense, op));
+    op->unknowns->indices(op->unknowns, 0, dense->local_size, dense->indices);
+    if (dense->entries)
+        memcpy(dense->entries, matrix->entries, values * sizeof(double));
+
+    bool singular = false;
+    HTLR_TRY(htlr_cyclic_factor(matrix, &singular));
+    return singular ? HTLR_FAIL(HTLR_ERROR_CONVERGENCE,
+                                "the operator is singular: its factorisation met a zero pivot; "
+                                "look for zeros in the coefficients, or add a diagonal term")
+                    : HTLR_OK;
+}
+
+htlr_status htlr_dense_create(htlr_operator *op, bool multiplies, int64_t memory_bytes,
+                              htlr_dense **dense) {
+    htlr_dense *made = calloc(1, sizeof *made);
+    htlr_status status =
+        htlr_agree(op->placement.comm, made ? check_size(op, 1 + multiplies, memory_bytes)
+                                            : HTLR_FAIL(HTLR_ERROR_MEMORY, "out of memory"));
+    if (status == HTLR_OK)
+        status = build(made, op, multiplies);
+    if (status != HTLR_OK)
+        htlr_dense_destroy(made);
+    *dense = status == HTLR_OK ? made : NULL;
+    return status;
+}
+
+void htlr_dense_destroy(htlr_dense *dense) {
+    if (!dense)
+        return;
+    htlr_cyclic_release(&dense->factors);
+    htlr_arena_release(&dense->arena);
+    free(dense);
+}
+
+static htlr_status sum_over_ranks(const htlr_cyclic *matrix, double *whole) {
+    return htlr_mpi(MPI_Allreduce(MPI_IN_PLACE, whole, matrix->size * matrix->parts, MPI_DOUBLE,
+                                  MPI_SUM, matrix->placement->comm));
+}
+
+static htlr_status multiply_whole(htlr_dense *dense) {
+    const htlr_cyclic *matrix = &dense->factors;
+    const int parts = matrix->parts, rows = matrix->counts[0];
+    double *sums = dense->product;
+    memset(sums, 0, sizeof(double) * rows * parts);
+    for (int j = 0; j < matrix->counts[1]; j++) {
+        const double complex x = htlr_load(dense->whole, parts, htlr_cyclic_index(matrix, 1, j));
+        const double *column = dense->entries + (int64_t)j * rows * parts;
+        for (int i = 0; i < rows; i++)
+            htlr_store(sums, parts, i,
+                       htlr_load(sums, parts, i) + htlr_times(htlr_load(column, parts, i), x));
+    }
+    memset(dense->whole, 0, sizeof(double) * matrix->size * parts);
+    for (int i = 0; i < rows; i++)
+        htlr_store(dense->whole, parts, htlr_cyclic_index(matrix, 0, i), htlr_load(sums, parts, i));
+    return sum_over_ranks(matrix, dense->whole);
+}
+
+/* A real matrix takes the parts of a complex vector in turn. */
+static htlr_status map(htlr_dense *dense, bool inverse, int parts, const double *x, double *y) {
+    const int own = dense->factors.parts;
+    for (int first = 0; first < parts; first += own) {
+        memset(dense->whole, 0, sizeof(double) * dense->factors.size * own);
+        for (int64_t i = 0; i < dense->local_size; i++)
+            memcpy(dense->whole + dense->indices[i] * own, x + i * parts + first, own * sizeof *x);
+        HTLR_TRY(sum_over_ranks(&dense->factors, dense->whole));
+        HTLR_TRY(inverse ? htlr_cyclic_solve(&dense->factors, dense->whole)
+                         : multiply_whole(dense));
+        for (int64_t i = 0; i < dense->local_size; i++)
+            memcpy(y + i * parts + first, dense->whole + dense->indices[i] * own, own * sizeof *y);
+    }
+    return HTLR_OK;
+}
+
+htlr_status htlr_dense_multiply(void *dense, int parts, const double *x, double *y) {
+    return map(dense, false, parts, x, y);
+}
+
+htlr_status htlr_dense_solve(void *dense, int parts, const double *x, double *y) {
+    return map(dense, true, parts, x, y);
+}

@@ -1,0 +1,252 @@
+#include "solve/levels.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "base/numbers.h"
+#include "matrix/layout.h"
+#include "parallel/collective.h"
+#include "solve/smoother.h"
+
+/* A window spans four coarse cells along an axis, which is enough; halving the grid instead saves
+ * one iteration in six and costs more. The last grid has at most SMALL cells, or LARGEST_DENSE
+ * where a smaller one would not resolve the kernel's waves. */
+enum { COARSENING = 4, SMALL = 600, LARGEST_DENSE = 4096, CELLS_IN_A_WAVE = 5, CHUNK = 256 };
+
+htlr_status htlr_move_vector(htlr_operator *op, bool to_grid, int parts, const double *from,
+                             double *to) {
+    htlr_unknowns *unknowns = op->unknowns;
+    const int64_t held = unknowns->local_size, owned = htlr_region_size(&op->subdomain);
+    if (!unknowns->to_grid) {
+        if (held && from != to)
+            memcpy(to, from, held * parts * sizeof *to);
+        return HTLR_OK;
+    }
+    HTLR_TRY(htlr_operator_reserve(op, 1));
+    double *in = to_grid ? op->on_unknowns : op->on_grid;
+    double *out = to_grid ? op->on_grid : op->on_unknowns;
+    for (int part = 0; part < parts; part++) {
+        for (int64_t i = 0; i < (to_grid ? held : owned); i++)
+            in[i] = from[i * parts + part];
+        HTLR_TRY((to_grid ? unknowns->to_grid : unknowns->from_grid)(unknowns, false, 1, in, out));
+        for (int64_t i = 0; i < (to_grid ? owned : held); i++)
+            to[i * parts + part] = out[i];
+    }
+    return HTLR_OK;
+}
+
+/* Gives a level, whose partition is set, its unknowns. */
+static htlr_status settle(htlr_grid_level *level) {
+    htlr_operator *op = &level->op;
+    const htlr_holding own = {.kind = HTLR_HOLDS_OWN};
+    op->subdomain = htlr_partition_subdomain(&level->partition, op->placement.rank);
+    return htlr_layout_create(&op->placement, op->placement.comm, &op->grid, &level->partition,
+                              &own, &op->unknowns);
+}
+
+static htlr_status take_values(htlr_operator *op, int parts, htlr_field *field) {
+    double *values = HTLR_TAKE(&op->arena, op->unknowns->local_size * parts, double);
+    *field = (htlr_field){parts, 0, values};
+    return htlr_agree(op->placement.comm, values ? HTLR_OK : HTLR_ERROR_MEMORY);
+}
+
+/* ---- The first level ---- */
+
+/* Whether a / (b c) is the same number everywhere. */
+static htlr_status find_ratio(const htlr_operator *op, bool *constant, double complex *ratio) {
+    double most[] = {-INFINITY, -INFINITY, -INFINITY, -INFINITY};
+    for (int64_t i = 0; i < op->unknowns->local_size; i++) {
+        const double complex a = htlr_field_at(&op->fields[HTLR_DIAG], i);
+        const double complex product = htlr_times(htlr_field_at(&op->fields[HTLR_LEFT], i),
+                                                  htlr_field_at(&op->fields[HTLR_RIGHT], i));
+        const double complex value = product == 0 ? INFINITY : (a == 0 ? 0 : a / product);
+        const double ends[] = {creal(value), -creal(value), cimag(value), -cimag(value)};
+        for (int end = 0; end < 4; end++)
+            most[end] = ends[end] > most[end] ? ends[end] : most[end];
+    }
+    HTLR_TRY(htlr_reduce(op->placement.comm, HTLR_OK, most, 4, MPI_MAX));
+    *ratio = __builtin_complex(most[0], most[2]);
+    *constant =
+        isfinite(cabs(*ratio)) && most[0] + most[1] + most[2] + most[3] <= 1e-12 * cabs(*ratio);
+    return HTLR_OK;
+}
+
+/* Fields that vary have the levels' parts, so that one restriction serves them and the vectors. */
+static htlr_status copy_field(htlr_operator *op, int which, int parts, htlr_operator *top) {
+    const htlr_field *given = &op->fields[which];
+    htlr_field *field = &top->fields[which];
+    *field = *given;
+    if (!given->values)
+        return HTLR_OK;
+    HTLR_TRY(take_values(top, parts, field));
+    HTLR_TRY(htlr_move_vector(op, true, given->parts, given->values, field->values));
+    for (int64_t i = top->unknowns->local_size - 1; i >= 0 && parts > given->parts; i--)
+        htlr_store(field->values, 2, i, field->values[i]);
+    return HTLR_OK;
+}
+
+htlr_status htlr_levels_begin(htlr_operator *op, htlr_levels *levels) {
+    htlr_grid_level *top = &levels->grids[levels->count++];
+    levels->parts = htlr_scalar_parts(htlr_operator_scalar(op));
+    top->op = (htlr_operator){.placement = op->placement,
+                              .grid = op->grid,
+                              .kernel = op->kernel,
+                              .method = op->method,
+                              .matrix = op->matrix};
+    top->partition = *htlr_matrix_partition(op->matrix);
+    HTLR_TRY(settle(top));
+
+    double complex ratio = 0;
+    if (op->fields[HTLR_DIAG].values || op->fields[HTLR_LEFT].values ||
+        op->fields[HTLR_RIGHT].values)
+        HTLR_TRY(find_ratio(op, &levels->unscaled, &ratio));
+    for (int which = 0; which < 3; which++)
+        if (levels->unscaled)
+            top->op.fields[which] =
+                (htlr_field){levels->parts, which == HTLR_DIAG ? ratio : 1, NULL};
+        else
+            HTLR_TRY(copy_field(op, which, levels->parts, &top->op));
+    return HTLR_OK;
+}
+
+/* ---- Coarser levels ---- */
+
+static double count_cells(const htlr_grid *grid) {
+    return (double)grid->cells[0] * (double)grid->cells[1] * (double)grid->cells[2];
+}
+
+/* Axes whose cells are longer than `side` already are left as they are. */
+static htlr_grid with_cells_of(const htlr_grid *fine, double side) {
+    htlr_grid grid = *fine;
+    for (int axis = htlr_grid_first_axis(fine); axis < HTLR_AXES; axis++) {
+        const double extent = (double)fine->cells[axis] * fine->step[axis];
+        grid.cells[axis] = htlr_min(fine->cells[axis], (int64_t)ceil(extent / side * (1 - 1e-12)));
+        grid.step[axis] = extent / (double)grid.cells[axis];
+    }
+    return grid;
+}
+
+/* Returns whether it is the last. */
+static bool choose_coarser(const htlr_grid *fine, double wavelength, htlr_grid *coarse) {
+    double finest = INFINITY;
+    for (int axis = htlr_grid_first_axis(fine); axis < HTLR_AXES; axis++)
+        finest = fine->cells[axis] > 1 ? fmin(finest, fine->step[axis]) : finest;
+    const double side = COARSENING * finest, resolving = wavelength / CELLS_IN_A_WAVE;
+    *coarse = with_cells_of(fine, fmin(side, resolving));
+    if (resolving <= 1.25 * side && count_cells(coarse) <= LARGEST_DENSE)
+        return true;
+    *coarse = with_cells_of(fine, side);
+    return count_cells(coarse) <= SMALL;
+}
+
+/* A smoother magnifies the error of K by about the condition number. For a singular kernel that is
+ * at most the square of the cells along a side. */
+static htlr_status build_matrix(htlr_grid_level *level, bool finite, int64_t *memory_bytes) {
+    htlr_operator *op = &level->op;
+    const int64_t *cells = op->grid.cells;
+    const double side = (double)htlr_max(cells[0], htlr_max(cells[1], cells[2]));
+    htlr_method method = op->method;
+    double figures[HTLR_FIGURES];
+    if (method.tolerance > 0 && !finite)
+        method.tolerance = fmax(method.tolerance, fmin(1e-4, 0.01 / (side * side)));
+    method.memory_limit = htlr_max(*memory_bytes, 1);
+    HTLR_TRY(htlr_matrix_create(&op->placement, &op->grid, &op->kernel, &method, &op->matrix));
+    HTLR_TRY(htlr_matrix_figures(op->matrix, 0, 0, figures));
+    *memory_bytes -= (int64_t)figures[HTLR_FIGURE_MAX_BYTES_PER_RANK];
+    level->partition = *htlr_matrix_partition(op->matrix);
+    return HTLR_OK;
+}
+
+/* With point values off the diagonal, the cell's mean on it falls short of k(x, x), which acts as a
+ * negative a. On a coarse grid that would make a definite operator indefinite. So the diagonal is
+ * raised to the point value, unless the kernel is much narrower than a cell. */
+static htlr_status find_lifts(htlr_operator *op, int64_t first, int count, double complex *lifts) {
+    const int parts = htlr_kernel_parts(&op->kernel);
+    double x[3 * CHUNK], y[3 * CHUNK], peaks[2 * CHUNK], integrals[2 * CHUNK];
+    op->unknowns->points(op->unknowns, first, count, x);
+    HTLR_TRY(htlr_kernel_nearby(&op->kernel, &op->grid, HTLR_TOUCHING, count, x, y, peaks));
+    HTLR_TRY(op->unknowns->self_integrals(op->unknowns, &op->kernel, first, count, integrals));
+    for (int i = 0; i < count; i++) {
+        const double complex peak = htlr_load(peaks, parts, i) * htlr_grid_cell_volume(&op->grid);
+        const double complex integral = htlr_load(integrals, parts, i);
+        const double breadth = peak != 0 ? cabs(integral / peak) : 1;
+        lifts[i] = fmax(0, fmin(1, (breadth - 0.3) / 0.4)) * (peak - integral) *
+                   htlr_field_at(&op->fields[HTLR_LEFT], first + i) *
+                   htlr_field_at(&op->fields[HTLR_RIGHT], first + i);
+    }
+    return HTLR_OK;
+}
+
+static htlr_status lift_diagonal(htlr_operator *op, int parts) {
+    const int64_t size = op->unknowns->local_size;
+    htlr_field *a = &op->fields[HTLR_DIAG];
+    const htlr_field former = *a;
+    double complex lifts[CHUNK] = {0};
+    htlr_status status = HTLR_OK;
+    if (htlr_windows_are_alike(op)) {
+        /* Ranks with no cell never read the constant. */
+        status = size ? find_lifts(op, 0, 1, lifts) : HTLR_OK;
+        *a = (htlr_field){parts, former.constant + lifts[0], NULL};
+        return htlr_agree(op->placement.comm, status);
+    }
+    HTLR_TRY(take_values(op, parts, a));
+    for (int64_t first = 0; first < size && status == HTLR_OK; first += CHUNK) {
+        const int count = (int)htlr_min(CHUNK, size - first);
+        status = find_lifts(op, first, count, lifts);
+        for (int i = 0; i < count; i++)
+            htlr_store(a->values, parts, first + i, htlr_field_at(&former, first + i) + lifts[i]);
+    }
+    return htlr_agree(op->placement.comm, status);
+}
+
+static htlr_status restrict_fields(const htlr_grid_level *fine, int parts, htlr_operator *coarse) {
+    for (int which = 0; which < 3; which++) {
+        const htlr_field *field = &fine->op.fields[which];
+        coarse->fields[which] = *field;
+        if (!field->values)
+            continue;
+        HTLR_TRY(take_values(coarse, parts, &coarse->fields[which]));
+        HTLR_TRY(
+            htlr_restriction_down(fine->to_coarser, field->values, coarse->fields[which].values));
+    }
+    return HTLR_OK;
+}
+
+htlr_status htlr_levels_coarsen(const htlr_survey *survey, int64_t *memory_bytes,
+                                htlr_levels *levels) {
+    for (bool last = count_cells(&levels->grids->op.grid) <= SMALL; !last;) {
+        htlr_grid_level *fine = &levels->grids[levels->count - 1], *coarse = fine + 1;
+        htlr_operator *op = &coarse->op;
+        *op = (htlr_operator){
+            .placement = fine->op.placement, .kernel = fine->op.kernel, .method = fine->op.method};
+        levels->count++;
+        last = choose_coarser(&fine->op.grid, survey->wavelength, &op->grid);
+        if (last) {
+            coarse->partition = (htlr_partition){.ranks = op->placement.ranks, .leaf = {8, 8, 8}};
+            memcpy(coarse->partition.cells, op->grid.cells, sizeof op->grid.cells);
+        } else {
+            HTLR_TRY(build_matrix(coarse, survey->finite, memory_bytes));
+        }
+        HTLR_TRY(settle(coarse));
+        HTLR_TRY(htlr_restriction_create(&op->placement, &fine->partition, &coarse->partition,
+                                         levels->parts, &fine->to_coarser));
+        HTLR_TRY(restrict_fields(fine, levels->parts, op));
+    }
+    for (int level = 1; level < levels->count && survey->finite; level++)
+        HTLR_TRY(lift_diagonal(&levels->grids[level].op, levels->parts));
+    return HTLR_OK;
+}
+
+void htlr_levels_release(htlr_levels *levels) {
+    for (int level = 0; level < levels->count; level++) {
+        htlr_operator *op = &levels->grids[level].op;
+        htlr_restriction_destroy(levels->grids[level].to_coarser);
+        if (op->unknowns)
+            op->unknowns->destroy(op->unknowns);
+        if (level > 0)
+            htlr_matrix_destroy(op->matrix);
+        htlr_arena_release(&op->work);
+        htlr_arena_release(&op->arena);
+    }
+    levels->count = 0;
+}

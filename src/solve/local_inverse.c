@@ -1,0 +1,87 @@
+#include "solve/local_inverse.h"
+
+#include <math.h>
+#include <string.h>
+
+void dgesv_(const int *, const int *, double *, const int *, int *, double *, const int *, int *);
+
+enum { MAX_MOMENTS = 1 + HTLR_AXES };
+
+void htlr_inverter_allocate(htlr_inverter *inverter, htlr_arena *arena) {
+    const int64_t cells = htlr_region_size(&inverter->window);
+    const int64_t size = (cells + MAX_MOMENTS) * inverter->parts;
+    inverter->sites = HTLR_TAKE(arena, cells, htlr_site);
+    inverter->row = HTLR_TAKE(arena, size, double);
+    inverter->matrix = HTLR_TAKE(arena, size * size, double);
+    inverter->solutions = HTLR_TAKE(arena, size * size, double);
+    inverter->pivots = HTLR_TAKE(arena, size, int);
+}
+
+/* axes[m] is the axis along which moment m is linear, or -1 for the constant. */
+static int list_moments(const htlr_inverter *inverter, int axes[MAX_MOMENTS]) {
+    int count = 0;
+    for (int axis = -1; axis < HTLR_AXES; axis++)
+        if (axis < 0 ? inverter->degree >= 0
+                     : inverter->degree >= 1 && inverter->window.upper[axis] > 2)
+            axes[count++] = axis;
+    return count;
+}
+
+static void put(const htlr_inverter *inverter, int64_t size, int i, int j, double complex value) {
+    double *block = inverter->matrix + (i * size + j) * inverter->parts;
+    block[0] = creal(value);
+    if (inverter->parts == 2) {
+        block[1] = -cimag(value);
+        block[size] = cimag(value);
+        block[size + 1] = creal(value);
+    }
+}
+
+/* The bordered matrix, in C order. Q is scaled to A, for the pivoting's sake. */
+static htlr_status assemble(const htlr_inverter *inverter, int moments, const int *axes, int size) {
+    const int cells = (int)htlr_region_size(&inverter->window);
+    double scale = 0;
+    memset(inverter->matrix, 0, sizeof(double) * size * size);
+    for (int j = 0; j < cells; j++) {
+        HTLR_TRY(htlr_exact_entries(inverter->kernel, cells, inverter->sites, inverter->sites + j,
+                                    0, inverter->parts, inverter->row));
+        for (int i = 0; i < cells; i++)
+            put(inverter, size, i, j, htlr_load(inverter->row, inverter->parts, i));
+        scale = fmax(scale, cabs(inverter->sites[j].diagonal));
+    }
+    for (int i = 0; i < cells; i++)
+        for (int m = 0; m < moments; m++) {
+            double value = scale > 0 ? scale : 1;
+            if (axes[m] >= 0)
+                value *= ((double)htlr_region_index(&inverter->window, i).at[axes[m]] + 0.5) /
+                             (double)inverter->window.upper[axes[m]] -
+                         0.5;
+            put(inverter, size, i, cells + m, value);
+            put(inverter, size, cells + m, i, value);
+        }
+    return HTLR_OK;
+}
+
+/* LAPACK reads the matrix as its transpose, so the solution for a unit vector is a row. */
+htlr_status htlr_invert_window(const htlr_inverter *inverter, const htlr_region *core,
+                               double *rows) {
+    int axes[MAX_MOMENTS], info = 0;
+    const int parts = inverter->parts, moments = list_moments(inverter, axes);
+    const int length = (int)htlr_region_size(&inverter->window) * parts;
+    const int size = length + moments * parts, count = (int)htlr_region_size(core) * parts;
+    HTLR_TRY(assemble(inverter, moments, axes, size));
+    memset(inverter->solutions, 0, sizeof(double) * count * size);
+    for (int64_t r = 0; r < count; r++) {
+        const int64_t cell =
+            htlr_region_place(&inverter->window, htlr_region_index(core, r / parts));
+        inverter->solutions[r * size + cell * parts + r % parts] = 1;
+    }
+    dgesv_(&size, &count, inverter->matrix, &size, inverter->pivots, inverter->solutions, &size,
+           &info);
+    for (int64_t r = 0; r < count; r++)
+        memcpy(rows + r * length, inverter->solutions + r * size, length * sizeof *rows);
+    return info == 0 ? HTLR_OK
+                     : HTLR_FAIL(HTLR_ERROR_CONVERGENCE,
+                                 "the operator is singular on a box of cells, so it has no "
+                                 "multilevel preconditioner");
+}

@@ -1,0 +1,33 @@
+/* Rows of the inverse of an operator's exact matrix on one window.
+ *
+ * Cut off from the rest of the grid, a window answers smooth data with large charges on its rim.
+ * So the inverse may be taken on the vectors with no moments up to some degree, where it is
+ *
+ *     Z = the leading block of the inverse of [A Q; Q^T 0],    with polynomials Q.
+ *
+ * Z then ignores smooth data, which is the coarse grid's. A complex entry is kept as the real 2 x 2
+ * block that multiplies a (real, imaginary) pair: the transpose is then the adjoint. */
+#ifndef HTLR_SOLVE_LOCAL_INVERSE_H
+#define HTLR_SOLVE_LOCAL_INVERSE_H
+
+#include "matrix/exact.h"
+
+/* One thread's work space. */
+typedef struct htlr_inverter {
+    const htlr_kernel *kernel;
+    htlr_region window; /* from zero */
+    int parts, degree;  /* -1 for the plain inverse, 0 or 1 */
+    htlr_site *sites;   /* the window's, in C order: the caller sets them */
+    double *row, *matrix, *solutions;
+    int *pivots;
+} htlr_inverter;
+
+/* Takes the arrays; the members before them are set. A failure is left in the arena. */
+void htlr_inverter_allocate(htlr_inverter *inverter, htlr_arena *arena);
+
+/* The rows of Z that belong to the cells of `core`. Fails with HTLR_ERROR_CONVERGENCE where the
+ * window's matrix is singular. */
+htlr_status htlr_invert_window(const htlr_inverter *inverter, const htlr_region *core,
+                               double *rows);
+
+#endif

@@ -1,0 +1,296 @@
+/* What a solver sets up. Which preconditioner suits a kernel cannot be told in advance, so each is
+ * tried for a few iterations on a right-hand side of our own, the quickest first. The choice is
+ * then fixed, as a host's Krylov method needs. */
+#include <math.h>
+#include <stdio.h>
+
+#include "base/numbers.h"
+#include "mesh/transfer.h"
+#include "parallel/collective.h"
+#include "parallel/consensus.h"
+#include "solve/solver.h"
+
+enum { SEED = 0x7e57, DENSE_RESTART = 8 };
+
+/* A trial passes if it reaches `goal` within `iterations`. */
+typedef struct trial {
+    double goal;
+    int iterations;
+} trial;
+
+/* CG goes far enough to meet any direction in which a cycle is not definite. */
+static const trial GMRES_TRIAL = {1e-3, 12}, CG_TRIAL = {1e-7, 24};
+
+/* The plain local inverse suits smooth kernels in a symmetric cycle. It lets smooth data through,
+ * though, and so fails on very large grids. */
+static const htlr_smoothing SMOOTHINGS[] = {{false, 0}, {false, -1}, {true, 1}};
+
+enum { CANDIDATES = sizeof SMOOTHINGS / sizeof *SMOOTHINGS };
+
+/* |b K c| / |a| below which plain iterations cost less than the set-up: with a few local inverses,
+ * and with one for each window. */
+static const double WORTH_CHEAP = 100, WORTH_DEAR = 1000;
+
+static htlr_status multiply(void *op, int parts, const double *x, double *y) {
+    const htlr_application product = {
+        HTLR_FORWARD, parts == 2 ? HTLR_COMPLEX : HTLR_REAL, 1, 1, 0, x, y};
+    return htlr_operator_multiply(op, &product);
+}
+
+htlr_status htlr_solver_krylov(const htlr_solver *solver, int parts, htlr_krylov *krylov) {
+    htlr_operator *op = solver->op;
+    *krylov = (htlr_krylov){.space = {&op->placement, parts, op->unknowns->local_size * parts},
+                            .matrix = {multiply, op},
+                            .weights = solver->volumes,
+                            .tolerance = solver->tolerance,
+                            .max_iterations = solver->max_iterations};
+    if (solver->multilevel)
+        krylov->preconditioner = (htlr_map){htlr_multilevel_apply, solver->multilevel};
+    /* GMRES on the exact matrix is iterative refinement, and ends after one step as a rule. */
+    if (solver->dense) {
+        krylov->matrix = (htlr_map){htlr_dense_multiply, solver->dense};
+        krylov->preconditioner = (htlr_map){htlr_dense_solve, solver->dense};
+    }
+
+    const int64_t bytes =
+        solver->multilevel ? htlr_multilevel_spare_bytes(solver->multilevel) : op->memory_bytes;
+    double vectors = (double)bytes / (double)htlr_max(krylov->space.length * 8, 1);
+    HTLR_TRY(htlr_reduce(op->placement.comm, HTLR_OK, &vectors, 1, MPI_MIN));
+    const double fitting = (vectors - 3) / (krylov->preconditioner.apply ? 2 : 1);
+    if (fitting < 3)
+        return HTLR_FAIL(HTLR_ERROR_TOO_LARGE,
+                         "the solve will not fit in memory: a rank has room for %.0f more vectors, "
+                         "and needs %d; use more nodes or a coarser grid",
+                         fmax(0, floor(vectors)), krylov->preconditioner.apply ? 9 : 6);
+    krylov->restart = (int)fmin(fitting, solver->dense ? DENSE_RESTART : solver->restart);
+    return HTLR_OK;
+}
+
+/* ---- Vectors for trials ---- */
+
+typedef struct bench {
+    htlr_solver *solver;
+    htlr_space space;
+    double *f, *u, *spare;
+} bench;
+
+/* The same on any number of ranks. */
+static void fill_with_noise(const bench *b, uint64_t seed, double *x) {
+    enum { CHUNK = 1024 };
+    const htlr_unknowns *unknowns = b->solver->op->unknowns;
+    const int parts = b->space.parts;
+#pragma omp parallel for num_threads(b->space.placement->threads)
+    for (int64_t first = 0; first < unknowns->local_size; first += CHUNK) {
+        const int64_t count = htlr_min(CHUNK, unknowns->local_size - first);
+        int64_t indices[CHUNK];
+        unknowns->indices(unknowns, first, count, indices);
+        for (int64_t i = 0; i < count; i++)
+            for (int part = 0; part < parts; part++)
+                x[(first + i) * parts + part] =
+                    htlr_random_uniform(seed, 2 * indices[i] + part) - 0.5;
+    }
+}
+
+/* Noise is nearly all of high frequency, and (A - a) makes the low ones of it: f has both. */
+static htlr_status make_right_side(const bench *b) {
+    const htlr_field *a = &b->solver->op->fields[HTLR_DIAG];
+    const int parts = b->space.parts;
+    double rough = 0, smooth = 0;
+    fill_with_noise(b, SEED, b->u);
+    HTLR_TRY(multiply(b->solver->op, parts, b->u, b->f));
+    for (int64_t i = 0; i < b->space.length / parts && b->solver->survey.most_diagonal > 0; i++)
+        htlr_store(b->f, parts, i,
+                   htlr_load(b->f, parts, i) -
+                       htlr_times(htlr_field_at(a, i), htlr_load(b->u, parts, i)));
+    HTLR_TRY(htlr_norm(&b->space, b->u, &rough));
+    HTLR_TRY(htlr_norm(&b->space, b->f, &smooth));
+    htlr_combine(&b->space, 2 / rough, b->u, smooth > 0 ? 1 / smooth : 0, b->f, b->f);
+    return HTLR_OK;
+}
+
+/* ---- Can the method work? ---- */
+
+static bool is_hermitian_by_form(const htlr_operator *op) {
+    return htlr_operator_scalar(op) == HTLR_REAL &&
+           htlr_kernel_is(&op->kernel, HTLR_KERNEL_SYMMETRIC) && !op->fields[HTLR_LEFT].values &&
+           !op->fields[HTLR_RIGHT].values;
+}
+
+/* Compares x^H A y and (A x)^H y for y = A x, which is far from orthogonal to A^H x. */
+static htlr_status require_hermitian(const bench *b) {
+    htlr_operator *op = b->solver->op;
+    double *x = b->u, *y = b->f, *image = b->spare, one = 0, other = 0;
+    fill_with_noise(b, SEED, x);
+    HTLR_TRY(multiply(op, b->space.parts, x, y));
+    HTLR_TRY(multiply(op, b->space.parts, y, image));
+    HTLR_TRY(htlr_dot(&b->space, b->solver->volumes, x, image, &one));
+    HTLR_TRY(htlr_dot(&b->space, b->solver->volumes, y, y, &other));
+    const double slack = op->method.tolerance > 0 ? 10 * op->method.tolerance : 1e-3;
+    if (fabs(one - other) <= fmax(slack, 1e-6) * other)
+        return HTLR_OK;
+    return HTLR_FAIL(HTLR_ERROR_CONVERGENCE,
+                     "CG cannot converge: the operator is not %s, and so not positive definite; "
+                     "try gmres",
+                     b->space.parts == 2 ? "Hermitian" : "symmetric");
+}
+
+static htlr_status take_volumes(htlr_solver *solver) {
+    const htlr_unknowns *unknowns = solver->op->unknowns;
+    solver->volumes = HTLR_TAKE(&solver->arena, unknowns->local_size, double);
+    HTLR_TRY(htlr_agree(solver->op->placement.comm, solver->arena.status));
+    unknowns->volumes(unknowns, 0, unknowns->local_size, solver->volumes);
+    return HTLR_OK;
+}
+
+/* ---- The preconditioner ---- */
+
+/* `score` is the residual that the trial reached, or infinity if CG broke down. */
+static htlr_status run_trial(const bench *b, bool preconditioned, bool *passed, double *score) {
+    const trial *t = b->solver->method == HTLR_CG ? &CG_TRIAL : &GMRES_TRIAL;
+    htlr_krylov krylov;
+    HTLR_TRY(htlr_solver_krylov(b->solver, b->space.parts, &krylov));
+    if (!preconditioned)
+        krylov.preconditioner = (htlr_map){0};
+    krylov.tolerance = t->goal;
+    krylov.max_iterations = t->iterations;
+    htlr_combine(&b->space, 0, NULL, 0, NULL, b->u);
+    const htlr_status status = htlr_solver_iteration(b->solver)(&krylov, b->f, false, b->u);
+    htlr_arena_release(&krylov.arena);
+    *passed = krylov.ending == HTLR_CONVERGED;
+    *score = krylov.ending == HTLR_INDEFINITE || krylov.ending == HTLR_INDEFINITE_PRECONDITIONER
+                 ? INFINITY
+                 : krylov.residual;
+    return status;
+}
+
+/* Failures that leave plain iterations as a way on. */
+static bool is_bearable(htlr_status status) {
+    return status == HTLR_ERROR_TOO_LARGE || status == HTLR_ERROR_CONVERGENCE ||
+           status == HTLR_ERROR_ACCURACY;
+}
+
+/* Where none passes, GMRES takes the one that got furthest. CG takes the sum, the last, since only
+ * that is sure to be definite. */
+static htlr_status choose_smoothing(const bench *b) {
+    htlr_solver *solver = b->solver;
+    const bool cg = solver->method == HTLR_CG;
+    double best_score = INFINITY, score = 0;
+    int best = -1;
+    bool passed = false;
+    htlr_status status = HTLR_OK;
+    HTLR_TRY(make_right_side(b));
+    for (int c = 0; c < CANDIDATES; c++) {
+        status = htlr_multilevel_smooth_by(solver->multilevel, SMOOTHINGS[c]);
+        if (status == HTLR_OK)
+            status = run_trial(b, true, &passed, &score);
+        if (status == HTLR_OK ? passed : !is_bearable(status))
+            return status;
+        if (status == HTLR_OK && score < best_score && (!cg || SMOOTHINGS[c].additive)) {
+            best_score = score;
+            best = c;
+        }
+    }
+    if (best < 0 && status != HTLR_OK)
+        return status;
+    score = INFINITY;
+    if (best >= 0 && !cg && solver->preconditioner == HTLR_PRECONDITIONER_AUTO)
+        HTLR_TRY(run_trial(b, false, &passed, &score));
+    if (best < 0 || score < best_score)
+        return HTLR_FAIL(HTLR_ERROR_CONVERGENCE, "%s",
+                         best < 0 ? "the multilevel preconditioner is not positive definite, which "
+                                    "is a sign that the operator is not; try gmres"
+                                  : "in a trial the multilevel preconditioner did worse than none");
+    return best == CANDIDATES - 1 ? HTLR_OK
+                                  : htlr_multilevel_smooth_by(solver->multilevel, SMOOTHINGS[best]);
+}
+
+static bool is_worth(const htlr_solver *solver, double threshold) {
+    return solver->preconditioner == HTLR_PRECONDITIONER_MULTILEVEL ||
+           solver->survey.strength > threshold * solver->survey.least_diagonal;
+}
+
+static void drop_multilevel(htlr_solver *solver) {
+    htlr_multilevel_destroy(solver->multilevel);
+    solver->multilevel = NULL;
+}
+
+static htlr_status build_multilevel(const bench *b) {
+    htlr_solver *solver = b->solver;
+    if (!solver->op->unknowns->on_grid)
+        return HTLR_FAIL(solver->preconditioner == HTLR_PRECONDITIONER_AUTO ? HTLR_ERROR_CONVERGENCE
+                                                                            : HTLR_ERROR_ARGUMENT,
+                         "the multilevel preconditioner is for grids, and cannot serve a mesh");
+    HTLR_TRY(htlr_multilevel_create(solver->op, solver->method == HTLR_CG, &solver->multilevel));
+    if (!htlr_multilevel_is_cheap(solver->multilevel) && !is_worth(solver, WORTH_DEAR)) {
+        drop_multilevel(solver);
+        return HTLR_OK;
+    }
+    HTLR_TRY(htlr_multilevel_coarsen(solver->multilevel, &solver->survey));
+    return choose_smoothing(b);
+}
+
+static htlr_status prepare_iteration(htlr_solver *solver, htlr_arena *scratch) {
+    htlr_operator *op = solver->op;
+    const int parts = htlr_scalar_parts(htlr_operator_scalar(op));
+    bench b = {.solver = solver,
+               .space = {&op->placement, parts, op->unknowns->local_size * parts}};
+    b.f = HTLR_TAKE(scratch, b.space.length, double);
+    b.u = HTLR_TAKE(scratch, b.space.length, double);
+    b.spare = HTLR_TAKE(scratch, b.space.length, double);
+    HTLR_TRY(htlr_agree(op->placement.comm, scratch->status));
+
+    if (!op->unknowns->on_grid && solver->survey.least_diagonal == 0)
+        HTLR_TRY(htlr_transfer_require_injective(op->unknowns));
+    if (!op->unknowns->on_grid && solver->method == HTLR_CG)
+        HTLR_TRY(take_volumes(solver));
+    if (solver->method == HTLR_CG && !is_hermitian_by_form(op))
+        HTLR_TRY(require_hermitian(&b));
+    if (solver->preconditioner == HTLR_PRECONDITIONER_NONE || !is_worth(solver, WORTH_CHEAP))
+        return HTLR_OK;
+
+    const htlr_status status = build_multilevel(&b);
+    if (!is_bearable(status) || solver->preconditioner != HTLR_PRECONDITIONER_AUTO)
+        return status;
+    drop_multilevel(solver);
+    (void)snprintf(solver->why_plain, sizeof solver->why_plain, "%s", htlr_error_message());
+    return HTLR_OK;
+}
+
+void htlr_solver_unprepare(htlr_solver *solver) {
+    drop_multilevel(solver);
+    htlr_dense_destroy(solver->dense);
+    htlr_arena_release(&solver->arena);
+    solver->dense = NULL;
+    solver->volumes = NULL;
+    solver->why_plain[0] = '\0';
+    solver->set_revision = -1;
+}
+
+htlr_status htlr_solver_prepare(htlr_solver *solver) {
+    htlr_operator *op = solver->op;
+    if (solver->set_revision == op->revision && solver->set_method == solver->method &&
+        solver->set_preconditioner == solver->preconditioner)
+        return HTLR_OK;
+    htlr_solver_unprepare(solver);
+    htlr_arena scratch = {0};
+    htlr_status status = htlr_survey_operator(op, &solver->survey);
+    if (status == HTLR_OK)
+        status = solver->method == HTLR_DENSE
+                     ? htlr_dense_create(op, true, op->memory_bytes, &solver->dense)
+                     : prepare_iteration(solver, &scratch);
+    htlr_arena_release(&scratch);
+    if (status != HTLR_OK) {
+        htlr_solver_unprepare(solver);
+        return status;
+    }
+    solver->set_revision = op->revision;
+    solver->set_method = solver->method;
+    solver->set_preconditioner = solver->preconditioner;
+    return HTLR_OK;
+}
+
+htlr_status htlr_solver_setup(htlr_solver *solver) {
+    HTLR_REQUIRE(solver, "the solver is NULL");
+    HTLR_TRY(htlr_solver_compare(solver, HTLR_OK));
+    return htlr_solver_prepare(solver);
+}

@@ -1,0 +1,226 @@
+/* Solving for each right-hand side, and saying why a solve failed. */
+#include <inttypes.h>
+#include <math.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "parallel/collective.h"
+#include "parallel/consensus.h"
+#include "solve/solver.h"
+
+/* |A| |u| / |f| from which the solution of a first-kind equation with a smooth kernel is set by the
+ * quadrature's error on the diagonal, and not by the kernel. */
+static const double MEANINGLESS_GROWTH = 1e6;
+
+typedef struct session {
+    htlr_solver *solver;
+    htlr_space space;
+    bool monitored;
+    bool halted;          /* the remaining right-hand sides get no iterations */
+    double *f;            /* the one in hand, scaled so that its squares stay in range */
+    htlr_failure failure; /* the first */
+} session;
+
+static htlr_status check_call(htlr_solver *solver, htlr_scalar scalar, int64_t vectors,
+                              const double *in, const double *out) {
+    HTLR_REQUIRE(solver, "the solver is NULL");
+    const htlr_argument arguments[] = {{"whether the vectors are complex", scalar},
+                                       {"the number of vectors", (double)vectors}};
+    HTLR_TRY(htlr_solver_compare(
+        solver, htlr_operator_check_vectors(solver->op, HTLR_FORWARD, scalar, vectors, in, out)));
+    return HTLR_CONSENT(solver->op->placement.comm, HTLR_OK, arguments);
+}
+
+/* ---- Diagnosis ---- */
+
+static const char *advise_on_speed(const htlr_solver *solver) {
+    if (solver->preconditioner == HTLR_PRECONDITIONER_NONE && solver->method != HTLR_DENSE)
+        return "try the preconditioner";
+    return solver->survey.least_diagonal == 0
+               ? "the operator may be singular or nearly so: try a diagonal term, or the dense "
+                 "method on a coarser grid"
+               : "try a larger diagonal term, a longer restart, or the dense method on a coarser "
+                 "grid";
+}
+
+static htlr_status explain(const htlr_solver *solver, const htlr_krylov *krylov, double growth) {
+    const bool singular =
+        solver->survey.flat && solver->survey.most_diagonal == 0 && growth > MEANINGLESS_GROWTH;
+    char reached[128];
+    (void)snprintf(reached, sizeof reached,
+                   "the residual is %.2e after %" PRId64 " iterations, and %g was asked for",
+                   krylov->residual, krylov->iterations, krylov->tolerance);
+    if (krylov->ending == HTLR_STOPPED)
+        return HTLR_FAIL(HTLR_ERROR_INTERRUPTED, "the solve was stopped: %s", reached);
+    if (krylov->ending == HTLR_INDEFINITE || krylov->ending == HTLR_INDEFINITE_PRECONDITIONER)
+        return HTLR_FAIL(HTLR_ERROR_CONVERGENCE,
+                         "CG did not converge: %s is not positive definite (%s); try gmres, or a "
+                         "larger diagonal term and a tighter tolerance for K",
+                         krylov->ending == HTLR_INDEFINITE ? "the operator"
+                                                           : "the operator or its preconditioner",
+                         reached);
+    if (singular)
+        return HTLR_FAIL(HTLR_ERROR_CONVERGENCE,
+                         "the operator is singular for all purposes: with a smooth kernel and no "
+                         "diagonal term, |u| is %.1e times |f| / |A| and means nothing (%s); try a "
+                         "diagonal term of about %.0e or more",
+                         growth, reached, solver->survey.strength / MEANINGLESS_GROWTH);
+    if (krylov->ending == HTLR_CONVERGED)
+        return HTLR_OK;
+    if (krylov->ending == HTLR_AT_ROUNDING)
+        return HTLR_FAIL(HTLR_ERROR_CONVERGENCE, "the solve stagnated: %s; %s", reached,
+                         krylov->residual < 1e-6
+                             ? "rounding allows no better, so try a looser residual"
+                             : "the operator is singular or nearly so: try a diagonal term, and "
+                               "look for zeros in the coefficients");
+    return HTLR_FAIL(HTLR_ERROR_CONVERGENCE, "the solve %s: %s; %s%s%s%s",
+                     krylov->ending == HTLR_STALLED ? "stagnated" : "did not converge", reached,
+                     krylov->ending == HTLR_STALLED ? "" : "allow more iterations, or else ",
+                     advise_on_speed(solver),
+                     solver->why_plain[0] ? ". It ran with no preconditioner: " : "",
+                     solver->why_plain);
+}
+
+/* ---- Solving ---- */
+
+/* Takes over the history if it is the longest. */
+static void keep_results(htlr_solver *solver, htlr_krylov *krylov) {
+    solver->residual = fmax(solver->residual, krylov->residual);
+    if (!solver->history || krylov->iterations > solver->iterations) {
+        const htlr_arena former = solver->results;
+        solver->results = krylov->arena;
+        solver->history = krylov->history;
+        solver->iterations = krylov->iterations;
+        krylov->arena = former;
+    }
+}
+
+/* An operator that the method cannot solve ends like any other failure to converge, with results
+ * that describe u. */
+static htlr_status prepare(session *s) {
+    const htlr_status status = s->halted ? HTLR_OK : htlr_solver_prepare(s->solver);
+    if (status != HTLR_ERROR_CONVERGENCE)
+        return status;
+    htlr_failure_record(&s->failure, status);
+    s->halted = true;
+    return HTLR_OK;
+}
+
+static htlr_status iterate(session *s, const double *f, double largest, htlr_krylov *krylov,
+                           double *u, double *growth) {
+    const htlr_solver *solver = s->solver;
+    const double scale = ldexp(1, (int)fmax(ilogb(largest), -1000));
+    double norms[2] = {0, 0};
+    htlr_combine(&s->space, 1 / scale, f, 0, NULL, s->f);
+    htlr_combine(&s->space, solver->use_guess ? 1 / scale : 0, u, 0, NULL, u);
+    htlr_status status = htlr_solver_iteration(solver)(krylov, s->f, solver->use_guess, u);
+    if (status == HTLR_OK)
+        status = htlr_norm(&s->space, s->f, &norms[0]);
+    if (status == HTLR_OK)
+        status = htlr_norm(&s->space, u, &norms[1]);
+    *growth = solver->survey.strength * norms[1] / norms[0];
+    htlr_combine(&s->space, scale, u, 0, NULL, u);
+    return status;
+}
+
+static htlr_status solve_one(session *s, const double *f, double *u) {
+    htlr_solver *solver = s->solver;
+    htlr_krylov krylov = {.space = s->space};
+    double largest = 0, growth = 0;
+    HTLR_TRY(htlr_largest(&s->space, f, &largest));
+    if (largest > 0) {
+        HTLR_TRY(prepare(s));
+        HTLR_TRY(htlr_solver_krylov(solver, s->space.parts, &krylov));
+    }
+    krylov.max_iterations = s->halted ? 0 : solver->max_iterations;
+    krylov.monitored = s->monitored && !s->halted;
+    krylov.monitor = s->halted ? NULL : solver->monitor;
+    krylov.monitor_context = solver->monitor_context;
+
+    htlr_status status = HTLR_OK;
+    if (largest > 0) {
+        status = iterate(s, f, largest, &krylov, u, &growth);
+    } else {
+        htlr_combine(&s->space, 0, NULL, 0, NULL, u);
+        status = htlr_krylov_report(&krylov, 0);
+        krylov.ending = HTLR_CONVERGED;
+    }
+    if (status == HTLR_OK) {
+        /* A stop outranks an earlier failure: the caller has to know that work was left. */
+        if (krylov.ending == HTLR_STOPPED)
+            s->failure.status = HTLR_OK;
+        htlr_failure_record(&s->failure, explain(solver, &krylov, growth));
+        s->halted = s->halted || krylov.ending == HTLR_STOPPED;
+        keep_results(solver, &krylov);
+    }
+    htlr_arena_release(&krylov.arena);
+    return status;
+}
+
+static htlr_status require_finite(const session *s, int64_t vectors, const double *values,
+                                  const char *what) {
+    const htlr_space all = {s->space.placement, s->space.parts, s->space.length * vectors};
+    double largest = 0;
+    HTLR_TRY(htlr_largest(&all, values, &largest));
+    HTLR_REQUIRE(isfinite(largest), "the %s holds NaN or infinity", what);
+    return HTLR_OK;
+}
+
+static htlr_status solve_all(session *s, int64_t vectors, const double *f, double *u) {
+    htlr_solver *solver = s->solver;
+    const int64_t length = s->space.length;
+    double monitored = solver->monitor != NULL;
+    HTLR_TRY(htlr_reduce(s->space.placement->comm, s->f ? HTLR_OK : HTLR_ERROR_MEMORY, &monitored,
+                         1, MPI_MAX));
+    s->monitored = monitored != 0;
+    HTLR_TRY(require_finite(s, vectors, f, "right-hand side"));
+    if (solver->use_guess)
+        HTLR_TRY(require_finite(s, vectors, u, "guess"));
+    solver->residual = 0;
+    for (int64_t v = 0; v < vectors; v++)
+        HTLR_TRY(solve_one(s, length ? f + v * length : s->f, length ? u + v * length : s->f));
+    return htlr_failure_raise(&s->failure);
+}
+
+htlr_status htlr_solve(htlr_solver *solver, htlr_scalar scalar, int64_t vectors, const double *f,
+                       double *u) {
+    HTLR_REQUIRE(solver, "the solver is NULL");
+    htlr_arena_release(&solver->results);
+    solver->history = NULL;
+    solver->iterations = 0;
+    solver->residual = NAN;
+    solver->converged = false;
+    HTLR_TRY(check_call(solver, scalar, vectors, f, u));
+
+    const htlr_operator *op = solver->op;
+    const int parts = htlr_scalar_parts(scalar);
+    htlr_arena arena = {0};
+    session s = {.solver = solver,
+                 .space = {&op->placement, parts, op->unknowns->local_size * parts}};
+    s.f = HTLR_TAKE(&arena, s.space.length, double);
+    const htlr_status status = solve_all(&s, vectors, f, u);
+    htlr_arena_release(&arena);
+    solver->converged = status == HTLR_OK;
+    if (!solver->history && status != HTLR_OK)
+        solver->residual = NAN;
+    return status;
+}
+
+htlr_status htlr_precondition(htlr_solver *solver, htlr_scalar scalar, int64_t vectors,
+                              const double *r, double *z) {
+    HTLR_TRY(check_call(solver, scalar, vectors, r, z));
+    HTLR_TRY(htlr_solver_prepare(solver));
+    const int parts = htlr_scalar_parts(scalar);
+    const int64_t length = solver->op->unknowns->local_size * parts;
+    for (int64_t v = 0; v < vectors; v++) {
+        const double *in = length ? r + v * length : NULL;
+        double *out = length ? z + v * length : NULL;
+        if (solver->dense)
+            HTLR_TRY(htlr_dense_solve(solver->dense, parts, in, out));
+        else if (solver->multilevel)
+            HTLR_TRY(htlr_multilevel_apply(solver->multilevel, parts, in, out));
+        else if (in != out)
+            memcpy(out, in, length * sizeof *out);
+    }
+    return HTLR_OK;
+}

@@ -1,0 +1,154 @@
+#include "solve/survey.h"
+
+#include <float.h>
+#include <math.h>
+
+#include "base/numbers.h"
+#include "parallel/collective.h"
+
+enum { SHELL_SAMPLES = 32, LINE_SAMPLES = 256, SEED = 0x5e1f };
+
+htlr_status htlr_kernel_nearby(const htlr_kernel *kernel, const htlr_grid *grid, double fraction,
+                               int64_t count, const double *x, double *y, double *values) {
+    const int64_t last = (kernel->dim - 1) * count;
+    for (int64_t i = 0; i < last + count; i++)
+        y[i] = i < last ? x[i] : nextafter(x[i] + fraction * grid->step[HTLR_AXES - 1], INFINITY);
+    return htlr_kernel_evaluate(kernel, count, x, y, values);
+}
+
+static double middle(const htlr_grid *grid, int axis) {
+    const int64_t cell = grid->cells[axis] / 2;
+    return htlr_grid_coordinate(grid, axis, (double)cell);
+}
+
+/* Also gives the share of the middle cell in its own row. */
+static htlr_status look_closely(const htlr_kernel *kernel, const htlr_grid *grid,
+                                htlr_survey *survey, double *row_sum) {
+    const double fractions[] = {HTLR_TOUCHING, 1e-3, 1e-2, 1e-1, 0.25};
+    double x[3] = {0}, y[3], value[2];
+    double complex k[5];
+    for (int axis = htlr_grid_first_axis(grid); axis < HTLR_AXES; axis++)
+        x[axis - htlr_grid_first_axis(grid)] = middle(grid, axis);
+    for (int i = 0; i < 5; i++) {
+        HTLR_TRY(htlr_kernel_nearby(kernel, grid, fractions[i], 1, x, y, value));
+        k[i] = htlr_load(value, htlr_kernel_parts(kernel), 0);
+    }
+    survey->finite = cabs(k[1] - k[0]) <= 0.01 * fmax(cabs(k[0]), cabs(k[4]));
+    /* A cusp makes the ratio of these 0.1, and a parabola 0.01. */
+    survey->flat = survey->finite &&
+                   cabs(k[2] - k[0]) <= 0.03 * cabs(k[3] - k[0]) + 8 * DBL_EPSILON * cabs(k[0]);
+    *row_sum = cabs(k[4]) * htlr_grid_cell_volume(grid);
+    return HTLR_OK;
+}
+
+/* Adds the integral of |k| between two boxes of cells about the middle one. */
+static htlr_status add_shell(const htlr_kernel *kernel, const htlr_grid *grid,
+                             const htlr_region *inner, const htlr_region *outer, double *row_sum) {
+    htlr_region slabs[2 * HTLR_AXES];
+    const int count = htlr_region_subtract(outer, inner, slabs);
+    for (int s = 0; s < count; s++) {
+        const int64_t size = htlr_region_size(&slabs[s]);
+        double x[3 * SHELL_SAMPLES], y[3 * SHELL_SAMPLES], values[2 * SHELL_SAMPLES];
+        for (int i = 0; i < SHELL_SAMPLES; i++) {
+            const uint64_t place = htlr_random_bits(SEED, i) % (uint64_t)size;
+            const htlr_index cell = htlr_region_index(&slabs[s], (int64_t)place);
+            for (int k = 0, axis = htlr_grid_first_axis(grid); axis < HTLR_AXES; k++, axis++) {
+                x[k * SHELL_SAMPLES + i] = middle(grid, axis);
+                y[k * SHELL_SAMPLES + i] = htlr_grid_coordinate(grid, axis, (double)cell.at[axis]);
+            }
+        }
+        HTLR_TRY(htlr_kernel_evaluate(kernel, SHELL_SAMPLES, x, y, values));
+        for (int i = 0; i < SHELL_SAMPLES; i++)
+            *row_sum += cabs(htlr_load(values, htlr_kernel_parts(kernel), i)) * (double)size /
+                        SHELL_SAMPLES * htlr_grid_cell_volume(grid);
+    }
+    return HTLR_OK;
+}
+
+static htlr_status add_row(const htlr_kernel *kernel, const htlr_grid *grid, double *row_sum) {
+    const htlr_region cells = htlr_region_of(grid->cells);
+    htlr_region inner =
+        htlr_region_at((htlr_index){{grid->cells[0] / 2, grid->cells[1] / 2, grid->cells[2] / 2}});
+    for (int64_t margin = 1; htlr_region_size(&inner) < htlr_region_size(&cells); margin *= 2) {
+        const htlr_region wide = htlr_region_widen(&inner, (int64_t[]){margin, margin, margin});
+        const htlr_region outer = htlr_region_intersect(&wide, &cells);
+        HTLR_TRY(add_shell(kernel, grid, &inner, &outer, row_sum));
+        inner = outer;
+    }
+    return HTLR_OK;
+}
+
+/* From the changes of sign along an edge of the box. */
+static htlr_status measure_waves(const htlr_kernel *kernel, const htlr_grid *grid, int along,
+                                 double *wavelength) {
+    const double extent = (double)grid->cells[along] * grid->step[along];
+    double x[3 * LINE_SAMPLES], y[3 * LINE_SAMPLES], values[2 * LINE_SAMPLES];
+    for (int k = 0, axis = htlr_grid_first_axis(grid); axis < HTLR_AXES; k++, axis++)
+        for (int i = 0; i < LINE_SAMPLES; i++) {
+            const double reach = ((double)grid->cells[axis] - 1) * (i + 1) / LINE_SAMPLES;
+            x[k * LINE_SAMPLES + i] = htlr_grid_coordinate(grid, axis, 0);
+            y[k * LINE_SAMPLES + i] =
+                htlr_grid_coordinate(grid, axis, axis == along ? fmax(reach, 0.25) : 0);
+        }
+    HTLR_TRY(htlr_kernel_evaluate(kernel, LINE_SAMPLES, x, y, values));
+    int changes = 0;
+    double last = 0, largest = 0;
+    for (int i = 0; i < LINE_SAMPLES; i++) {
+        const double value = values[i * htlr_kernel_parts(kernel)];
+        largest = fmax(largest, fabs(value));
+        if (fabs(value) > 1e-4 * largest) {
+            changes += value * last < 0;
+            last = value;
+        }
+    }
+    if (changes >= 3)
+        *wavelength = fmin(*wavelength, 2 * extent / changes);
+    return HTLR_OK;
+}
+
+static htlr_status survey_kernel(const htlr_operator *op, htlr_survey *survey) {
+    HTLR_TRY(look_closely(&op->kernel, &op->grid, survey, &survey->strength));
+    HTLR_TRY(add_row(&op->kernel, &op->grid, &survey->strength));
+    for (int axis = htlr_grid_first_axis(&op->grid); axis < HTLR_AXES; axis++)
+        HTLR_TRY(measure_waves(&op->kernel, &op->grid, axis, &survey->wavelength));
+    return HTLR_OK;
+}
+
+/* Of the squared magnitudes on this rank. */
+typedef struct spread {
+    double least, most, sum;
+} spread;
+
+static spread spread_of(const htlr_field *field, int64_t size) {
+    spread s = {INFINITY, 0, 0};
+    for (int64_t i = 0; i < (field->values ? size : 1); i++) {
+        const double complex value = htlr_field_at(field, i);
+        const double square = creal(value) * creal(value) + cimag(value) * cimag(value);
+        s = (spread){square < s.least ? square : s.least, square > s.most ? square : s.most,
+                     s.sum + square};
+    }
+    s.sum *= field->values ? 1 : (double)size;
+    return s;
+}
+
+htlr_status htlr_survey_operator(const htlr_operator *op, htlr_survey *survey) {
+    MPI_Comm comm = op->placement.comm;
+    const int64_t size = op->unknowns->local_size;
+    *survey = (htlr_survey){.wavelength = INFINITY};
+    const htlr_status status = survey_kernel(op, survey);
+    const spread a = spread_of(&op->fields[HTLR_DIAG], size);
+    double sums[] = {spread_of(&op->fields[HTLR_LEFT], size).sum,
+                     spread_of(&op->fields[HTLR_RIGHT], size).sum};
+    double most[] = {survey->strength,   -a.least,       a.most,
+                     survey->wavelength, survey->finite, survey->flat};
+    HTLR_TRY(htlr_reduce(comm, status, most, 6, MPI_MAX));
+    HTLR_TRY(htlr_reduce(comm, HTLR_OK, sums, 2, MPI_SUM));
+    *survey = (htlr_survey){.strength = most[0] * sqrt(sums[0]) * sqrt(sums[1]) /
+                                        (double)op->unknowns->global_size,
+                            .least_diagonal = sqrt(-most[1]),
+                            .most_diagonal = sqrt(most[2]),
+                            .wavelength = most[3],
+                            .finite = most[4] != 0,
+                            .flat = most[5] != 0};
+    return HTLR_OK;
+}
