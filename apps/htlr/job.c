@@ -302,6 +302,7 @@ htlr_status job_report(job *work, double error) {
 void job_release(job *work) {
     free(work->given);
     free(work->sought);
+    htlr_solver_destroy(work->solver);
     htlr_operator_destroy(work->op);
     for (int which = HTLR_DIAG; which <= HTLR_RIGHT; which++)
         source_close(&work->coefficients[which]);

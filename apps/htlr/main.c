@@ -12,6 +12,7 @@ static const struct entry {
     subcommand command;
     htlr_status (*run)(job *work);
 } entries[] = {{"apply", APPLY, run_apply},
+               {"solve", SOLVE, run_solve},
                {"bench", BENCH, run_bench},
                {"plan", PLAN, run_plan},
                {"info", INFO, run_info}};

@@ -1,0 +1,112 @@
+#include <inttypes.h>
+#include <math.h>
+#include <signal.h>
+
+#include "job.h"
+#include "progress.h"
+#include "report.h"
+
+static volatile sig_atomic_t stop_asked;
+
+static void ask_to_stop(int signal_number) {
+    (void)signal_number;
+    stop_asked = 1;
+}
+
+/* Only once there is an iterate to save. Until then these signals end the program as usual. */
+static void catch_signals(void) {
+    struct sigaction action = {.sa_handler = ask_to_stop, .sa_flags = SA_RESTART};
+    sigemptyset(&action.sa_mask);
+    sigaction(SIGTERM, &action, NULL);
+    sigaction(SIGUSR1, &action, NULL);
+    action.sa_flags |= (int)SA_RESETHAND; /* a second Ctrl-C does not wait */
+    sigaction(SIGINT, &action, NULL);
+}
+
+static int watch(void *context, int64_t iteration, double residual) {
+    (void)context;
+    if (iteration == 0)
+        progress_step("solving");
+    else
+        progress_say("iteration %" PRId64 ": residual %.2e", iteration, residual);
+    return stop_asked;
+}
+
+static htlr_status configure(job *work) {
+    const options *opts = &work->opts;
+    TRY(library(htlr_solver_create(work->op, &work->solver)));
+    htlr_solver *solver = work->solver;
+    TRY(library(
+        htlr_solver_set_method(solver, (htlr_solve_method)integer_or(opts, OPT_METHOD, 0))));
+    TRY(library(htlr_solver_set_preconditioner(
+        solver, (htlr_preconditioner)integer_or(opts, OPT_PRECOND, 0))));
+    if (given(opts, OPT_RTOL))
+        TRY(blame("rtol", library(htlr_solver_set_tolerance(solver, opts->number[OPT_RTOL]))));
+    if (given(opts, OPT_MAX_ITER))
+        TRY(library(htlr_solver_set_max_iterations(solver, integer_or(opts, OPT_MAX_ITER, 0))));
+    if (given(opts, OPT_RESTART))
+        TRY(blame("restart",
+                  library(htlr_solver_set_restart(solver, integer_or(opts, OPT_RESTART, 0)))));
+    TRY(library(htlr_solver_set_use_guess(solver, given(opts, OPT_GUESS))));
+    return library(htlr_solver_set_monitor(solver, watch, NULL));
+}
+
+static void comment_on_check(const job *work, double error) {
+    const double asked = number_or(&work->opts, OPT_RTOL, 1e-8);
+    if (error > 10 * asked)
+        warn("against the exact matrix the residual is %.1e, not %.1e: %s", error, asked,
+             work->mesh ? "the transfer between mesh and grid limits it; raise --oversample"
+                        : "the operator's own error limits it; give a smaller --tol");
+}
+
+/* Writes and reports the solution, or after `outcome` the best iterate. */
+static htlr_status deliver(job *work, htlr_status outcome, double setup_seconds, double seconds) {
+    double error = NAN;
+    TRY(job_write(work));
+    if (outcome != HTLR_ERROR_INTERRUPTED)
+        TRY(job_check(work, work->sought, work->given, &error));
+    if (outcome == HTLR_OK)
+        comment_on_check(work, error);
+    TRY(job_report(work, error));
+    report_number("iterations", (double)htlr_solver_iterations(work->solver));
+    report_number("residual", htlr_solver_residual(work->solver));
+    report_truth("converged", htlr_solver_converged(work->solver));
+    report_number("solve_seconds", seconds);
+    report_number("setup_seconds", setup_seconds);
+    report_number("preconditioner_levels", htlr_solver_levels(work->solver));
+    return report_end();
+}
+
+htlr_status run_solve(job *work) {
+    if (number_or(&work->opts, OPT_RTOL, 0) >= 1)
+        return REFUSE("--rtol is relative to the right-hand side, and must be below 1");
+    TRY(job_place(work));
+    TRY(job_describe(work));
+    TRY(job_open(work, OPT_RHS));
+    TRY(job_build(work));
+    TRY(agree(configure(work)));
+
+    progress_step("setting up the solver");
+    const double started = MPI_Wtime();
+    TRY(library(htlr_solver_setup(work->solver)));
+    const double setup_seconds = largest(MPI_Wtime() - started);
+    catch_signals();
+    const htlr_status outcome =
+        library(htlr_solve(work->solver, work->scalar, work->vectors, work->given, work->sought));
+    const double seconds = largest(MPI_Wtime() - started);
+    if (outcome != HTLR_OK && outcome != HTLR_ERROR_CONVERGENCE &&
+        outcome != HTLR_ERROR_INTERRUPTED)
+        return outcome;
+
+    TRY(deliver(work, outcome, setup_seconds, seconds));
+    const char *path = work->opts.text[OPT_OUT];
+    if (outcome == HTLR_ERROR_INTERRUPTED)
+        set_cause("stopped by a signal after %" PRId64 " iterations, at a residual of %.2e",
+                  htlr_solver_iterations(work->solver), htlr_solver_residual(work->solver));
+    if (outcome != HTLR_OK)
+        set_cause("%s\nhtlr: %s holds the best iterate, NOT CONVERGED%s", cause(), path,
+                  has_extension(path, ".vti") || has_extension(path, ".vtu")
+                      ? ""
+                      : "; --guess resumes from it");
+    return outcome;
+}
