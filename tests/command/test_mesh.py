@@ -1,0 +1,61 @@
+"""--mesh, on a Gmsh file written here, against the direct sum over its triangles."""
+import unittest
+
+import numpy as np
+
+from support import CommandTest, distance, together
+
+PROBLEM = "--mesh square.msh --kernel gaussian:sigma=0.5 --tol 1e-8 --oversample 3"
+
+
+class Mesh(CommandTest):
+    def write_mesh(self, ticks):
+        """Two triangles to a square, shuffled. Returns their centroids and areas."""
+        side = len(ticks)
+        nodes = np.array([(x, y) for x in ticks for y in ticks])
+        first = np.arange(side * side).reshape(side, side)[:-1, :-1].reshape(-1, 1)
+        cells = self.random.permutation(
+            np.vstack([first + [0, side, side + 1], first + [0, 1, side + 1]]))
+        lines = ["$MeshFormat", "2.2 0 8", "$EndMeshFormat", "$Nodes", len(nodes),
+                 *(f"{i + 1} {x:.17g} {y:.17g} 0" for i, (x, y) in enumerate(nodes)),
+                 "$EndNodes", "$Elements", len(cells),
+                 *(f"{i + 1} 2 2 0 1 {a} {b} {c}" for i, (a, b, c) in enumerate(cells + 1)),
+                 "$EndElements\n"]
+        (self.folder / "square.msh").write_text("\n".join(map(str, lines)))
+        corners = nodes[cells]
+        return corners.mean(axis=1), abs(np.linalg.det(corners[:, 1:] - corners[:, :1])) / 2
+
+    def test_apply_and_solve_keep_the_order_of_the_file(self):
+        x, areas = self.write_mesh(np.linspace(2, 3, 21))
+        matrix = np.diag(x[:, 0] / 4) + np.exp(-2 * distance(x[:, None], x[None, :])**2) * areas
+        u = np.sin(3 * x[:, 0]) + x[:, 1]
+        np.savetxt(self.folder / "u.txt", u)
+        reports = together(lambda run: self.report(f"{run[0]} {PROBLEM} --diag x1/4", run[1]), [
+            ("apply --in u.txt --out f.npy --check 800", 3),
+            ("apply --in 'sin(3*x1)+x2' --out g.csv", 1),
+            ("solve --rhs u.txt --out v.npy", 2),
+            ("apply --in u.txt --out f.vtu", 2),
+            ("plan --ranks 3", 1)])
+        self.assertEqual((reports[0]["grid"], reports[4]["grid"]), ("60x60", "60x60"))
+        self.assertEqual(reports[0]["unknowns"], 800)
+        self.assertLess(reports[0]["error"], 1e-3)
+        self.assert_close(self.load("f.npy"), matrix @ u, 1e-3)
+        self.assert_close(np.loadtxt(self.folder / "g.csv"), self.load("f.npy"), 1e-12)
+        self.assert_close(self.load("v.npy"), np.linalg.solve(matrix, u), 2e-3)
+        self.assertIn(b'NumberOfCells="800"', (self.folder / "f.vtu").read_bytes())
+
+    def test_warnings_and_refusals_are_printed_once(self):
+        self.write_mesh(np.linspace(0, 1, 21)**4)
+        (self.folder / "cut.msh").write_bytes((self.folder / "square.msh").read_bytes()[:-99])
+        self.save("short.npy", np.ones(799))
+        cases = [("", 0, "graded"), ("--mesh cut.msh", 2, "cut.msh"), ("--out f.vti", 2, ".vtu"),
+                 ("--in short.npy", 2, "(800,)")]
+        results = together(
+            lambda case: self.htlr(f"apply {PROBLEM} --in 1 --out f.npy {case[0]}", 2), cases)
+        for (_, status, word), result in zip(cases, results):
+            self.assertEqual((result.returncode, result.stderr.count(word)), (status, 1),
+                             result.stderr)
+
+
+if __name__ == "__main__":
+    unittest.main()
