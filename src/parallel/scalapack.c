@@ -20,8 +20,9 @@ typedef void solve_fn(const char *, const int *, const int *, const double *, co
 factor_fn pdgetrf_, pzgetrf_;
 solve_fn pdgetrs_, pzgetrs_;
 
-/* A rank is worth its messages once it has about SIDE_FOR_A_RANK^2 entries. */
-enum { BLOCK = 64, SIDE_FOR_A_RANK = 384 };
+/* A rank is worth its messages once it has about SIDE_FOR_A_RANK^2 entries. The threads of the
+ * BLAS spin for a while after their work, beside ours, so only a long factorisation wakes them. */
+enum { BLOCK = 64, SIDE_FOR_A_RANK = 384, SIZE_FOR_THREADS = 4096 };
 
 static const int ONE = 1;
 
@@ -105,7 +106,8 @@ htlr_status htlr_cyclic_factor(htlr_cyclic *matrix, bool *singular) {
     const descriptor layout = describe(matrix, matrix->size);
     int info = 0;
     if (matrix->position[0] >= 0) {
-        const int threads = htlr_blas_threads(matrix->placement->threads);
+        const int threads =
+            htlr_blas_threads(matrix->size > SIZE_FOR_THREADS ? matrix->placement->threads : 1);
         (matrix->parts == 2 ? pzgetrf_ : pdgetrf_)(&matrix->size, &matrix->size, matrix->entries,
                                                    &ONE, &ONE, layout.fields, matrix->pivots,
                                                    &info);
