@@ -18,14 +18,9 @@ typedef struct trial {
     int iterations;
 } trial;
 
-/* CG goes far enough to meet any direction in which a cycle is not definite. */
-static const trial GMRES_TRIAL = {1e-3, 12}, CG_TRIAL = {1e-7, 24};
-
-/* The plain local inverse suits smooth kernels in a symmetric cycle. It lets smooth data through,
- * though, and so fails on very large grids. */
-static const htlr_smoothing SMOOTHINGS[] = {{false, 0}, {false, -1}, {true, 1}};
-
-enum { CANDIDATES = sizeof SMOOTHINGS / sizeof *SMOOTHINGS };
+/* CG goes far enough to meet any direction in which a cycle is not definite. The sum is definite if
+ * the operator is, and CG has nothing else to turn to: a glance will do. */
+static const trial GMRES_TRIAL = {1e-3, 12}, CG_TRIAL = {1e-7, 16}, CG_GLANCE = {1e-7, 3};
 
 /* |b K c| / |a| below which plain iterations cost less than the set-up: with a few local inverses,
  * and with one for each window. */
@@ -145,8 +140,7 @@ static htlr_status take_volumes(htlr_solver *solver) {
 /* ---- The preconditioner ---- */
 
 /* `score` is the residual that the trial reached, or infinity if CG broke down. */
-static htlr_status run_trial(const bench *b, bool preconditioned, bool *passed, double *score) {
-    const trial *t = b->solver->method == HTLR_CG ? &CG_TRIAL : &GMRES_TRIAL;
+static htlr_status run_trial(const bench *b, const trial *t, bool preconditioned, double *score) {
     htlr_krylov krylov;
     HTLR_TRY(htlr_solver_krylov(b->solver, b->space.parts, &krylov));
     if (!preconditioned)
@@ -156,7 +150,6 @@ static htlr_status run_trial(const bench *b, bool preconditioned, bool *passed, 
     htlr_combine(&b->space, 0, NULL, 0, NULL, b->u);
     const htlr_status status = htlr_solver_iteration(b->solver)(&krylov, b->f, false, b->u);
     htlr_arena_release(&krylov.arena);
-    *passed = krylov.ending == HTLR_CONVERGED;
     *score = krylov.ending == HTLR_INDEFINITE || krylov.ending == HTLR_INDEFINITE_PRECONDITIONER
                  ? INFINITY
                  : krylov.residual;
@@ -169,39 +162,44 @@ static bool is_bearable(htlr_status status) {
            status == HTLR_ERROR_ACCURACY;
 }
 
-/* Where none passes, GMRES takes the one that got furthest. CG takes the sum, the last, since only
- * that is sure to be definite. */
+static htlr_status try_smoothing(const bench *b, htlr_smoothing smoothing, const trial *t,
+                                 double *score) {
+    *score = INFINITY;
+    HTLR_TRY(htlr_multilevel_smooth_by(b->solver->multilevel, smoothing));
+    return run_trial(b, t, true, score);
+}
+
+/* The cycle, if it passes. If not, CG takes the sum, and GMRES whichever got furthest.
+ *
+ * A cycle's windows leave constants to the coarse grid, which keeps smooth data out of them however
+ * large the grid. A kernel with no cusp does better with the plain local inverse. */
 static htlr_status choose_smoothing(const bench *b) {
     htlr_solver *solver = b->solver;
+    const htlr_smoothing cycle = {false, solver->survey.flat ? -1 : 0}, sum = {true, 1};
     const bool cg = solver->method == HTLR_CG;
-    double best_score = INFINITY, score = 0;
-    int best = -1;
-    bool passed = false;
-    htlr_status status = HTLR_OK;
+    const trial *t = cg ? &CG_TRIAL : &GMRES_TRIAL;
+    double by_cycle = INFINITY, by_sum = INFINITY, plain = INFINITY;
     HTLR_TRY(make_right_side(b));
-    for (int c = 0; c < CANDIDATES; c++) {
-        status = htlr_multilevel_smooth_by(solver->multilevel, SMOOTHINGS[c]);
-        if (status == HTLR_OK)
-            status = run_trial(b, true, &passed, &score);
-        if (status == HTLR_OK ? passed : !is_bearable(status))
-            return status;
-        if (status == HTLR_OK && score < best_score && (!cg || SMOOTHINGS[c].additive)) {
-            best_score = score;
-            best = c;
-        }
-    }
-    if (best < 0 && status != HTLR_OK)
+    htlr_status status = try_smoothing(b, cycle, t, &by_cycle);
+    if (status == HTLR_OK ? by_cycle <= t->goal : !is_bearable(status))
         return status;
-    score = INFINITY;
-    if (best >= 0 && !cg && solver->preconditioner == HTLR_PRECONDITIONER_AUTO)
-        HTLR_TRY(run_trial(b, false, &passed, &score));
-    if (best < 0 || score < best_score)
-        return HTLR_FAIL(HTLR_ERROR_CONVERGENCE, "%s",
-                         best < 0 ? "the multilevel preconditioner is not positive definite, which "
-                                    "is a sign that the operator is not; try gmres"
-                                  : "in a trial the multilevel preconditioner did worse than none");
-    return best == CANDIDATES - 1 ? HTLR_OK
-                                  : htlr_multilevel_smooth_by(solver->multilevel, SMOOTHINGS[best]);
+
+    status = try_smoothing(b, sum, cg ? &CG_GLANCE : t, &by_sum);
+    if (status != HTLR_OK && (cg || isinf(by_cycle) || !is_bearable(status)))
+        return status;
+    if (cg)
+        return isfinite(by_sum) ? HTLR_OK
+                                : HTLR_FAIL(HTLR_ERROR_CONVERGENCE,
+                                            "CG cannot converge: the operator or its "
+                                            "preconditioner is not positive definite; try gmres");
+    if (by_cycle < by_sum)
+        HTLR_TRY(htlr_multilevel_smooth_by(solver->multilevel, cycle));
+    if (solver->preconditioner == HTLR_PRECONDITIONER_AUTO)
+        HTLR_TRY(run_trial(b, t, false, &plain));
+    return plain < fmin(by_cycle, by_sum)
+               ? HTLR_FAIL(HTLR_ERROR_CONVERGENCE,
+                           "in a trial the multilevel preconditioner did worse than none")
+               : HTLR_OK;
 }
 
 static bool is_worth(const htlr_solver *solver, double threshold) {

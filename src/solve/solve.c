@@ -33,7 +33,20 @@ static htlr_status check_call(htlr_solver *solver, htlr_scalar scalar, int64_t v
 
 /* ---- Diagnosis ---- */
 
+/* Past about this ratio of a cell's sides, a neighbour's point value outweighs the cell's own mean,
+ * and the matrix of a first-kind equation is indefinite. */
+static bool has_long_cells(const htlr_operator *op) {
+    double least = INFINITY, most = 0;
+    for (int axis = htlr_grid_first_axis(&op->grid); axis < HTLR_AXES; axis++) {
+        least = fmin(least, op->grid.step[axis]);
+        most = fmax(most, op->grid.step[axis]);
+    }
+    return op->unknowns->on_grid && most > 2.5 * least;
+}
+
 static const char *advise_on_speed(const htlr_solver *solver) {
+    if (solver->survey.least_diagonal == 0 && has_long_cells(solver->op))
+        return "try cells with equal sides: long ones make this operator nearly singular";
     if (solver->preconditioner == HTLR_PRECONDITIONER_NONE && solver->method != HTLR_DENSE)
         return "try the preconditioner";
     return solver->survey.least_diagonal == 0
