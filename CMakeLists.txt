@@ -19,8 +19,9 @@ endif()
 
 set(CMAKE_C_STANDARD 11)
 add_compile_definitions(_GNU_SOURCE)
-add_compile_options(-Wall -Wextra $<$<BOOL:${HTLR_WERROR}>:-Werror>
-                    "$<$<COMPILE_LANGUAGE:C>:-Wshadow;-Wstrict-prototypes;-Wmissing-prototypes>")
+add_compile_options(
+  "$<$<COMPILE_LANGUAGE:C>:-Wall;-Wextra;-Wshadow;-Wstrict-prototypes;-Wmissing-prototypes>"
+  "$<$<COMPILE_LANG_AND_ID:Fortran,GNU>:-Wall;-std=f2018>" $<$<BOOL:${HTLR_WERROR}>:-Werror>)
 # `omp simd` is a hint, which clang need not take in a build with little optimisation.
 add_compile_options($<$<COMPILE_LANG_AND_ID:C,Clang>:-Wno-pass-failed>)
 
@@ -57,7 +58,11 @@ if(HTLR_BUILD_FORTRAN)
   check_language(Fortran)
   if(CMAKE_Fortran_COMPILER)
     enable_language(Fortran)
+    add_subdirectory(src/bindings/fortran)
   endif()
+endif()
+if(HTLR_BUILD_PYTHON)
+  add_subdirectory(src/bindings/python)
 endif()
 if(HTLR_BUILD_APPS)
   add_subdirectory(apps)

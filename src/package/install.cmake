@@ -3,7 +3,8 @@
 include(CMakePackageConfigHelpers)
 
 install(TARGETS htlr htlr_static EXPORT htlr-targets)
-install(DIRECTORY include/htlr TYPE INCLUDE)
+install(DIRECTORY include/htlr src/bindings/petsc/htlr TYPE INCLUDE)
+install(FILES src/bindings/fortran/htlr.f90 DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/htlr/fortran)
 install(FILES README.md TYPE DOC OPTIONAL)
 install(DIRECTORY docs TYPE DOC OPTIONAL)
 if(HTLR_BUILD_APPS)

@@ -1,0 +1,26 @@
+#include "bindings/communicator.h"
+
+#include "parallel/collective.h"
+
+/* MPI_COMM_NULL, which the callee refuses, where MPI would abort or gives a null pointer. */
+static MPI_Comm from_handle(int handle) {
+    if (!htlr_mpi_running())
+        return MPI_COMM_NULL;
+    MPI_Comm comm = MPI_Comm_f2c((MPI_Fint)handle);
+    return comm ? comm : MPI_COMM_NULL;
+}
+
+htlr_status htlr_operator_create_fint(int comm, const htlr_problem *problem, htlr_operator **op) {
+    return htlr_operator_create(from_handle(comm), problem, op);
+}
+
+htlr_status htlr_mesh_create_fint(int comm, int dim, int64_t nodes, const double *coordinates,
+                                  int64_t cells, const int *corners, const int64_t *connectivity,
+                                  htlr_mesh **mesh) {
+    return htlr_mesh_create(from_handle(comm), dim, nodes, coordinates, cells, corners,
+                            connectivity, mesh);
+}
+
+htlr_status htlr_mesh_read_fint(int comm, const char *path, htlr_mesh **mesh) {
+    return htlr_mesh_read(from_handle(comm), path, mesh);
+}

@@ -1,0 +1,379 @@
+! htlr for Fortran 2018. Names, arguments and statuses are those of the C headers, and handles are
+! type(c_ptr). What differs:
+!
+! - A communicator is the integer of `use mpi`, or comm%MPI_VAL of `use mpi_f08`.
+! - Strings are Fortran's, and trailing blanks are dropped.
+! - A vector is a real(c_double) or complex(c_double_complex) array of any rank. The last coordinate
+!   runs fastest, so the grid [nx, ny, nz] is the array u(nz, ny, nx). Indices count from 0.
+module htlr
+    use, intrinsic :: iso_c_binding, only: c_char, c_double, c_f_pointer, c_funptr, c_int, &
+                                           c_int64_t, c_null_char, c_ptr, c_size_t
+    implicit none
+    private :: c_char, c_double, c_f_pointer, c_funptr, c_int, c_int64_t, c_null_char, c_ptr, &
+               c_size_t, from_c
+
+    enum, bind(c)
+        enumerator :: HTLR_OK = 0, HTLR_ERROR_ARGUMENT = 1, HTLR_ERROR_INPUT = 2
+        enumerator :: HTLR_ERROR_KERNEL = 3, HTLR_ERROR_TOO_LARGE = 4, HTLR_ERROR_MEMORY = 5
+        enumerator :: HTLR_ERROR_OUTPUT = 6, HTLR_ERROR_ACCURACY = 7, HTLR_ERROR_CONVERGENCE = 8
+        enumerator :: HTLR_ERROR_INTERRUPTED = 9, HTLR_ERROR_SYSTEM = 10
+        enumerator :: HTLR_REAL = 0, HTLR_COMPLEX = 1
+        enumerator :: HTLR_KERNEL_COMPLEX = 1, HTLR_KERNEL_TRANSLATION_INVARIANT = 2
+        enumerator :: HTLR_KERNEL_SYMMETRIC = 4, HTLR_KERNEL_FINITE = 8, HTLR_KERNEL_SERIAL = 16
+        enumerator :: HTLR_WEAK = 0, HTLR_STRONG = 1
+        enumerator :: HTLR_STORAGE_AUTO = 0, HTLR_STORAGE_PER_BLOCK = 1
+        enumerator :: HTLR_DIAG = 0, HTLR_LEFT = 1, HTLR_RIGHT = 2
+        enumerator :: HTLR_FORWARD = 0, HTLR_TRANSPOSE = 1, HTLR_ADJOINT = 2
+        enumerator :: HTLR_GMRES = 0, HTLR_CG = 1, HTLR_DENSE = 2
+        enumerator :: HTLR_PRECONDITIONER_AUTO = 0, HTLR_PRECONDITIONER_NONE = 1
+        enumerator :: HTLR_PRECONDITIONER_MULTILEVEL = 2
+    end enum
+
+    ! problem.h
+    interface
+        integer(c_int) function htlr_problem_create(problem) bind(c)
+            import
+            type(c_ptr), intent(out) :: problem
+        end function
+        subroutine htlr_problem_destroy(problem) bind(c)
+            import
+            type(c_ptr), value :: problem
+        end subroutine
+        integer(c_int) function htlr_problem_set_grid(problem, dim, shape) bind(c)
+            import
+            type(c_ptr), value :: problem
+            integer(c_int), value :: dim
+            integer(c_int64_t), intent(in) :: shape(*)
+        end function
+        integer(c_int) function htlr_problem_set_box(problem, dim, lower, upper) bind(c)
+            import
+            type(c_ptr), value :: problem
+            integer(c_int), value :: dim
+            real(c_double), intent(in) :: lower(*), upper(*)
+        end function
+        integer(c_int) function htlr_problem_set_kernel_callback( &
+                problem, kernel, context, declarations) bind(c)
+            import
+            type(c_ptr), value :: problem, context
+            type(c_funptr), value :: kernel
+            integer(c_int), value :: declarations
+        end function
+        integer(c_int) function htlr_problem_set_diagonal_callback(problem, diagonal) bind(c)
+            import
+            type(c_ptr), value :: problem
+            type(c_funptr), value :: diagonal
+        end function
+        integer(c_int) function htlr_problem_set_tolerance(problem, tolerance) bind(c)
+            import
+            type(c_ptr), value :: problem
+            real(c_double), value :: tolerance
+        end function
+        integer(c_int) function htlr_problem_set_fixed_rank( &
+                problem, tucker_rank, leaf_side, admissibility) bind(c)
+            import
+            type(c_ptr), value :: problem
+            integer(c_int), value :: tucker_rank, leaf_side, admissibility
+        end function
+        integer(c_int) function htlr_problem_set_eta(problem, eta) bind(c)
+            import
+            type(c_ptr), value :: problem
+            real(c_double), value :: eta
+        end function
+        integer(c_int) function htlr_problem_set_storage(problem, storage) bind(c)
+            import
+            type(c_ptr), value :: problem
+            integer(c_int), value :: storage
+        end function
+        integer(c_int) function htlr_problem_set_threads(problem, threads) bind(c)
+            import
+            type(c_ptr), value :: problem
+            integer(c_int), value :: threads
+        end function
+        integer(c_int) function htlr_problem_set_memory_limit(problem, bytes) bind(c)
+            import
+            type(c_ptr), value :: problem
+            integer(c_int64_t), value :: bytes
+        end function
+        integer(c_int) function htlr_problem_set_local_range(problem, first, count) bind(c)
+            import
+            type(c_ptr), value :: problem
+            integer(c_int64_t), value :: first, count
+        end function
+        integer(c_int) function htlr_problem_set_local_box(problem, dim, first, count) bind(c)
+            import
+            type(c_ptr), value :: problem
+            integer(c_int), value :: dim
+            integer(c_int64_t), intent(in) :: first(*), count(*)
+        end function
+        integer(c_int) function htlr_problem_set_local_indices(problem, count, indices) bind(c)
+            import
+            type(c_ptr), value :: problem
+            integer(c_int64_t), value :: count
+            integer(c_int64_t), intent(in) :: indices(*)
+        end function
+    end interface
+
+    ! operator.h
+    interface
+        integer(c_int) function htlr_operator_create(comm, problem, op) &
+                bind(c, name="htlr_operator_create_fint")
+            import
+            integer(c_int), value :: comm
+            type(c_ptr), value :: problem
+            type(c_ptr), intent(out) :: op
+        end function
+        subroutine htlr_operator_destroy(op) bind(c)
+            import
+            type(c_ptr), value :: op
+        end subroutine
+        integer(c_int64_t) function htlr_operator_global_size(op) bind(c)
+            import
+            type(c_ptr), value :: op
+        end function
+        integer(c_int64_t) function htlr_operator_local_size(op) bind(c)
+            import
+            type(c_ptr), value :: op
+        end function
+        integer(c_int) function htlr_operator_scalar(op) bind(c)
+            import
+            type(c_ptr), value :: op
+        end function
+        integer(c_int) function htlr_operator_local_box(op, first, count) bind(c)
+            import
+            type(c_ptr), value :: op
+            integer(c_int64_t), intent(out) :: first(*), count(*)
+        end function
+        integer(c_int) function htlr_operator_indices(op, first, count, indices) bind(c)
+            import
+            type(c_ptr), value :: op
+            integer(c_int64_t), value :: first, count
+            integer(c_int64_t), intent(out) :: indices(*)
+        end function
+        integer(c_int) function htlr_operator_points(op, first, count, points) bind(c)
+            import
+            type(c_ptr), value :: op
+            integer(c_int64_t), value :: first, count
+            real(c_double), intent(out) :: points(*)
+        end function
+        integer(c_int) function htlr_operator_set_constant(op, which, real, imaginary) bind(c)
+            import
+            type(c_ptr), value :: op
+            integer(c_int), value :: which
+            real(c_double), value :: real, imaginary
+        end function
+        integer(c_int) function htlr_operator_set_coefficient(op, which, scalar, values) bind(c)
+            import
+            type(c_ptr), value :: op
+            integer(c_int), value :: which, scalar
+            type(*), intent(in) :: values(*)
+        end function
+        integer(c_int) function htlr_apply(op, x, y) bind(c)
+            import
+            type(c_ptr), value :: op
+            type(*), intent(in) :: x(*)
+            type(*), intent(inout) :: y(*)
+        end function
+        integer(c_int) function htlr_apply_general(op, mode, scalar, vectors, alpha, x, beta, y) &
+                bind(c)
+            import
+            type(c_ptr), value :: op
+            integer(c_int), value :: mode, scalar
+            integer(c_int64_t), value :: vectors
+            type(*), intent(in), optional :: alpha, beta
+            type(*), intent(in) :: x(*)
+            type(*), intent(inout) :: y(*)
+        end function
+        integer(c_int) function htlr_operator_diagonal(op, diagonal) bind(c)
+            import
+            type(c_ptr), value :: op
+            type(*), intent(inout) :: diagonal(*)
+        end function
+        integer(c_int) function htlr_operator_entries(op, count, rows, columns, values) bind(c)
+            import
+            type(c_ptr), value :: op
+            integer(c_int64_t), value :: count
+            integer(c_int64_t), intent(in) :: rows(*), columns(*)
+            type(*), intent(inout) :: values(*)
+        end function
+        integer(c_int) function htlr_check(op, mode, scalar, vectors, x, y, rows, error) bind(c)
+            import
+            type(c_ptr), value :: op
+            integer(c_int), value :: mode, scalar
+            integer(c_int64_t), value :: vectors, rows
+            type(*), intent(in) :: x(*), y(*)
+            real(c_double), intent(out) :: error
+        end function
+    end interface
+
+    ! solve.h
+    interface
+        integer(c_int) function htlr_solver_create(op, solver) bind(c)
+            import
+            type(c_ptr), value :: op
+            type(c_ptr), intent(out) :: solver
+        end function
+        subroutine htlr_solver_destroy(solver) bind(c)
+            import
+            type(c_ptr), value :: solver
+        end subroutine
+        integer(c_int) function htlr_solver_set_method(solver, method) bind(c)
+            import
+            type(c_ptr), value :: solver
+            integer(c_int), value :: method
+        end function
+        integer(c_int) function htlr_solver_set_preconditioner(solver, preconditioner) bind(c)
+            import
+            type(c_ptr), value :: solver
+            integer(c_int), value :: preconditioner
+        end function
+        integer(c_int) function htlr_solver_set_tolerance(solver, tolerance) bind(c)
+            import
+            type(c_ptr), value :: solver
+            real(c_double), value :: tolerance
+        end function
+        integer(c_int) function htlr_solver_set_max_iterations(solver, iterations) bind(c)
+            import
+            type(c_ptr), value :: solver
+            integer(c_int64_t), value :: iterations
+        end function
+        integer(c_int) function htlr_solver_set_restart(solver, iterations) bind(c)
+            import
+            type(c_ptr), value :: solver
+            integer(c_int), value :: iterations
+        end function
+        integer(c_int) function htlr_solver_set_use_guess(solver, use) bind(c)
+            import
+            type(c_ptr), value :: solver
+            integer(c_int), value :: use
+        end function
+        integer(c_int) function htlr_solver_set_monitor(solver, monitor, context) bind(c)
+            import
+            type(c_ptr), value :: solver, context
+            type(c_funptr), value :: monitor
+        end function
+        integer(c_int) function htlr_solver_setup(solver) bind(c)
+            import
+            type(c_ptr), value :: solver
+        end function
+        integer(c_int) function htlr_solve(solver, scalar, vectors, f, u) bind(c)
+            import
+            type(c_ptr), value :: solver
+            integer(c_int), value :: scalar
+            integer(c_int64_t), value :: vectors
+            type(*), intent(in) :: f(*)
+            type(*), intent(inout) :: u(*)
+        end function
+        integer(c_int) function htlr_precondition(solver, scalar, vectors, r, z) bind(c)
+            import
+            type(c_ptr), value :: solver
+            integer(c_int), value :: scalar
+            integer(c_int64_t), value :: vectors
+            type(*), intent(in) :: r(*)
+            type(*), intent(inout) :: z(*)
+        end function
+        integer(c_int64_t) function htlr_solver_iterations(solver) bind(c)
+            import
+            type(c_ptr), value :: solver
+        end function
+        real(c_double) function htlr_solver_residual(solver) bind(c)
+            import
+            type(c_ptr), value :: solver
+        end function
+        integer(c_int) function htlr_solver_converged(solver) bind(c)
+            import
+            type(c_ptr), value :: solver
+        end function
+    end interface
+
+    ! mesh.h
+    interface
+        integer(c_int) function htlr_mesh_create( &
+                comm, dim, nodes, coordinates, cells, corners, connectivity, mesh) &
+                bind(c, name="htlr_mesh_create_fint")
+            import
+            integer(c_int), value :: comm, dim
+            integer(c_int64_t), value :: nodes, cells
+            real(c_double), intent(in) :: coordinates(*)
+            integer(c_int), intent(in) :: corners(*)
+            integer(c_int64_t), intent(in) :: connectivity(*)
+            type(c_ptr), intent(out) :: mesh
+        end function
+        subroutine htlr_mesh_destroy(mesh) bind(c)
+            import
+            type(c_ptr), value :: mesh
+        end subroutine
+        integer(c_int) function htlr_problem_set_mesh(problem, mesh, oversample) bind(c)
+            import
+            type(c_ptr), value :: problem, mesh
+            real(c_double), value :: oversample
+        end function
+    end interface
+
+contains
+
+    function from_c(address) result(text)
+        type(c_ptr), intent(in) :: address
+        character(:), allocatable :: text
+        character(kind=c_char), pointer :: letters(:)
+        interface
+            integer(c_size_t) function c_length(text) bind(c, name="strlen")
+                import
+                type(c_ptr), value :: text
+            end function
+        end interface
+        call c_f_pointer(address, letters, [c_length(address)])
+        allocate (character(size(letters)) :: text)
+        text = transfer(letters, text)
+    end function
+
+    function htlr_version() result(text)
+        character(:), allocatable :: text
+        interface
+            type(c_ptr) function c_version() bind(c, name="htlr_version")
+                import
+            end function
+        end interface
+        text = from_c(c_version())
+    end function
+
+    function htlr_error_message() result(text)
+        character(:), allocatable :: text
+        interface
+            type(c_ptr) function c_error_message() bind(c, name="htlr_error_message")
+                import
+            end function
+        end interface
+        text = from_c(c_error_message())
+    end function
+
+    integer(c_int) function htlr_problem_set_kernel(problem, name)
+        type(c_ptr), intent(in) :: problem
+        character(*), intent(in) :: name
+        interface
+            integer(c_int) function c_set_kernel(problem, name) &
+                    bind(c, name="htlr_problem_set_kernel")
+                import
+                type(c_ptr), value :: problem
+                character(kind=c_char), intent(in) :: name(*)
+            end function
+        end interface
+        htlr_problem_set_kernel = c_set_kernel(problem, trim(name)//c_null_char)
+    end function
+
+    integer(c_int) function htlr_mesh_read(comm, path, mesh)
+        integer, intent(in) :: comm
+        character(*), intent(in) :: path
+        type(c_ptr), intent(out) :: mesh
+        interface
+            integer(c_int) function c_mesh_read(comm, path, mesh) &
+                    bind(c, name="htlr_mesh_read_fint")
+                import
+                integer(c_int), value :: comm
+                character(kind=c_char), intent(in) :: path(*)
+                type(c_ptr), intent(out) :: mesh
+            end function
+        end interface
+        htlr_mesh_read = c_mesh_read(int(comm, c_int), trim(path)//c_null_char, mesh)
+    end function
+
+end module

@@ -1,0 +1,18 @@
+"""Volume integral operators as hierarchical Tucker low-rank matrices.
+
+    A = htlr.Operator((256, 256), "laplace", tol=1e-8)
+    f = A @ u
+    u = htlr.solve(A, f)
+"""
+
+from ._errors import (AccuracyError, ArgumentError, ConvergenceError, Error, InputError,
+                      KernelError, OutOfMemoryError)
+from ._kernel import Kernel
+from ._library import version as _version
+from ._mesh import Mesh
+from ._operator import Operator
+from ._solver import Solver, solve
+
+__version__ = _version()
+__all__ = ["AccuracyError", "ArgumentError", "ConvergenceError", "Error", "InputError", "Kernel",
+           "KernelError", "Mesh", "Operator", "OutOfMemoryError", "Solver", "solve"]

@@ -1,0 +1,43 @@
+"""The library's statuses as exceptions."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from numpy.typing import NDArray
+
+
+class Error(Exception):
+    """A call of the library failed. With a communicator, it failed on every rank."""
+
+
+class ArgumentError(Error, ValueError):
+    """An impossible argument, or ranks that disagree on one."""
+
+
+class InputError(Error):
+    """A file is missing or malformed."""
+
+
+class KernelError(Error):
+    """A kernel was not finite, belied its declaration, or failed on another rank."""
+
+
+class OutOfMemoryError(Error, MemoryError):
+    """The problem does not fit in memory."""
+
+
+class AccuracyError(Error):
+    """The tolerance is out of reach."""
+
+
+class ConvergenceError(Error):
+    """A solve did not converge, or its monitor stopped it. `iterate` is the best that it found."""
+
+    iterate: NDArray[Any] | None = None
+
+
+BY_STATUS: dict[int, type[Error]] = {
+    1: ArgumentError, 2: InputError, 3: KernelError, 4: OutOfMemoryError, 5: OutOfMemoryError,
+    7: AccuracyError, 8: ConvergenceError, 9: ConvergenceError,
+}

@@ -1,0 +1,258 @@
+"""The operator A = diag(a) + diag(b) K diag(c)."""
+
+from __future__ import annotations
+
+import ctypes
+import itertools
+import warnings
+from typing import Any, Callable, Sequence, Union
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ._errors import ArgumentError
+from ._kernel import Kernel, KernelFunction
+from ._library import Handle, call, choose, fortran_handle, query, together
+from ._mesh import Mesh, integers
+
+Array = NDArray[Any]
+Coefficient = Union[ArrayLike, Callable[[NDArray[np.float64]], ArrayLike]]
+
+MODES = ("forward", "transpose", "adjoint")
+
+
+def scalar_of(array: Array) -> int:
+    return int(np.iscomplexobj(array))
+
+
+def _set_grid(problem: Handle, grid: Sequence[int], box: ArrayLike | None) -> None:
+    shape = integers("the sides of the grid", grid).ravel()
+    call("problem_set_grid", problem, len(shape), shape)
+    if box is not None:
+        ends = np.asarray(box, np.float64)
+        if ends.shape != (len(shape), 2):
+            raise ArgumentError(f"box must be a pair (lower, upper) for each of {len(shape)} axes")
+        call("problem_set_box", problem, len(shape), *np.ascontiguousarray(ends.T))
+
+
+def _set_mesh(problem: Handle, mesh: Mesh, oversample: float) -> None:
+    call("problem_set_mesh", problem, mesh, oversample)
+    for index in itertools.count():
+        warning = query("mesh_warning", mesh, oversample, index)
+        if not warning:
+            break
+        warnings.warn(warning.decode(errors="replace"), stacklevel=3)
+
+
+def _set_kernel(problem: Handle, kernel: str | Kernel | KernelFunction) -> object:
+    """Returns what must live as long as the operator."""
+    if isinstance(kernel, str):
+        call("problem_set_kernel", problem, kernel)
+        return None
+    declared = kernel if isinstance(kernel, Kernel) else Kernel(kernel)
+    callback = declared._callback()
+    call("problem_set_kernel_callback", problem, callback, None, declared._declarations())
+    return callback
+
+
+def _set_accuracy(problem: Handle, tol: float | None,
+                  fixed_rank: tuple[int, int, str] | None) -> None:
+    if tol is not None and fixed_rank is not None:
+        raise ArgumentError("give tol or fixed_rank, and not both")
+    if tol is not None:
+        call("problem_set_tolerance", problem, tol)
+    if fixed_rank is not None:
+        tucker_rank, leaf_side, admissibility = fixed_rank
+        call("problem_set_fixed_rank", problem, tucker_rank, leaf_side,
+             choose("the admissibility", admissibility, ("weak", "strong")))
+
+
+def _set_distribution(problem: Handle, indices: range | ArrayLike) -> None:
+    if isinstance(indices, range) and indices.step == 1:
+        call("problem_set_local_range", problem, indices.start, len(indices))
+    else:
+        listed = integers("local_indices", indices)
+        call("problem_set_local_indices", problem, listed.size, listed)
+
+
+class Operator(Handle):
+    """A = diag(diag) + diag(left) K diag(right), on a grid of the given shape or on a Mesh.
+
+    `kernel` is a built-in one such as "yukawa:kappa=2", a Kernel, or a function for one. `tol`
+    (1e-6) bounds the relative error of K; `fixed_rank` = (Tucker rank, leaf side, "weak" or
+    "strong") takes its place. `box` has a pair (lower, upper) for each axis.
+
+    Without `comm` the process has the whole operator. With an mpi4py communicator, or a Mesh that
+    has one, every method is collective and vectors hold this rank's unknowns: `local_indices`, by
+    their places in the flattened grid, or else a box of the grid that the library chooses.
+    """
+
+    # Has NumPy leave `u @ A` to this class.
+    __array_ufunc__ = None
+
+    def __init__(self, domain: Sequence[int] | Mesh, kernel: str | Kernel | KernelFunction, *,
+                 tol: float | None = None, fixed_rank: tuple[int, int, str] | None = None,
+                 box: ArrayLike | None = None, oversample: float = 2,
+                 diag: Coefficient | None = None, left: Coefficient | None = None,
+                 right: Coefficient | None = None, comm: Any = None,
+                 local_indices: range | ArrayLike | None = None, threads: int = 0,
+                 memory_limit: int = 0) -> None:
+        self.comm = domain.comm if comm is None and isinstance(domain, Mesh) else comm
+        handle = fortran_handle(self.comm)
+        with Handle("problem", "problem_create") as problem:
+            with together(self.comm):
+                if not isinstance(domain, Mesh):
+                    _set_grid(problem, domain, box)
+                elif box is None and local_indices is None:
+                    _set_mesh(problem, domain, oversample)
+                else:
+                    raise ArgumentError("a mesh takes neither box nor local_indices")
+                self._kernel = _set_kernel(problem, kernel)
+                _set_accuracy(problem, tol, fixed_rank)
+                call("problem_set_threads", problem, threads)
+                call("problem_set_memory_limit", problem, memory_limit)
+                if local_indices is not None:
+                    _set_distribution(problem, local_indices)
+            super().__init__("operator", "operator_create_fint", handle, problem)
+
+        self.dim: int = query("operator_dim", self)
+        self.global_size: int = query("operator_global_size", self)
+        self.local_size: int = query("operator_local_size", self)
+        self.local_shape: tuple[int, ...] = (self.local_size,)
+        if local_indices is None and not isinstance(domain, Mesh):
+            first, count = np.zeros((2, self.dim), np.int64)
+            call("operator_local_box", self, first, count)
+            self.local_shape = tuple(count.tolist()) if self.local_size else (0,) * self.dim
+        self.set_coefficients(diag=diag, left=left, right=right)
+
+    def __repr__(self) -> str:
+        return f"<htlr.Operator of {self.global_size} unknowns in {self.dim}D>"
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.global_size, self.global_size
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return np.dtype(np.complex128 if query("operator_scalar", self) else np.float64)
+
+    def indices(self) -> NDArray[np.int64]:
+        """The global indices of this rank's unknowns, in `local_shape`. Local."""
+        indices = np.empty(self.local_shape, np.int64)
+        call("operator_indices", self, 0, self.local_size, indices)
+        return indices
+
+    def points(self) -> NDArray[np.float64]:
+        """Their coordinates, in the shape (dim, *local_shape). Local."""
+        points = np.empty((self.dim, *self.local_shape))
+        call("operator_points", self, 0, self.local_size, points)
+        return points
+
+    def diagonal(self) -> Array:
+        diagonal = np.empty(self.local_shape, self.dtype)
+        call("operator_diagonal", self, diagonal)
+        return diagonal
+
+    def set_coefficients(self, *, diag: Coefficient | None = None, left: Coefficient | None = None,
+                         right: Coefficient | None = None) -> None:
+        """Replaces those given, each by a number, a vector or a function of points(). K stays."""
+        for which, given in enumerate((diag, left, right)):
+            if given is None:
+                continue
+            with together(self.comm):
+                values = np.asarray(given(self.points()) if callable(given) else given)
+                constant = complex(values.item()) if values.ndim == 0 else None
+                if constant is None and self._count(values) != 1:
+                    raise ArgumentError(f"a coefficient is one vector, and not {values.shape}")
+            if constant is not None:
+                call("operator_set_constant", self, which, constant.real, constant.imag)
+            else:
+                _, (values,) = self._vectors(values, is_complex=False)
+                call("operator_set_coefficient", self, which, scalar_of(values), values)
+
+    def _count(self, vectors: Array) -> int:
+        shapes = self.local_shape, (self.local_size,)
+        if vectors.shape in shapes:
+            return 1
+        if vectors.shape[1:] in shapes:
+            return len(vectors)
+        raise ArgumentError(f"the array has the shape {vectors.shape}, but a vector has "
+                            f"{' or '.join(map(str, dict.fromkeys(shapes)))}, and several add a "
+                            f"leading axis")
+
+    def _vectors(self, *given: ArrayLike,
+                 is_complex: bool | None = None) -> tuple[int, list[Array]]:
+        """The number of vectors in each array, and the arrays as the library takes them.
+
+        They are copied only if their type or their order has to change.
+        """
+        with together(self.comm):
+            arrays = [np.asarray(array) for array in given]
+            count = self._count(arrays[0])
+            for array in arrays:
+                if array.dtype.kind not in "biufc":
+                    raise ArgumentError(f"a vector holds numbers, and not {array.dtype}")
+                if self._count(array) != count:
+                    raise ArgumentError(f"the shapes {arrays[0].shape} and {array.shape} differ")
+        if is_complex is None:
+            is_complex = self.dtype.kind == "c"
+        is_complex = is_complex or any(map(np.iscomplexobj, arrays))
+        if self.comm is not None:
+            is_complex = self.comm.allreduce(is_complex, op=max)
+        dtype = np.complex128 if is_complex else np.float64
+        return count, [np.require(array, dtype, ["C", "A"]) for array in arrays]
+
+    def apply(self, u: ArrayLike, mode: str = "forward", out: Array | None = None) -> Array:
+        """A u, or with `mode` "transpose" or "adjoint" that of A, in the shape of u.
+
+        u is flat or in `local_shape`; several vectors add a leading axis. `out` may be u itself.
+        """
+        count, (x,) = self._vectors(u)
+        with together(self.comm):
+            which = choose("mode", mode, MODES)
+            y = np.empty_like(x) if out is None else out
+            if not (isinstance(y, np.ndarray) and (y.shape, y.dtype) == (x.shape, x.dtype)
+                    and y.flags.carray):
+                raise ArgumentError(f"out must be a writable {x.dtype} array in C order, with "
+                                    f"the shape {x.shape}")
+            if x.ctypes.data != y.ctypes.data and np.may_share_memory(x, y):
+                x = x.copy()
+        call("apply_general", self, which, scalar_of(x), count, None, x, None, y)
+        return y
+
+    def _apply_to_columns(self, u: ArrayLike, mode: str) -> Array:
+        with together(self.comm):
+            x = np.asarray(u)
+            is_vector = x.shape in (self.local_shape, (self.local_size,))
+            if not is_vector and (x.ndim != 2 or len(x) != self.local_size):
+                raise ArgumentError(f"the array has the shape {x.shape}, and not {self.local_shape}"
+                                    f" or that of one or more columns of {self.local_size}")
+        return self.apply(x, mode) if is_vector else self.apply(x.T, mode).T
+
+    def __matmul__(self, u: ArrayLike) -> Array:
+        """A u, for a vector or, as with any matrix, for the columns of (local_size, k)."""
+        return self._apply_to_columns(u, "forward")
+
+    def __rmatmul__(self, u: ArrayLike) -> Array:
+        return self.apply(u, "transpose")
+
+    def check(self, u: ArrayLike, f: ArrayLike, rows: int = 100, mode: str = "forward") -> float:
+        """The relative error of f as A u, by direct sums on this many rows."""
+        count, (x, y) = self._vectors(u, f)
+        error = ctypes.c_double()
+        call("check", self, choose("mode", mode, MODES), scalar_of(x), count, x, y, rows,
+             ctypes.byref(error))
+        return error.value
+
+    def _for_scipy(self, **products: Callable[[Array], Array]) -> Any:
+        if self.comm is not None and self.comm.size > 1:
+            raise ArgumentError("SciPy needs whole vectors: build the operator without comm")
+        from scipy.sparse.linalg import LinearOperator
+
+        return LinearOperator(self.shape, dtype=self.dtype, **products)
+
+    def as_linear_operator(self) -> Any:
+        """A as a scipy.sparse.linalg.LinearOperator."""
+        return self._for_scipy(matvec=self.__matmul__, matmat=self.__matmul__,
+                               rmatvec=lambda u: self._apply_to_columns(u, "adjoint"),
+                               rmatmat=lambda u: self._apply_to_columns(u, "adjoint"))
