@@ -6,16 +6,29 @@ if(NOT CMOCKA_FOUND)
   return()
 endif()
 
-# Any number of ranks on this node's cores, as root too, and off the network.
+# Any number of ranks and threads on this node's cores, as root too, and off the network.
 set(HTLR_TEST_ENVIRONMENT OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
     OMPI_MCA_rmaps_base_oversubscribe=1 OMPI_MCA_mpi_yield_when_idle=1
     OMPI_MCA_hwloc_base_binding_policy=none OMPI_MCA_pml=ob1 OMPI_MCA_btl=self,vader
-    OMPI_MCA_oob_tcp_if_include=lo OMPI_MCA_ess_singleton_isolated=1 PYTHONDONTWRITEBYTECODE=1)
+    OMPI_MCA_oob_tcp_if_include=lo OMPI_MCA_ess_singleton_isolated=1 OMP_WAIT_POLICY=passive
+    PYTHONDONTWRITEBYTECODE=1
+    PYTHONPATH=${PROJECT_BINARY_DIR}/python:$ENV{PYTHONPATH})
 
 file(GLOB support CONFIGURE_DEPENDS support/*.c)
 add_library(htlr_test_support STATIC ${support})
 target_include_directories(htlr_test_support PUBLIC .)
 target_link_libraries(htlr_test_support PUBLIC htlr_objects PkgConfig::CMOCKA)
+
+# htlr_add_run(NAME command...): a test of any command, in the environment above.
+function(htlr_add_run name)
+  add_test(NAME ${name} COMMAND ${ARGN})
+  set_tests_properties(${name} PROPERTIES ENVIRONMENT "${HTLR_TEST_ENVIRONMENT}" TIMEOUT 600
+                       SKIP_RETURN_CODE 77)
+endfunction()
+
+function(htlr_add_mpi_run name ranks)
+  htlr_add_run(${name} ${MPIEXEC_EXECUTABLE} ${MPIEXEC_NUMPROC_FLAG} ${ranks} ${ARGN})
+endfunction()
 
 # htlr_add_test(NAME [SOURCES file...] [RANKS count...]): builds test_NAME.c, and runs it once
 # on each number of ranks.
@@ -27,10 +40,7 @@ function(htlr_add_test name)
     set(test_RANKS 1)
   endif()
   foreach(ranks IN LISTS test_RANKS)
-    add_test(NAME ${name}.${ranks} COMMAND ${MPIEXEC_EXECUTABLE} ${MPIEXEC_NUMPROC_FLAG} ${ranks}
-                                           $<TARGET_FILE:test_${name}>)
-    set_tests_properties(${name}.${ranks} PROPERTIES ENVIRONMENT "${HTLR_TEST_ENVIRONMENT}"
-                                                     TIMEOUT 600)
+    htlr_add_mpi_run(${name}.${ranks} ${ranks} $<TARGET_FILE:test_${name}>)
   endforeach()
 endfunction()
 
@@ -43,17 +53,21 @@ function(htlr_python_has result)
   set(${result} ${found} PARENT_SCOPE)
 endfunction()
 
-# htlr_add_python_test(NAME [NEEDS module...] [ARGUMENTS word...]): runs test_NAME.py.
+# htlr_add_python_test(NAME [RANKS count] [NEEDS module...] [ARGUMENTS word...]): runs
+# test_NAME.py, with the package htlr of this build on its path.
 function(htlr_add_python_test name)
-  cmake_parse_arguments(PARSE_ARGV 1 test "" "" "NEEDS;ARGUMENTS")
+  cmake_parse_arguments(PARSE_ARGV 1 test "" "RANKS" "NEEDS;ARGUMENTS")
   htlr_python_has(found ${test_NEEDS})
   if(NOT found)
     message(STATUS "The test ${name} is left out: it needs Python with ${test_NEEDS}")
     return()
   endif()
-  add_test(NAME ${name} COMMAND ${HTLR_PYTHON} ${CMAKE_CURRENT_SOURCE_DIR}/test_${name}.py
-                                ${test_ARGUMENTS})
-  set_tests_properties(${name} PROPERTIES ENVIRONMENT "${HTLR_TEST_ENVIRONMENT}" TIMEOUT 600)
+  set(command ${HTLR_PYTHON} ${CMAKE_CURRENT_SOURCE_DIR}/test_${name}.py ${test_ARGUMENTS})
+  if(test_RANKS)
+    htlr_add_mpi_run(${name}.${test_RANKS} ${test_RANKS} ${command})
+  else()
+    htlr_add_run(${name} ${command})
+  endif()
 endfunction()
 
 file(GLOB suites CONFIGURE_DEPENDS */CMakeLists.txt)

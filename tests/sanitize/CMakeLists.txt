@@ -3,7 +3,7 @@ add_executable(leaky EXCLUDE_FROM_ALL leaky.c)
 target_link_libraries(leaky PRIVATE htlr::htlr)
 if(HTLR_SANITIZE)
   set_target_properties(leaky PROPERTIES EXCLUDE_FROM_ALL OFF)
-  add_test(NAME sanitize.leak COMMAND leaky)
-  set_tests_properties(sanitize.leak PROPERTIES ENVIRONMENT "${HTLR_TEST_ENVIRONMENT}"
+  htlr_add_run(sanitize.leak leaky)
+  set_tests_properties(sanitize.leak PROPERTIES
                        PASS_REGULAR_EXPRESSION "Direct leak.*htlr_machine_create")
 endif()

@@ -1,0 +1,117 @@
+! The Fortran module: array order, a kernel in Fortran, complex vectors, strings and communicators.
+module fortran_kernel
+    use, intrinsic :: iso_c_binding
+    implicit none
+contains
+
+    ! Linear in y, so that its integral over a cell is its value at the centre times the area.
+    pure real(c_double) function k(x, y)
+        real(c_double), intent(in) :: x(2), y(2)
+        k = exp(x(1) - 2 * x(2)) * (1 + y(1)) + x(1) * y(2)
+    end function
+
+    integer(c_int) function kernel(context, dim, count, x, y, values) bind(c)
+        type(c_ptr), value :: context
+        integer(c_int), value :: dim
+        integer(c_int64_t), value :: count
+        real(c_double), intent(in) :: x(count, dim), y(count, dim)
+        real(c_double), intent(out) :: values(count)
+        integer(c_int64_t) :: i
+        do i = 1, count
+            values(i) = k(x(i, :), y(i, :))
+        end do
+        kernel = merge(1, 0, c_associated(context))
+    end function
+
+end module
+
+program test_fortran
+    use, intrinsic :: iso_c_binding
+    use mpi_f08
+    use htlr
+    use fortran_kernel
+    implicit none
+
+    call MPI_Init()
+    call strings_pass_both_ways()
+    call products_match_direct_sums()
+    call MPI_Finalize()
+
+contains
+
+    subroutine ok(status)
+        integer(c_int), intent(in) :: status
+        if (status /= HTLR_OK) error stop htlr_error_message()
+    end subroutine
+
+    subroutine refused(status, expected, words)
+        integer(c_int), intent(in) :: status, expected
+        character(*), intent(in) :: words
+        if (status /= expected) error stop "wrong status for "//words
+        if (index(htlr_error_message(), words) == 0) error stop htlr_error_message()
+    end subroutine
+
+    subroutine strings_pass_both_ways()
+        type(c_ptr) :: problem, op, mesh
+        character(40) :: padded = "yukawa:kappa=2"
+        if (len(htlr_version()) < 5 .or. verify(htlr_version(), "0123456789.") /= 0) error stop 1
+        call ok(htlr_problem_create(problem))
+        call ok(htlr_problem_set_grid(problem, 2, [4_c_int64_t, 4_c_int64_t]))
+        call refused(htlr_problem_set_kernel(problem, "laplase"), HTLR_ERROR_ARGUMENT, "laplase")
+        call ok(htlr_problem_set_kernel(problem, padded))
+        call refused(htlr_operator_create(MPI_COMM_NULL%MPI_VAL, problem, op), &
+                     HTLR_ERROR_ARGUMENT, "MPI_COMM_NULL")
+        call refused(htlr_mesh_read(MPI_COMM_WORLD%MPI_VAL, "absent.msh ", mesh), &
+                     HTLR_ERROR_INPUT, "absent.msh")
+        call htlr_problem_destroy(problem)
+    end subroutine
+
+    ! On two groups of ranks at once, each in the library's own layout.
+    subroutine products_match_direct_sums()
+        integer, parameter :: nx = 18, ny = 11
+        type(MPI_Comm) :: group
+        type(c_ptr) :: problem, op
+        integer(c_int64_t) :: first(2), count(2), lo(2), hi(2)
+        integer :: rank, ix, iy, jx, jy
+        complex(c_double_complex) :: u(ny, nx), expected(ny, nx)
+        complex(c_double_complex), allocatable :: f(:, :)
+        real(c_double), allocatable :: g(:, :)
+
+        u = reshape([(cmplx(sin(1d0 * ix), cos(3d0 * ix), c_double), ix = 1, nx * ny)], [ny, nx])
+        expected = 0
+        do concurrent (ix = 1:nx, iy = 1:ny)
+            do jx = 1, nx
+                do jy = 1, ny
+                    expected(iy, ix) = expected(iy, ix) + u(jy, jx) / (nx * ny) &
+                        * k(([ix, iy] - 0.5d0) / [nx, ny], ([jx, jy] - 0.5d0) / [nx, ny])
+                end do
+            end do
+        end do
+
+        call MPI_Comm_rank(MPI_COMM_WORLD, rank)
+        call MPI_Comm_split(MPI_COMM_WORLD, mod(rank, 2), 0, group)
+        call ok(htlr_problem_create(problem))
+        call ok(htlr_problem_set_grid(problem, 2, int([nx, ny], c_int64_t)))
+        call ok(htlr_problem_set_kernel_callback(problem, c_funloc(kernel), c_null_ptr, &
+                                                 HTLR_KERNEL_FINITE))
+        call ok(htlr_problem_set_tolerance(problem, 1d-11))
+        call ok(htlr_operator_create(group%MPI_VAL, problem, op))
+        call ok(htlr_operator_local_box(op, first, count))
+        lo = first + 1
+        hi = first + count
+
+        associate (x => u(lo(2):hi(2), lo(1):hi(1)), y => expected(lo(2):hi(2), lo(1):hi(1)))
+            allocate (f(count(2), count(1)), g(count(2), count(1)))
+            call ok(htlr_apply(op, real(x), g))
+            if (.not. all(abs(g - real(y)) < 1d-10)) error stop "the real product is wrong"
+            call ok(htlr_apply_general(op, HTLR_FORWARD, HTLR_COMPLEX, 1_c_int64_t, &
+                                       alpha=(0d0, 2d0), x=x, y=f))
+            if (.not. all(abs(f - (0d0, 2d0) * y) < 1d-10)) error stop "the complex one is wrong"
+        end associate
+
+        call htlr_operator_destroy(op)
+        call htlr_problem_destroy(problem)
+        call MPI_Comm_free(group)
+    end subroutine
+
+end program

@@ -1,0 +1,195 @@
+"""The Python package in one process, without mpi4py."""
+
+import copy
+import os
+import signal
+import sys
+import tempfile
+import threading
+import tracemalloc
+import unittest
+
+import numpy as np
+import scipy.sparse.linalg
+
+import htlr
+from dense import BOX, POINTS, SHAPE, SIZE, assert_close, complex_kernel, kernel, matrix
+
+random = np.random.default_rng(1).standard_normal
+K = matrix(kernel)
+
+
+def operator(k=kernel, **options):
+    return htlr.Operator(SHAPE, k, box=BOX, tol=1e-10, **options)
+
+
+class Products(unittest.TestCase):
+    @classmethod
+    def setUpClass(cls):
+        cls.A = operator()
+
+    def test_points_and_diagonal(self):
+        assert_close(self.A.points(), POINTS.reshape(2, *SHAPE), 1e-15)
+        assert_close(self.A.diagonal().ravel(), K.diagonal())
+        self.assertEqual((self.A.shape, self.A.dtype), ((SIZE, SIZE), np.float64))
+        self.assertNotIn("mpi4py", sys.modules)
+
+    def test_every_shape_type_and_order(self):
+        grid = random(SHAPE)
+        for u in (grid, grid.ravel(), np.asfortranarray(grid), grid[::-1], grid > 0,
+                  grid.astype(">f4"), grid * 1j, grid.tolist()):
+            assert_close(self.A @ u, (K @ np.ravel(u)).reshape(np.shape(u)))
+        for count in 1, 3, SIZE:
+            columns = random((SIZE, count))
+            assert_close(self.A @ columns, K @ columns)
+            assert_close(columns.T @ self.A, columns.T @ K)
+        stack = random((2, *SHAPE))
+        assert_close(self.A.apply(stack)[1].ravel(), K @ stack[1].ravel())
+
+    def test_output_may_overlap_the_input(self):
+        for shift in 0, 5:
+            memory = random(SIZE + shift)
+            expected = K @ memory[:SIZE]
+            self.A.apply(memory[:SIZE], out=memory[shift:])
+            assert_close(memory[shift:], expected)
+
+    def test_arrays_are_not_copied(self):
+        A = htlr.Operator((256, 256), "gaussian")
+        u, f = random((2, 256, 256))
+        for product, arrays in (lambda: A.apply(u, out=f), 0), (lambda: A @ u, 1):
+            tracemalloc.start()
+            product()
+            peak = tracemalloc.get_traced_memory()[1]
+            tracemalloc.stop()
+            self.assertEqual(round(peak / u.nbytes), arrays)
+
+    def test_check_measures_the_error(self):
+        u = random(SIZE)
+        self.assertAlmostEqual(self.A.check(u, 1.25 * K @ u), 0.25)
+
+    def test_complex_kernel_and_coefficients(self):
+        right = random(SHAPE)
+        A = operator(htlr.Kernel(complex_kernel, complex=True, finite=True), diag=2 - 1j,
+                     left=lambda x: x[0] + 1j * x[1], right=right)
+        dense = ((2 - 1j) * np.eye(SIZE)
+                 + (POINTS[0] + 1j * POINTS[1])[:, None] * matrix(complex_kernel) * right.ravel())
+        u = random(SIZE)
+        assert_close(A @ u, dense @ u)
+        assert_close(A.apply(u, "transpose"), dense.T @ u)
+        assert_close(A.apply(u, "adjoint"), dense.T.conj() @ u)
+        assert_close(A.as_linear_operator().H @ u, dense.T.conj() @ u)
+
+    def test_fixed_rank_and_built_in_kernel(self):
+        A = htlr.Operator((32, 32), "laplace", fixed_rank=(8, 8, "strong"))
+        mean_log = np.log(32) + 1.0611754268825
+        assert_close(A.diagonal(), np.full((32, 32), mean_log / (2 * np.pi) / 32**2), 1e-11)
+
+    def test_threads_share_an_operator(self):
+        vectors = random((4, SIZE))
+        results = vectors.copy()
+        threads = [threading.Thread(target=self.A.apply, args=(u, "forward", u)) for u in results]
+        for thread in threads:
+            thread.start()
+        for thread in threads:
+            thread.join()
+        assert_close(results, vectors @ K.T)
+
+    def test_mesh(self):
+        corner = np.arange(81).reshape(9, 9)[:-1, :-1].ravel()
+        nodes = np.indices((9, 9)).reshape(2, -1).T / 8
+        mesh = htlr.Mesh(nodes, corner[:, None] + [0, 9, 10, 1])
+        A = htlr.Operator(mesh, htlr.Kernel(lambda x, y: 3.0, finite=True))
+        u = random(64)
+        assert_close(A @ u, np.full(64, 3 * u.mean()), 1e-6)
+
+    def test_mesh_file(self):
+        with tempfile.NamedTemporaryFile("w", suffix=".msh") as file:
+            file.write("$MeshFormat\n2.2 0 8\n$EndMeshFormat\n"
+                       "$Nodes\n4\n1 0 0 0\n2 3 0 0\n3 3 3 0\n4 0 3 0\n$EndNodes\n"
+                       "$Elements\n2\n1 2 0 1 2 3\n2 2 0 1 3 4\n$EndElements\n")
+            file.flush()
+            A = htlr.Operator(htlr.Mesh.read(file.name), "gaussian")
+        assert_close(A.points(), np.array([[2.0, 1], [1, 2]]))
+
+
+class Solves(unittest.TestCase):
+    def test_each_method(self):
+        A, f = operator(diag=1), random(SHAPE)
+        expected = np.linalg.solve(np.eye(SIZE) + K, f.ravel()).reshape(SHAPE)
+        for method in "gmres", "dense":
+            assert_close(htlr.solve(A, f, method=method, rtol=1e-11), expected)
+        solver = htlr.Solver(A, rtol=1e-6)
+        solver.solve(f, guess=expected)
+        self.assertEqual((solver.iterations, solver.converged), (0, True))
+
+    def test_scipy_with_our_preconditioner(self):
+        A, f = htlr.Operator((64, 64), "laplace", tol=1e-9), random(64 * 64)
+        M = htlr.Solver(A, method="cg").as_preconditioner()
+        u, failed = scipy.sparse.linalg.cg(A.as_linear_operator(), f, M=M, maxiter=20, atol=0)
+        self.assertFalse(failed)
+        self.assertLess(A.check(u, f), 1e-4)
+
+    def test_a_stopped_solve_keeps_its_iterate(self):
+        A, f = operator(diag=1), random(SIZE)
+        for options in {"max_iter": 2}, {"monitor": lambda iteration, residual: iteration == 2}:
+            solver = htlr.Solver(A, precond="none", **options)
+            with self.assertRaises(htlr.ConvergenceError) as caught:
+                solver.solve(f)
+            u = caught.exception.iterate
+            residual = np.linalg.norm(f - u - K @ u) / np.linalg.norm(f)
+            self.assertAlmostEqual(solver.residual, residual)
+            self.assertEqual((len(solver.history), solver.converged), (3, False))
+
+
+class Failures(unittest.TestCase):
+    def test_bad_arguments(self):
+        A = operator("gaussian")
+        for words, attempt in (
+            ("laplace", lambda: operator("laplase")),
+            ("null", lambda: operator("laplace\0x")),
+            ("integers", lambda: htlr.Operator((4.5, 4), "laplace")),
+            ("out of range", lambda: operator(threads=2**32 + 1)),
+            ("not both", lambda: operator(fixed_rank=(4, 4, "weak"))),
+            ("mpi4py", lambda: operator(comm=0)),
+            ("box", lambda: htlr.Operator(SHAPE, "laplace", box=[0, 1])),
+            (r"\(13, 20\)", lambda: A @ np.ones(SHAPE[::-1])),
+            ("numbers", lambda: A @ np.full(SIZE, "1")),
+            ("adjoint", lambda: A.apply(np.ones(SIZE), "backward")),
+            ("out must", lambda: A.apply(np.ones(SIZE), out=np.ones(SIZE, np.float32))),
+            ("out must", lambda: A.apply(np.ones(SIZE), out=np.ones(2 * SIZE)[::2])),
+            ("one vector", lambda: A.set_coefficients(diag=np.ones((2, SIZE)))),
+            ("differ", lambda: htlr.solve(A, np.ones((2, SIZE)), guess=np.ones(SIZE))),
+        ):
+            with self.subTest(words):
+                self.assertRaisesRegex(htlr.ArgumentError, words, attempt)
+        self.assertRaises(htlr.InputError, htlr.Mesh.read, "no such file.msh")
+        self.assertRaises(MemoryError, operator, memory_limit=1000)
+
+    def test_bad_kernels(self):
+        self.assertRaises(ZeroDivisionError, operator, lambda x, y: 1 / 0)
+        self.assertRaisesRegex(TypeError, "complex=True", operator, complex_kernel)
+        self.assertRaises(ValueError, operator, lambda x, y: x - y)
+        self.assertRaises(htlr.KernelError, operator, lambda x, y: np.nan)
+        self.assertRaises(htlr.KernelError, operator, htlr.Kernel(kernel, symmetric=True))
+        assert_close(operator().diagonal().ravel(), K.diagonal())
+
+    def test_ctrl_c_ends_a_solve(self):
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        solver = htlr.Solver(htlr.Operator((256, 256), "laplace"), precond="none", rtol=1e-14,
+                             max_iter=5000)
+        f = random(256 * 256)
+        threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT)).start()
+        self.assertRaises(KeyboardInterrupt, solver.solve, f)
+        self.assertLess(solver.iterations, 5000)
+        self.assertIs(signal.getsignal(signal.SIGINT), signal.default_int_handler)
+
+    def test_closed_handles_are_refused(self):
+        with operator("gaussian") as A:
+            solver = htlr.Solver(A)
+            self.assertRaises(TypeError, copy.copy, A)
+        A.close()
+        for attempt in A.apply, solver.solve, solver.precondition:
+            self.assertRaisesRegex(htlr.ArgumentError, "closed", attempt, np.ones(SIZE))
+
+
+unittest.main()
