@@ -1,0 +1,15 @@
+cmake_minimum_required(VERSION 3.21)
+project(outside C)
+
+if(REPOSITORY)
+  include(FetchContent)
+  FetchContent_Declare(htlr GIT_REPOSITORY ${REPOSITORY} GIT_TAG main)
+  FetchContent_MakeAvailable(htlr)
+else()
+  find_package(htlr 0.1 REQUIRED)
+endif()
+
+add_executable(shared main.c)
+target_link_libraries(shared PRIVATE htlr::htlr)
+add_executable(static main.c)
+target_link_libraries(static PRIVATE htlr::htlr_static)
