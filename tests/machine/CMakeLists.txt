@@ -1,3 +1,8 @@
 htlr_add_test(topology)
 htlr_add_test(allowance)
 htlr_add_test(placement RANKS 1 2 3)
+htlr_add_test(host RANKS 1 2)
+
+if(TARGET htlr_command)
+  htlr_add_python_test(tcp NEEDS numpy ARGUMENTS ${MPIEXEC_EXECUTABLE} $<TARGET_FILE:htlr_command>)
+endif()
