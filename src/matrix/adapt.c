@@ -20,8 +20,9 @@ enum {
 };
 
 /* Shares of a level's allowance: for the blocks dropped, and for what sampling misses. A general
- * kernel is judged by its worst row, which is some ten times worse than a block's mean. */
-static const double DROP_SHARE = 0.05, SAMPLING_SHARE = 0.02, GENERAL_SAMPLING_SHARE = 1.5;
+ * kernel's separated blocks are judged by their worst row, which is some ten times worse than their
+ * mean. */
+static const double DROP_SHARE = 0.05, SAMPLING_SHARE = 0.02, WORST_ROW_SHARE = 1.5;
 
 typedef struct survey {
     htlr_scheme *scheme;
@@ -79,7 +80,9 @@ static htlr_status prepare_diagonal(survey *s) {
 
 static double sampling_share(const survey *s, const htlr_link *link) {
     const htlr_scheme *scheme = s->scheme;
-    return (scheme->invariant ? SAMPLING_SHARE : GENERAL_SAMPLING_SHARE) * link->allowance /
+    const bool by_worst_row =
+        !scheme->invariant && !htlr_touching(&scheme->tree, s->prober.level, link->offset);
+    return (by_worst_row && s->first_attempt ? WORST_ROW_SHARE : SAMPLING_SHARE) * link->allowance /
            (double)scheme->levels[s->prober.level].link_count;
 }
 

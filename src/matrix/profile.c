@@ -173,6 +173,7 @@ static double varying_energy(const double sums[SUMS]) {
 htlr_status htlr_measure_profile(htlr_scheme *scheme, int view_count, const htlr_view *views,
                                  htlr_profile *profile) {
     int64_t dealt = 0;
+    double means[HTLR_SCALES] = {0};
     *profile = (htlr_profile){0};
     for (int v = 0; v < view_count; v++) {
         shell_sums sums = {0};
@@ -188,6 +189,7 @@ htlr_status htlr_measure_profile(htlr_scheme *scheme, int view_count, const htlr
                 patch[COUNT] > 0 ? (patch[COUNT] + 1) / (double)htlr_region_size(&cells) : 1;
             profile->patches[scale] =
                 fmin(v ? profile->patches[scale] : INFINITY, varying_energy(patch) / seen);
+            means[scale] += varying_energy(patch) / seen / view_count;
         }
         sum_patch(&scheme->tree.grid, &sums, HTLR_SCALES - 1, scheme->invariant, patch);
         profile->whole += patch[ENERGY] / view_count;
@@ -195,6 +197,9 @@ htlr_status htlr_measure_profile(htlr_scheme *scheme, int view_count, const htlr
         for (int axis = 0; axis < HTLR_AXES; axis++)
             profile->even[axis] = scheme->invariant && sums.uneven[axis] == 0;
     }
+    /* A kernel that fades away in places is not followed down to nothing. */
+    for (int scale = 0; scale < HTLR_SCALES; scale++)
+        profile->patches[scale] = fmax(profile->patches[scale], 1e-6 * means[scale]);
 
     return HTLR_OK;
 }
