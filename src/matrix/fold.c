@@ -1,6 +1,7 @@
 #include "matrix/fold.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 #include "base/numbers.h"
 #include "matrix/basis.h"
@@ -107,22 +108,25 @@ htlr_status htlr_fold_create(const htlr_scheme *scheme, int level, htlr_arena *a
     return HTLR_OK;
 }
 
-/* Eight rows at a time, so that the transposed result is written in whole cache lines. */
-void htlr_fold_matrix(const htlr_fold *fold, int64_t count, const double *in, double *out) {
-    const int size = 1 << fold->axes;
-    for (int64_t first = 0; first < count; first += HTLR_LANES)
-        for (int run = 0; run < fold->rows; run += size)
-            for (int64_t i = first; i < htlr_min(first + HTLR_LANES, count); i++) {
-                double v[HTLR_MAX_ORBIT] = {0};
-                for (int g = 0; g < size; g++)
-                    v[g] = in[i * fold->rows + fold->members[run + g]] / size;
-                for (int bit = 1; bit < size; bit *= 2)
-                    for (int g = bit; g < size; g = (g + 1) | bit) {
-                        const double sum = v[g - bit] + v[g];
-                        v[g] = v[g - bit] - v[g];
-                        v[g - bit] = sum;
-                    }
-                for (int g = 0; g < size; g++)
-                    out[fold->folded[run + g] * count + i] = v[g];
-            }
+/* Eight rows at a time, as the lanes of a pack. */
+htlr_status htlr_fold_matrix(const htlr_simd_kernels *simd, const htlr_fold *fold, int64_t count,
+                             const double *in, double *out) {
+    htlr_arena arena = {0};
+    const int64_t rows = fold->rows;
+    const double scale = 1.0 / (1 << fold->axes);
+    double *plain = HTLR_TAKE(&arena, (rows + fold->extent) * HTLR_LANES, double);
+    if (!plain)
+        return arena.status;
+    double *folded = plain + rows * HTLR_LANES;
+    for (int64_t first = 0; first < count; first += HTLR_LANES) {
+        const int64_t lanes = htlr_min(HTLR_LANES, count - first);
+        for (int64_t row = 0; row < rows; row++)
+            for (int64_t lane = 0; lane < lanes; lane++)
+                plain[row * HTLR_LANES + lane] = scale * in[(first + lane) * rows + row];
+        simd->fold(fold->axes, fold->rows, fold->members, fold->folded, plain, folded);
+        for (int64_t row = 0; row < fold->extent; row++)
+            memcpy(out + row * count + first, folded + row * HTLR_LANES, lanes * sizeof *out);
+    }
+    htlr_arena_release(&arena);
+    return HTLR_OK;
 }

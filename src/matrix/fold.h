@@ -23,7 +23,8 @@ htlr_status htlr_fold_create(const htlr_scheme *scheme, int level, htlr_arena *a
                              htlr_fold *fold);
 
 /* out[folded row][i] = 2^-axes (H in[i])[folded row], for the `count` rows of `in`. */
-void htlr_fold_matrix(const htlr_fold *fold, int64_t count, const double *in, double *out);
+htlr_status htlr_fold_matrix(const htlr_simd_kernels *simd, const htlr_fold *fold, int64_t count,
+                             const double *in, double *out);
 
 /* The bits of `value` that `mask` selects, moved together; and the way back. */
 unsigned htlr_gather_bits(unsigned value, unsigned mask);

@@ -68,7 +68,8 @@ static htlr_status compile_shape(const htlr_scheme *scheme, int level, unsigned 
             ? htlr_basis_transfer(scheme, level, htlr_region_index(&alike, 0), transfer)
             : HTLR_ERROR_MEMORY;
     if (status == HTLR_OK)
-        htlr_fold_matrix(&maps->fold, maps->basis, transfer, transfer + size);
+        status =
+            htlr_fold_matrix(scheme->simd, &maps->fold, maps->basis, transfer, transfer + size);
     int64_t values = 0;
     for (int up = 0; status == HTLR_OK && up < 2; up++) {
         status = compile_transfer(&scheme->levels[level].basis, &maps->fold, up, transfer + size,

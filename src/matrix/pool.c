@@ -173,6 +173,10 @@ static htlr_status polynomial_core(const pool *p, const member *m, int part, htl
     for (const htlr_term *row = terms; row < end; row++)
         for (const htlr_term *column = terms; column < end; column++) {
             const int *i = row->degrees, *j = column->degrees;
+            if (i[0] + i[1] + i[2] + j[0] + j[1] + j[2] > m->link->degree) {
+                *core++ = 0;
+                continue;
+            }
             const double *partial = sampler->tensor.values +
                                     (i[0] * used.upper[0] + j[0]) * factors[1].outs +
                                     i[1] * used.upper[1] + j[1];
@@ -291,6 +295,20 @@ static htlr_status choose_basis(pool *p) {
 
 /* ---- Cores in the basis ---- */
 
+/* out[function][row] = the function's share of in[row][term]. It has terms of one parity only. */
+static void project_rows(const pool *p, int rows, const double *in, double *out) {
+    const htlr_basis *basis = p->basis;
+    const int strides[] = {basis->term_count, basis->term_count, rows};
+    for (int first = 0, end = 0; first < basis->size; first = end) {
+        const int *terms = &p->first[basis->parity[first]];
+        while (end < basis->size && basis->parity[end] == basis->parity[first])
+            end++;
+        htlr_gemm_strided(false, true, end - first, rows, terms[1] - terms[0],
+                          basis->vectors + (int64_t)first * basis->term_count + terms[0],
+                          in + terms[0], out + (int64_t)first * rows, strides);
+    }
+}
+
 static htlr_status project_core(void *context, htlr_sampler *sampler, int64_t job) {
     const pool *p = context;
     const member *m = &p->members[job];
@@ -301,9 +319,8 @@ static htlr_status project_core(void *context, htlr_sampler *sampler, int64_t jo
     double *half = core + (int64_t)terms * terms;
     for (int part = 0; part < p->scheme->parts; part++) {
         HTLR_TRY(polynomial_core(p, m, part, sampler, core));
-        htlr_gemm(false, false, size, terms, terms, p->basis->vectors, core, half);
-        htlr_gemm(false, true, size, size, terms, half, p->basis->vectors,
-                  m->link->core + (int64_t)part * size * size);
+        project_rows(p, terms, core, half);
+        project_rows(p, size, half, m->link->core + (int64_t)part * size * size);
     }
     return HTLR_OK;
 }

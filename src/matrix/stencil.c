@@ -171,8 +171,10 @@ static htlr_status add_orbit(compiler *c, htlr_index offset) {
         return HTLR_ERROR_MEMORY;
     c->columns[number] = next;
     for (int64_t part = 0; part < c->scheme->parts; part++) {
-        htlr_fold_matrix(fold, rows, c->matrix + part * rows * rows, c->spare);
-        htlr_fold_matrix(fold, rows, c->spare, c->matrix + part * rows * rows);
+        HTLR_TRY(htlr_fold_matrix(c->scheme->simd, fold, rows, c->matrix + part * rows * rows,
+                                  c->spare));
+        HTLR_TRY(htlr_fold_matrix(c->scheme->simd, fold, rows, c->spare,
+                                  c->matrix + part * rows * rows));
     }
     for (int j = 0; j < rows; j++)
         for (int h = 0; h < 1 << __builtin_popcount(orbit->axes); h++) {

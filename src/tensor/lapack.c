@@ -28,16 +28,20 @@ static htlr_status finish(htlr_arena *arena, const char *routine, int info) {
     return status;
 }
 
+void htlr_gemm_strided(bool a_transposed, bool b_transposed, int rows, int columns, int inner,
+                       const double *a, const double *b, double *c, const int strides[3]) {
+    const double one = 1, zero = 0;
+    dgemm_(b_transposed ? "T" : "N", a_transposed ? "T" : "N", &columns, &rows, &inner, &one, b,
+           &strides[1], a, &strides[0], &zero, c, &strides[2], 1, 1);
+}
+
 void htlr_gemm(bool a_transposed, bool b_transposed, int rows, int columns, int inner,
                const double *a, const double *b, double *c) {
-    const double one = 1, zero = 0;
-    if (rows == 0 || columns == 0 || inner == 0) {
+    const int strides[] = {a_transposed ? rows : inner, b_transposed ? inner : columns, columns};
+    if (rows && columns && inner)
+        htlr_gemm_strided(a_transposed, b_transposed, rows, columns, inner, a, b, c, strides);
+    else
         memset(c, 0, (size_t)rows * columns * sizeof *c);
-        return;
-    }
-    dgemm_(b_transposed ? "T" : "N", a_transposed ? "T" : "N", &columns, &rows, &inner, &one, b,
-           b_transposed ? &inner : &columns, a, a_transposed ? &rows : &inner, &zero, c, &columns,
-           1, 1);
 }
 
 htlr_status htlr_tridiagonal_eigen(int size, double *diagonal, double *off_diagonal,

@@ -8,6 +8,11 @@
 void htlr_gemm(bool a_transposed, bool b_transposed, int rows, int columns, int inner,
                const double *a, const double *b, double *c);
 
+/* The same on parts of wider matrices: `strides` are the distances between the stored rows of a, b
+ * and c. No size is zero. */
+void htlr_gemm_strided(bool a_transposed, bool b_transposed, int rows, int columns, int inner,
+                       const double *a, const double *b, double *c, const int strides[3]);
+
 /* Overwrites the diagonal with the eigenvalues, ascending, and destroys the off-diagonal. Row t of
  * `vectors` is the t-th eigenvector. */
 htlr_status htlr_tridiagonal_eigen(int size, double *diagonal, double *off_diagonal,
