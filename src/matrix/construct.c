@@ -30,7 +30,9 @@ htlr_status htlr_prepare_matrix(const htlr_placement *placement, const htlr_grid
     if (!scheme->per_block && !htlr_has_dense_diagonal(scheme))
         matrix->shift = scheme->diagonal[0] - scheme->far_diagonal[0];
 
-    HTLR_TRY(htlr_agree(placement->comm, htlr_maps_compile(scheme, &matrix->arena, matrix->maps)));
+    const htlr_region subdomain = htlr_partition_subdomain(&matrix->partition, placement->rank);
+    HTLR_TRY(htlr_agree(placement->comm,
+                        htlr_maps_compile(scheme, &subdomain, &matrix->arena, matrix->maps)));
     for (int level = 0; level < scheme->tree.levels; level++)
         matrix->scratch_size =
             htlr_max(matrix->scratch_size,
@@ -72,8 +74,10 @@ htlr_status htlr_lay_out_share(const htlr_matrix *matrix, int rank, htlr_share *
 double htlr_share_bytes(const htlr_matrix *matrix, const htlr_scheme *scheme, htlr_share *share,
                         double *workspace) {
     double bytes = (double)(matrix->arena.bytes + share->arena.bytes), products = 0;
-    for (int level = 0; level < matrix->tree.levels; level++)
-        bytes += htlr_blocks_estimate(scheme, &share->stages[level], &products);
+    for (const htlr_stage *stage = share->stages; stage < share->stages + matrix->tree.levels;
+         stage++)
+        bytes += htlr_region_size(&stage->owned) ? htlr_blocks_estimate(scheme, stage, &products)
+                                                 : -(double)stage->maps->stencil_bytes;
     *workspace = (double)htlr_bind_workspace(matrix, share, matrix->parts, NULL) * sizeof(double);
     return bytes;
 }

@@ -83,8 +83,8 @@ static htlr_status compile_shape(const htlr_scheme *scheme, int level, unsigned 
     return status;
 }
 
-static htlr_status compile_level(htlr_scheme *scheme, int level, htlr_arena *arena,
-                                 htlr_maps *maps) {
+static htlr_status compile_level(htlr_scheme *scheme, int level, const htlr_region *subdomain,
+                                 htlr_arena *arena, htlr_maps *maps) {
     const htlr_tree *tree = &scheme->tree;
     const htlr_level *blocks = &scheme->levels[level];
     *maps = (htlr_maps){.members = htlr_tree_member_region(tree, level),
@@ -103,8 +103,11 @@ static htlr_status compile_level(htlr_scheme *scheme, int level, htlr_arena *are
     HTLR_TRY(htlr_fold_create(scheme, level, arena, &maps->fold));
     for (unsigned shape = 0; shape < HTLR_SHAPES; shape++)
         HTLR_TRY(compile_shape(scheme, level, shape, arena, maps));
-    for (int i = 0; i < maps->stencil_count; i++)
+    const htlr_region owned = htlr_tree_owned(tree, level, subdomain);
+    const int64_t before = arena->bytes;
+    for (int i = 0; htlr_region_size(&owned) && i < maps->stencil_count; i++)
         HTLR_TRY(htlr_stencil_compile(scheme, level, &maps->fold, i, arena, &maps->stencils[i]));
+    maps->stencil_bytes = arena->bytes - before;
     maps->source_rows = maps->coupled ? maps->fold.extent : 0;
     maps->stored = maps->coupled && scheme->per_block;
     return HTLR_OK;
@@ -129,9 +132,10 @@ static double bytes_needed(const htlr_scheme *scheme) {
     return (double)scheme->arena.bytes + kept + most_transient;
 }
 
-htlr_status htlr_maps_compile(htlr_scheme *scheme, htlr_arena *arena, htlr_maps *maps) {
+htlr_status htlr_maps_compile(htlr_scheme *scheme, const htlr_region *subdomain, htlr_arena *arena,
+                              htlr_maps *maps) {
     HTLR_TRY(htlr_scheme_afford(scheme, bytes_needed(scheme)));
     for (int level = 0; level < scheme->tree.levels; level++)
-        HTLR_TRY(compile_level(scheme, level, arena, &maps[level]));
+        HTLR_TRY(compile_level(scheme, level, subdomain, arena, &maps[level]));
     return HTLR_OK;
 }

@@ -26,12 +26,15 @@ typedef struct htlr_maps {
     /* Pooled blocks: for K, and for its transpose where that differs. */
     int stencil_count;
     htlr_stencil stencils[2];
+    int64_t stencil_bytes;
 
     bool stored; /* coupled, by blocks kept one by one */
 } htlr_maps;
 
-/* Fills maps[level] for every level; their arrays come from `arena`. Refuses what will not fit. */
-htlr_status htlr_maps_compile(htlr_scheme *scheme, htlr_arena *arena, htlr_maps *maps);
+/* Fills maps[level] for every level; their arrays come from `arena`. Stencils stay empty on levels
+ * where `subdomain` owns no cluster. Refuses what will not fit. */
+htlr_status htlr_maps_compile(htlr_scheme *scheme, const htlr_region *subdomain, htlr_arena *arena,
+                              htlr_maps *maps);
 
 /* The clusters of `among` that have this shape. */
 htlr_region htlr_clusters_of_shape(const htlr_tree *tree, int level, const htlr_maps *maps,

@@ -229,8 +229,8 @@ htlr_status htlr_sample_view(htlr_sampler *sampler, const htlr_view *view,
 
 htlr_status htlr_run_jobs(htlr_scheme *scheme, const char *stage, int64_t count, htlr_job_fn run,
                           void *context) {
-    const bool serial = count < 2 || htlr_kernel_is(&scheme->kernel, HTLR_KERNEL_SERIAL);
-    const int threads = serial ? 1 : scheme->placement->threads;
+    const int threads =
+        count < 2 ? 1 : htlr_kernel_threads(&scheme->kernel, scheme->placement->threads);
     htlr_failure failure = {0};
 #pragma omp parallel num_threads(threads)
     {

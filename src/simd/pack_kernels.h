@@ -122,12 +122,13 @@ static TARGET void combine(const htlr_neighbours *neighbours, const double *pack
     UNROLLED for (int axes = 0; axes <= 3; axes++) {
         if (axes != neighbours->axes)
             continue;
+        const int size = 1 << axes;
         int lanes = 0;
-        UNROLLED for (int g = 0; g < 1 << axes; g++) lanes |= neighbours->lanes[g];
+        UNROLLED for (int g = 0; g < size; g++) lanes |= neighbours->lanes[g];
         if (lanes)
-            combine_orbit(1 << axes, true, neighbours, pack, pack_stride, length, out);
+            combine_orbit(size, true, neighbours, pack, pack_stride, length, out);
         else
-            combine_orbit(1 << axes, false, neighbours, pack, pack_stride, length, out);
+            combine_orbit(size, false, neighbours, pack, pack_stride, length, out);
     }
 }
 
