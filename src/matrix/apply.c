@@ -25,10 +25,10 @@ static bool halo_carries_results(const pass *p) {
     return p->matrix->per_block && p->sweep.transposed;
 }
 
-static htlr_status exchange(const pass *p, const htlr_route *route, htlr_direction direction,
+static htlr_status exchange(const pass *p, const htlr_relay *relay, htlr_direction direction,
                             const htlr_array *array) {
-    HTLR_TRY(htlr_route_begin(route, direction, array, p->sweep.channels));
-    return htlr_route_finish(route, direction, array, p->sweep.channels);
+    HTLR_TRY(htlr_relay_begin(relay, direction, array, p->sweep.channels));
+    return htlr_relay_finish(relay, direction, array, p->sweep.channels);
 }
 
 static void contract(const pass *p, const htlr_stage *stage) {
@@ -38,13 +38,13 @@ static void contract(const pass *p, const htlr_stage *stage) {
 static htlr_status start_halo(const pass *p, const htlr_stage *stage) {
     if (halo_carries_results(p))
         return HTLR_OK;
-    return htlr_route_begin(&stage->halo, HTLR_TO_USERS, &stage->sources, p->sweep.channels);
+    return htlr_relay_begin(&stage->halo, HTLR_TO_USERS, &stage->sources, p->sweep.channels);
 }
 
 static htlr_status finish_halo(const pass *p, const htlr_stage *stage) {
     if (halo_carries_results(p))
         return HTLR_OK;
-    return htlr_route_finish(&stage->halo, HTLR_TO_USERS, &stage->sources, p->sweep.channels);
+    return htlr_relay_finish(&stage->halo, HTLR_TO_USERS, &stage->sources, p->sweep.channels);
 }
 
 static void expand(const pass *p, const htlr_stage *stage, const htlr_region *clusters) {

@@ -44,7 +44,7 @@ static int ascending(const void *a, const void *b) {
     return *(const int *)a - *(const int *)b;
 }
 
-static htlr_route *route_of(htlr_share *share, int i) {
+static htlr_relay *relay_of(htlr_share *share, int i) {
     return i % 2 ? &share->stages[i / 2].lineage : &share->stages[i / 2].halo;
 }
 
@@ -61,8 +61,8 @@ htlr_status htlr_lay_out_share(const htlr_matrix *matrix, int rank, htlr_share *
     if (!peers)
         return share->arena.status;
     for (int i = 0; i < 2 * levels; i++)
-        for (int leg = 0; leg < route_of(share, i)->count; leg++)
-            *peers++ = route_of(share, i)->legs[leg].peer;
+        for (int leg = 0; leg < relay_of(share, i)->count; leg++)
+            *peers++ = relay_of(share, i)->legs[leg].peer;
     qsort(share->peers, count, sizeof *peers, ascending);
     share->peer_count = 0;
     for (int i = 0; i < count; i++)
@@ -89,8 +89,8 @@ static htlr_status connect_ranks(htlr_matrix *matrix) {
         return HTLR_OK;
     HTLR_TRY(htlr_graph_create(comm, share->peer_count, share->peers, &matrix->graph));
     for (int i = 0; i < 2 * matrix->tree.levels; i++)
-        if (route_of(share, i)->rows)
-            HTLR_TRY(htlr_route_connect(route_of(share, i), comm, matrix->graph, share->peer_count,
+        if (relay_of(share, i)->rows)
+            HTLR_TRY(htlr_relay_connect(relay_of(share, i), comm, matrix->graph, share->peer_count,
                                         share->peers, htlr_matrix_batch(matrix) * matrix->parts));
     return HTLR_OK;
 }
@@ -158,7 +158,7 @@ void htlr_matrix_destroy(htlr_matrix *matrix) {
     if (!matrix)
         return;
     for (int i = 0; i < 2 * matrix->tree.levels; i++)
-        htlr_exchange_destroy(route_of(&matrix->share, i)->exchange);
+        htlr_exchange_destroy(relay_of(&matrix->share, i)->exchange);
     htlr_graph_destroy(matrix->graph);
     htlr_arena_release(&matrix->work);
     htlr_arena_release(&matrix->share.arena);

@@ -33,7 +33,7 @@ static tally count_share(const htlr_matrix *matrix, const htlr_share *share,
     t.bytes = t.operator_bytes + t.workspace_bytes;
     for (int level = 0; level < matrix->tree.levels; level++) {
         const htlr_stage *stage = &share->stages[level];
-        const htlr_route *halo = &stage->halo, *lineage = &stage->lineage;
+        const htlr_relay *halo = &stage->halo, *lineage = &stage->lineage;
         t.flops += matrix->parts * stage_flops(stage, block_products[level]);
         t.received +=
             (double)(matrix->parts * (halo->received * halo->rows +

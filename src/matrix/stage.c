@@ -86,14 +86,14 @@ htlr_status htlr_stage_lay_out(const htlr_tree *tree, const htlr_partition *part
     if (maps->coupled) {
         htlr_need need = {.tree = tree, .level = level, .rows = maps->source_rows};
         memcpy(need.reach, maps->reach, sizeof need.reach);
-        HTLR_TRY(htlr_route_find(&need, partition, rank, arena, &stage->halo));
+        HTLR_TRY(htlr_relay_find(&need, partition, rank, arena, &stage->halo));
     }
     if (maps->basis) {
         const htlr_need need = {.tree = tree, .level = level, .rows = maps->basis, .lineage = true};
         const htlr_region children = htlr_needed(&need, &subdomain);
         const htlr_region held = htlr_region_hull(&stage->owned, &children);
         stage->coefficients = htlr_array_of_lines(&held, maps->basis, NULL);
-        HTLR_TRY(htlr_route_find(&need, partition, rank, arena, &stage->lineage));
+        HTLR_TRY(htlr_relay_find(&need, partition, rank, arena, &stage->lineage));
     }
     stage->interior = find_interior(&all, stage);
     for (int i = 0; i < maps->stencil_count; i++)
@@ -134,10 +134,10 @@ int64_t htlr_stage_bind(htlr_stage *stage, int parts, int channels, double *spac
         {&stage->sources.data, stage->numbering.places * pack_rows(maps)},
         {&stage->results.data, stage->numbering.places * stage->results.rows},
         {&stage->coefficients.data, stage->coefficients.numbering.places},
-        {&stage->halo.outgoing, htlr_route_room(&stage->halo) * htlr_max(result_parts, 1)},
-        {&stage->halo.incoming, htlr_route_room(&stage->halo) * htlr_max(result_parts, 1)},
-        {&stage->lineage.outgoing, htlr_route_room(&stage->lineage)},
-        {&stage->lineage.incoming, htlr_route_room(&stage->lineage)},
+        {&stage->halo.outgoing, htlr_relay_room(&stage->halo) * htlr_max(result_parts, 1)},
+        {&stage->halo.incoming, htlr_relay_room(&stage->halo) * htlr_max(result_parts, 1)},
+        {&stage->lineage.outgoing, htlr_relay_room(&stage->lineage)},
+        {&stage->lineage.incoming, htlr_relay_room(&stage->lineage)},
     };
     int64_t used = 0;
     for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++) {

@@ -1,9 +1,9 @@
-/* What one rank holds of one level: its clusters, their arrays, and the routes to other ranks. */
+/* What one rank holds of one level: its clusters, their arrays, and the relays to other ranks. */
 #ifndef HTLR_MATRIX_STAGE_H
 #define HTLR_MATRIX_STAGE_H
 
 #include "matrix/maps.h"
-#include "matrix/route.h"
+#include "matrix/relay.h"
 
 typedef struct htlr_stage {
     const htlr_maps *maps;
@@ -19,8 +19,8 @@ typedef struct htlr_stage {
     htlr_array sources; /* what the blocks read: the members' coefficients; zero off the grid */
     htlr_array results; /* what blocks kept one by one add up */
     htlr_array coefficients; /* the clusters' own: contracted on the way up, then the far field */
-    htlr_route halo;         /* of sources and results */
-    htlr_route lineage;      /* of coefficients, where another rank owns the parent */
+    htlr_relay halo;         /* of sources and results */
+    htlr_relay lineage;      /* of coefficients, where another rank owns the parent */
 
     htlr_neighbours *neighbours[2]; /* for each orbit of each stencil */
 } htlr_stage;
@@ -30,7 +30,7 @@ htlr_status htlr_stage_lay_out(const htlr_tree *tree, const htlr_partition *part
                                int level, const htlr_maps *maps, htlr_arena *arena,
                                htlr_stage *stage);
 
-/* Gives the arrays and routes their room for `channels`, from `space` on, which is zero and aligned
+/* Gives the arrays and relays their room for `channels`, from `space` on, which is zero and aligned
  * to 64 bytes. Returns the number of doubles, and only that if `space` is NULL. */
 int64_t htlr_stage_bind(htlr_stage *stage, int parts, int channels, double *space);
 

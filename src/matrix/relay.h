@@ -1,6 +1,6 @@
 /* Moving regions of an array between neighbouring ranks. */
-#ifndef HTLR_MATRIX_ROUTE_H
-#define HTLR_MATRIX_ROUTE_H
+#ifndef HTLR_MATRIX_RELAY_H
+#define HTLR_MATRIX_RELAY_H
 
 #include "base/arena.h"
 #include "geometry/partition.h"
@@ -24,24 +24,24 @@ typedef struct htlr_leg {
     htlr_region sent, received;
 } htlr_leg;
 
-typedef struct htlr_route {
+typedef struct htlr_relay {
     int count, rows;
     htlr_leg *legs;         /* by ascending peer */
     int64_t sent, received; /* clusters */
     htlr_exchange *exchange;
-    double *outgoing, *incoming; /* each htlr_route_room() doubles for every channel */
-} htlr_route;
+    double *outgoing, *incoming; /* each htlr_relay_room() doubles for every channel */
+} htlr_relay;
 
 /* Local: finds the legs from the geometry, the same way at both ends. */
-htlr_status htlr_route_find(const htlr_need *need, const htlr_partition *partition, int rank,
-                            htlr_arena *arena, htlr_route *route);
+htlr_status htlr_relay_find(const htlr_need *need, const htlr_partition *partition, int rank,
+                            htlr_arena *arena, htlr_relay *relay);
 
-/* Collective. `peers` are the graph's, and include the route's. */
-htlr_status htlr_route_connect(htlr_route *route, MPI_Comm comm, htlr_graph *graph, int peer_count,
+/* Collective. `peers` are the graph's, and include the relay's. */
+htlr_status htlr_relay_connect(htlr_relay *relay, MPI_Comm comm, htlr_graph *graph, int peer_count,
                                const int *peers, int max_width);
 
-static inline int64_t htlr_route_room(const htlr_route *route) {
-    return (route->sent > route->received ? route->sent : route->received) * route->rows;
+static inline int64_t htlr_relay_room(const htlr_relay *relay) {
+    return (relay->sent > relay->received ? relay->sent : relay->received) * relay->rows;
 }
 
 typedef enum htlr_direction {
@@ -50,11 +50,11 @@ typedef enum htlr_direction {
     HTLR_ADD_TO_OWNERS /* the reverse, adding to it */
 } htlr_direction;
 
-/* Collective. The array has a multiple of the route's rows. Both do
- * nothing on a route that is not connected. */
-htlr_status htlr_route_begin(const htlr_route *route, htlr_direction direction,
+/* Collective. The array has a multiple of the relay's rows. Both do
+ * nothing on a relay that is not connected. */
+htlr_status htlr_relay_begin(const htlr_relay *relay, htlr_direction direction,
                              const htlr_array *array, int channels);
-htlr_status htlr_route_finish(const htlr_route *route, htlr_direction direction,
+htlr_status htlr_relay_finish(const htlr_relay *relay, htlr_direction direction,
                               const htlr_array *array, int channels);
 
 #endif

@@ -1,4 +1,4 @@
-#include "matrix/route.h"
+#include "matrix/relay.h"
 
 #include "parallel/collective.h"
 
@@ -12,7 +12,7 @@ typedef struct search {
     const htlr_need *need;
     int rank;
     htlr_region owned, needed;
-    htlr_route *route;
+    htlr_relay *relay;
 } search;
 
 /* Counts the leg, and records it once there is room. */
@@ -25,43 +25,43 @@ static void consider_peer(void *context, int peer, const htlr_region *subdomain)
     const int64_t sent = htlr_region_size(&leg.sent), received = htlr_region_size(&leg.received);
     if (peer == s->rank || (!sent && !received))
         return;
-    if (s->route->legs)
-        s->route->legs[s->route->count] = leg;
-    s->route->count++;
-    s->route->sent += sent;
-    s->route->received += received;
+    if (s->relay->legs)
+        s->relay->legs[s->relay->count] = leg;
+    s->relay->count++;
+    s->relay->sent += sent;
+    s->relay->received += received;
 }
 
-htlr_status htlr_route_find(const htlr_need *need, const htlr_partition *partition, int rank,
-                            htlr_arena *arena, htlr_route *route) {
+htlr_status htlr_relay_find(const htlr_need *need, const htlr_partition *partition, int rank,
+                            htlr_arena *arena, htlr_relay *relay) {
     const htlr_region subdomain = htlr_partition_subdomain(partition, rank);
     search s = {need, rank, htlr_tree_owned(need->tree, need->level, &subdomain),
-                htlr_needed(need, &subdomain), route};
+                htlr_needed(need, &subdomain), relay};
     /* A peer holds the first cell of a needed cluster, of a neighbour, or of a parent. */
     const htlr_region both = htlr_region_hull(&s.owned, &s.needed);
     const htlr_region around = htlr_region_widen(&both, (int64_t[]){1, 1, 1});
     const htlr_region cells = htlr_tree_cells(need->tree, need->level, &around);
-    *route = (htlr_route){0};
+    *relay = (htlr_relay){0};
     htlr_partition_visit(partition, &cells, consider_peer, &s);
-    *route = (htlr_route){.rows = need->rows, .legs = HTLR_TAKE(arena, route->count, htlr_leg)};
-    if (route->legs)
+    *relay = (htlr_relay){.rows = need->rows, .legs = HTLR_TAKE(arena, relay->count, htlr_leg)};
+    if (relay->legs)
         htlr_partition_visit(partition, &cells, consider_peer, &s);
     return arena->status;
 }
 
-htlr_status htlr_route_connect(htlr_route *route, MPI_Comm comm, htlr_graph *graph, int peer_count,
+htlr_status htlr_relay_connect(htlr_relay *relay, MPI_Comm comm, htlr_graph *graph, int peer_count,
                                const int *peers, int max_width) {
     htlr_arena arena = {0};
     int64_t *sent = HTLR_TAKE(&arena, 2 * (int64_t)peer_count, int64_t);
     htlr_status status = htlr_agree(comm, sent ? HTLR_OK : HTLR_ERROR_MEMORY);
     if (status == HTLR_OK) {
         int64_t *received = sent + peer_count;
-        for (int i = 0, leg = 0; i < peer_count && leg < route->count; i++)
-            if (peers[i] == route->legs[leg].peer) {
-                sent[i] = route->rows * htlr_region_size(&route->legs[leg].sent);
-                received[i] = route->rows * htlr_region_size(&route->legs[leg++].received);
+        for (int i = 0, leg = 0; i < peer_count && leg < relay->count; i++)
+            if (peers[i] == relay->legs[leg].peer) {
+                sent[i] = relay->rows * htlr_region_size(&relay->legs[leg].sent);
+                received[i] = relay->rows * htlr_region_size(&relay->legs[leg++].received);
             }
-        status = htlr_exchange_create(graph, sent, received, max_width, &route->exchange);
+        status = htlr_exchange_create(graph, sent, received, max_width, &relay->exchange);
     }
     htlr_arena_release(&arena);
     return status;
@@ -88,25 +88,25 @@ static double *move_region(const htlr_array *array, int channels, const htlr_reg
     return buffer;
 }
 
-htlr_status htlr_route_begin(const htlr_route *route, htlr_direction direction,
+htlr_status htlr_relay_begin(const htlr_relay *relay, htlr_direction direction,
                              const htlr_array *array, int channels) {
     const bool reverse = direction != HTLR_TO_USERS;
-    double *next = route->outgoing;
-    if (!route->exchange)
+    double *next = relay->outgoing;
+    if (!relay->exchange)
         return HTLR_OK;
-    for (const htlr_leg *leg = route->legs; leg < route->legs + route->count; leg++)
+    for (const htlr_leg *leg = relay->legs; leg < relay->legs + relay->count; leg++)
         next = move_region(array, channels, reverse ? &leg->received : &leg->sent, PACK, next);
-    return htlr_exchange_begin(route->exchange, reverse, channels * (array->rows / route->rows),
-                               route->outgoing, route->incoming);
+    return htlr_exchange_begin(relay->exchange, reverse, channels * (array->rows / relay->rows),
+                               relay->outgoing, relay->incoming);
 }
 
-htlr_status htlr_route_finish(const htlr_route *route, htlr_direction direction,
+htlr_status htlr_relay_finish(const htlr_relay *relay, htlr_direction direction,
                               const htlr_array *array, int channels) {
-    double *next = route->incoming;
-    if (!route->exchange)
+    double *next = relay->incoming;
+    if (!relay->exchange)
         return HTLR_OK;
-    HTLR_TRY(htlr_exchange_finish(route->exchange));
-    for (const htlr_leg *leg = route->legs; leg < route->legs + route->count; leg++)
+    HTLR_TRY(htlr_exchange_finish(relay->exchange));
+    for (const htlr_leg *leg = relay->legs; leg < relay->legs + relay->count; leg++)
         next =
             move_region(array, channels, direction == HTLR_TO_USERS ? &leg->received : &leg->sent,
                         direction == HTLR_ADD_TO_OWNERS ? UNPACK_ADDING : UNPACK, next);
