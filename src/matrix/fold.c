@@ -123,7 +123,7 @@ htlr_status htlr_fold_matrix(const htlr_simd_kernels *simd, const htlr_fold *fol
         for (int64_t row = 0; row < rows; row++)
             for (int64_t lane = 0; lane < lanes; lane++)
                 plain[row * HTLR_LANES + lane] = scale * in[(first + lane) * rows + row];
-        simd->fold(fold->axes, fold->rows, fold->members, fold->folded, plain, folded);
+        simd->fold(fold->axes, fold->rows, fold->members, fold->folded, plain, folded, 0);
         for (int64_t row = 0; row < fold->extent; row++)
             memcpy(out + row * count + first, folded + row * HTLR_LANES, lanes * sizeof *out);
     }

@@ -174,23 +174,23 @@ static TARGET void combine_adjacent(int dim, const int64_t strides[3], const dou
     }
 }
 
-INLINE void fold_runs(int size, int rows, const int32_t *from, const int32_t *to, const double *in,
-                      double *out) {
+INLINE void fold_runs(int size, int rows, const int32_t *from, const int32_t *to, const double *in, double *out, int64_t ahead) {
     for (int run = 0; run < rows; run += size)
         for (int lane = 0; lane < HTLR_LANES; lane += WIDTH) {
             vec v[HTLR_MAX_ORBIT];
             UNROLLED for (int g = 0; g < size; g++) v[g] =
                 load(in + (ptrdiff_t)from[run + g] * HTLR_LANES + lane);
             hadamard(size, v);
-            UNROLLED for (int g = 0; g < size; g++)
-                store(out + (ptrdiff_t)to[run + g] * HTLR_LANES + lane, v[g]);
+            UNROLLED for (int g = 0; g < size; g++) {
+if (ahead && !lane) prefetch(out + (ptrdiff_t)(run + g) * HTLR_LANES, ahead);
+store(out + (ptrdiff_t)to[run + g] * HTLR_LANES + lane, v[g]);
+}
         }
 }
 
-static TARGET void fold(int axes, int rows, const int32_t *from, const int32_t *to,
-                        const double *in, double *out) {
+static TARGET void fold(int axes, int rows, const int32_t *from, const int32_t *to, const double *in, double *out, int64_t ahead) {
     UNROLLED for (int constant = 0; constant <= 3; constant++) if (axes == constant)
-        fold_runs(1 << constant, rows, from, to, in, out);
+        fold_runs(1 << constant, rows, from, to, in, out, ahead);
 }
 
 /* ---- unzip and zip ----
