@@ -1,0 +1,13 @@
+add_library(matrix_trials STATIC trial.c)
+target_link_libraries(matrix_trials PUBLIC htlr_test_support)
+
+htlr_add_test(geometry)
+htlr_add_test(polynomials)
+htlr_add_test(paper SOURCES paper.c RANKS 1 3)
+htlr_add_test(properties RANKS 1 2 5)
+htlr_add_test(ranks RANKS 2 3 4 5 6 7 8 13 28)
+htlr_add_test(tolerance RANKS 2)
+htlr_add_test(limits RANKS 1 3)
+foreach(name paper properties ranks tolerance limits)
+  target_link_libraries(test_${name} PRIVATE matrix_trials)
+endforeach()

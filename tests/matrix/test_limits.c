@@ -1,0 +1,140 @@
+/* What K costs, and what it refuses. */
+#include <math.h>
+#include <stdlib.h>
+
+#include "trial.h"
+
+static double built_figure(const trial *t, htlr_figure figure) {
+    htlr_operator *op = trial_operator(t, MPI_COMM_WORLD);
+    double value = 0;
+    assert_ok(htlr_operator_figure(op, figure, &value));
+    htlr_operator_destroy(op);
+    return value;
+}
+
+static double planned_figure(const trial *t, int ranks, htlr_figure figure) {
+    htlr_problem *problem = trial_problem(t);
+    double value = 0;
+    assert_ok(htlr_plan(problem, ranks, 1, &figure, &value));
+    htlr_problem_destroy(problem);
+    return value;
+}
+
+static void check_refusal(const trial *t, int64_t memory_limit, htlr_status status,
+                          const char *words) {
+    htlr_problem *problem = trial_problem(t);
+    htlr_operator *op = NULL;
+    assert_ok(htlr_problem_set_memory_limit(problem, memory_limit));
+    assert_refused(htlr_operator_create(MPI_COMM_WORLD, problem, &op), status, words);
+    assert_null(op);
+    htlr_problem_destroy(problem);
+}
+
+/* A thousandth of what the paper's blocks take at these sizes. */
+static void pooled_storage_is_small(void **state) {
+    (void)state;
+    const trial trials[] = {{{8192, 8192}, .name = "gaussian", .tucker_rank = 8, 16, HTLR_WEAK},
+                            {{4096, 4096}, .name = "laplace", .tucker_rank = 8, 16, HTLR_STRONG},
+                            {{512, 512, 512}, .name = "gaussian", .tucker_rank = 4, 4, HTLR_WEAK},
+                            {{128, 128, 128}, .name = "laplace", .tucker_rank = 4, 4, HTLR_STRONG}};
+    const double bounds[] = {170e6, 370e6, 590e6, 210e6};
+    for (int i = world_rank(); i < 4; i += world_size())
+        assert_at_most(planned_figure(&trials[i], 1, HTLR_FIGURE_OPERATOR_BYTES), bounds[i]);
+}
+
+static void a_rank_does_not_grow_with_the_grid(void **state) {
+    (void)state;
+    const trial small = {{512, 512, 512}, .name = "laplace", .tolerance = 3e-4};
+    const trial large = {{2048, 2048, 2048}, .name = "laplace", .tolerance = 3e-4};
+    const trial uneven = {{1000, 1000, 600}, .name = "laplace", .tolerance = 3e-4};
+    const htlr_figure figures[] = {HTLR_FIGURE_MAX_BYTES_PER_RANK, HTLR_FIGURE_MAX_RECEIVED_VALUES};
+    for (int i = world_rank(); i < 2; i += world_size())
+        assert_at_most(planned_figure(&large, 4096, figures[i]),
+                       1.25 * planned_figure(&small, 64, figures[i]));
+    if (world_rank() == world_size() - 1)
+        assert_at_most(planned_figure(&uneven, 112, HTLR_FIGURE_IMBALANCE), 1.1);
+}
+
+static double complex ripple(int dim, const double x[3], const double y[3]) {
+    (void)dim;
+    return cos(3 * distance(x, y)) * (1 + x[0]);
+}
+
+/* Dense blocks of the smallest leaves alone would take 72 operations an unknown if pooled, and 576
+ * bytes if not. */
+static void a_smooth_kernel_has_no_near_field(void **state) {
+    (void)state;
+    const trial pooled = {{256, 256}, .name = "gaussian", .tolerance = 1e-8};
+    const trial general = {{128, 128}, .formula = ripple, .tolerance = 1e-6};
+    assert_at_most(built_figure(&pooled, HTLR_FIGURE_FLOPS) / (256 * 256), 40);
+    assert_at_most(built_figure(&general, HTLR_FIGURE_OPERATOR_BYTES) / (128 * 128), 300);
+}
+
+static void a_symmetric_kernel_keeps_half(void **state) {
+    (void)state;
+    trial t = {{96, 96}, .formula = weighted, .tolerance = 1e-4};
+    const double whole = built_figure(&t, HTLR_FIGURE_OPERATOR_BYTES);
+    t.declarations = SYMMETRIC;
+    assert_at_most(built_figure(&t, HTLR_FIGURE_OPERATOR_BYTES), 0.62 * whole);
+}
+
+static void what_will_not_fit_is_refused_with_its_size(void **state) {
+    (void)state;
+    const trial trials[] = {
+        {{256, 256}, .formula = drifting, .tolerance = 1e-6},
+        {{512, 512},
+         .name = "laplace",
+         .tucker_rank = 8,
+         16,
+         HTLR_STRONG,
+         0,
+         HTLR_STORAGE_PER_BLOCK},
+        {{64, 64, 64}, .name = "laplace", .tucker_rank = 16, 16, HTLR_STRONG},
+        {{512, 512}, .name = "laplace", .tucker_rank = 4, 512, HTLR_STRONG},
+        {{512, 512}, .name = "laplace", .tucker_rank = 1, 1, HTLR_STRONG, 1e-6}};
+    for (size_t i = 0; i < sizeof trials / sizeof *trials; i++)
+        check_refusal(&trials[i], 24 << 20, HTLR_ERROR_TOO_LARGE, "it needs");
+}
+
+/* Rough on a small disc of targets that no anchor is likely to lie in. */
+static double complex blemished(int dim, const double x[3], const double y[3]) {
+    return gaussian(dim, x, y) * (hypot(x[0] - 0.37, x[1] - 0.61) < 0.03 ? 2 : 1);
+}
+
+static void never_misses_its_tolerance_in_silence(void **state) {
+    (void)state;
+    check_refusal(&(trial){{1024, 1024}, .name = "helmholtz:k=3000", .tolerance = 1e-6}, 0,
+                  HTLR_ERROR_ACCURACY, "oscillates");
+    check_refusal(&(trial){{128, 128}, .formula = blemished, .tolerance = 1e-6}, 0,
+                  HTLR_ERROR_ACCURACY, "reached about");
+}
+
+static double complex spoiled_on_the_last_rank(int dim, const double x[3], const double y[3]) {
+    return world_rank() == world_size() - 1 && distance(x, y) > 0.3 ? NAN : gaussian(dim, x, y);
+}
+
+static void a_nan_on_one_rank_fails_on_all(void **state) {
+    (void)state;
+    for (int i = 0; i < 4; i++) {
+        const trial t = {{48, 48},
+                         .formula = spoiled_on_the_last_rank,
+                         NULL,
+                         i % 2 ? INVARIANT : 0,
+                         i / 2 ? 1e-4 : 0,
+                         3,
+                         4,
+                         HTLR_STRONG};
+        check_refusal(&t, 0, HTLR_ERROR_KERNEL, "kernel");
+    }
+}
+
+int main(void) {
+    const struct CMUnitTest tests[] = {cmocka_unit_test(pooled_storage_is_small),
+                                       cmocka_unit_test(a_rank_does_not_grow_with_the_grid),
+                                       cmocka_unit_test(a_smooth_kernel_has_no_near_field),
+                                       cmocka_unit_test(a_symmetric_kernel_keeps_half),
+                                       cmocka_unit_test(what_will_not_fit_is_refused_with_its_size),
+                                       cmocka_unit_test(never_misses_its_tolerance_in_silence),
+                                       cmocka_unit_test(a_nan_on_one_rank_fails_on_all)};
+    return RUN_ON_ALL_RANKS(tests);
+}

@@ -1,0 +1,247 @@
+/* The promise of a tolerance, against direct sums: on the whole of K, and on a small patch. */
+#include <math.h>
+
+#include <stdlib.h>
+
+#include "base/numbers.h"
+#include "trial.h"
+
+enum { VECTORS = 8, COLUMNS = 96, PATCH = 32 };
+
+/* K0 by its integral over t of exp(-z cosh t); the trapezoidal rule converges geometrically. */
+static double bessel_k0(double z) {
+    double sum = 0.5 * exp(-z);
+    for (int i = 1; z * (cosh(0.125 * i) - 1) < 40; i++)
+        sum += exp(-z * cosh(0.125 * i));
+    return 0.125 * sum;
+}
+
+static double yukawa(int dim, double kappa, double r) {
+    return dim == 2 ? bessel_k0(kappa * r) / (2 * M_PI) : exp(-kappa * r) / (4 * M_PI * r);
+}
+
+static double complex helmholtz(int dim, double k, double r) {
+    return dim == 2 ? 0.25 * I * (j0(k * r) + I * y0(k * r)) : cexp(I * k * r) / (4 * M_PI * r);
+}
+
+#define RADIAL(name, value)                                                                        \
+    static double complex name(int dim, const double x[3], const double y[3]) {                    \
+        const double r = distance(x, y);                                                           \
+        (void)dim;                                                                                 \
+        return (value);                                                                            \
+    }
+
+RADIAL(yukawa_3, yukawa(dim, 3, r))
+RADIAL(yukawa_300, yukawa(dim, 300, r))
+RADIAL(helmholtz_63, helmholtz(dim, 63, r)) /* ten wavelengths across */
+RADIAL(helmholtz_26, helmholtz(dim, 26, r)) /* four */
+RADIAL(matern_1, exp(-r / 0.3))
+RADIAL(matern_3, (1 + sqrt(3) * r / 0.1) * exp(-sqrt(3) * r / 0.1))
+RADIAL(matern_5, (1 + sqrt(5) * r + 5 * r * r / 3) * exp(-sqrt(5) * r))
+RADIAL(gaussian_003, exp(-r *r / (2 * 0.03 * 0.03)))
+RADIAL(gaussian_0002, exp(-r *r / (2 * 0.002 * 0.002)))
+RADIAL(wendland, pow(fmax(1 - r / 0.2, 0), 4) * (1 + 4 * r / 0.2))
+RADIAL(top_hat, r < 0.1234)
+RADIAL(zero, 0 * r)
+RADIAL(chirp, cexp(2 * I * r * r)) /* smooth and complex */
+
+static double complex bump(int dim, const double x[3], const double y[3]) {
+    const double u = x[0] - y[0] - 0.3, v = x[1] - y[1] + 0.17, w = x[2] - y[2];
+    (void)dim;
+    return exp(-pow((u + v) / 0.08, 2) - pow((u - v) / 0.02, 2) - pow(w / 0.1, 2));
+}
+
+/* One cell wide and far from x = y: no samples would find it. */
+static double complex needle(int dim, const double x[3], const double y[3]) {
+    return gaussian(dim, x, y) +
+           exp(-(pow(x[0] - y[0] - 0.55, 2) + pow(x[1] - y[1] - 0.41, 2)) / 1e-5);
+}
+
+static double complex smooth_general(int dim, const double x[3], const double y[3]) {
+    return gaussian(dim, x, y) * cos(3 * x[0] * y[1]);
+}
+
+/* Not a number outside the unit box. */
+static double complex boxed(int dim, const double x[3], const double y[3]) {
+    return laplace(dim, x, y) * (x[0] < 0 || x[0] > 1 || y[1] < 0 || y[1] > 1 ? NAN : 1 + x[0]);
+}
+
+/* Random vectors on random columns: the two norms are estimates of the Frobenius norms. */
+static double whole_error(const trial *t, htlr_operator *op) {
+    const int64_t size = trial_size(t);
+    double complex *x = normal_vectors(t, VECTORS, 1);
+    for (int64_t i = 0; i < VECTORS * size; i++)
+        x[i] *= htlr_random_uniform(2, i % size) * (double)size < COLUMNS;
+    double complex *y = whole_product(op, MPI_COMM_WORLD, HTLR_FORWARD, VECTORS, x);
+    double complex *expected = direct_product(t, op, MPI_COMM_WORLD, HTLR_FORWARD, VECTORS, x);
+    const double error = relative_error(VECTORS * size, y, expected);
+    free(x);
+    free(y);
+    free(expected);
+    return error;
+}
+
+/* On a 32 x 32 patch about the middle of a plane, where the largest clusters meet. */
+static double patch_error(const trial *t, htlr_operator *op) {
+    enum { CELLS = PATCH * PATCH };
+    const int64_t size = trial_size(t), rows = size / t->shape[0];
+    int64_t cells[CELLS];
+    double complex *normal = normal_vectors(t, 1, 3), *x = calloc(size, sizeof *x);
+    double complex *diagonal = whole_diagonal(op, MPI_COMM_WORLD), got[CELLS], expected[CELLS];
+    for (int i = 0; i < CELLS; i++) {
+        cells[i] = (t->shape[0] / 2 - 13 + i / PATCH) * rows +
+                   (t->shape[1] / 2 - 19 + i % PATCH) * (rows / t->shape[1]);
+        x[cells[i]] = normal[i];
+    }
+    double complex *y = whole_product(op, MPI_COMM_WORLD, HTLR_FORWARD, 1, x);
+    for (int i = 0; i < CELLS; i++) {
+        got[i] = y[cells[i]];
+        expected[i] = 0;
+        for (int j = world_rank(); j < CELLS; j += world_size())
+            expected[i] +=
+                (i == j ? diagonal[cells[i]] : trial_entry(t, cells[i], cells[j])) * normal[j];
+    }
+    MPI_Allreduce(MPI_IN_PLACE, expected, 2 * CELLS, MPI_DOUBLE, MPI_SUM, MPI_COMM_WORLD);
+    free(normal);
+    free(x);
+    free(y);
+    free(diagonal);
+    return relative_error(CELLS, got, expected);
+}
+
+/* The sanitizers are slow, so they see every fifth case. */
+static bool in_this_build(void) {
+#ifdef HTLR_SANITIZE
+    static int cases;
+    return cases++ % 5 == 1;
+#else
+    return true;
+#endif
+}
+
+static void check_promise(const trial *t, bool on_whole, bool on_patch) {
+    if (!in_this_build())
+        return;
+    htlr_operator *op = trial_operator(t, MPI_COMM_WORLD);
+    if (on_whole)
+        assert_at_most(whole_error(t, op), t->tolerance);
+    if (on_patch)
+        assert_at_most(patch_error(t, op), 10 * t->tolerance);
+    htlr_operator_destroy(op);
+}
+
+static const trial built_in[] = {
+    {.formula = laplace, "laplace"},
+    {.formula = gaussian, "gaussian"},
+    {.formula = gaussian_003, "gaussian:sigma=0.03"},
+    {.formula = gaussian_0002, "gaussian:sigma=0.002"},
+    {.formula = yukawa_3, "yukawa:kappa=3"},
+    {.formula = yukawa_300, "yukawa:kappa=300"},
+    {.formula = matern_1, "matern:nu=0.5,length=0.3"},
+    {.formula = matern_3, "matern:nu=1.5,length=0.1"},
+    {.formula = matern_5, "matern:nu=2.5,length=1"},
+};
+
+static void sweep(trial t, const int64_t shape[3], const double *tolerances) {
+    for (int k = 0; k < 3; k++)
+        t.shape[k] = shape[k];
+    for (; *tolerances > 0; tolerances++) {
+        t.tolerance = *tolerances;
+        check_promise(&t, true, shape[0] >= 40 && shape[1] >= 40);
+    }
+}
+
+static void built_in_kernels_in_2d(void **state) {
+    (void)state;
+    const double tolerances[] = {1e-2, 1e-7, 1e-12, 0};
+    const int64_t shape[3] = {131, 97};
+    for (size_t i = 0; i < sizeof built_in / sizeof *built_in; i++)
+        sweep(built_in[i], shape, tolerances);
+    sweep((trial){.formula = helmholtz_63, "helmholtz:k=63", COMPLEX}, shape, tolerances);
+}
+
+static void built_in_kernels_in_3d(void **state) {
+    (void)state;
+    const double tolerances[] = {1e-3, 1e-6, 0};
+    const int64_t shape[3] = {24, 40, 29};
+    for (size_t i = 0; i < sizeof built_in / sizeof *built_in; i++)
+        sweep(built_in[i], shape, tolerances);
+    sweep((trial){.formula = helmholtz_26, "helmholtz:k=26", COMPLEX}, shape, tolerances);
+    sweep(built_in[0], (int64_t[3]){21, 30, 25}, (double[]){1e-12, 0});
+}
+
+static void hard_invariant_kernels(void **state) {
+    (void)state;
+    const trial trials[] = {
+        {.formula = wendland, .declarations = INVARIANT},
+        {.formula = top_hat, .declarations = INVARIANT},
+        {.formula = zero, .declarations = INVARIANT},
+        {.formula = needle, .declarations = INVARIANT},
+        {.formula = chirp, .declarations = INVARIANT | COMPLEX},
+        {.formula = skewed, .declarations = INVARIANT | COMPLEX},
+        {.lower = {1e3, -5}, {1e3 + 40, -4.5}, laplace, "laplace"},
+    };
+    for (size_t i = 0; i < sizeof trials / sizeof *trials; i++)
+        sweep(trials[i], (int64_t[3]){200, 136}, (double[]){1e-4, 1e-9, 0});
+    /* The bump has underflowed to nothing on a patch. */
+    check_promise(&(trial){{200, 136}, .formula = bump, NULL, INVARIANT, 1e-8}, true, false);
+    check_promise(&(trial){{24, 21, 13}, .formula = bump, NULL, INVARIANT, 1e-4}, true, false);
+    check_promise(&(trial){{30, 27, 22}, .formula = wendland, NULL, INVARIANT, 1e-5}, true, false);
+    check_promise(&(trial){{1000, 8}, .formula = laplace, "laplace", 0, 1e-8}, true, false);
+    check_promise(&(trial){{5001}, .formula = laplace, NULL, INVARIANT, 1e-10}, true, false);
+}
+
+static void general_kernels(void **state) {
+    (void)state;
+    const trial trials[] = {
+        {.formula = drifting},
+        {.formula = weighted, .declarations = SYMMETRIC},
+        {.formula = smooth_general},
+        {.formula = boxed},
+        {.formula = wendland},
+        {.formula = zero},
+        {.formula = skewed, .declarations = COMPLEX},
+    };
+    for (size_t i = 0; i < sizeof trials / sizeof *trials; i++)
+        sweep(trials[i], (int64_t[3]){67, 50}, (double[]){1e-3, 1e-8, 0});
+    check_promise(&(trial){{160, 129}, .formula = drifting, .tolerance = 1e-6}, true, true);
+    check_promise(&(trial){{19, 20, 13}, .formula = drifting, .tolerance = 1e-4}, true, false);
+    check_promise(&(trial){{67, 50}, .formula = bump, .tolerance = 1e-6}, true, false);
+}
+
+/* Here the fine levels are next to nothing in the norm of the whole. */
+static void patches_of_large_grids(void **state) {
+    (void)state;
+    for (size_t i = 0; i < sizeof built_in / sizeof *built_in; i++) {
+        trial t = built_in[i];
+        t.shape[0] = 1024;
+        t.shape[1] = 1001;
+        t.tolerance = i % 2 ? 1e-4 : 1e-8;
+        check_promise(&t, false, true);
+    }
+    check_promise(&(trial){{96, 96, 80}, .formula = laplace, "laplace", 0, 3e-4}, false, true);
+}
+
+static void both_storages_give_one_product(void **state) {
+    (void)state;
+    trial t = {{70, 45}, .formula = helmholtz_26, "helmholtz:k=26", COMPLEX, 1e-4};
+    double complex *x = normal_vectors(&t, 1, 5), *y[2];
+    for (int per_block = 0; per_block < 2; per_block++) {
+        t.storage = per_block ? HTLR_STORAGE_PER_BLOCK : HTLR_STORAGE_AUTO;
+        htlr_operator *op = trial_operator(&t, MPI_COMM_WORLD);
+        y[per_block] = whole_product(op, MPI_COMM_WORLD, HTLR_FORWARD, 1, x);
+        htlr_operator_destroy(op);
+    }
+    assert_at_most(relative_error(trial_size(&t), y[1], y[0]), 1e-13);
+    free(x);
+    free(y[0]);
+    free(y[1]);
+}
+
+int main(void) {
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(built_in_kernels_in_2d), cmocka_unit_test(built_in_kernels_in_3d),
+        cmocka_unit_test(hard_invariant_kernels), cmocka_unit_test(general_kernels),
+        cmocka_unit_test(patches_of_large_grids), cmocka_unit_test(both_storages_give_one_product)};
+    return RUN_ON_ALL_RANKS(tests);
+}
