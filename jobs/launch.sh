@@ -30,7 +30,10 @@ choose_launcher() {
     srun)
         # As few nodes as hold the ranks. srun does not inherit --cpus-per-task from sbatch.
         launcher=(srun --ntasks="$ranks" --nodes=$(((ranks * SLURM_JOB_NUM_NODES - 1) / tasks + 1))
-            --cpus-per-task="$cores_per_task" --cpu-bind=cores --kill-on-bad-exit=1)
+            --cpus-per-task="$cores_per_task" --cpu-bind=cores)
+        # When a rank dies, PMIx kills the others at once, and --wait backs it up. Slurm's own
+        # answer would hold that up with a SIGTERM, on which a solve waits for the dead rank.
+        launcher+=(--kill-on-bad-exit=0 --wait=30)
         if [[ -z ${SLURM_MPI_TYPE:-} && $(srun --mpi=list 2>&1) == *pmix* ]]; then
             launcher+=(--mpi=pmix)
         fi

@@ -168,8 +168,8 @@ class Snippets(unittest.TestCase):
 
     def test_every_block_names_a_known_language(self):
         for page in PAGES:
-            self.assertLessEqual({tag for tag, _ in FENCE.findall(page.read_text())},
-                                 {"c", "fortran", "python", "cmake", "sh", "text", "json", ""}, page)
+            for tag, _ in FENCE.findall(page.read_text()):
+                self.assertIn(tag, ("c", "fortran", "python", "cmake", "sh", "text", "json", ""))
 
     def test_links(self):
         for page in PAGES:

@@ -73,7 +73,7 @@ endless=(--grid 512x512 --kernel laplace --rhs random --precond none --rtol 1e-1
 # The process ids of the running job's ranks.
 ranks_of_job() {
     local pid
-    for pid in $(scontrol listpids "$job" 2>/dev/null | awk 'NR > 1 { print $1 }'); do
+    for pid in $(awk 'NR > 1 { print $1 }' <(scontrol listpids "$job" 2>/dev/null || true)); do
         [[ ! /proc/$pid/exe -ef $HTLR ]] || echo "$pid"
     done
 }
@@ -116,7 +116,7 @@ ends_when_a_rank_is_killed() {
     echo "an earlier result" >u.npy
     start_endless_solve
     kill -KILL "$(ranks_of_job | tail -n 1)"
-    wait_for 20 queue_is_empty
+    wait_for 10 queue_is_empty
     ends_as FAILED
     [[ $(<u.npy) == "an earlier result" ]]
 }
