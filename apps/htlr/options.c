@@ -21,7 +21,7 @@ const option_spec option_specs[OPTION_COUNT] = {
     [OPT_METHOD] = {"method", "gmres|cg|dense", KIND_CHOICE, SOLVE,
                     "cg needs a positive definite A, dense a small one (gmres)"},
     [OPT_RTOL] = {"rtol", "R", KIND_POSITIVE, SOLVE, "stop at |f - A u| <= R |f| (1e-8)"},
-    [OPT_MAX_ITER] = {"max-iter", "M", KIND_COUNT, SOLVE, "the most iterations (1000)"},
+    [OPT_MAX_ITER] = {"max-iter", "M", KIND_COUNT, SOLVE, "the most iterations (5000)"},
     [OPT_RESTART] = {"restart", "M", KIND_COUNT, SOLVE,
                      "iterations between restarts of GMRES (100, if they fit)"},
     [OPT_PRECOND] = {"precond", "auto|none|multilevel", KIND_CHOICE, SOLVE,

@@ -77,6 +77,16 @@ static htlr_status deliver(job *work, htlr_status outcome, double setup_seconds,
     return report_end();
 }
 
+/* The solver found, before it began, that it could not converge. There is no iterate to write. */
+static htlr_status report_no_attempt(job *work, double seconds) {
+    TRY(job_report(work, NAN));
+    report_number("iterations", 0);
+    report_number("residual", NAN);
+    report_truth("converged", false);
+    report_number("solve_seconds", seconds);
+    return report_end();
+}
+
 htlr_status run_solve(job *work) {
     if (number_or(&work->opts, OPT_RTOL, 0) >= 1)
         return REFUSE("--rtol is relative to the right-hand side, and must be below 1");
@@ -88,8 +98,11 @@ htlr_status run_solve(job *work) {
 
     progress_step("setting up the solver");
     const double started = MPI_Wtime();
-    TRY(library(htlr_solver_setup(work->solver)));
+    const htlr_status readiness = library(htlr_solver_setup(work->solver));
     const double setup_seconds = largest(MPI_Wtime() - started);
+    if (readiness == HTLR_ERROR_CONVERGENCE && given(&work->opts, OPT_JSON))
+        TRY(report_no_attempt(work, setup_seconds));
+    TRY(readiness);
     catch_signals();
     const htlr_status outcome =
         library(htlr_solve(work->solver, work->scalar, work->vectors, work->given, work->sought));

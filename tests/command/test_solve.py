@@ -60,6 +60,11 @@ class Solve(CommandTest):
         self.assertAlmostEqual(report["residual"] / second, 1, places=5)
         self.assertLess(second, first / 2)
 
+    def test_a_solve_that_cannot_start_reports_that_and_writes_nothing(self):
+        report = self.report(f"{LAPLACE} --left 1+x1 --method cg --rhs 1 --out u.npy", status=3)
+        self.assertEqual((report["converged"], report["residual"]), (False, None))
+        self.assertEqual(list(self.folder.iterdir()), [])
+
     def test_check_shows_a_tolerance_that_is_too_loose(self):
         result = self.htlr("solve --grid 48x48 --kernel laplace --tol 1e-3 --rhs random "
                            "--out u.npy --check 50")
