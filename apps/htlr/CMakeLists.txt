@@ -5,6 +5,7 @@ if(NOT MUPARSER_INCLUDE_DIR OR NOT MUPARSER_LIBRARY)
   return()
 endif()
 
+find_package(Threads REQUIRED)
 file(GLOB sources CONFIGURE_DEPENDS *.c)
 add_executable(htlr_command ${sources})
 set_target_properties(htlr_command PROPERTIES OUTPUT_NAME htlr
@@ -13,5 +14,5 @@ target_include_directories(htlr_command SYSTEM PRIVATE ${MUPARSER_INCLUDE_DIR})
 target_compile_definitions(htlr_command PRIVATE
                            "BUILD_WORDS=\"$<CONFIG>, ${CMAKE_C_COMPILER_ID} ${CMAKE_C_COMPILER_VERSION}\"")
 target_link_libraries(htlr_command PRIVATE htlr::htlr ${MUPARSER_LIBRARY} OpenMP::OpenMP_C
-                                           LAPACK::LAPACK ${CMAKE_DL_LIBS} m)
+                                           Threads::Threads LAPACK::LAPACK ${CMAKE_DL_LIBS} m)
 install(TARGETS htlr_command)

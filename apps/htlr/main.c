@@ -83,7 +83,7 @@ int main(int argc, char **argv) {
 
     job work = {0};
     const htlr_status status = agree(run(&work, argc - 1, argv + 1));
-    progress_clear();
+    progress_end();
     if (status != HTLR_OK && world_rank() == 0)
         (void)fprintf(stderr, "htlr: %s\n", cause());
     (void)fflush(stdout);

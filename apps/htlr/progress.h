@@ -1,5 +1,5 @@
 /* What rank 0 says on standard error while it works: one line that is redrawn on a terminal, and
- * plain lines now and then in a log. Short work says nothing. */
+ * plain lines now and then in a log. Short work leaves no trace. */
 #ifndef HTLR_COMMAND_PROGRESS_H
 #define HTLR_COMMAND_PROGRESS_H
 
@@ -14,8 +14,8 @@ void progress_step(const char *what);
 /* An htlr_progress_fn. */
 void progress_of_library(void *context, const char *stage, double fraction);
 
-/* Takes the line off the terminal, before anything else is printed. */
-void progress_clear(void);
+/* Takes the line off the terminal, before the report or the cause. Safe to repeat. */
+void progress_end(void);
 
 void warn(const char *format, ...) __attribute__((format(printf, 1, 2)));
 

@@ -15,7 +15,7 @@ static struct {
 void report_begin(const options *opts) {
     state.json = given(opts, OPT_JSON);
     state.printing = world_rank() == 0 && (state.json || !given(opts, OPT_QUIET));
-    progress_clear();
+    progress_end();
     if (state.printing && state.json)
         printf("{");
 }

@@ -1,12 +1,13 @@
 #include <inttypes.h>
 #include <math.h>
 #include <signal.h>
+#include <stdatomic.h>
 
 #include "job.h"
 #include "progress.h"
 #include "report.h"
 
-static volatile sig_atomic_t stop_asked;
+static atomic_int stop_asked; /* any thread may get the signal */
 
 static void ask_to_stop(int signal_number) {
     (void)signal_number;
