@@ -133,9 +133,16 @@ htlr_status job_open(job *work, option input) {
 
 /* ---- The operator and its vectors ---- */
 
-/* The vectors given and sought, and a third copy on its way to or from a file. */
+/* The vectors given and sought, a copy on its way to or from a file, and that copy as text. */
+static int copies_of_vectors(const job *work) {
+    const char *out = work->opts.text[OPT_OUT];
+    if (out && (has_extension(out, ".csv") || has_extension(out, ".txt")))
+        return 6;
+    return out || work->input.kind == SOURCE_FILE ? 3 : 2;
+}
+
 static htlr_status require_room(const job *work, double local_size, double taken) {
-    const int copies = given(&work->opts, OPT_OUT) || work->input.kind == SOURCE_FILE ? 3 : 2;
+    const int copies = copies_of_vectors(work);
     const double needed = taken + copies * local_size * (double)work->vectors *
                                       scalar_width(work->scalar) * sizeof(double);
     const double room = (double)htlr_machine_resource(work->machine, HTLR_RESOURCE_MEMORY_BYTES);

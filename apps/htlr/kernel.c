@@ -6,28 +6,35 @@
 #include <stdio.h>
 #include <string.h>
 
-/* Whether the formula is finite at x = y, and tends to that value: "r > 0 ? 1/r : 0" does not. */
-static bool is_finite_on_diagonal(expression *formula, const domain *space) {
-    enum { POINTS = 512 };
+enum { POINTS = 512 };
+
+/* The formula at points spread over the box, with y this fraction of the box away from x. */
+static bool sample(expression *formula, const domain *space, double away, double *values) {
     static const double steps[] = {0.8191725133961645, 0.6710436067037893, 0.5497004779019703};
-    double x[3 * POINTS], y[3 * POINTS], on[2 * POINTS] = {0}, near[2 * POINTS] = {0};
+    double x[3 * POINTS], y[3 * POINTS];
     for (int k = 0; k < space->dim; k++)
         for (int i = 0; i < POINTS; i++) {
             const double side = space->upper[k] - space->lower[k];
             x[k * POINTS + i] = space->lower[k] + side * fmod(0.5 + i * steps[k], 1);
-            y[k * POINTS + i] = x[k * POINTS + i] + side * (i >> k & 1 ? 1e-9 : -1e-9);
+            y[k * POINTS + i] = x[k * POINTS + i] + side * (i >> k & 1 ? away : -away);
         }
-    if (expression_evaluate(formula, space->dim, POINTS, x, x, on) != 0 ||
-        expression_evaluate(formula, space->dim, POINTS, x, y, near) != 0)
+    return expression_evaluate(formula, space->dim, POINTS, x, y, values) == 0;
+}
+
+/* Whether the formula is finite at x = y, and tends to that value: "r > 0 ? 1/r : 0" does not. */
+static bool is_finite_on_diagonal(expression *formula, const domain *space) {
+    double on[2 * POINTS] = {0}, near[2 * POINTS] = {0}, far[2 * POINTS] = {0};
+    if (!sample(formula, space, 0, on) || !sample(formula, space, 1e-9, near) ||
+        !sample(formula, space, 1e-2, far))
         return false;
     double size = 0, jump = 0;
     for (int i = 0; i < 2 * POINTS; i++) {
         if (!isfinite(on[i]) || !isfinite(near[i]))
             return false;
-        size = fmax(size, fabs(on[i]));
+        size = fmax(size, fmax(fabs(on[i]), isfinite(far[i]) ? fabs(far[i]) : 0));
         jump = fmax(jump, fabs(on[i] - near[i]));
     }
-    return jump <= 1e-3 * size + 1e-6;
+    return jump <= 1e-3 * size;
 }
 
 static htlr_status use_expression(const options *opts, const domain *space, htlr_problem *problem,

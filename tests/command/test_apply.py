@@ -67,6 +67,11 @@ class Apply(CommandTest):
         self.assertGreater(reports[2]["operator_bytes"], 2 * reports[0]["operator_bytes"])
         self.assertEqual(reports[2]["threads"], 3)
 
+    def test_a_guarded_singularity_gets_its_cell_integral(self):
+        self.report("apply --grid 20x20 --kernel-expr 'r>0 ? -1e-20*log(r)/(2*pi) : 0' --tol 1e-10 "
+                    "--in 1e20 --out f.npy")
+        self.assert_close(self.load("f.npy").ravel(), laplace_on_square(20).sum(axis=1), 1e-9)
+
     def test_expressions_are_evaluated_at_the_cell_centres(self):
         x, _ = centres((9001,), [(1, 3)])
         self.report("apply --grid 9001 --box 1:3 --kernel-expr 0 --diag 'x1>=2 ? -x1^2 : log(x1)' "
