@@ -331,7 +331,8 @@ static htlr_status plan_chunks(building *b) {
     const int64_t clusters = htlr_region_size(owned), *reach = b->stage->maps->reach;
     double products = 0;
     const double bytes = htlr_blocks_estimate(b->maker.scheme, b->stage, &products);
-    b->chunk_clusters = htlr_ceil_div(clusters, llround(fmax(bytes / CHUNK_BYTES, FEWEST_CHUNKS)));
+    const int64_t chunks = htlr_max((int64_t)(bytes / CHUNK_BYTES), FEWEST_CHUNKS);
+b->chunk_clusters = htlr_max(htlr_ceil_div(clusters, chunks), 1);
     const int64_t span =
         (reach[0] * htlr_region_side(owned, 1) + reach[1]) * htlr_region_side(owned, 2) + reach[2];
     b->blocks->count = htlr_ceil_div(clusters, b->chunk_clusters);

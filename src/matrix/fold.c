@@ -61,17 +61,19 @@ static void list_runs(const htlr_scheme *scheme, int level, unsigned axes, htlr_
 }
 
 /* The children of a leaf are taken to be the leaf itself. */
-static void sort_by_child(const htlr_region *members, bool leaf, htlr_fold *fold) {
-    const int children = leaf ? 1 : (int)htlr_region_size(members), size = fold->rows / children;
+static void sort_by_child(const htlr_region *members, int member_rows, bool leaf, htlr_fold *fold) {
+    const int children = leaf ? 1 : (int)htlr_region_size(members),
+              size = leaf ? fold->rows : member_rows;
     fold->segment = (int)htlr_ceil_div(size, HTLR_PANEL) * HTLR_PANEL;
     fold->extent = children * fold->segment;
-    for (int entry = 0; entry < fold->rows; entry++) {
-        const int child = entry / size, j = entry % size;
-        fold->members[entry] =
-            leaf ? j
-                 : (int32_t)htlr_member_row(members, size, htlr_region_index(members, child), j);
-        fold->folded[entry] = child * fold->segment + j;
-    }
+    for (int child = 0, entry = 0; child < children; child++)
+        for (int j = 0; j < size; j++, entry++) {
+            fold->members[entry] =
+                leaf
+                    ? j
+                    : (int32_t)htlr_member_row(members, size, htlr_region_index(members, child), j);
+            fold->folded[entry] = child * fold->segment + j;
+        }
     for (int parity = 1; parity <= HTLR_MAX_ORBIT; parity++)
         fold->first[parity] = fold->extent;
 }
@@ -91,7 +93,8 @@ htlr_status htlr_fold_create(const htlr_scheme *scheme, int level, htlr_arena *a
     if (!fold->members || !fold->folded)
         return arena->status;
     if (scheme->per_block) {
-        sort_by_child(&members, level + 1 == scheme->tree.levels, fold);
+        sort_by_child(&members, htlr_member_rows(scheme, level), level + 1 == scheme->tree.levels,
+                      fold);
         return HTLR_OK;
     }
     folded_row *rows = HTLR_TAKE(arena, count, folded_row);

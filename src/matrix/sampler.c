@@ -229,10 +229,10 @@ htlr_status htlr_sample_view(htlr_sampler *sampler, const htlr_view *view,
 
 htlr_status htlr_run_jobs(htlr_scheme *scheme, const char *stage, int64_t count, htlr_job_fn run,
                           void *context) {
-    const int threads =
-        count < 2 ? 1 : htlr_kernel_threads(&scheme->kernel, scheme->placement->threads);
+
     htlr_failure failure = {0};
-#pragma omp parallel num_threads(threads)
+#pragma omp parallel if (count > 1)                                                                \
+    num_threads(htlr_kernel_threads(&scheme->kernel, scheme->placement->threads))
     {
         htlr_sampler sampler = htlr_sampler_for(scheme);
 #pragma omp for schedule(dynamic)

@@ -176,7 +176,7 @@ htlr_walk htlr_walk_over(const htlr_stage *stage, const htlr_region *clusters,
     walk.count = walk.line_packs = last / HTLR_LANES - walk.first_pack + 1;
     if (stage->end_to_end)
         return walk;
-    walk.count *= size / htlr_region_side(clusters, 2);
+    walk.count *= htlr_region_side(clusters, 0) * htlr_region_side(clusters, 1);
     const int64_t *reach = stage->maps->reach;
     const int64_t line_bytes =
         stage->numbering.strides[1] * stage->maps->source_rows * (int64_t)sizeof(double);
@@ -197,7 +197,7 @@ htlr_pack htlr_walk_pack(const htlr_walk *walk, int64_t i) {
                 (unsigned)htlr_region_holds(clusters, cluster_at(stage, pack.place + lane)) << lane;
         return pack;
     }
-    const int64_t strip_lines = walk->strip * htlr_region_side(clusters, 0);
+    const int64_t strip_lines = walk->strip * (clusters->upper[0] - clusters->lower[0]);
     const int64_t line = i / walk->line_packs, within = line % strip_lines;
     const int64_t strip_start = clusters->lower[1] + line / strip_lines * walk->strip;
     const int64_t width = htlr_min(walk->strip, clusters->upper[1] - strip_start);

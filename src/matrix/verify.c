@@ -20,8 +20,8 @@ typedef struct row_test {
 } row_test;
 
 static htlr_index row_cell(const row_test *test, int64_t row) {
-    const uint64_t rows = htlr_region_size(&test->grid);
-    return htlr_region_index(&test->grid, (int64_t)(htlr_random_bits(~test->seed, row) % rows));
+    const double rows = (double)htlr_region_size(&test->grid);
+    return htlr_region_index(&test->grid, (int64_t)(htlr_random_uniform(~test->seed, row) * rows));
 }
 
 static htlr_status sum_row(void *context, htlr_sampler *sampler, int64_t row) {

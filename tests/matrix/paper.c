@@ -26,8 +26,8 @@ static int64_t cells_in(const cluster *c) {
 
 static int64_t digit(int64_t number, const int64_t bases[3], int k) {
     for (int later = 2; later > k; later--)
-        number /= bases[later];
-    return number % bases[k];
+        number /= bases[later] > 1 ? bases[later] : 1;
+    return bases[k] > 1 ? number % bases[k] : 0;
 }
 
 static int64_t global_index(const trial *t, const cluster *c, int64_t cell) {

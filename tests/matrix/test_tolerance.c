@@ -142,18 +142,18 @@ static const trial built_in[] = {
     {.formula = matern_5, "matern:nu=2.5,length=1"},
 };
 
-static void sweep(trial t, const int64_t shape[3], const double *tolerances) {
+static void sweep(trial t, const int64_t shape[3], const double tolerances[3]) {
     for (int k = 0; k < 3; k++)
         t.shape[k] = shape[k];
-    for (; *tolerances > 0; tolerances++) {
-        t.tolerance = *tolerances;
+    for (int i = 0; i < 3 && tolerances[i] > 0; i++) {
+        t.tolerance = tolerances[i];
         check_promise(&t, true, shape[0] >= 40 && shape[1] >= 40);
     }
 }
 
 static void built_in_kernels_in_2d(void **state) {
     (void)state;
-    const double tolerances[] = {1e-2, 1e-7, 1e-12, 0};
+    const double tolerances[3] = {1e-2, 1e-7, 1e-12};
     const int64_t shape[3] = {131, 97};
     for (size_t i = 0; i < sizeof built_in / sizeof *built_in; i++)
         sweep(built_in[i], shape, tolerances);
@@ -162,12 +162,12 @@ static void built_in_kernels_in_2d(void **state) {
 
 static void built_in_kernels_in_3d(void **state) {
     (void)state;
-    const double tolerances[] = {1e-3, 1e-6, 0};
+    const double tolerances[3] = {1e-3, 1e-6};
     const int64_t shape[3] = {24, 40, 29};
     for (size_t i = 0; i < sizeof built_in / sizeof *built_in; i++)
         sweep(built_in[i], shape, tolerances);
     sweep((trial){.formula = helmholtz_26, "helmholtz:k=26", COMPLEX}, shape, tolerances);
-    sweep(built_in[0], (int64_t[3]){21, 30, 25}, (double[]){1e-12, 0});
+    sweep(built_in[0], (int64_t[3]){21, 30, 25}, (double[3]){1e-12});
 }
 
 static void hard_invariant_kernels(void **state) {
@@ -182,7 +182,7 @@ static void hard_invariant_kernels(void **state) {
         {.lower = {1e3, -5}, {1e3 + 40, -4.5}, laplace, "laplace"},
     };
     for (size_t i = 0; i < sizeof trials / sizeof *trials; i++)
-        sweep(trials[i], (int64_t[3]){200, 136}, (double[]){1e-4, 1e-9, 0});
+        sweep(trials[i], (int64_t[3]){200, 136}, (double[3]){1e-4, 1e-9});
     /* The bump has underflowed to nothing on a patch. */
     check_promise(&(trial){{200, 136}, .formula = bump, NULL, INVARIANT, 1e-8}, true, false);
     check_promise(&(trial){{24, 21, 13}, .formula = bump, NULL, INVARIANT, 1e-4}, true, false);
@@ -203,7 +203,7 @@ static void general_kernels(void **state) {
         {.formula = skewed, .declarations = COMPLEX},
     };
     for (size_t i = 0; i < sizeof trials / sizeof *trials; i++)
-        sweep(trials[i], (int64_t[3]){67, 50}, (double[]){1e-3, 1e-8, 0});
+        sweep(trials[i], (int64_t[3]){67, 50}, (double[3]){1e-3, 1e-8});
     check_promise(&(trial){{160, 129}, .formula = drifting, .tolerance = 1e-6}, true, true);
     check_promise(&(trial){{19, 20, 13}, .formula = drifting, .tolerance = 1e-4}, true, false);
     check_promise(&(trial){{67, 50}, .formula = bump, .tolerance = 1e-6}, true, false);

@@ -10,6 +10,8 @@
 /* A kernel, one pair at a time. Coordinates past `dim` are zero. */
 typedef double complex (*formula)(int dim, const double x[3], const double y[3]);
 
+/* The fields are in the order in which the tests write them. */
+// NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding)
 typedef struct trial {
     int64_t shape[3];          /* zero past the dimension */
     double lower[3], upper[3]; /* the unit box if left out */
