@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <time.h>
 
 #include "hmatrix.h"
 #include "lattice.h"
@@ -35,6 +36,13 @@ typedef struct experiment {
         if (tried != HTLR_OK)                                                                      \
             return tried;                                                                          \
     } while (0)
+
+/* Everything runs on one thread, and other jobs on the machine should not count against it. */
+static double processor_seconds(void) {
+    struct timespec now = {0};
+    clock_gettime(CLOCK_THREAD_CPUTIME_ID, &now);
+    return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
+}
 
 static double gaussian(int dim, double squared_distance) {
     return exp(-squared_distance / (2 * dim));
@@ -101,9 +109,9 @@ static htlr_status prepare(experiment *run) {
 static htlr_status construct(experiment *run) {
     htlr_operator_destroy(run->op);
     run->op = NULL;
-    const double start = MPI_Wtime();
+    const double start = processor_seconds();
     TRY(htlr_operator_create(MPI_COMM_SELF, run->problem, &run->op));
-    run->construct_seconds = MPI_Wtime() - start;
+    run->construct_seconds = processor_seconds() - start;
     return htlr_operator_figure(run->op, HTLR_FIGURE_OPERATOR_BYTES, &run->bytes);
 }
 
@@ -114,9 +122,9 @@ static htlr_status construct_baseline(experiment *run) {
     if (run->bytes + 28 * (double)run->unknowns > run->memory)
         return HTLR_ERROR_TOO_LARGE;
     TRY(htlr_operator_entries(run->op, 1, &corner, &corner, &run->setting.diagonal));
-    const double start = MPI_Wtime();
+    const double start = processor_seconds();
     run->baseline = hmatrix_create(&run->setting);
-    run->construct_seconds = MPI_Wtime() - start;
+    run->construct_seconds = processor_seconds() - start;
     return run->baseline ? HTLR_OK : HTLR_ERROR_MEMORY;
 }
 
@@ -142,15 +150,15 @@ static htlr_status construct_on_mesh(experiment *run) {
 
 /* The best of at least two, and of as many as fit in a third of a second. */
 static htlr_status time_applies(experiment *run) {
-    const double first = MPI_Wtime();
+    const double first = processor_seconds();
     run->apply_seconds = INFINITY;
-    for (int count = 0; count < 2 || (count < 20 && MPI_Wtime() - first < 0.3); count++) {
-        const double start = MPI_Wtime();
+    for (int count = 0; count < 2 || (count < 20 && processor_seconds() - first < 0.3); count++) {
+        const double start = processor_seconds();
         if (run->baseline)
             hmatrix_apply(run->baseline, run->x, run->y);
         else
             TRY(htlr_apply(run->op, run->x, run->y));
-        run->apply_seconds = fmin(run->apply_seconds, MPI_Wtime() - start);
+        run->apply_seconds = fmin(run->apply_seconds, processor_seconds() - start);
     }
     return HTLR_OK;
 }
