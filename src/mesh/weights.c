@@ -213,6 +213,8 @@ int64_t htlr_weights_bytes(const htlr_weights *weights) {
 
 void htlr_weights_spread(const htlr_weights *weights, const double *scale, const double *values,
                          bool add, double *grid) {
+    if (!weights->slab_count)
+        return;
 #pragma omp parallel for num_threads(weights->threads) schedule(static, 1)
     for (int s = 0; s < weights->slab_count; s++) {
         const slab *part = &weights->slabs[s];
@@ -243,6 +245,8 @@ static void collect_rows(const slab *part, int64_t first, int64_t end, const dou
 void htlr_weights_collect(const htlr_weights *weights, const double *scale, const double *grid,
                           double *values) {
     const slab *slabs = weights->slabs;
+    if (!weights->slab_count)
+        return;
 #pragma omp parallel for num_threads(weights->threads) schedule(static, 1)
     for (int s = 0; s < weights->slab_count; s++)
         collect_rows(&slabs[s], slabs[s].shared, slabs[s].rows, scale, grid, values);

@@ -7,7 +7,8 @@
 #include "geometry/grid.h"
 #include "mesh/cell.h"
 
-/* Starts zeroed. The subdomain is cut into slabs, so that no two threads write one grid cell. */
+/* Zeroed, it is the empty matrix. The subdomain is cut into slabs, so that no two threads write one
+ * grid cell. */
 typedef struct htlr_weights {
     htlr_arena arena;
     int threads, slab_count;

@@ -1,5 +1,7 @@
 /* S, T and their transposes across ranks and threads, against the overlaps of the whole mesh. */
+#include <glob.h>
 #include <math.h>
+#include <omp.h>
 #include <string.h>
 
 #include "base/arena.h"
@@ -132,6 +134,22 @@ static void products_match_the_overlaps(void **state) {
     }
 }
 
+static size_t threads_in_process(void) {
+    glob_t tasks = {0};
+    assert_int_equal(glob("/proc/self/task/*", 0, NULL, &tasks), 0);
+    const size_t count = tasks.gl_pathc;
+    globfree(&tasks);
+    return count;
+}
+
+static void one_thread_starts_no_team(void **state) {
+    (void)state;
+    const size_t before = threads_in_process();
+    omp_set_num_threads(7);
+    check_transfer((lattice){.dim = 2, .side = 4}, 2, 1);
+    assert_int_equal(threads_in_process(), before);
+}
+
 static void oversampling_is_the_papers(void **state) {
     (void)state;
     for (int dim = 2; dim <= 3; dim++)
@@ -228,7 +246,8 @@ static void a_nearly_empty_box_gets_a_warning(void **state) {
 }
 
 int main(void) {
-    const struct CMUnitTest tests[] = {cmocka_unit_test(products_match_the_overlaps),
+    const struct CMUnitTest tests[] = {cmocka_unit_test(one_thread_starts_no_team),
+                                       cmocka_unit_test(products_match_the_overlaps),
                                        cmocka_unit_test(oversampling_is_the_papers),
                                        cmocka_unit_test(bad_cells_fail_on_every_rank),
                                        cmocka_unit_test(graded_meshes_get_a_warning),
