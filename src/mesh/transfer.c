@@ -89,7 +89,7 @@ static htlr_status round_trip_loss(transfer *self, htlr_arena *scratch, double *
     return htlr_reduce(self->placement->comm, HTLR_OK, loss, 1, MPI_MAX);
 }
 
-htlr_status htlr_transfer_require_injective(htlr_unknowns *unknowns) {
+htlr_status htlr_transfer_require_lossless(htlr_unknowns *unknowns) {
     htlr_arena scratch = {0};
     double loss = 0;
     const htlr_status status = round_trip_loss((transfer *)unknowns, &scratch, &loss);

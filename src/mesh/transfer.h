@@ -20,6 +20,6 @@ htlr_status htlr_transfer_create(const htlr_mesh *mesh, const htlr_placement *pl
  * T S is the identity, as it is where every cell is made of whole grid cells. A first-kind solve
  * needs that: its inverse magnifies whatever the transfer blurs, and even where T K S is regular
  * the solution is then off by about its own size. */
-htlr_status htlr_transfer_require_injective(htlr_unknowns *unknowns);
+htlr_status htlr_transfer_require_lossless(htlr_unknowns *unknowns);
 
 #endif

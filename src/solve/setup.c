@@ -238,7 +238,7 @@ static htlr_status prepare_iteration(htlr_solver *solver, htlr_arena *scratch) {
     HTLR_TRY(htlr_agree(op->placement.comm, scratch->status));
 
     if (!op->unknowns->on_grid && solver->survey.least_diagonal == 0)
-        HTLR_TRY(htlr_transfer_require_injective(op->unknowns));
+        HTLR_TRY(htlr_transfer_require_lossless(op->unknowns));
     if (!op->unknowns->on_grid && solver->method == HTLR_CG)
         HTLR_TRY(take_volumes(solver));
     if (solver->method == HTLR_CG && !is_hermitian_by_form(op))

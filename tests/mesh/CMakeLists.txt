@@ -1,10 +1,7 @@
 htlr_add_test(overlap SOURCES lattice.c)
 htlr_add_test(self_integral SOURCES lattice.c)
 htlr_add_test(transfer SOURCES lattice.c RANKS 1 2 7)
-# It asks for more threads than there may be cores.
-set_property(TEST transfer.1 transfer.2 transfer.7 APPEND PROPERTY ENVIRONMENT
-             OMP_WAIT_POLICY=passive)
-htlr_add_test(mesh_operator SOURCES lattice.c RANKS 1 5)
+htlr_add_test(mesh_operator SOURCES lattice.c RANKS 1 3)
 
 htlr_add_test(vtu_writer SOURCES lattice.c RANKS 4)
 set_tests_properties(vtu_writer.4 PROPERTIES FIXTURES_SETUP vtu_files)

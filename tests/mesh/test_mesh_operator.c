@@ -1,7 +1,6 @@
 /* Operators on meshes, through the public API. */
 #include <complex.h>
 #include <math.h>
-#include <stdio.h>
 
 #include "base/arena.h"
 #include "base/numbers.h"
@@ -80,12 +79,12 @@ static double complex sum_over_ranks(double complex value) {
     return value;
 }
 
-static double relative_difference(int64_t count, const double *got, const double *expected) {
-    double complex squares = 0;
-    for (int64_t i = 0; i < count; i++)
-        squares += pow(got[i] - expected[i], 2) + I * pow(expected[i], 2);
-    squares = sum_over_ranks(squares);
-    return sqrt(creal(squares) / cimag(squares));
+/* In the L2 norm of the domain, for `parts` doubles a cell. b = NULL stands for zero. */
+static double distance(const fixture *f, int parts, const double *a, const double *b) {
+    double squares = 0;
+    for (int64_t i = 0; i < f->size * parts; i++)
+        squares += f->volumes[i / parts] * pow(a[i] - (b ? b[i] : 0), 2);
+    return sqrt(creal(sum_over_ranks(squares)));
 }
 
 static double checked_error(lattice form, const char *kernel, double oversample) {
@@ -125,10 +124,10 @@ static void the_centre_has_its_known_potential(void **state) {
             u[i] = 1;
         assert_ok(htlr_apply(f.op, u, u));
         for (int64_t i = 0; i < f.size; i++) {
-            double distance = 0;
+            double away = 0;
             for (int k = 0; k < dim; k++)
-                distance += fabs(f.points[k * f.size + i] - 0.5);
-            centre += distance < 1e-9 ? u[i] : 0;
+                away += fabs(f.points[k * f.size + i] - 0.5);
+            centre += away < 1e-9 ? u[i] : 0;
         }
         const double known = dim == 2 ? 1.0611754268825 / (2 * M_PI) : 2.3800773639796 / (4 * M_PI);
         assert_at_most(cabs(sum_over_ranks(centre) / known - 1) * side * side, 1);
@@ -164,7 +163,7 @@ static void coefficients_and_transposes_are_exact(void **state) {
         assert_ok(
             htlr_operator_set_coefficient(f.op, which, HTLR_COMPLEX, (double *)factor[which]));
     apply(&f, HTLR_FORWARD, u, y);
-    assert_at_most(relative_difference(2 * f.size, (double *)y, (double *)expected), 1e-13);
+    assert_at_most(distance(&f, 2, (double *)y, (double *)expected), 1e-13);
 
     for (htlr_mode mode = HTLR_TRANSPOSE; mode <= HTLR_ADJOINT; mode++) {
         double complex left = 0, right = 0;
@@ -178,10 +177,56 @@ static void coefficients_and_transposes_are_exact(void **state) {
     tear_down(&f);
 }
 
+static htlr_status solve(fixture *f, htlr_solve_method method, const double *rhs, double *u) {
+    htlr_solver *solver = NULL;
+    assert_ok(htlr_solver_create(f->op, &solver));
+    assert_ok(htlr_solver_set_method(solver, method));
+    const htlr_status status = htlr_solve(solver, HTLR_REAL, 1, rhs, u);
+    htlr_solver_destroy(solver);
+    return status;
+}
+
+/* u + K u = f magnifies no error, so the solutions differ by no more than the products of K do. */
+static void second_kind_solves_agree_with_the_dense_solve(void **state) {
+    (void)state;
+    for (int dim = 2; dim <= 3; dim++) {
+        fixture f =
+            set_up((lattice){dim, dim == 2 ? 20 : 6, MIXED, 0.15, 0, 1, true}, "laplace", 2);
+        double *rhs = smooth_vector(&f), *exact = smooth_vector(&f), *u = smooth_vector(&f);
+        assert_ok(htlr_operator_set_constant(f.op, HTLR_DIAG, 1, 0));
+        assert_ok(solve(&f, HTLR_DENSE, rhs, exact));
+        assert_ok(solve(&f, HTLR_GMRES, rhs, u));
+        const double difference = distance(&f, 1, u, exact);
+        assert_ok(htlr_apply(f.op, exact, u));
+        assert_at_most(difference, distance(&f, 1, u, rhs));
+        assert_at_most(difference, 0.02 * distance(&f, 1, rhs, exact));
+        tear_down(&f);
+    }
+}
+
+static void first_kind_solves_are_right_or_refused(void **state) {
+    (void)state;
+    for (cell_kind kind = SIMPLICES; kind <= BOXES; kind++) {
+        fixture f = set_up((lattice){2, 8, kind, 0, 0, 1, true}, "laplace", 1);
+        double *rhs = smooth_vector(&f), *exact = smooth_vector(&f), *u = smooth_vector(&f);
+        assert_ok(solve(&f, HTLR_DENSE, rhs, exact));
+        if (kind == BOXES) {
+            assert_ok(solve(&f, HTLR_GMRES, rhs, u));
+            assert_at_most(distance(&f, 1, u, exact), 1e-4 * distance(&f, 1, exact, NULL));
+        } else {
+            assert_refused(solve(&f, HTLR_GMRES, rhs, u), HTLR_ERROR_CONVERGENCE, "first-kind");
+        }
+        tear_down(&f);
+    }
+}
+
 int main(void) {
-    const struct CMUnitTest tests[] = {cmocka_unit_test(errors_fall_with_the_spacing),
-                                       cmocka_unit_test(the_centre_has_its_known_potential),
-                                       cmocka_unit_test(cells_that_are_the_grids_lose_nothing),
-                                       cmocka_unit_test(coefficients_and_transposes_are_exact)};
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(errors_fall_with_the_spacing),
+        cmocka_unit_test(the_centre_has_its_known_potential),
+        cmocka_unit_test(cells_that_are_the_grids_lose_nothing),
+        cmocka_unit_test(coefficients_and_transposes_are_exact),
+        cmocka_unit_test(second_kind_solves_agree_with_the_dense_solve),
+        cmocka_unit_test(first_kind_solves_are_right_or_refused)};
     return RUN_ON_ALL_RANKS(tests);
 }
