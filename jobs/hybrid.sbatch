@@ -16,8 +16,7 @@ script=$(squeue --noheader --jobs="$SLURM_JOB_ID" --format=%o)
 source "${HTLR_JOBS:-$(dirname "${script%%.sbatch*}")}/launch.sh"
 
 # A value from the login shell would override the cores that were asked for.
-export OMP_NUM_THREADS=$cores_per_task OMP_PLACES=${OMP_PLACES:-cores}
-export OMP_PROC_BIND=${OMP_PROC_BIND:-close}
+export OMP_NUM_THREADS=$cores_per_task
 
 (($#)) || set -- bench --grid 128x128x128 --kernel laplace --tol 1e-4 --check 20
 launch "$tasks" info

@@ -1,6 +1,6 @@
 htlr_add_test(topology)
 htlr_add_test(allowance)
-htlr_add_test(placement RANKS 1 2 3)
+htlr_add_test(placement RANKS 1 2 5)
 htlr_add_test(host RANKS 1 2)
 
 if(TARGET htlr_command)

@@ -9,6 +9,14 @@
 #include "parallel/placement.h"
 #include "support/harness.h"
 
+/* While this is set, even and odd ranks seem to be on two nodes. */
+static bool round_robin;
+
+int MPI_Comm_split_type(MPI_Comm comm, int split_type, int key, MPI_Info info, MPI_Comm *newcomm) {
+    return round_robin ? PMPI_Comm_split(comm, world_rank() % 2, key, newcomm)
+                       : PMPI_Comm_split_type(comm, split_type, key, info, newcomm);
+}
+
 static htlr_placement placed(MPI_Comm comm, int threads) {
     htlr_placement placement;
     assert_ok(htlr_placement_create(comm, threads, &placement));
@@ -27,6 +35,21 @@ static void ranks_leave_room_for_each_other(void **state) {
     const htlr_placement alone = placed(MPI_COMM_SELF, 0);
     assert_in_range(alone.threads, 1, htlr_max(1, all.node_cores / world_size()));
     assert_in_range(alone.memory_bytes, all.memory_bytes * 3 / 4, all.memory_bytes * 4 / 3);
+}
+
+static void ranks_of_a_node_become_consecutive(void **state) {
+    (void)state;
+    const int rank = world_rank(), evens = (world_size() + 1) / 2;
+    htlr_machine *machine = NULL;
+    round_robin = true;
+    const htlr_placement placement = placed(MPI_COMM_WORLD, 0);
+    assert_ok(htlr_machine_create(MPI_COMM_WORLD, 0, &machine));
+    round_robin = false;
+    assert_int_equal(placement.rank, rank / 2 + (rank % 2 ? evens : 0));
+    assert_int_equal(placement.node_ranks, rank % 2 ? world_size() - evens : evens);
+    assert_int_equal(htlr_machine_resource(machine, HTLR_RESOURCE_NODES),
+                     htlr_min(2, world_size()));
+    htlr_machine_destroy(machine);
 }
 
 static void ranks_on_one_core_get_one_thread_and_a_warning(void **state) {
@@ -111,6 +134,7 @@ static void no_communicator_is_left_behind(void **state) {
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(ranks_leave_room_for_each_other),
+        cmocka_unit_test(ranks_of_a_node_become_consecutive),
         cmocka_unit_test(ranks_on_one_core_get_one_thread_and_a_warning),
         cmocka_unit_test(the_caller_and_openmp_settings_decide),
         cmocka_unit_test(a_parallel_region_of_the_host_allows_one_thread),

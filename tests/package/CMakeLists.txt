@@ -3,6 +3,8 @@ if(HTLR_SANITIZE)
   return()
 endif()
 
+htlr_add_run(package.setup ${CMAKE_CURRENT_SOURCE_DIR}/test_setup.sh)
+
 set(ways find_package cxx pkg_config deb fetch_content symbols)
 if(TARGET htlr::fortran AND TARGET conductor)
   list(APPEND ways fortran)

@@ -73,9 +73,9 @@ endless=(--grid 512x512 --kernel laplace --rhs random --precond none --rtol 1e-1
 # The process ids of the running job's ranks.
 ranks_of_job() {
     local pid
-    for pid in $(awk 'NR > 1 { print $1 }' <(scontrol listpids "$job" 2>/dev/null || true)); do
+    while read -r pid _; do
         [[ ! /proc/$pid/exe -ef $HTLR ]] || echo "$pid"
-    done
+    done < <(scontrol listpids "$job" 2>/dev/null || true)
 }
 
 # Whether two ranks have each had two seconds of processor time, far more than their set-up takes.
