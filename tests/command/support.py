@@ -63,8 +63,8 @@ class CommandTest(unittest.TestCase):
         launcher = [os.environ["MPIEXEC"], "--quiet", "-n", str(ranks)] if ranks > 1 else []
         session = tempfile.mkdtemp()
         self.addCleanup(shutil.rmtree, session)
-        settings = dict(os.environ, OMPI_MCA_orte_tmpdir_base=session,
-                        OMPI_MCA_odls_base_sigkill_timeout="0", **(environment or {}))
+        settings = dict(os.environ, OMPI_MCA_odls_base_sigkill_timeout="0")
+        settings.update({"TMPDIR": session, **(environment or {})})
         options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, **options}
         return subprocess.Popen([*launcher, HTLR, *shlex.split(words)], cwd=self.folder, text=True,
                                 env=settings, stdin=subprocess.DEVNULL, **options)

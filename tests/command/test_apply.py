@@ -117,6 +117,15 @@ class Apply(CommandTest):
                     environment={"OMPI_MCA_btl": "tcp,self", "OMPI_MCA_btl_tcp_if_include": "lo"})
         self.assert_close(self.load("f.npy").ravel(), laplace_on_square(40) @ u.ravel(), 3e-6)
 
+    def test_runs_without_mpirun_do_not_disturb_each_other(self):
+        scratch = self.folder / "scratch"
+        scratch.mkdir()
+        results = together(lambda i: self.htlr(
+            f"apply --grid 8 --kernel gaussian --in 1 --out f{i}.npy --quiet",
+            environment={"TMPDIR": str(scratch)}), range(12))
+        self.assertEqual({(result.returncode, result.stderr) for result in results}, {(0, "")})
+        self.assertEqual(list(scratch.iterdir()), [])
+
     def test_more_ranks_than_cells(self):
         self.report("apply --grid 1x1 --kernel laplace --in 3 --out f.npy --check 5", 4)
         self.assert_close(self.load("f.npy"), 3 * laplace_on_square(1), 1e-12)
