@@ -1,4 +1,4 @@
-/* k(x, y) = (1 + x1) + i y1, with 7 on the diagonal of K, and the faults that its argument names. */
+/* k(x, y) = (1 + x1) + i y1, with 7 on the diagonal of K. Its argument may name a fault. */
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
