@@ -1,5 +1,6 @@
 """Markdown tables and plots."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -40,6 +41,10 @@ def plot(path: Path, panels: Sequence[Panel], columns: int) -> None:
         axes.set(xlabel=panel.x_label, ylabel=panel.y_label)
         axes.set_title(panel.title, fontsize=10)
         axes.set_yscale("log")
+        powers = [math.log10(y) for points in panel.curves.values() for _, y in points if y > 0]
+        if powers and max(powers) - min(powers) < 3:  # whole decades, so that two have a label
+            axes.set_ylim(10.0 ** math.floor(min(powers)), 10.0 ** (math.floor(max(powers)) + 1))
+            axes.tick_params(axis="y", which="minor", labelleft=False)
         if panel.log_x:
             axes.set_xscale("log")
         else:
