@@ -7,6 +7,9 @@
 #include "matrix/sampler.h"
 #include "matrix/sparse.h"
 
+/* Rows of a step's input: at least 4, and at most 16, for each of 27 neighbours. */
+enum { FEWEST_ROWS = 4, SHORT_STEP = 27 * FEWEST_ROWS, LONG_STEP = 27 * 16 };
+
 typedef struct compiler {
     htlr_scheme *scheme;
     int level;
@@ -248,12 +251,26 @@ static int64_t assign_slots(htlr_stencil *stencil) {
     return neighbours;
 }
 
+/* A small stencil is fastest when a step's input and columns share the first cache. A large one
+ * cannot stay there anyway, and longer steps save it loads and stores of the sums. */
+static int choose_step_rows(const compiler *c, int64_t neighbours) {
+    const htlr_placement *placement = c->scheme->placement;
+    const int64_t column = (int64_t)sizeof(double) * c->widest * c->scheme->parts;
+    const int64_t input = (int64_t)sizeof(double) * 2 * HTLR_LANES;
+    if (neighbours * c->fold->rows * column > placement->l2_bytes / 4)
+        return LONG_STEP;
+    return (int)htlr_min(htlr_max(placement->l1_bytes * 3 / 5 / (input + column), SHORT_STEP),
+                         LONG_STEP);
+}
+
 /* A step takes the same few rows of every orbit, so that each source row is fetched once. */
 static htlr_status deal_into_steps(compiler *c) {
     htlr_stencil *stencil = c->stencil;
     stencil->adjacent_dim = find_adjacent_dim(stencil, c->scheme->tree.grid.dim);
+    const int64_t neighbours = htlr_max(assign_slots(stencil), 1);
+    stencil->step_rows = choose_step_rows(c, neighbours);
     const int64_t most =
-        htlr_max(stencil->step_rows / htlr_max(assign_slots(stencil), 1), HTLR_PANEL);
+        htlr_max(stencil->step_rows / neighbours, stencil->adjacent_dim ? FEWEST_ROWS : HTLR_PANEL);
     const int chunk = (int)htlr_ceil_div(c->fold->rows, htlr_ceil_div(c->fold->rows, most));
     for (int first = 0; first < c->fold->rows; first += chunk) {
         const int end = (int)htlr_min(first + chunk, c->fold->rows);
@@ -289,14 +306,9 @@ static htlr_status compile(compiler *c) {
 
 htlr_status htlr_stencil_compile(htlr_scheme *scheme, int level, const htlr_fold *fold,
                                  bool transposed, htlr_arena *arena, htlr_stencil *stencil) {
-    /* Two packs of input take a little over half of the first cache. */
-    const int64_t pair_row = 2 * (int64_t)HTLR_LANES * (int64_t)sizeof(double);
-    const int step_rows =
-        (int)htlr_max(scheme->placement->l1_bytes * 9 / 16 / pair_row, 27 * (int64_t)HTLR_PANEL);
     const int64_t rows = fold->rows, size = htlr_member_rows(scheme, level), parts = scheme->parts;
-    *stencil =
-        (htlr_stencil){.orbits = HTLR_TAKE(arena, scheme->levels[level].near_count + 1, htlr_orbit),
-                       .step_rows = step_rows};
+    *stencil = (htlr_stencil){
+        .orbits = HTLR_TAKE(arena, scheme->levels[level].near_count + 1, htlr_orbit)};
     compiler c = {.scheme = scheme,
                   .level = level,
                   .fold = fold,
@@ -310,10 +322,10 @@ htlr_status htlr_stencil_compile(htlr_scheme *scheme, int level, const htlr_fold
     c.matrix = HTLR_TAKE(scratch, parts * rows * rows, double);
     c.spare = HTLR_TAKE(scratch, rows * rows, double);
     c.core = HTLR_TAKE(scratch, parts * size * size, double);
-    c.gathers = HTLR_TAKE(scratch, step_rows, htlr_gather);
-    c.parities = HTLR_TAKE(scratch, step_rows, int);
-    c.values = HTLR_TAKE(scratch, step_rows, const double *);
-    c.selection = HTLR_TAKE(scratch, step_rows, htlr_column);
+    c.gathers = HTLR_TAKE(scratch, LONG_STEP, htlr_gather);
+    c.parities = HTLR_TAKE(scratch, LONG_STEP, int);
+    c.values = HTLR_TAKE(scratch, LONG_STEP, const double *);
+    c.selection = HTLR_TAKE(scratch, LONG_STEP, htlr_column);
     c.columns = HTLR_TAKE(scratch, scheme->levels[level].near_count + 1, double *);
     const bool ready = arena->status == HTLR_OK && scratch->status == HTLR_OK;
     const htlr_status status = ready ? compile(&c) : HTLR_ERROR_MEMORY;

@@ -24,7 +24,7 @@ typedef struct htlr_gather {
     int32_t orbit, row, rows, to;
 } htlr_gather;
 
-/* As much input as stays in the first cache, and the columns of the matrices that act on it. */
+/* Some rows of input, and the columns of the matrices that act on it. */
 typedef struct htlr_step {
     int gather_count;
     const htlr_gather *gathers;

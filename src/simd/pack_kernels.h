@@ -25,6 +25,8 @@ INLINE void multiply_tile(int height, const register_tile *tile, const double *i
         sum1[i] = tile->accumulate ? load(out1 + i * HTLR_LANES) : (vec){0};
     }
     const double *values = tile->values;
+
+#pragma GCC unroll 2
     for (int k = 0; k < tile->count; k++, values += tile->stride) {
         const ptrdiff_t at = (ptrdiff_t)tile->columns[k] * HTLR_LANES;
         const vec x0 = load(in0 + at), x1 = load(in1 + at);
@@ -174,7 +176,8 @@ static TARGET void combine_adjacent(int dim, const int64_t strides[3], const dou
     }
 }
 
-INLINE void fold_runs(int size, int rows, const int32_t *from, const int32_t *to, const double *in, double *out, int64_t ahead) {
+INLINE void fold_runs(int size, int rows, const int32_t *from, const int32_t *to, const double *in,
+                      double *out, int64_t ahead) {
     for (int run = 0; run < rows; run += size)
         for (int lane = 0; lane < HTLR_LANES; lane += WIDTH) {
             vec v[HTLR_MAX_ORBIT];
@@ -182,13 +185,15 @@ INLINE void fold_runs(int size, int rows, const int32_t *from, const int32_t *to
                 load(in + (ptrdiff_t)from[run + g] * HTLR_LANES + lane);
             hadamard(size, v);
             UNROLLED for (int g = 0; g < size; g++) {
-if (ahead && !lane) prefetch(out + (ptrdiff_t)(run + g) * HTLR_LANES, ahead);
-store(out + (ptrdiff_t)to[run + g] * HTLR_LANES + lane, v[g]);
-}
+                if (ahead && !lane)
+                    prefetch(out + (ptrdiff_t)(run + g) * HTLR_LANES, ahead);
+                store(out + (ptrdiff_t)to[run + g] * HTLR_LANES + lane, v[g]);
+            }
         }
 }
 
-static TARGET void fold(int axes, int rows, const int32_t *from, const int32_t *to, const double *in, double *out, int64_t ahead) {
+static TARGET void fold(int axes, int rows, const int32_t *from, const int32_t *to,
+                        const double *in, double *out, int64_t ahead) {
     UNROLLED for (int constant = 0; constant <= 3; constant++) if (axes == constant)
         fold_runs(1 << constant, rows, from, to, in, out, ahead);
 }
