@@ -103,6 +103,10 @@ INLINE void run_stream(int channels, const char *stream, const char *end, htlr_b
             panel.heights = (const uint8_t *)stream + sizeof panel.header;
             panel.values =
                 stream + sizeof panel.header + panel.header.doubles + panel.header.floats;
+            /* The next cluster has a like block, whose sources may have left the cache. */
+            const int64_t length = (int64_t)(panel.header.doubles + panel.header.floats) * channels;
+            for (int64_t i = 0; channels > 2 && !row && i < length; i += HTLR_LANES)
+                prefetch(pass.in + (in[1] + column) * channels + i, pass.rows * channels);
             if (pass.forward)
                 stream = forward(channels, &panel, pass.in + (in[1] + column) * channels,
                                  pass.out + (out[0] + row) * channels);
