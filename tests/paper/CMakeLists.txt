@@ -1,4 +1,4 @@
 if(TARGET htlr-paper)
-  htlr_add_python_test(paper NEEDS numpy matplotlib
+  htlr_add_python_test(reproduce NEEDS numpy matplotlib
                        ARGUMENTS ${PROJECT_SOURCE_DIR}/apps/paper $<TARGET_FILE:htlr-paper>)
 endif()
