@@ -46,7 +46,8 @@ static bool has_long_cells(const htlr_operator *op) {
 
 static const char *advise_on_speed(const htlr_solver *solver) {
     if (solver->survey.least_diagonal == 0 && has_long_cells(solver->op))
-        return "try cells with equal sides: long ones make this operator nearly singular";
+        return "try cells with equal sides, or the dense method: long cells make this operator "
+               "indefinite";
     if (solver->preconditioner == HTLR_PRECONDITIONER_NONE && solver->method != HTLR_DENSE)
         return "try the preconditioner";
     return solver->survey.least_diagonal == 0
