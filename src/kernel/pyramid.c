@@ -135,7 +135,7 @@ static void place_points(const product_rule *rule, stretch run, int stride, doub
         }
     /* No offset is zero along any axis, so a step of one rounding is as near as can be. */
     for (int i = 0; i < run.count; i++)
-        if (y[i] == centre[0])
+        if (rule->kernel->dim > 0 && y[i] == centre[0])
             y[i] = nextafter(y[i], copysign(INFINITY, points[i].offset[0]));
 }
 

@@ -250,8 +250,8 @@ static void copy_runs(const run_list *list, int threads, int side, bool add, con
 static htlr_status move(htlr_redistribution *plan, int side, int channels, bool add,
                         const double *from, double *to) {
     for (int channel = 0; channel < channels; channel++) {
-        const double *in = plan->sizes[side] ? from + channel * plan->sizes[side] : NULL;
-        double *out = plan->sizes[!side] ? to + channel * plan->sizes[!side] : NULL;
+        const double *in = plan->sizes[side] ? from + channel * plan->sizes[side] : from;
+        double *out = plan->sizes[!side] ? to + channel * plan->sizes[!side] : to;
         copy_runs(&plan->remote[side], plan->threads, side, false, in, plan->buffers[side]);
         if (plan->exchange)
             HTLR_TRY(htlr_exchange_begin(plan->exchange, side == WANTED, 1, plan->buffers[side],

@@ -47,7 +47,7 @@ static htlr_status add_shell(const htlr_kernel *kernel, const htlr_grid *grid,
     htlr_region slabs[2 * HTLR_AXES];
     const int count = htlr_region_subtract(outer, inner, slabs);
     for (int s = 0; s < count; s++) {
-        const int64_t size = htlr_region_size(&slabs[s]);
+        const int64_t size = htlr_max(1, htlr_region_size(&slabs[s]));
         double x[3 * SHELL_SAMPLES], y[3 * SHELL_SAMPLES], values[2 * SHELL_SAMPLES];
         for (int i = 0; i < SHELL_SAMPLES; i++) {
             const uint64_t place = htlr_random_bits(SEED, i) % (uint64_t)size;
