@@ -289,7 +289,7 @@ static htlr_status try_level(survey *s, int level, bool *kept) {
         return out_of_reach(s, level - 1);
     HTLR_TRY(measure_level(s, level));
     classify_links(s, level);
-    if (far_entries(s, level) > MAX_WORK * (scheme->tree.grid.dim == 3 ? 4 : 1))
+    if (far_entries(s, level) > MAX_WORK)
         return required ? out_of_reach(s, level) : HTLR_OK;
     HTLR_TRY(choose_basis(s, level));
     *kept = required || beats_its_parent(s, level);

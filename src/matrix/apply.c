@@ -104,7 +104,7 @@ static htlr_status multiply(const pass *p) {
 
 int64_t htlr_bind_workspace(const htlr_matrix *matrix, htlr_share *share, int channels,
                             double *space) {
-    int64_t used = matrix->scratch_size * matrix->placement->threads;
+    int64_t used = share->scratch_size * matrix->placement->threads;
     for (int level = 0; level < matrix->tree.levels; level++)
         used += htlr_stage_bind(&share->stages[level], matrix->parts, channels,
                                 space ? space + used : NULL);
@@ -154,7 +154,7 @@ htlr_status htlr_matrix_apply(htlr_matrix *matrix, const htlr_product *product) 
                       .transposed = product->transposed && !matrix->half,
                       .block_scale = matrix->block_scale,
                       .scratch = matrix->space,
-                      .scratch_size = matrix->scratch_size},
+                      .scratch_size = matrix->share.scratch_size},
             /* x is only read. */
             .x = htlr_array_of_lines(&subdomain, 1,
                                      size ? (double *)product->x + first * size : NULL),

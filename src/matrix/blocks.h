@@ -3,6 +3,7 @@
 #ifndef HTLR_MATRIX_BLOCKS_H
 #define HTLR_MATRIX_BLOCKS_H
 
+#include "matrix/maker.h"
 #include "matrix/sweep.h"
 
 /* The blocks of a run of owned clusters. */
@@ -19,22 +20,6 @@ typedef struct htlr_blocks {
     int64_t colours; /* chunks this far apart write to no common cluster */
     double products; /* multiplications with one channel */
 } htlr_blocks;
-
-/* The errors of interpolation, as the blocks themselves show them. */
-typedef struct htlr_loss {
-    double energy;       /* these blocks' part of the whole */
-    double worst;        /* one block's, over the allowance of its rows */
-    htlr_index cells[2]; /* at the middle of that block */
-} htlr_loss;
-
-/* Stored entries are K's divided by this, which keeps them in the range of a float. */
-double htlr_blocks_scale(const htlr_scheme *scheme);
-
-/* Collective. Builds one block of each link, to learn block_bytes and block_entries. */
-htlr_status htlr_blocks_sample(htlr_scheme *scheme);
-
-/* From those samples: the bytes of a stage's blocks, and `products`. */
-double htlr_blocks_estimate(const htlr_scheme *scheme, const htlr_stage *stage, double *products);
 
 /* Local. Adds to `loss`. */
 htlr_status htlr_blocks_build(htlr_scheme *scheme, const htlr_stage *stage, htlr_arena *arena,

@@ -3,6 +3,7 @@
 
 #include "base/numbers.h"
 #include "matrix/fixed.h"
+#include "matrix/estimate.h"
 #include "matrix/parts.h"
 #include "matrix/verify.h"
 #include "parallel/collective.h"
@@ -33,10 +34,6 @@ htlr_status htlr_prepare_matrix(const htlr_placement *placement, const htlr_grid
     const htlr_region subdomain = htlr_partition_subdomain(&matrix->partition, placement->rank);
     HTLR_TRY(htlr_agree(placement->comm,
                         htlr_maps_compile(scheme, &subdomain, &matrix->arena, matrix->maps)));
-    for (int level = 0; level < scheme->tree.levels; level++)
-        matrix->scratch_size =
-            htlr_max(matrix->scratch_size,
-                     htlr_sweep_scratch(&matrix->maps[level], scheme->parts, placement));
     return scheme->per_block ? htlr_blocks_sample(scheme) : HTLR_OK;
 }
 
@@ -51,11 +48,13 @@ static htlr_relay *relay_of(htlr_share *share, int i) {
 htlr_status htlr_lay_out_share(const htlr_matrix *matrix, int rank, htlr_share *share) {
     const int levels = matrix->tree.levels;
     int count = 0;
-    for (int level = 0; level < levels; level++) {
+share->scratch_size = 0;
+for (int level = 0; level < levels; level++) {
         htlr_stage *stage = &share->stages[level];
         HTLR_TRY(htlr_stage_lay_out(&matrix->tree, &matrix->partition, rank, level,
                                     &matrix->maps[level], &share->arena, stage));
         count += stage->halo.count + stage->lineage.count;
+if (htlr_region_size(&stage->owned)) share->scratch_size = htlr_max(share->scratch_size, htlr_sweep_scratch(stage->maps, matrix->parts, matrix->placement));
     }
     int *peers = share->peers = HTLR_TAKE(&share->arena, count, int);
     if (!peers)

@@ -3,6 +3,7 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "matrix/estimate.h"
 #include "matrix/parts.h"
 #include "parallel/collective.h"
 
@@ -80,29 +81,55 @@ htlr_status htlr_matrix_figures(const htlr_matrix *matrix, int64_t operator_byte
     return HTLR_OK;
 }
 
-static htlr_status plan_ranks(htlr_matrix *matrix, const htlr_scheme *scheme,
-                              double figures[HTLR_FIGURES]) {
-    htlr_share *share = &matrix->share;
-    union {
-        tally named;
-        double all[TALLIES];
-    } sum = {0}, most = {0}, one;
-    for (int rank = 0; rank < matrix->partition.ranks; rank++) {
-        double products[HTLR_MAX_LEVELS] = {0}, workspace = 0;
-        htlr_arena_release(&share->arena);
-        HTLR_TRY(htlr_lay_out_share(matrix, rank, share));
-        for (int level = 0; level < matrix->tree.levels; level++)
-            htlr_blocks_estimate(scheme, &share->stages[level], &products[level]);
-        const double bytes = htlr_share_bytes(matrix, scheme, share, &workspace);
-        one.named = count_share(matrix, share, products, bytes, workspace);
-        for (int i = 0; i < TALLIES; i++) {
-            sum.all[i] += one.all[i];
-            most.all[i] = fmax(most.all[i], one.all[i]);
-        }
+typedef union tallies {
+    tally named;
+    double all[TALLIES];
+} tallies;
+
+typedef struct planner {
+    htlr_matrix *matrix;
+    const htlr_scheme *scheme;
+    tallies sum, most;
+    int next; /* the first rank not yet counted */
+    htlr_status status;
+} planner;
+
+/* Counts the ranks up to `end` as copies of the first of them. */
+static void plan_up_to(planner *p, int end) {
+    htlr_share *share = &p->matrix->share;
+    double products[HTLR_MAX_LEVELS] = {0}, workspace = 0;
+    if (p->next == end || p->status != HTLR_OK)
+        return;
+    htlr_arena_release(&share->arena);
+    p->status = htlr_lay_out_share(p->matrix, p->next, share);
+    if (p->status != HTLR_OK)
+        return;
+    for (int level = 0; level < p->matrix->tree.levels; level++)
+        htlr_blocks_estimate(p->scheme, &share->stages[level], &products[level]);
+    const double bytes = htlr_share_bytes(p->matrix, p->scheme, share, &workspace);
+    const tallies one = {count_share(p->matrix, share, products, bytes, workspace)};
+    for (int i = 0; i < TALLIES; i++) {
+        p->sum.all[i] += one.all[i] * (end - p->next);
+        p->most.all[i] = fmax(p->most.all[i], one.all[i]);
     }
-    sum.named.evaluations = (double)scheme->evaluations;
-    report(matrix, &sum.named, &most.named, figures);
-    return HTLR_OK;
+    p->next = end;
+}
+
+/* The ranks that were skipped are empty, and all alike. */
+static void plan_rank(void *context, int rank, const htlr_region *subdomain) {
+    (void)subdomain;
+    plan_up_to(context, rank);
+    plan_up_to(context, rank + 1);
+}
+
+static htlr_status plan_ranks(htlr_matrix *matrix, const htlr_scheme *scheme, double figures[HTLR_FIGURES]) {
+    const htlr_region grid = htlr_region_of(matrix->partition.cells);
+    planner p = {.matrix = matrix, .scheme = scheme};
+    htlr_partition_visit(&matrix->partition, &grid, plan_rank, &p);
+    plan_up_to(&p, matrix->partition.ranks);
+    p.sum.named.evaluations = (double)scheme->evaluations;
+    report(matrix, &p.sum.named, &p.most.named, figures);
+    return p.status;
 }
 
 htlr_status htlr_matrix_plan(const htlr_placement *alone, const htlr_grid *grid,

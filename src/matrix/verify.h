@@ -4,7 +4,7 @@
 #define HTLR_MATRIX_VERIFY_H
 
 #include "matrix/adapt.h"
-#include "matrix/blocks.h"
+#include "matrix/maker.h"
 
 /* Collective. HTLR_ERROR_ACCURACY if either test fails, with the places where they did added to
  * `hints`. `loss` is this rank's. */

@@ -55,6 +55,12 @@ static void a_rank_does_not_grow_with_the_grid(void **state) {
         assert_at_most(planned_figure(&uneven, 112, HTLR_FIGURE_IMBALANCE), 1.1);
 }
 
+static void idle_ranks_are_planned_at_once(void **state) {
+    (void)state;
+    const trial t = {{8, 8}, .name = "laplace", .tucker_rank = 8, 16, HTLR_STRONG};
+    assert_at_most(fabs(planned_figure(&t, 2000000000, HTLR_FIGURE_IMBALANCE) - 2e9), 1);
+}
+
 static double complex ripple(int dim, const double x[3], const double y[3]) {
     (void)dim;
     return cos(3 * distance(x, y)) * (1 + x[0]);
@@ -131,7 +137,7 @@ static void a_nan_on_one_rank_fails_on_all(void **state) {
 int main(void) {
     const struct CMUnitTest tests[] = {cmocka_unit_test(pooled_storage_is_small),
                                        cmocka_unit_test(a_rank_does_not_grow_with_the_grid),
-                                       cmocka_unit_test(a_smooth_kernel_has_no_near_field),
+                                       cmocka_unit_test(idle_ranks_are_planned_at_once), cmocka_unit_test(a_smooth_kernel_has_no_near_field),
                                        cmocka_unit_test(a_symmetric_kernel_keeps_half),
                                        cmocka_unit_test(what_will_not_fit_is_refused_with_its_size),
                                        cmocka_unit_test(never_misses_its_tolerance_in_silence),
