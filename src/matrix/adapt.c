@@ -70,9 +70,15 @@ static htlr_status prepare_diagonal(survey *s) {
                                   0.01 * htlr_patch_allowance(scheme, &s->profile, s->tolerance));
     HTLR_TRY(htlr_scheme_prepare_diagonal(scheme, scheme->invariant ? 0 : sqrt(allowance)));
     scheme->row_energy += pow(hypot(scheme->diagonal[0], scheme->diagonal[1]), 2);
-    if (!isfinite(scheme->row_energy))
-        return HTLR_FAIL(HTLR_ERROR_KERNEL, "the kernel's values are too large: their squares "
-                                            "overflow; scale the kernel or the box");
+    /* Errors are counted in squares, which must neither overflow nor underflow. */
+    double first[2] = {0};
+    HTLR_TRY(htlr_cell_integrals(scheme->rule, 1, &(htlr_index){{0}}, first));
+    const double size = s->profile.magnitude + hypot(first[0], first[1]);
+    if (size > 1e130 || (size > 0 && size < 1e-130))
+        return HTLR_FAIL(HTLR_ERROR_KERNEL,
+                         "a row of K sums to about %.0e, outside 1e-130 to 1e130; take a constant "
+                         "factor out of the kernel",
+                         size);
     return HTLR_OK;
 }
 

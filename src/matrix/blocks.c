@@ -29,8 +29,8 @@ static bool is_positive(htlr_index offset) {
 
 /* Of a symmetric pair, the block whose source comes first is the one kept. Where two ranks share
  * the pair, each keeps that same block, so the matrix does not depend on the partition. */
-static htlr_status write_pairing(const building *b, htlr_index cluster, htlr_pairing p, int64_t origin,
-                                 htlr_writer *w) {
+static htlr_status write_pairing(const building *b, htlr_index cluster, htlr_pairing p,
+                                 int64_t origin, htlr_writer *w) {
     const htlr_maker *m = &b->maker;
     htlr_index other = htlr_moved(cluster, p.offset);
     if (!htlr_region_holds(&m->existing, child_of(m, cluster, p.target)) ||
@@ -39,8 +39,9 @@ static htlr_status write_pairing(const building *b, htlr_index cluster, htlr_pai
     if (m->scheme->half && p.link && is_positive(p.link->offset)) {
         if (htlr_region_holds(&b->stage->owned, other))
             return HTLR_OK;
-        p = (htlr_pairing){htlr_negated(p.offset), p.source, p.target,
-                      htlr_find_link(&m->scheme->levels[m->level], htlr_negated(p.link->offset))};
+        p = (htlr_pairing){
+            htlr_negated(p.offset), p.source, p.target,
+            htlr_find_link(&m->scheme->levels[m->level], htlr_negated(p.link->offset))};
         cluster = other;
         other = htlr_moved(cluster, p.offset);
     }
@@ -95,7 +96,7 @@ static htlr_status plan_chunks(building *b) {
     double products = 0;
     const double bytes = htlr_blocks_estimate(b->maker.scheme, b->stage, &products);
     const int64_t chunks = htlr_max((int64_t)(bytes / CHUNK_BYTES), FEWEST_CHUNKS);
-b->chunk_clusters = htlr_max(htlr_ceil_div(clusters, chunks), 1);
+    b->chunk_clusters = htlr_max(htlr_ceil_div(clusters, chunks), 1);
     const int64_t span =
         (reach[0] * htlr_region_side(owned, 1) + reach[1]) * htlr_region_side(owned, 2) + reach[2];
     b->blocks->count = htlr_ceil_div(clusters, b->chunk_clusters);

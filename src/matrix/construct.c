@@ -2,8 +2,8 @@
 #include <stdlib.h>
 
 #include "base/numbers.h"
-#include "matrix/fixed.h"
 #include "matrix/estimate.h"
+#include "matrix/fixed.h"
 #include "matrix/parts.h"
 #include "matrix/verify.h"
 #include "parallel/collective.h"
@@ -48,13 +48,16 @@ static htlr_relay *relay_of(htlr_share *share, int i) {
 htlr_status htlr_lay_out_share(const htlr_matrix *matrix, int rank, htlr_share *share) {
     const int levels = matrix->tree.levels;
     int count = 0;
-share->scratch_size = 0;
-for (int level = 0; level < levels; level++) {
+    share->scratch_size = 0;
+    for (int level = 0; level < levels; level++) {
         htlr_stage *stage = &share->stages[level];
         HTLR_TRY(htlr_stage_lay_out(&matrix->tree, &matrix->partition, rank, level,
                                     &matrix->maps[level], &share->arena, stage));
         count += stage->halo.count + stage->lineage.count;
-if (htlr_region_size(&stage->owned)) share->scratch_size = htlr_max(share->scratch_size, htlr_sweep_scratch(stage->maps, matrix->parts, matrix->placement));
+        if (htlr_region_size(&stage->owned))
+            share->scratch_size =
+                htlr_max(share->scratch_size,
+                         htlr_sweep_scratch(stage->maps, matrix->parts, matrix->placement));
     }
     int *peers = share->peers = HTLR_TAKE(&share->arena, count, int);
     if (!peers)

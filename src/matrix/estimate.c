@@ -83,4 +83,3 @@ double htlr_blocks_estimate(const htlr_scheme *scheme, const htlr_stage *stage, 
     }
     return bytes;
 }
-

@@ -122,7 +122,8 @@ static void plan_rank(void *context, int rank, const htlr_region *subdomain) {
     plan_up_to(context, rank + 1);
 }
 
-static htlr_status plan_ranks(htlr_matrix *matrix, const htlr_scheme *scheme, double figures[HTLR_FIGURES]) {
+static htlr_status plan_ranks(htlr_matrix *matrix, const htlr_scheme *scheme,
+                              double figures[HTLR_FIGURES]) {
     const htlr_region grid = htlr_region_of(matrix->partition.cells);
     planner p = {.matrix = matrix, .scheme = scheme};
     htlr_partition_visit(&matrix->partition, &grid, plan_rank, &p);

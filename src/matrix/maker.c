@@ -13,18 +13,18 @@ double htlr_blocks_scale(const htlr_scheme *scheme) {
     return scheme->row_energy > 0 ? ldexp(1, ilogb(scheme->row_energy) / 2) : 1;
 }
 
-maker htlr_maker_for(const htlr_scheme *scheme, int stage_level) {
+htlr_maker htlr_maker_for(const htlr_scheme *scheme, int stage_level) {
     const htlr_tree *tree = &scheme->tree;
     const bool dense = stage_level + 1 == tree->levels;
     const int level = stage_level + !dense;
     return (htlr_maker){.scheme = scheme,
-                   .level = level,
-                   .dense = dense,
-                   .children = dense ? (htlr_region){.upper = {1, 1, 1}}
-                                     : htlr_tree_member_region(tree, stage_level),
-                   .existing = htlr_tree_clusters(tree, level),
-                   .size = dense ? (int)htlr_tree_cluster_cells(tree, level)
-                                 : scheme->levels[level].basis.size};
+                        .level = level,
+                        .dense = dense,
+                        .children = dense ? (htlr_region){.upper = {1, 1, 1}}
+                                          : htlr_tree_member_region(tree, stage_level),
+                        .existing = htlr_tree_clusters(tree, level),
+                        .size = dense ? (int)htlr_tree_cluster_cells(tree, level)
+                                      : scheme->levels[level].basis.size};
 }
 
 int64_t htlr_pairing_bound(const htlr_maker *m) {
@@ -42,7 +42,7 @@ bool htlr_find_pairing(const htlr_maker *m, int64_t number, htlr_pairing *p) {
     if (near->kind != HTLR_NEAR)
         return false;
     *p = (htlr_pairing){near->offset, htlr_region_index(&m->children, number / children % children),
-                   htlr_region_index(&m->children, number % children), near};
+                        htlr_region_index(&m->children, number % children), near};
     if (!m->dense)
         p->link = htlr_child_link(m->scheme, stage_level, p->offset, p->target, p->source);
     return m->dense || (p->link && p->link->kind == HTLR_FAR);
@@ -92,7 +92,7 @@ static void note_loss(const htlr_maker *m, const htlr_link *link, htlr_index tar
 }
 
 htlr_status htlr_write_block(const htlr_maker *m, const htlr_link *link, htlr_index target,
-                               htlr_block_header header, htlr_writer *w) {
+                             htlr_block_header header, htlr_writer *w) {
     const htlr_scheme *scheme = m->scheme;
     const htlr_level *level = &scheme->levels[m->level];
     htlr_block block;
@@ -129,4 +129,3 @@ htlr_status htlr_maker_prepare(htlr_maker *m, htlr_arena *arena) {
     return m->dense ? HTLR_OK
                     : htlr_interpolation_prepare(m->scheme, m->level, arena, &m->interpolation);
 }
-

@@ -48,6 +48,7 @@ int64_t htlr_pairing_bound(const htlr_maker *m);
 bool htlr_find_pairing(const htlr_maker *m, int64_t number, htlr_pairing *p);
 
 /* `header` says where the block goes; a NULL link asks for the diagonal's correction. */
-htlr_status htlr_write_block(const htlr_maker *m, const htlr_link *link, htlr_index target, htlr_block_header header, htlr_writer *w);
+htlr_status htlr_write_block(const htlr_maker *m, const htlr_link *link, htlr_index target,
+                             htlr_block_header header, htlr_writer *w);
 
 #endif

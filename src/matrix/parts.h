@@ -10,7 +10,7 @@ typedef struct htlr_share {
     htlr_arena arena;
     htlr_stage stages[HTLR_MAX_LEVELS];
     int64_t scratch_size; /* doubles for each thread */
-int peer_count;
+    int peer_count;
     int *peers;
 } htlr_share;
 
@@ -34,7 +34,7 @@ struct htlr_matrix {
     /* Work space: the threads' scratch, then the stages' arrays for `channels`. */
     htlr_arena work;
     double *space;
-    
+
     int channels, most_channels; /* as bound now; and the most that there is room for */
 };
 

@@ -36,12 +36,15 @@ htlr_status htlr_prober_prepare(const htlr_scheme *scheme, int level, double tol
         const int64_t side = scheme->tree.sides[level][axis];
         const int64_t last = (scheme->tree.grid.cells[axis] - 1) % side + 1;
         if (!scheme->invariant) {
-HTLR_TRY(htlr_gauss_projection(arena, side, nodes, &prober->projections[axis][0])); HTLR_TRY(htlr_gauss_projection(arena, last, nodes, &prober->projections[axis][1]));
-} else if (axis && side == scheme->tree.sides[level][axis - 1]) {
-prober->projections[axis][0] = prober->projections[axis - 1][0];
-prober->couplings[axis] = prober->couplings[axis - 1];
-prober->spreads[axis] = prober->spreads[axis - 1];
-} else { HTLR_TRY(prepare_differences(side, nodes, axis, arena, prober)); }
+            HTLR_TRY(htlr_gauss_projection(arena, side, nodes, &prober->projections[axis][0]));
+            HTLR_TRY(htlr_gauss_projection(arena, last, nodes, &prober->projections[axis][1]));
+        } else if (axis && side == scheme->tree.sides[level][axis - 1]) {
+            prober->projections[axis][0] = prober->projections[axis - 1][0];
+            prober->couplings[axis] = prober->couplings[axis - 1];
+            prober->spreads[axis] = prober->spreads[axis - 1];
+        } else {
+            HTLR_TRY(prepare_differences(side, nodes, axis, arena, prober));
+        }
     }
     return HTLR_OK;
 }

@@ -13,7 +13,7 @@
  * follows from each shell's moments: its sums times |u_k| over each subset of axes. */
 enum { OCTANTS = 8, PIECE = 16384, RADIAL_SAMPLES = 12 };
 
-enum { COUNT, ENERGY, REAL, IMAGINARY, SUMS };
+enum { COUNT, ENERGY, REAL, IMAGINARY, MAGNITUDE, SUMS };
 
 typedef struct shell_sums {
     double moments[HTLR_SCALES][OCTANTS][SUMS];
@@ -62,7 +62,8 @@ static void add_moments(const htlr_lattice *lattice, int parts, const double *va
         for (int64_t i = 0; i < lattice->count[2]; i++, values += parts) {
             const double weight = weight_at(lattice, 2, i, &u[2]);
             const double real = values[0], imaginary = parts > 1 ? values[1] : 0;
-            const double terms[SUMS] = {1, real * real + imaginary * imaginary, real, imaginary};
+            const double terms[SUMS] = {1, real * real + imaginary * imaginary, real, imaginary,
+                                        fabs(real) + fabs(imaginary)};
             for (int k = 0; k < SUMS; k++) {
                 sums[0][k] += weight * terms[k];
                 sums[1][k] += weight * u[2] * terms[k];
@@ -192,6 +193,7 @@ htlr_status htlr_measure_profile(htlr_scheme *scheme, int view_count, const htlr
             means[scale] += varying_energy(patch) / seen / view_count;
         }
         sum_patch(&scheme->tree.grid, &sums, HTLR_SCALES - 1, scheme->invariant, patch);
+        profile->magnitude += patch[MAGNITUDE] / view_count;
         profile->whole += patch[ENERGY] / view_count;
         profile->varying += varying_energy(patch) / view_count;
         for (int axis = 0; axis < HTLR_AXES; axis++)

@@ -17,6 +17,7 @@ enum {
  * miss; errors are therefore measured against the energy of K less its mean, the `varying` part. */
 typedef struct htlr_profile {
     double whole, varying;
+    double magnitude; /* the sum of |entry|, which does not underflow as the energies may */
     double patches[HTLR_SCALES]; /* the varying part on a patch with sides of 2^scale cells */
     bool even[HTLR_AXES];        /* an invariant kernel, in this coordinate of x - y */
 } htlr_profile;

@@ -44,7 +44,7 @@ static void multiply_banded(const banded *x, const double *in, double *out) {
 static double dot(int64_t size, const double *a, const double *b) {
     double sum = 0;
 #pragma omp simd reduction(+ : sum)
-for (int64_t i = 0; i < size; i++)
+    for (int64_t i = 0; i < size; i++)
         sum += a[i] * b[i];
     return sum;
 }

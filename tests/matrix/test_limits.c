@@ -115,6 +115,23 @@ static void never_misses_its_tolerance_in_silence(void **state) {
                   HTLR_ERROR_ACCURACY, "reached about");
 }
 
+static double complex minute(int dim, const double x[3], const double y[3]) {
+    return 1e-200 * gaussian(dim, x, y);
+}
+
+static double complex enormous(int dim, const double x[3], const double y[3]) {
+    return 1e200 * gaussian(dim, x, y);
+}
+
+static void a_kernel_whose_squares_are_out_of_range_is_refused(void **state) {
+    (void)state;
+    for (int i = 0; i < 4; i++)
+        check_refusal(
+            &(trial){
+                {40, 40}, .formula = i % 2 ? minute : enormous, NULL, i / 2 ? INVARIANT : 0, 1e-6},
+            0, HTLR_ERROR_KERNEL, "constant factor");
+}
+
 static double complex spoiled_on_the_last_rank(int dim, const double x[3], const double y[3]) {
     return world_rank() == world_size() - 1 && distance(x, y) > 0.3 ? NAN : gaussian(dim, x, y);
 }
@@ -135,12 +152,15 @@ static void a_nan_on_one_rank_fails_on_all(void **state) {
 }
 
 int main(void) {
-    const struct CMUnitTest tests[] = {cmocka_unit_test(pooled_storage_is_small),
-                                       cmocka_unit_test(a_rank_does_not_grow_with_the_grid),
-                                       cmocka_unit_test(idle_ranks_are_planned_at_once), cmocka_unit_test(a_smooth_kernel_has_no_near_field),
-                                       cmocka_unit_test(a_symmetric_kernel_keeps_half),
-                                       cmocka_unit_test(what_will_not_fit_is_refused_with_its_size),
-                                       cmocka_unit_test(never_misses_its_tolerance_in_silence),
-                                       cmocka_unit_test(a_nan_on_one_rank_fails_on_all)};
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(pooled_storage_is_small),
+        cmocka_unit_test(a_rank_does_not_grow_with_the_grid),
+        cmocka_unit_test(idle_ranks_are_planned_at_once),
+        cmocka_unit_test(a_smooth_kernel_has_no_near_field),
+        cmocka_unit_test(a_symmetric_kernel_keeps_half),
+        cmocka_unit_test(what_will_not_fit_is_refused_with_its_size),
+        cmocka_unit_test(never_misses_its_tolerance_in_silence),
+        cmocka_unit_test(a_kernel_whose_squares_are_out_of_range_is_refused),
+        cmocka_unit_test(a_nan_on_one_rank_fails_on_all)};
     return RUN_ON_ALL_RANKS(tests);
 }

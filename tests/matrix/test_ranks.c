@@ -9,7 +9,7 @@ static const trial trials[] = {
     {{24, 20, 17}, .name = "gaussian", .tucker_rank = 2, 4, HTLR_WEAK},
     {{5, 3}, .name = "laplace", .tucker_rank = 2, 4, HTLR_STRONG}, /* more ranks than leaves */
     {{48, 40}, .name = "helmholtz:k=3", COMPLEX, .tucker_rank = 8, 4, HTLR_STRONG},
-{{1}, .name = "gaussian", .tolerance = 1e-6},
+    {{1}, .name = "gaussian", .tolerance = 1e-6},
     {{700}, .formula = drifting, .tolerance = 1e-8},
     {{90, 150}, .name = "laplace", .tolerance = 1e-4},
     {{20, 18, 37}, .name = "gaussian", .tolerance = 1e-4},
