@@ -54,12 +54,14 @@ def htlr_commands(script):
 
 
 def cut_down(arguments):
-    """Shrinks --grid, unless a wavenumber needs its cells. Returns the shape of a vector."""
+    """Shrinks --grid, and returns the shape of a vector."""
     if "--grid" not in arguments:
         return (2,)
     place = arguments.index("--grid") + 1
     shape = [int(side) for side in arguments[place].split("x")]
-    while math.prod(shape) > (128**2 if "helmholtz" in " ".join(arguments) else 48**2):
+    # A wave needs its cells, and a covariance with a small diagonal is indefinite on a coarse grid.
+    most = 128**2 if "cg" in arguments or "helmholtz" in " ".join(arguments) else 48**2
+    while math.prod(shape) > most:
         shape = [(side + 1) // 2 for side in shape]
     arguments[place] = "x".join(map(str, shape))
     return shape
