@@ -1,5 +1,6 @@
 #include "matrix/blocks.h"
 
+#include <omp.h>
 #include <string.h>
 
 #include "base/numbers.h"
@@ -95,7 +96,9 @@ static htlr_status plan_chunks(building *b) {
     const int64_t clusters = htlr_region_size(owned), *reach = b->stage->maps->reach;
     double products = 0;
     const double bytes = htlr_blocks_estimate(b->maker.scheme, b->stage, &products);
-    const int64_t chunks = htlr_max((int64_t)(bytes / CHUNK_BYTES), FEWEST_CHUNKS);
+    const int64_t chunks =
+        htlr_max((int64_t)(bytes / CHUNK_BYTES),
+                 htlr_max(FEWEST_CHUNKS, 4 * (int64_t)b->maker.scheme->placement->threads));
     b->chunk_clusters = htlr_max(htlr_ceil_div(clusters, chunks), 1);
     const int64_t span =
         (reach[0] * htlr_region_side(owned, 1) + reach[1]) * htlr_region_side(owned, 2) + reach[2];
@@ -129,35 +132,41 @@ htlr_status htlr_blocks_build(htlr_scheme *scheme, const htlr_stage *stage, htlr
     return status;
 }
 
+static void apply_chunk(const htlr_sweep *sweep, const htlr_stage *stage, const htlr_chunk *chunk,
+                        bool scatters) {
+    const htlr_array *sources = &stage->sources, *results = &stage->results;
+    const htlr_block_pass pass = {.forward = !sweep->transposed,
+                                  .backward = scatters,
+                                  .channels = sweep->channels,
+                                  .parts = sweep->parts,
+                                  .segment = stage->maps->fold.segment,
+                                  .rows = stage->maps->source_rows,
+                                  .in = sources->data + chunk->origin * sources->lane_stride,
+                                  .out = results->data + chunk->origin * results->lane_stride};
+    if (!scatters)
+        memset(pass.out, 0, chunk->places * results->lane_stride * sizeof(double));
+    sweep->simd->run_blocks(chunk->stream, chunk->stream + chunk->bytes, &pass);
+}
+
+/* A chunk is applied by the thread that built it, and so first touched it. With a number of colours
+ * that leaves a remainder of 1, the chunks of a colour go round all the threads. */
 void htlr_blocks_apply(const htlr_sweep *sweep, const htlr_stage *stage, const htlr_blocks *blocks,
                        bool half, bool boundary) {
-    const int threads = (int)htlr_min(sweep->placement->threads, blocks->count);
+    const int threads = sweep->placement->threads;
     const bool scatters = half || sweep->transposed;
-    const int64_t colours = scatters && threads > 1 ? htlr_min(blocks->colours, blocks->count) : 1;
-    const htlr_array *sources = &stage->sources, *results = &stage->results;
+    const int64_t colours =
+        scatters && threads > 1 ? htlr_ceil_div(blocks->colours - 1, threads) * threads + 1 : 1;
+    const htlr_array *results = &stage->results;
     if (!blocks->count)
         return;
     if (scatters && !boundary)
         memset(results->data, 0, results->numbering.places * results->lane_stride * sizeof(double));
 #pragma omp parallel num_threads(threads) if (threads > 1)
-    for (int64_t colour = 0; colour < colours; colour++) {
-#pragma omp for schedule(dynamic)
-        for (int64_t i = colour; i < blocks->count; i += colours) {
-            const htlr_chunk *chunk = &blocks->chunks[i];
-            const htlr_block_pass pass = {
-                .forward = !sweep->transposed,
-                .backward = scatters,
-                .channels = sweep->channels,
-                .parts = sweep->parts,
-                .segment = stage->maps->fold.segment,
-                .rows = stage->maps->source_rows,
-                .in = sources->data + chunk->origin * sources->lane_stride,
-                .out = results->data + chunk->origin * results->lane_stride};
-            if (chunk->boundary != boundary)
-                continue;
-            if (!scatters)
-                memset(pass.out, 0, chunk->places * results->lane_stride * sizeof(double));
-            sweep->simd->run_blocks(chunk->stream, chunk->stream + chunk->bytes, &pass);
-        }
+    for (int64_t colour = 0; colour < htlr_min(colours, blocks->count); colour++) {
+        for (int64_t i = colour; i < blocks->count; i += colours)
+            if (i % omp_get_num_threads() == omp_get_thread_num() &&
+                blocks->chunks[i].boundary == boundary)
+                apply_chunk(sweep, stage, &blocks->chunks[i], scatters);
+#pragma omp barrier
     }
 }

@@ -235,7 +235,7 @@ htlr_status htlr_run_jobs(htlr_scheme *scheme, const char *stage, int64_t count,
     num_threads(htlr_kernel_threads(&scheme->kernel, scheme->placement->threads))
     {
         htlr_sampler sampler = htlr_sampler_for(scheme);
-#pragma omp for schedule(dynamic)
+#pragma omp for schedule(static, 1)
         for (int64_t job = 0; job < count; job++) {
             if (htlr_failure_seen(&failure))
                 continue;

@@ -62,8 +62,8 @@ htlr_status htlr_sample_view(htlr_sampler *sampler, const htlr_view *view,
 
 typedef htlr_status (*htlr_job_fn)(void *context, htlr_sampler *sampler, int64_t job);
 
-/* Runs the jobs 0, ..., count - 1 on this rank's threads, until one fails. `stage`, if not NULL,
- * names them for the progress callback. */
+/* Runs the jobs 0, ..., count - 1 on this rank's threads, which take them in turn, until one fails.
+ * `stage`, if not NULL, names them for the progress callback. */
 htlr_status htlr_run_jobs(htlr_scheme *scheme, const char *stage, int64_t count, htlr_job_fn run,
                           void *context);
 
