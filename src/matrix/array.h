@@ -37,11 +37,12 @@ static inline int64_t htlr_array_offset(const htlr_array *array, int64_t place, 
            channel * array->channel_stride;
 }
 
-/* [channel][at0][at1][row][at2]. With one row it is a vector in C order. Several rows are kept from falling on the same cache sets. */
+/* [channel][at0][at1][row][at2]. With one row it is a vector in C order. Several rows are kept from
+ * falling on the same cache sets. */
 static inline htlr_array htlr_array_of_lines(const htlr_region *region, int rows, double *data) {
     const int64_t side = htlr_region_side(region, 2);
-const int64_t line = side + (rows > 1 && side && side % 32 == 0 ? HTLR_LANES : 0);
-const int64_t size = htlr_region_side(region, 0) * htlr_region_side(region, 1) * rows * line;
+    const int64_t line = side + (rows > 1 && side && side % 32 == 0 ? HTLR_LANES : 0);
+    const int64_t size = htlr_region_side(region, 0) * htlr_region_side(region, 1) * rows * line;
     htlr_numbering numbering = {0, {htlr_region_side(region, 1) * rows * line, rows * line}, size};
     numbering.origin = -htlr_distance(&numbering, htlr_region_index(region, 0));
     return (htlr_array){data, *region, numbering, rows, HTLR_LANES, 1, line, size};

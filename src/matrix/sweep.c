@@ -163,7 +163,8 @@ static void contract_pair(const worker *w, int count, const slot *slots) {
     for (int i = 0; i < count; i++) {
         folded[i] = maps->stencil_count ? pack_rows(&w->stage->sources, &slots[i]) : w->sums[i];
         htlr_members_load(&w->members, &slots[i].pack, slots[i].channel, w->plain);
-        simd->fold(fold->axes, fold->rows, fold->members, fold->folded, w->plain, folded[i], maps->stencil_count ? 2 * w->stage->sources.pack_stride : 0);
+        simd->fold(fold->axes, fold->rows, fold->members, fold->folded, w->plain, folded[i],
+                   maps->stencil_count ? 2 * w->stage->sources.pack_stride : 0);
         if (maps->stored)
             keep_sources(w, &slots[i], folded[i]);
     }
@@ -282,7 +283,8 @@ static void expand_tile(const worker *w, int count, const slot *slots) {
     if (w->maps->coupled && w->sweep->parts == 2)
         join_parts(w, count);
     for (int i = 0; i < count; i++) {
-        w->sweep->simd->fold(fold->axes, fold->rows, fold->folded, fold->members, w->sums[i], w->plain, 0);
+        w->sweep->simd->fold(fold->axes, fold->rows, fold->folded, fold->members, w->sums[i],
+                             w->plain, 0);
         htlr_members_store(&w->members, &slots[i].pack, slots[i].channel, w->plain, w->update,
                            w->x);
     }

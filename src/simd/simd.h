@@ -110,10 +110,12 @@ typedef struct htlr_simd_kernels {
                              double *out);
 
     /* For each run of 2^axes entries of the lists: the Hadamard transform of the rows from[...] of
-     * `in` goes to the rows to[...] of `out`. What lies `ahead` doubles past `out` is prefetched. */
-    void (*fold)(int axes, int rows, const int32_t *from, const int32_t *to, const double *in, double *out, int64_t ahead);
+     * `in` goes to the rows to[...] of `out`. What lies `ahead` doubles past `out` is prefetched.
+     */
+    void (*fold)(int axes, int rows, const int32_t *from, const int32_t *to, const double *in,
+                 double *out, int64_t ahead);
 
-/* From the lines of an array to a pack, and back. */
+    /* From the lines of an array to a pack, and back. */
     void (*unzip)(const htlr_lines *lines, const double *array, double *pack);
     void (*zip)(const htlr_lines *lines, const double *pack, const htlr_update *update,
                 const double *x, double *y);
