@@ -86,12 +86,12 @@ static void equip(worker *w, const htlr_array *members, int width) {
 }
 
 /* Each thread takes one stretch of the walk, the same in every apply, so that the pages it first
- * touched stay near it. */
+ * touched stay near it. The team is whole even for a short walk: a smaller one would end threads
+ * that the next level has to start again. */
 static void run_walk(const worker *model, const htlr_walk *walk, const htlr_array *members,
                      int width, tile_fn run) {
     const htlr_sweep *sweep = model->sweep;
-    const int threads = (int)htlr_min(sweep->placement->threads, walk->count);
-#pragma omp parallel num_threads(threads) if (threads > 1)
+#pragma omp parallel num_threads(sweep->placement->threads) if (walk->count > 1)
     {
         const int64_t thread = omp_get_thread_num(), team = omp_get_num_threads();
         worker w = *model;

@@ -229,13 +229,13 @@ static void a_callback_gives_its_own_diagonal(void **state) {
 static void a_plan_counts_the_work_space(void **state) {
     const htlr_figure figure = HTLR_FIGURE_WORKSPACE_BYTES;
     const model m = {2, {24, 20}, false, OWN_LAYOUT, {UNSET, UNSET, UNSET}, 1};
-    htlr_problem *problem = model_problem(&m, MPI_COMM_SELF);
+    htlr_problem *problem = model_problem(&m, MPI_COMM_WORLD);
     htlr_operator *op = NULL;
     double planned = 0, measured = 1;
     (void)state;
     assert_ok(htlr_problem_set_kernel(problem, "helmholtz:k=3"));
-    assert_ok(htlr_plan(problem, 1, 1, &figure, &planned));
-    assert_ok(htlr_operator_create(MPI_COMM_SELF, problem, &op));
+    assert_ok(htlr_plan(problem, world_size(), 1, &figure, &planned));
+    assert_ok(htlr_operator_create(MPI_COMM_WORLD, problem, &op));
     assert_ok(htlr_operator_figure(op, figure, &measured));
     assert_true(planned == measured);
     assert_refused(htlr_plan(problem, 0, 1, &figure, &planned), HTLR_ERROR_ARGUMENT, "0 ranks");
