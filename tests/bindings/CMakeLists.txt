@@ -21,6 +21,8 @@ if(TARGET conductor)
   add_executable(test_fortran test_fortran.f90)
   target_link_libraries(test_fortran PRIVATE htlr::fortran MPI::MPI_Fortran)
   htlr_add_mpi_run(fortran.3 3 $<TARGET_FILE:test_fortran>)
+  # MPI's Fortran bindings start it past the wrapper that tells its leaks from ours.
+  set_property(TEST example.fortran fortran.3 APPEND PROPERTY ENVIRONMENT LSAN_OPTIONS=detect_leaks=0)
 endif()
 
 # The interpreter cannot load a sanitized library.
