@@ -1,3 +1,5 @@
+#include <math.h>
+
 #include "figures.h"
 #include "job.h"
 #include "progress.h"
@@ -21,7 +23,7 @@ htlr_status run_plan(job *work) {
     report_number("ranks", ranks);
     report_number("operator_bytes", values[OPERATOR_BYTES]);
     report_number("workspace_bytes", values[WORKSPACE_BYTES]);
-    report_number("vector_bytes_per_rank", sizeof(double) * job_unknowns(work) / ranks);
+    report_number("vector_bytes_per_rank", sizeof(double) * ceil(job_unknowns(work) / ranks));
     for (int i = 0; i < SHARED_FIGURES; i++)
         report_number(shared_figures[i].key, values[i]);
     return report_end();

@@ -10,51 +10,58 @@ typedef struct share {
     int first, ranks;
 } share;
 
-/* The longest axis with a leaf boundary inside, or -1. The last axis counts half, because
- * vector lanes run along it and short lines leave them idle. */
-static int axis_to_cut(const htlr_partition *partition, const htlr_region *cells) {
-    int best = -1;
-    int64_t longest = 0;
+/* Only an axis with a leaf boundary inside can be cut. The last axis counts half, because vector
+ * lanes run along it and short lines leave them idle. */
+static double length_along(const htlr_partition *partition, const htlr_region *cells, int axis) {
+    const int64_t side = htlr_region_side(cells, axis);
+    return side <= partition->leaf[axis] ? 0 : (double)side / (axis == HTLR_AXES - 1 ? 2 : 1);
+}
+
+/* How far the busier side of a cut is above its share. Leaves and the two levels above them hold
+ * nearly all of the work, and a cluster goes to the side that has its first cell. */
+static double overload(int64_t lower, int64_t cut, int64_t upper, int64_t leaf,
+                       double first_share) {
+    const double weights[] = {0.35, 0.45, 0.2};
+    double first = 0;
+    for (int up = 0; up < 3; up++) {
+        const int64_t side = leaf << up, start = htlr_ceil_div(lower, side);
+        first += weights[up] * (double)(htlr_ceil_div(cut, side) - start) /
+                 (double)htlr_max(htlr_ceil_div(upper, side) - start, 1);
+    }
+    return fmax(first / first_share, (1 - first) / (1 - first_share));
+}
+
+/* Of the cuts near the middle of a long axis, the one that balances best; a shorter axis or a less
+ * even split has to earn its place. False where the share cannot be divided: its first rank then
+ * takes all of it. */
+static bool divide(const htlr_partition *partition, const share *whole, share halves[2]) {
+    double longest = 0, best = INFINITY;
+    for (int axis = 0; axis < HTLR_AXES; axis++)
+        longest = fmax(longest, length_along(partition, &whole->cells, axis));
+    if (whole->ranks < 2 || longest == 0)
+        return false;
     for (int axis = 0; axis < HTLR_AXES; axis++) {
-        const int64_t side = htlr_region_side(cells, axis);
-        const int64_t length = axis == HTLR_AXES - 1 ? side : 2 * side;
-        if (side > partition->leaf[axis] && length > longest) {
-            best = axis;
-            longest = length;
+        const int64_t lower = whole->cells.lower[axis], upper = whole->cells.upper[axis];
+        const int64_t leaf = partition->leaf[axis];
+        const double shortness = 1 - length_along(partition, &whole->cells, axis) / longest;
+        for (int candidate = 0; shortness < 0.6 && candidate < 6; candidate++) {
+            const int ranks = (int)htlr_max(whole->ranks / 2 - candidate / 2, 1);
+            const double fraction = (double)ranks / whole->ranks;
+            const int64_t below =
+                (int64_t)(((double)lower + fraction * (double)(upper - lower)) / (double)leaf);
+            const int64_t cut = htlr_min(htlr_max((below + candidate % 2) * leaf, lower + leaf),
+                                         (upper - 1) / leaf * leaf);
+            const double cost = overload(lower, cut, upper, leaf, fraction) + 0.05 * shortness +
+                                0.1 * (0.5 - fraction);
+            if (cost >= best - 1e-9)
+                continue;
+            best = cost;
+            halves[0] = (share){whole->cells, whole->first, ranks};
+            halves[1] = (share){whole->cells, whole->first + ranks, whole->ranks - ranks};
+            halves[0].cells.upper[axis] = halves[1].cells.lower[axis] = cut;
         }
     }
-    return best;
-}
-
-/* A cut near `ideal`, on the boundary of the largest cluster that costs under 1% of balance:
- * clusters that a cut crosses have to send their coefficients up and down the tree. */
-static int64_t place_cut(int64_t lower, int64_t upper, int64_t leaf, double ideal) {
-    const double slack = 0.01 * fmin(ideal - (double)lower, (double)upper - ideal);
-    int64_t cut = llround(ideal / (double)leaf) * leaf;
-    for (int64_t side = 2 * leaf; side < upper; side *= 2) {
-        const int64_t coarser = llround(ideal / (double)side) * side;
-        if (fabs((double)coarser - ideal) <= slack)
-            cut = coarser;
-    }
-    return htlr_min(htlr_max(cut, lower + leaf), (upper - 1) / leaf * leaf);
-}
-
-/* False where the share cannot be divided: its first rank then takes all of it. */
-static bool divide(const htlr_partition *partition, const share *whole, share halves[2]) {
-    const int axis = whole->ranks > 1 ? axis_to_cut(partition, &whole->cells) : -1;
-    if (axis < 0)
-        return false;
-    const int64_t lower = whole->cells.lower[axis], upper = whole->cells.upper[axis];
-    const double cells_per_rank = (double)(upper - lower) / whole->ranks;
-    const int half = whole->ranks / 2;
-    const int64_t cut =
-        place_cut(lower, upper, partition->leaf[axis], (double)lower + half * cells_per_rank);
-    const int64_t fair = llround((double)(cut - lower) / cells_per_rank);
-    const int ranks = (int)htlr_min(htlr_max(fair, 1), whole->ranks - 1);
-    halves[0] = (share){whole->cells, whole->first, ranks};
-    halves[1] = (share){whole->cells, whole->first + ranks, whole->ranks - ranks};
-    halves[0].cells.upper[axis] = halves[1].cells.lower[axis] = cut;
-    return true;
+    return best < INFINITY;
 }
 
 static share everything(const htlr_partition *partition) {

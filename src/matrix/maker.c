@@ -38,11 +38,14 @@ bool htlr_find_pairing(const htlr_maker *m, int64_t number, htlr_pairing *p) {
     *p = (htlr_pairing){0};
     if (number + 1 == htlr_pairing_bound(m))
         return m->dense && !htlr_has_dense_diagonal(m->scheme);
-    const htlr_link *near = &m->scheme->levels[stage_level].links[number / (children * children)];
+    const htlr_region numbers = {
+        .upper = {m->scheme->levels[stage_level].link_count, children, children}};
+    const htlr_index parts = htlr_region_index(&numbers, number);
+    const htlr_link *near = &m->scheme->levels[stage_level].links[parts.at[0]];
     if (near->kind != HTLR_NEAR)
         return false;
-    *p = (htlr_pairing){near->offset, htlr_region_index(&m->children, number / children % children),
-                        htlr_region_index(&m->children, number % children), near};
+    *p = (htlr_pairing){near->offset, htlr_region_index(&m->children, parts.at[1]),
+                        htlr_region_index(&m->children, parts.at[2]), near};
     if (!m->dense)
         p->link = htlr_child_link(m->scheme, stage_level, p->offset, p->target, p->source);
     return m->dense || (p->link && p->link->kind == HTLR_FAR);

@@ -46,7 +46,7 @@ static void a_rank_does_not_grow_with_the_grid(void **state) {
     (void)state;
     const trial small = {{512, 512, 512}, .name = "laplace", .tolerance = 3e-4};
     const trial large = {{2048, 2048, 2048}, .name = "laplace", .tolerance = 3e-4};
-    const trial uneven = {{1000, 1000, 600}, .name = "laplace", .tolerance = 3e-4};
+    const trial uneven = {{1000, 1000, 600}, .name = "laplace", .tolerance = 1e-6};
     const htlr_figure figures[] = {HTLR_FIGURE_MAX_BYTES_PER_RANK, HTLR_FIGURE_MAX_RECEIVED_VALUES};
     for (int i = world_rank(); i < 2; i += world_size())
         assert_at_most(planned_figure(&large, 4096, figures[i]),
