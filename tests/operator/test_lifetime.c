@@ -59,6 +59,13 @@ static void cycle(MPI_Comm comm, int count) {
     }
 }
 
+/* The sanitizer has an allocator of its own, and finds a leak in a single cycle. */
+#ifdef HTLR_SANITIZE
+enum { QUARTER = 5 };
+#else
+enum { QUARTER = 250 };
+#endif
+
 static void a_thousand_cycles_leak_nothing(void **state) {
     MPI_Comm pair = MPI_COMM_NULL;
     (void)state;
@@ -72,10 +79,10 @@ static void a_thousand_cycles_leak_nothing(void **state) {
     double least_growth = INFINITY;
     for (int quarter = 0; quarter < 4; quarter++) {
         const double bytes = (double)mallinfo2().uordblks;
-        cycle(pair, 250);
+        cycle(pair, QUARTER);
         least_growth = fmin(least_growth, (double)mallinfo2().uordblks - bytes);
     }
-    assert_at_most(least_growth / 250, 24);
+    assert_at_most(least_growth / QUARTER, 24);
     assert_int_equal(highest_free_handle(pair), handle);
     MPI_Comm_free(&pair);
 }
