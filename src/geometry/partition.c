@@ -69,14 +69,14 @@ static share everything(const htlr_partition *partition) {
 }
 
 htlr_region htlr_partition_subdomain(const htlr_partition *partition, int rank) {
-    share node = everything(partition), halves[2];
+    share node = everything(partition), halves[2] = {0};
     while (divide(partition, &node, halves))
         node = halves[rank >= halves[1].first];
     return rank == node.first ? node.cells : (htlr_region){0};
 }
 
 int htlr_partition_owner(const htlr_partition *partition, htlr_index cell) {
-    share node = everything(partition), halves[2];
+    share node = everything(partition), halves[2] = {0};
     while (divide(partition, &node, halves))
         node = halves[htlr_region_holds(&halves[1].cells, cell)];
     return node.first;
@@ -85,7 +85,7 @@ int htlr_partition_owner(const htlr_partition *partition, htlr_index cell) {
 static void visit_share(const htlr_partition *partition, const share *node,
                         const htlr_region *cells, htlr_subdomain_fn visit, void *context) {
     const htlr_region common = htlr_region_intersect(&node->cells, cells);
-    share halves[2];
+    share halves[2] = {0};
     if (!htlr_region_size(&common))
         return;
     if (!divide(partition, node, halves)) {

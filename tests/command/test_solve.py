@@ -10,9 +10,10 @@ import numpy as np
 from support import CommandTest, centres, dense, distance, laplace_on_square, together
 
 LAPLACE = "solve --grid 24x24 --kernel laplace --tol 1e-12"
-# GMRES that restarts at each step makes slow progress here, and never reaches this residual.
-ENDLESS = ("solve --grid 128x128 --kernel laplace --tol 1e-3 --rhs random --precond none "
-           "--restart 1 --rtol 1e-300 --threads 1 --out u.npy")
+# GMRES that restarts at each step removes the constant at once, however slow the machine. It then
+# makes slow progress on the noise, and never reaches this residual.
+ENDLESS = ("solve --grid 128x128 --kernel laplace --tol 1e-3 --rhs 1+sin(99999*x1*x2) "
+           "--precond none --restart 1 --rtol 1e-300 --threads 1 --out u.npy")
 
 
 def rank_processes(process, ranks):
