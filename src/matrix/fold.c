@@ -6,14 +6,6 @@
 #include "base/numbers.h"
 #include "matrix/basis.h"
 
-unsigned htlr_gather_bits(unsigned value, unsigned mask) {
-    unsigned gathered = 0;
-    for (int axis = HTLR_AXES - 1; axis >= 0; axis--)
-        if (mask >> axis & 1)
-            gathered = gathered << 1 | (value >> axis & 1);
-    return gathered;
-}
-
 unsigned htlr_spread_bits(unsigned value, unsigned mask) {
     unsigned spread = 0;
     for (int axis = 0; axis < HTLR_AXES; axis++)

@@ -26,8 +26,7 @@ htlr_status htlr_fold_create(const htlr_scheme *scheme, int level, htlr_arena *a
 htlr_status htlr_fold_matrix(const htlr_simd_kernels *simd, const htlr_fold *fold, int64_t count,
                              const double *in, double *out);
 
-/* The bits of `value` that `mask` selects, moved together; and the way back. */
-unsigned htlr_gather_bits(unsigned value, unsigned mask);
+/* The low bits of `value`, moved in order to the bits that `mask` has set. */
 unsigned htlr_spread_bits(unsigned value, unsigned mask);
 
 #endif
