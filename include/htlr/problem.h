@@ -91,8 +91,8 @@ HTLR_API htlr_status htlr_problem_set_threads(htlr_problem *problem, int threads
 /* The most bytes that a rank may take. The default, 0, is its share of the node's free memory. */
 HTLR_API htlr_status htlr_problem_set_memory_limit(htlr_problem *problem, int64_t bytes);
 
-/* Told, on the calling thread, which stage is running and what fraction of it is done. */
-typedef void (*htlr_progress_fn)(void *context, const char *stage, double fraction);
+/* Told, on the calling thread, which activity is running and what fraction of it is done. */
+typedef void (*htlr_progress_fn)(void *context, const char *activity, double fraction);
 
 HTLR_API htlr_status htlr_problem_set_progress(htlr_problem *problem, htlr_progress_fn progress,
                                                void *context);

@@ -6,7 +6,7 @@
 #include "io/input.h"
 #include "io/output.h"
 #include "io/share.h"
-#include "matrix/operator.h"
+#include "operator/operator.h"
 #include "parallel/collective.h"
 #include "parallel/communicator.h"
 #include "parallel/consensus.h"

@@ -135,7 +135,7 @@ static void values_of_chunk(const htlr_kernel *kernel, int count, double *square
 
 void htlr_builtin_values(const htlr_kernel *kernel, int64_t count, const double *x, const double *y,
                          double *values) {
-    const int parts = htlr_kernel_parts(kernel);
+    const int reals = htlr_kernel_reals(kernel);
     for (int64_t first = 0; first < count; first += CHUNK) {
         double squares[CHUNK], chunk[2 * CHUNK];
         const int size = (int)htlr_min(CHUNK, count - first);
@@ -144,6 +144,6 @@ void htlr_builtin_values(const htlr_kernel *kernel, int64_t count, const double 
         while (padded % WIDEST_VECTOR)
             squares[padded++] = 1;
         values_of_chunk(kernel, padded, squares, chunk);
-        memcpy(values + first * parts, chunk, (size_t)size * parts * sizeof *values);
+        memcpy(values + first * reals, chunk, (size_t)size * reals * sizeof *values);
     }
 }

@@ -221,7 +221,7 @@ int64_t htlr_cell_rule_cost(const htlr_cell_rule *rule) {
 static htlr_status ask_callback(const htlr_cell_rule *rule, int count, const double *centres,
                                 double *values) {
     const htlr_kernel *kernel = &rule->kernel;
-    const int parts = htlr_kernel_parts(kernel);
+    const int reals = htlr_kernel_reals(kernel);
     double x[3 * CELLS_AT_ONCE];
     for (int k = 0; k < kernel->dim; k++)
         for (int i = 0; i < count; i++)
@@ -230,9 +230,9 @@ static htlr_status ask_callback(const htlr_cell_rule *rule, int count, const dou
         kernel->diagonal(kernel->context, kernel->dim, count, x, cell_sides(rule), values);
     if (code)
         return HTLR_FAIL(HTLR_ERROR_KERNEL, "the diagonal callback failed, returning %d", code);
-    for (int i = 0; i < count * parts; i++)
+    for (int i = 0; i < count * reals; i++)
         if (!isfinite(values[i])) {
-            const htlr_point_text point = htlr_describe_point(kernel->dim, count, x, i / parts);
+            const htlr_point_text point = htlr_describe_point(kernel->dim, count, x, i / reals);
             return HTLR_FAIL(HTLR_ERROR_KERNEL, "the diagonal callback is not finite at x = %s",
                              point.text);
         }
@@ -241,7 +241,7 @@ static htlr_status ask_callback(const htlr_cell_rule *rule, int count, const dou
 
 static htlr_status integrate_cells(const htlr_cell_rule *rule, int count, const htlr_index *cells,
                                    double *values) {
-    const int parts = htlr_kernel_parts(&rule->kernel);
+    const int reals = htlr_kernel_reals(&rule->kernel);
     double centres[3 * CELLS_AT_ONCE] = {0};
     htlr_integral integrals[CELLS_AT_ONCE];
     for (int i = 0; i < count; i++)
@@ -257,8 +257,8 @@ static htlr_status integrate_cells(const htlr_cell_rule *rule, int count, const 
             sum.integral = integrals[i];
         if (rule->kind == BY_SHELLS)
             HTLR_TRY(htlr_integrate_shells(&rule->kernel, &rule->shells, centres + 3 * i, &sum));
-        for (int part = 0; part < parts; part++)
-            values[i * parts + part] = sum.integral.value[part];
+        for (int part = 0; part < reals; part++)
+            values[i * reals + part] = sum.integral.value[part];
     }
     return HTLR_OK;
 }
@@ -267,6 +267,6 @@ htlr_status htlr_cell_integrals(const htlr_cell_rule *rule, int64_t count, const
                                 double *values) {
     for (int64_t first = 0; first < count; first += CELLS_AT_ONCE)
         HTLR_TRY(integrate_cells(rule, (int)htlr_min(CELLS_AT_ONCE, count - first), cells + first,
-                                 values + first * htlr_kernel_parts(&rule->kernel)));
+                                 values + first * htlr_kernel_reals(&rule->kernel)));
     return HTLR_OK;
 }

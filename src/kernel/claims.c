@@ -53,7 +53,7 @@ static void choose_pair(const htlr_grid *grid, int i, trial *t) {
 
 /* A complex callback that is declared real would write past the end of later batches. */
 static htlr_status check_scalar(trial *t) {
-    const int expected = htlr_kernel_parts(t->kernel) * PAIRS;
+    const int expected = htlr_kernel_reals(t->kernel) * PAIRS;
     int written = 0;
     for (int i = 0; i < 2 * PAIRS; i++)
         memcpy(&t->first.values[i], &UNWRITTEN, sizeof UNWRITTEN);
@@ -72,21 +72,21 @@ static htlr_status check_scalar(trial *t) {
 
 /* Whether k on the pairs (x, y) is what it was on the first ones. */
 static htlr_status check_equal(trial *t, const double *x, const double *y, const char *claim) {
-    const int dim = t->kernel->dim, parts = htlr_kernel_parts(t->kernel);
+    const int dim = t->kernel->dim, reals = htlr_kernel_reals(t->kernel);
     const double *before = t->first.values, *after = t->moved.values;
     HTLR_TRY(htlr_kernel_evaluate(t->kernel, PAIRS, x, y, t->moved.values));
-    for (int i = 0; i < PAIRS * parts; i++) {
+    for (int i = 0; i < PAIRS * reals; i++) {
         if (fabs(after[i] - before[i]) <= t->slack * (fabs(before[i]) + 1e-3 * t->largest))
             continue;
         const double *const points[4] = {t->first.x, t->first.y, x, y};
         htlr_point_text texts[4];
         for (int p = 0; p < 4; p++)
-            texts[p] = htlr_describe_point(dim, PAIRS, points[p], i / parts);
+            texts[p] = htlr_describe_point(dim, PAIRS, points[p], i / reals);
         return HTLR_FAIL(
             HTLR_ERROR_KERNEL,
             "the kernel is declared %s, but is not: %s is %.15g at x = %s, y = %s, "
             "and %.15g at x = %s, y = %s",
-            claim, parts == 1 ? "it" : (i % 2 ? "its imaginary part" : "its real part"), before[i],
+            claim, reals == 1 ? "it" : (i % 2 ? "its imaginary part" : "its real part"), before[i],
             texts[0].text, texts[1].text, after[i], texts[2].text, texts[3].text);
     }
     return HTLR_OK;
@@ -104,11 +104,11 @@ static htlr_status check_invariance(trial *t) {
 
 static htlr_status check_finite(trial *t) {
     HTLR_TRY(htlr_kernel_sample(t->kernel, PAIRS, t->first.x, t->first.x, t->moved.values));
-    const int parts = htlr_kernel_parts(t->kernel);
-    for (int i = 0; i < PAIRS * parts; i++)
+    const int reals = htlr_kernel_reals(t->kernel);
+    for (int i = 0; i < PAIRS * reals; i++)
         if (!isfinite(t->moved.values[i])) {
             const htlr_point_text point =
-                htlr_describe_point(t->kernel->dim, PAIRS, t->first.x, i / parts);
+                htlr_describe_point(t->kernel->dim, PAIRS, t->first.x, i / reals);
             return HTLR_FAIL(HTLR_ERROR_KERNEL,
                              "the kernel is declared finite at x = y, but is not at %s",
                              point.text);
@@ -128,7 +128,7 @@ htlr_status htlr_check_claims(const htlr_kernel *kernel, const htlr_grid *grid, 
         choose_pair(grid, i, &t);
     HTLR_TRY(check_scalar(&t));
     HTLR_TRY(htlr_kernel_evaluate(kernel, PAIRS, t.first.x, t.first.y, t.first.values));
-    for (int i = 0; i < PAIRS * htlr_kernel_parts(kernel); i++) {
+    for (int i = 0; i < PAIRS * htlr_kernel_reals(kernel); i++) {
         t.largest = fmax(t.largest, fabs(t.first.values[i]));
         fingerprint->sum += t.first.values[i] / PAIRS * htlr_random_uniform(SEED - 1, i);
         fingerprint->magnitude += fabs(t.first.values[i]) / PAIRS;

@@ -56,15 +56,15 @@ static bool all_finite(int64_t count, const double *values) {
 
 htlr_status htlr_kernel_evaluate(const htlr_kernel *kernel, int64_t count, const double *x,
                                  const double *y, double *values) {
-    const int parts = htlr_kernel_parts(kernel);
+    const int reals = htlr_kernel_reals(kernel);
     HTLR_TRY(htlr_kernel_sample(kernel, count, x, y, values));
-    if (all_finite(count * parts, values))
+    if (all_finite(count * reals, values))
         return HTLR_OK;
     int64_t bad = 0;
     while (isfinite(values[bad]))
         bad++;
-    const htlr_point_text target = htlr_describe_point(kernel->dim, count, x, bad / parts);
-    const htlr_point_text source = htlr_describe_point(kernel->dim, count, y, bad / parts);
+    const htlr_point_text target = htlr_describe_point(kernel->dim, count, x, bad / reals);
+    const htlr_point_text source = htlr_describe_point(kernel->dim, count, y, bad / reals);
     return HTLR_FAIL(HTLR_ERROR_KERNEL, "the kernel is not finite: it is %s at x = %s, y = %s",
                      isnan(values[bad]) ? "NaN" : "infinite", target.text, source.text);
 }

@@ -25,7 +25,7 @@ static inline bool htlr_kernel_is(const htlr_kernel *kernel, unsigned declaratio
 }
 
 /* Doubles in one value: 1, or 2 for a complex kernel. */
-static inline int htlr_kernel_parts(const htlr_kernel *kernel) {
+static inline int htlr_kernel_reals(const htlr_kernel *kernel) {
     return htlr_kernel_is(kernel, HTLR_KERNEL_COMPLEX) ? 2 : 1;
 }
 

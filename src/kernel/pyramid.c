@@ -142,12 +142,12 @@ static void place_points(const product_rule *rule, stretch run, int stride, doub
 static void add_values(const product_rule *rule, stretch run, const double *values,
                        htlr_integral *integral) {
     const htlr_face_point *points = rule->face->points + run.first;
-    const int parts = htlr_kernel_parts(rule->kernel);
-    for (int part = 0; part < parts; part++) {
+    const int reals = htlr_kernel_reals(rule->kernel);
+    for (int part = 0; part < reals; part++) {
         double sum = 0, magnitude = 0;
         for (int i = 0; i < run.count; i++) {
-            sum += points[i].weight * values[i * parts + part];
-            magnitude += points[i].weight * fabs(values[i * parts + part]);
+            sum += points[i].weight * values[i * reals + part];
+            magnitude += points[i].weight * fabs(values[i * reals + part]);
         }
         integral->value[part] += rule->ray->weights[run.node] * sum;
         integral->magnitude += rule->ray->weights[run.node] * magnitude;
@@ -172,7 +172,7 @@ htlr_status htlr_integrate_pyramids(const htlr_kernel *kernel, const htlr_face_r
         HTLR_TRY(htlr_kernel_evaluate(kernel, size, x, y, values));
         for (int i = 0; i < size;) {
             const stretch run = next_stretch(&rule, &added, size - i);
-            add_values(&rule, run, values + i * htlr_kernel_parts(kernel), &integrals[run.cell]);
+            add_values(&rule, run, values + i * htlr_kernel_reals(kernel), &integrals[run.cell]);
             i += run.count;
         }
     }

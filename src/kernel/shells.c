@@ -85,7 +85,7 @@ static htlr_status conclude(const htlr_kernel *kernel, const series *shells, con
                          "narrow there to resolve; give the diagonal with a callback of its own",
                          point.text, kernel->dim);
     }
-    for (int part = 0; part < htlr_kernel_parts(kernel); part++) {
+    for (int part = 0; part < htlr_kernel_reals(kernel); part++) {
         double error = 0;
         sum->integral.value[part] = find_limit(shells, part, &error);
         sum->noise += error;

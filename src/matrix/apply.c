@@ -2,7 +2,7 @@
 #include <string.h>
 
 #include "base/numbers.h"
-#include "matrix/parts.h"
+#include "matrix/internal.h"
 #include "parallel/collective.h"
 
 /* Channels for one pass over stored blocks: enough to make it bound by arithmetic. */
@@ -56,11 +56,11 @@ static void expand(const pass *p, const htlr_stage *stage, const htlr_region *cl
 }
 
 static void apply_stored(const pass *p, const htlr_stage *stage, bool boundary) {
-    htlr_blocks_apply(&p->sweep, stage, &p->matrix->blocks[stage->level], p->matrix->half,
+    htlr_blocks_apply(&p->sweep, stage, &p->matrix->blocks[stage->level], p->matrix->symmetric,
                       boundary);
 }
 
-/* Pooled blocks are applied while a pack is being expanded. Stored ones go first, on their own. */
+/* Shared blocks are applied while a pack is being expanded. Stored ones go first, on their own. */
 static void interior_blocks(const pass *p, const htlr_stage *stage) {
     if (p->matrix->per_block)
         apply_stored(p, stage, false);
@@ -106,7 +106,7 @@ int64_t htlr_bind_workspace(const htlr_matrix *matrix, htlr_share *share, int ch
                             double *space) {
     int64_t used = share->scratch_size * matrix->placement->threads;
     for (int level = 0; level < matrix->tree.levels; level++)
-        used += htlr_stage_bind(&share->stages[level], matrix->parts, channels,
+        used += htlr_stage_bind(&share->stages[level], matrix->reals, channels,
                                 space ? space + used : NULL);
     return used;
 }
@@ -134,7 +134,7 @@ htlr_status htlr_prepare_workspace(htlr_matrix *matrix, int channels) {
 }
 
 int htlr_matrix_batch(const htlr_matrix *matrix) {
-    return matrix->per_block ? STORED_BATCH : matrix->parts;
+    return matrix->per_block ? STORED_BATCH : matrix->reals;
 }
 
 htlr_status htlr_matrix_apply(htlr_matrix *matrix, const htlr_product *product) {
@@ -149,9 +149,9 @@ htlr_status htlr_matrix_apply(htlr_matrix *matrix, const htlr_product *product) 
             .sweep = {.simd = matrix->simd,
                       .placement = matrix->placement,
                       .tree = &matrix->tree,
-                      .parts = matrix->parts,
+                      .reals = matrix->reals,
                       .channels = channels,
-                      .transposed = product->transposed && !matrix->half,
+                      .transposed = product->transposed && !matrix->symmetric,
                       .block_scale = matrix->block_scale,
                       .scratch = matrix->space,
                       .scratch_size = matrix->share.scratch_size},

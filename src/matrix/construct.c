@@ -2,11 +2,11 @@
 #include <stdlib.h>
 
 #include "base/numbers.h"
-#include "matrix/estimate.h"
-#include "matrix/fixed.h"
-#include "matrix/parts.h"
+#include "blocks/stored/estimate.h"
+#include "matrix/internal.h"
 #include "matrix/verify.h"
 #include "parallel/collective.h"
+#include "scheme/fixed.h"
 
 enum { MAX_ATTEMPTS = 3 };
 
@@ -24,9 +24,9 @@ htlr_status htlr_prepare_matrix(const htlr_placement *placement, const htlr_grid
         matrix->partition.cells[axis] = grid->cells[axis];
         matrix->partition.leaf[axis] = scheme->tree.sides[scheme->tree.levels - 1][axis];
     }
-    matrix->parts = scheme->parts;
+    matrix->reals = scheme->reals;
     matrix->per_block = scheme->per_block;
-    matrix->half = scheme->half;
+    matrix->symmetric = scheme->symmetric;
     matrix->block_scale = htlr_blocks_scale(scheme);
     if (!scheme->per_block && !htlr_has_dense_diagonal(scheme))
         matrix->shift = scheme->diagonal[0] - scheme->far_diagonal[0];
@@ -57,7 +57,7 @@ htlr_status htlr_lay_out_share(const htlr_matrix *matrix, int rank, htlr_share *
         if (htlr_region_size(&stage->owned))
             share->scratch_size =
                 htlr_max(share->scratch_size,
-                         htlr_sweep_scratch(stage->maps, matrix->parts, matrix->placement));
+                         htlr_sweep_scratch(stage->maps, matrix->reals, matrix->placement));
     }
     int *peers = share->peers = HTLR_TAKE(&share->arena, count, int);
     if (!peers)
@@ -80,7 +80,7 @@ double htlr_share_bytes(const htlr_matrix *matrix, const htlr_scheme *scheme, ht
          stage++)
         bytes += htlr_region_size(&stage->owned) ? htlr_blocks_estimate(scheme, stage, &products)
                                                  : -(double)stage->maps->stencil_bytes;
-    *workspace = (double)htlr_bind_workspace(matrix, share, matrix->parts, NULL) * sizeof(double);
+    *workspace = (double)htlr_bind_workspace(matrix, share, matrix->reals, NULL) * sizeof(double);
     return bytes;
 }
 
@@ -93,7 +93,7 @@ static htlr_status connect_ranks(htlr_matrix *matrix) {
     for (int i = 0; i < 2 * matrix->tree.levels; i++)
         if (relay_of(share, i)->rows)
             HTLR_TRY(htlr_relay_connect(relay_of(share, i), comm, matrix->graph, share->peer_count,
-                                        share->peers, htlr_matrix_batch(matrix) * matrix->parts));
+                                        share->peers, htlr_matrix_batch(matrix) * matrix->reals));
     return HTLR_OK;
 }
 
@@ -115,7 +115,7 @@ static htlr_status complete(htlr_matrix *matrix, htlr_scheme *scheme, htlr_hints
     HTLR_TRY(htlr_scheme_afford(scheme, needed));
     HTLR_TRY(connect_ranks(matrix));
     HTLR_TRY(htlr_agree(comm, build_blocks(matrix, scheme, &loss)));
-    HTLR_TRY(htlr_prepare_workspace(matrix, matrix->parts));
+    HTLR_TRY(htlr_prepare_workspace(matrix, matrix->reals));
     if (scheme->invariant || scheme->method.tolerance == 0)
         return HTLR_OK;
     return htlr_verify(matrix, scheme, &loss, hints);

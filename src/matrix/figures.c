@@ -3,8 +3,8 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "matrix/estimate.h"
-#include "matrix/parts.h"
+#include "blocks/stored/estimate.h"
+#include "matrix/internal.h"
 #include "parallel/collective.h"
 
 /* One rank's, or the sums or the maxima over ranks. */
@@ -35,9 +35,9 @@ static tally count_share(const htlr_matrix *matrix, const htlr_share *share,
     for (int level = 0; level < matrix->tree.levels; level++) {
         const htlr_stage *stage = &share->stages[level];
         const htlr_relay *halo = &stage->halo, *lineage = &stage->lineage;
-        t.flops += matrix->parts * stage_flops(stage, block_products[level]);
+        t.flops += matrix->reals * stage_flops(stage, block_products[level]);
         t.received +=
-            (double)(matrix->parts * (halo->received * halo->rows +
+            (double)(matrix->reals * (halo->received * halo->rows +
                                       (lineage->received + lineage->sent) * lineage->rows));
     }
     return t;

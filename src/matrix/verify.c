@@ -3,8 +3,8 @@
 #include <math.h>
 
 #include "base/numbers.h"
-#include "matrix/sampler.h"
 #include "parallel/collective.h"
+#include "scheme/sampler.h"
 
 enum { ROWS = 32, PIECE = 16384 };
 
@@ -26,7 +26,7 @@ static htlr_index row_cell(const row_test *test, int64_t row) {
 
 static htlr_status sum_row(void *context, htlr_sampler *sampler, int64_t row) {
     row_test *test = context;
-    const int parts = sampler->scheme->parts;
+    const int reals = sampler->scheme->reals;
     const htlr_index target = row_cell(test, row);
     const htlr_region one = htlr_region_at(target);
     const htlr_lattice point = htlr_lattice_of_cells(&one);
@@ -39,10 +39,10 @@ static htlr_status sum_row(void *context, htlr_sampler *sampler, int64_t row) {
         for (int64_t line = 0; line < htlr_region_size(&piece); line += cells.count[2]) {
             const double *x =
                 test->x + htlr_region_place(&test->subdomain, htlr_region_index(&piece, line));
-            for (int part = 0; part < parts; part++) {
+            for (int part = 0; part < reals; part++) {
                 double sum = 0;
                 for (int64_t j = 0; j < cells.count[2]; j++)
-                    sum += values[(line + j) * parts + part] * x[j];
+                    sum += values[(line + j) * reals + part] * x[j];
                 errors[part] += sum;
             }
         }
@@ -52,7 +52,7 @@ static htlr_status sum_row(void *context, htlr_sampler *sampler, int64_t row) {
     const int64_t place = htlr_region_place(&test->subdomain, target);
     double diagonal[2] = {0};
     HTLR_TRY(htlr_cell_integrals(sampler->scheme->rule, 1, &target, diagonal));
-    for (int part = 0; part < parts; part++)
+    for (int part = 0; part < reals; part++)
         errors[part] += diagonal[part] * test->x[place] -
                         test->y[part * htlr_region_size(&test->subdomain) + place];
     errors[2] = pow(hypot(diagonal[0], diagonal[1]), 2);
@@ -64,15 +64,15 @@ static htlr_status test_rows(htlr_matrix *matrix, htlr_scheme *scheme, htlr_aren
                              row_test *test) {
     MPI_Comm comm = scheme->placement->comm;
     const int64_t size = htlr_region_size(&test->subdomain);
-    test->x = HTLR_TAKE(arena, size * scheme->parts, double);
-    test->y = HTLR_TAKE(arena, size * scheme->parts, double);
+    test->x = HTLR_TAKE(arena, size * scheme->reals, double);
+    test->y = HTLR_TAKE(arena, size * scheme->reals, double);
     HTLR_TRY(htlr_agree(comm, test->x && test->y ? HTLR_OK : HTLR_ERROR_MEMORY));
     htlr_index cell = htlr_region_index(&test->subdomain, 0);
     for (int64_t i = 0; i < size; i++, htlr_region_advance(&test->subdomain, &cell))
         test->x[i] =
             htlr_random_bits(test->seed, htlr_region_place(&test->grid, cell)) & 1 ? 1 : -1;
     const htlr_product product = {
-        .channels = scheme->parts, .alpha = 1, .x = test->x, .y = test->y};
+        .channels = scheme->reals, .alpha = 1, .x = test->x, .y = test->y};
     HTLR_TRY(htlr_matrix_apply(matrix, &product));
     return htlr_reduce(comm, htlr_run_jobs(scheme, "checking", ROWS, sum_row, test),
                        &test->errors[0][0], 3 * ROWS, MPI_SUM);

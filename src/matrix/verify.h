@@ -3,8 +3,8 @@
 #ifndef HTLR_MATRIX_VERIFY_H
 #define HTLR_MATRIX_VERIFY_H
 
-#include "matrix/adapt.h"
-#include "matrix/maker.h"
+#include "blocks/stored/assemble.h"
+#include "scheme/adapt.h"
 
 /* Collective. HTLR_ERROR_ACCURACY if either test fails, with the places where they did added to
  * `hints`. `loss` is this rank's. */

@@ -3,9 +3,9 @@
 #include <math.h>
 #include <stdio.h>
 
-#include "matrix/problem.h"
 #include "mesh/mesh.h"
 #include "mesh/transfer.h"
+#include "operator/problem.h"
 
 htlr_status htlr_mesh_grid(const htlr_mesh *mesh, double oversample, int64_t *shape, double *lower,
                            double *upper) {

@@ -55,7 +55,7 @@ static const rule *ray_rule(quadrature *q, int index) {
 }
 
 static void flush(quadrature *q) {
-    const int count = q->count, parts = htlr_kernel_parts(q->kernel);
+    const int count = q->count, reals = htlr_kernel_reals(q->kernel);
     q->count = 0;
     if (!count || q->status != HTLR_OK)
         return;
@@ -65,9 +65,9 @@ static void flush(quadrature *q) {
             q->sources[k * count + i] = q->y[k][i];
         }
     q->status = htlr_kernel_evaluate(q->kernel, count, q->targets, q->sources, q->values);
-    for (int part = 0; part < (parts == 2 ? 2 : 1) && q->status == HTLR_OK; part++)
+    for (int part = 0; part < (reals == 2 ? 2 : 1) && q->status == HTLR_OK; part++)
         for (int i = 0; i < count; i++) {
-            const double term = q->weight[i] * q->values[i * parts + part];
+            const double term = q->weight[i] * q->values[i * reals + part];
             q->sum[part] += term;
             q->magnitude += fabs(term);
         }
@@ -161,7 +161,7 @@ static htlr_status integrate(quadrature *q, const htlr_mesh_cell *cell, double *
     for (int f = 0; f < count; f++)
         add_facet(q, &facets[f], copysign(1, volume) * htlr_facet_cone(cell->dim, &facets[f]), 0);
     flush(q);
-    memcpy(value, q->sum, (size_t)htlr_kernel_parts(q->kernel) * sizeof *value);
+    memcpy(value, q->sum, (size_t)htlr_kernel_reals(q->kernel) * sizeof *value);
     return q->status;
 }
 
@@ -181,7 +181,7 @@ htlr_status htlr_mesh_self_integrals(const htlr_kernel *kernel, const htlr_mesh_
                 htlr_mesh_cell cell;
                 htlr_mesh_cell_get(cells, first + i, &cell);
                 htlr_failure_record(
-                    &failure, integrate(&sums[t], &cell, values + i * htlr_kernel_parts(kernel)));
+                    &failure, integrate(&sums[t], &cell, values + i * htlr_kernel_reals(kernel)));
             }
         }
     }

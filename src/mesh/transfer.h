@@ -9,7 +9,7 @@
 #define HTLR_MESH_TRANSFER_H
 
 #include "htlr/mesh.h"
-#include "matrix/unknowns.h"
+#include "operator/unknowns.h"
 
 /* Collective. The result keeps no reference to `mesh`; `placement` outlives it. */
 htlr_status htlr_transfer_create(const htlr_mesh *mesh, const htlr_placement *placement,

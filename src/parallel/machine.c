@@ -4,9 +4,9 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "machine/topology.h"
 #include "parallel/collective.h"
 #include "parallel/placement.h"
-#include "parallel/topology.h"
 
 enum { RESOURCES = HTLR_RESOURCE_MEMORY_BYTES + 1 };
 

@@ -5,10 +5,10 @@
 #include <stdlib.h>
 
 #include "base/numbers.h"
-#include "parallel/allowance.h"
+#include "machine/limits.h"
+#include "machine/topology.h"
 #include "parallel/collective.h"
 #include "parallel/communicator.h"
-#include "parallel/topology.h"
 
 /* Weak, so that the library links with any BLAS. */
 extern int openblas_get_parallel(void) __attribute__((weak));

@@ -29,6 +29,13 @@ htlr_status htlr_placement_create(MPI_Comm comm, int threads, htlr_placement *pl
 /* Collective. Safe after a failed create, and after MPI_Finalize. */
 void htlr_placement_destroy(htlr_placement *placement);
 
+/* The threads for a parallel region of about that many floating-point operations. Waking a team,
+ * and waiting for one of its threads that the system has put aside, costs more than small work. The
+ * answer is all or one, as a smaller team would end threads that the next region starts again. */
+static inline int htlr_team_for(const htlr_placement *placement, double flops) {
+    return flops >= 2e6 ? placement->threads : 1;
+}
+
 /* Sets the threads of the BLAS, which are process-wide, and returns the former number so that the
  * caller can put it back. Call it outside parallel regions. */
 int htlr_blas_threads(int threads);

@@ -48,11 +48,11 @@ double htlr_cyclic_share(const htlr_placement *placement, int64_t size) {
     return (double)count_local(size, 0, grid[0]) * (double)count_local(size, 0, grid[1]);
 }
 
-htlr_status htlr_cyclic_create(const htlr_placement *placement, int size, int parts,
+htlr_status htlr_cyclic_create(const htlr_placement *placement, int size, int reals,
                                htlr_cyclic *matrix) {
     *matrix = (htlr_cyclic){.placement = placement,
                             .size = size,
-                            .parts = parts,
+                            .reals = reals,
                             .position = {-1, -1},
                             .comm = MPI_COMM_NULL};
     choose_grid(placement->ranks, size, matrix->grid);
@@ -69,8 +69,8 @@ htlr_status htlr_cyclic_create(const htlr_placement *placement, int size, int pa
     for (int way = 0; way < 2; way++)
         matrix->counts[way] = (int)count_local(size, matrix->position[way], matrix->grid[way]);
     const int64_t rows = matrix->counts[0];
-    matrix->entries = HTLR_TAKE(&matrix->arena, rows * matrix->counts[1] * parts, double);
-    matrix->column = HTLR_TAKE(&matrix->arena, (rows + 1) * parts, double);
+    matrix->entries = HTLR_TAKE(&matrix->arena, rows * matrix->counts[1] * reals, double);
+    matrix->column = HTLR_TAKE(&matrix->arena, (rows + 1) * reals, double);
     matrix->pivots = HTLR_TAKE(&matrix->arena, rows + BLOCK, int);
     return htlr_agree(placement->comm, matrix->arena.status);
 }
@@ -108,7 +108,7 @@ htlr_status htlr_cyclic_factor(htlr_cyclic *matrix, bool *singular) {
     if (matrix->position[0] >= 0) {
         const int threads =
             htlr_blas_threads(matrix->size > SIZE_FOR_THREADS ? matrix->placement->threads : 1);
-        (matrix->parts == 2 ? pzgetrf_ : pdgetrf_)(&matrix->size, &matrix->size, matrix->entries,
+        (matrix->reals == 2 ? pzgetrf_ : pdgetrf_)(&matrix->size, &matrix->size, matrix->entries,
                                                    &ONE, &ONE, layout.fields, matrix->pivots,
                                                    &info);
         htlr_blas_threads(threads);
@@ -121,21 +121,21 @@ htlr_status htlr_cyclic_factor(htlr_cyclic *matrix, bool *singular) {
 
 htlr_status htlr_cyclic_solve(htlr_cyclic *matrix, double *vector) {
     const descriptor layout = describe(matrix, matrix->size), column = describe(matrix, 1);
-    const int parts = matrix->parts, rows = matrix->position[1] == 0 ? matrix->counts[0] : 0;
-    const size_t bytes = parts * sizeof *vector;
+    const int reals = matrix->reals, rows = matrix->position[1] == 0 ? matrix->counts[0] : 0;
+    const size_t bytes = reals * sizeof *vector;
     int info = 0;
     for (int i = 0; i < rows; i++)
-        memcpy(matrix->column + i * parts, vector + htlr_cyclic_index(matrix, 0, i) * parts, bytes);
+        memcpy(matrix->column + i * reals, vector + htlr_cyclic_index(matrix, 0, i) * reals, bytes);
     if (matrix->position[0] >= 0) {
         const int threads = htlr_blas_threads(1);
-        (parts == 2 ? pzgetrs_ : pdgetrs_)("N", &matrix->size, &ONE, matrix->entries, &ONE, &ONE,
+        (reals == 2 ? pzgetrs_ : pdgetrs_)("N", &matrix->size, &ONE, matrix->entries, &ONE, &ONE,
                                            layout.fields, matrix->pivots, matrix->column, &ONE,
                                            &ONE, column.fields, &info, 1);
         htlr_blas_threads(threads);
     }
     memset(vector, 0, matrix->size * bytes);
     for (int i = 0; i < rows; i++)
-        memcpy(vector + htlr_cyclic_index(matrix, 0, i) * parts, matrix->column + i * parts, bytes);
-    return htlr_mpi(MPI_Allreduce(MPI_IN_PLACE, vector, matrix->size * parts, MPI_DOUBLE, MPI_SUM,
+        memcpy(vector + htlr_cyclic_index(matrix, 0, i) * reals, matrix->column + i * reals, bytes);
+    return htlr_mpi(MPI_Allreduce(MPI_IN_PLACE, vector, matrix->size * reals, MPI_DOUBLE, MPI_SUM,
                                   matrix->placement->comm));
 }

@@ -8,7 +8,7 @@
 
 typedef struct htlr_cyclic {
     const htlr_placement *placement;
-    int size, parts; /* 2 parts for a complex matrix */
+    int size, reals; /* 2 reals for a complex matrix */
     int grid[2];     /* rows and columns of ranks: no more than the size keeps busy */
     int position[2]; /* of this rank, or -1 */
     int counts[2];   /* its rows and columns of the matrix */
@@ -25,7 +25,7 @@ typedef struct htlr_cyclic {
 double htlr_cyclic_share(const htlr_placement *placement, int64_t size);
 
 /* Collective. The entries are zero. Release it even after a failure. */
-htlr_status htlr_cyclic_create(const htlr_placement *placement, int size, int parts,
+htlr_status htlr_cyclic_create(const htlr_placement *placement, int size, int reals,
                                htlr_cyclic *matrix);
 
 /* Collective. Safe on a zeroed matrix, and after MPI_Finalize. */

@@ -22,7 +22,7 @@ static htlr_status choose_direction(cg *c) {
     const double *z = k->preconditioner.apply ? c->q : c->r;
     double rho = pow(c->estimate * c->scale, 2);
     if (k->preconditioner.apply)
-        HTLR_TRY(k->preconditioner.apply(k->preconditioner.context, k->space.parts, c->r, c->q));
+        HTLR_TRY(k->preconditioner.apply(k->preconditioner.context, k->space.reals, c->r, c->q));
     if (k->preconditioner.apply || k->weights)
         HTLR_TRY(htlr_dot(&k->space, k->weights, c->r, z, &rho));
     if (!(rho > 0))
@@ -36,7 +36,7 @@ static htlr_status step(cg *c) {
     htlr_krylov *k = c->krylov;
     double curvature = 0, norm = 0;
     HTLR_TRY(choose_direction(c));
-    HTLR_TRY(k->matrix.apply(k->matrix.context, k->space.parts, c->p, c->q));
+    HTLR_TRY(k->matrix.apply(k->matrix.context, k->space.reals, c->p, c->q));
     HTLR_TRY(htlr_dot(&k->space, k->weights, c->p, c->q, &curvature));
     if (curvature <= 0 || (k->ending == HTLR_RUNNING && !isfinite(c->rho / curvature)))
         k->ending = HTLR_INDEFINITE;

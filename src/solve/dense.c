@@ -5,7 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "matrix/exact.h"
+#include "operator/exact.h"
 #include "parallel/collective.h"
 #include "parallel/scalapack.h"
 
@@ -19,9 +19,9 @@ struct htlr_dense {
 
 static htlr_status check_size(const htlr_operator *op, int copies, int64_t memory_bytes) {
     const int64_t size = op->unknowns->global_size;
-    const int parts = htlr_scalar_parts(htlr_operator_scalar(op));
+    const int reals = htlr_scalar_reals(htlr_operator_scalar(op));
     const double share = htlr_cyclic_share(&op->placement, size);
-    const double bytes = share * parts * copies * sizeof(double);
+    const double bytes = share * reals * copies * sizeof(double);
     if (bytes > (double)memory_bytes)
         return HTLR_FAIL(HTLR_ERROR_TOO_LARGE,
                          "the dense matrix of %" PRId64
@@ -55,22 +55,22 @@ static htlr_status assemble(htlr_dense *dense, htlr_operator *op) {
         if (!htlr_failure_seen(&failure))
             htlr_failure_record(&failure,
                                 htlr_exact_entries(&op->kernel, rows, sites, sites + rows + j, 0,
-                                                   matrix->parts,
-                                                   matrix->entries + j * rows * matrix->parts));
+                                                   matrix->reals,
+                                                   matrix->entries + j * rows * matrix->reals));
     htlr_arena_drop(&dense->arena, sites);
     return htlr_agree(op->placement.comm, htlr_failure_raise(&failure));
 }
 
 static htlr_status build(htlr_dense *dense, htlr_operator *op, bool multiplies) {
     const int size = (int)op->unknowns->global_size;
-    const int parts = htlr_scalar_parts(htlr_operator_scalar(op));
+    const int reals = htlr_scalar_reals(htlr_operator_scalar(op));
     htlr_cyclic *matrix = &dense->factors;
-    HTLR_TRY(htlr_cyclic_create(&op->placement, size, parts, matrix));
-    const int64_t values = (int64_t)matrix->counts[0] * matrix->counts[1] * parts;
+    HTLR_TRY(htlr_cyclic_create(&op->placement, size, reals, matrix));
+    const int64_t values = (int64_t)matrix->counts[0] * matrix->counts[1] * reals;
     dense->local_size = op->unknowns->local_size;
     dense->indices = HTLR_TAKE(&dense->arena, dense->local_size, int64_t);
-    dense->whole = HTLR_TAKE(&dense->arena, (int64_t)size * parts, double);
-    dense->product = HTLR_TAKE(&dense->arena, (int64_t)size * parts, double);
+    dense->whole = HTLR_TAKE(&dense->arena, (int64_t)size * reals, double);
+    dense->product = HTLR_TAKE(&dense->arena, (int64_t)size * reals, double);
     dense->entries = multiplies ? HTLR_TAKE(&dense->arena, values, double) : NULL;
     HTLR_TRY(assemble(dense, op));
     op->unknowns->indices(op->unknowns, 0, dense->local_size, dense->indices);
@@ -108,48 +108,48 @@ void htlr_dense_destroy(htlr_dense *dense) {
 }
 
 static htlr_status sum_over_ranks(const htlr_cyclic *matrix, double *whole) {
-    return htlr_mpi(MPI_Allreduce(MPI_IN_PLACE, whole, matrix->size * matrix->parts, MPI_DOUBLE,
+    return htlr_mpi(MPI_Allreduce(MPI_IN_PLACE, whole, matrix->size * matrix->reals, MPI_DOUBLE,
                                   MPI_SUM, matrix->placement->comm));
 }
 
 static htlr_status multiply_whole(htlr_dense *dense) {
     const htlr_cyclic *matrix = &dense->factors;
-    const int parts = matrix->parts, rows = matrix->counts[0];
+    const int reals = matrix->reals, rows = matrix->counts[0];
     double *sums = dense->product;
-    memset(sums, 0, sizeof(double) * rows * parts);
+    memset(sums, 0, sizeof(double) * rows * reals);
     for (int j = 0; j < matrix->counts[1]; j++) {
-        const double complex x = htlr_load(dense->whole, parts, htlr_cyclic_index(matrix, 1, j));
-        const double *column = dense->entries + (int64_t)j * rows * parts;
+        const double complex x = htlr_load(dense->whole, reals, htlr_cyclic_index(matrix, 1, j));
+        const double *column = dense->entries + (int64_t)j * rows * reals;
         for (int i = 0; i < rows; i++)
-            htlr_store(sums, parts, i,
-                       htlr_load(sums, parts, i) + htlr_times(htlr_load(column, parts, i), x));
+            htlr_store(sums, reals, i,
+                       htlr_load(sums, reals, i) + htlr_times(htlr_load(column, reals, i), x));
     }
-    memset(dense->whole, 0, sizeof(double) * matrix->size * parts);
+    memset(dense->whole, 0, sizeof(double) * matrix->size * reals);
     for (int i = 0; i < rows; i++)
-        htlr_store(dense->whole, parts, htlr_cyclic_index(matrix, 0, i), htlr_load(sums, parts, i));
+        htlr_store(dense->whole, reals, htlr_cyclic_index(matrix, 0, i), htlr_load(sums, reals, i));
     return sum_over_ranks(matrix, dense->whole);
 }
 
 /* A real matrix takes the parts of a complex vector in turn. */
-static htlr_status map(htlr_dense *dense, bool inverse, int parts, const double *x, double *y) {
-    const int own = dense->factors.parts;
-    for (int first = 0; first < parts; first += own) {
+static htlr_status map(htlr_dense *dense, bool inverse, int reals, const double *x, double *y) {
+    const int own = dense->factors.reals;
+    for (int first = 0; first < reals; first += own) {
         memset(dense->whole, 0, sizeof(double) * dense->factors.size * own);
         for (int64_t i = 0; i < dense->local_size; i++)
-            memcpy(dense->whole + dense->indices[i] * own, x + i * parts + first, own * sizeof *x);
+            memcpy(dense->whole + dense->indices[i] * own, x + i * reals + first, own * sizeof *x);
         HTLR_TRY(sum_over_ranks(&dense->factors, dense->whole));
         HTLR_TRY(inverse ? htlr_cyclic_solve(&dense->factors, dense->whole)
                          : multiply_whole(dense));
         for (int64_t i = 0; i < dense->local_size; i++)
-            memcpy(y + i * parts + first, dense->whole + dense->indices[i] * own, own * sizeof *y);
+            memcpy(y + i * reals + first, dense->whole + dense->indices[i] * own, own * sizeof *y);
     }
     return HTLR_OK;
 }
 
-htlr_status htlr_dense_multiply(void *dense, int parts, const double *x, double *y) {
-    return map(dense, false, parts, x, y);
+htlr_status htlr_dense_multiply(void *dense, int reals, const double *x, double *y) {
+    return map(dense, false, reals, x, y);
 }
 
-htlr_status htlr_dense_solve(void *dense, int parts, const double *x, double *y) {
-    return map(dense, true, parts, x, y);
+htlr_status htlr_dense_solve(void *dense, int reals, const double *x, double *y) {
+    return map(dense, true, reals, x, y);
 }

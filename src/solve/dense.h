@@ -2,7 +2,7 @@
 #ifndef HTLR_SOLVE_DENSE_H
 #define HTLR_SOLVE_DENSE_H
 
-#include "matrix/operator.h"
+#include "operator/operator.h"
 
 typedef struct htlr_dense htlr_dense;
 
@@ -15,7 +15,7 @@ htlr_status htlr_dense_create(htlr_operator *op, bool multiplies, int64_t memory
 void htlr_dense_destroy(htlr_dense *dense);
 
 /* Collective, as htlr_map_fn: y = A x, and y = A^-1 x. x and y may be the same. */
-htlr_status htlr_dense_multiply(void *dense, int parts, const double *x, double *y);
-htlr_status htlr_dense_solve(void *dense, int parts, const double *x, double *y);
+htlr_status htlr_dense_multiply(void *dense, int reals, const double *x, double *y);
+htlr_status htlr_dense_solve(void *dense, int reals, const double *x, double *y);
 
 #endif

@@ -50,8 +50,8 @@ static htlr_status extend(gmres *g, int j) {
     }
     if (k->preconditioner.apply)
         HTLR_TRY(
-            k->preconditioner.apply(k->preconditioner.context, k->space.parts, g->v[j], g->z[j]));
-    return k->matrix.apply(k->matrix.context, k->space.parts, g->z[j], g->v[j + 1]);
+            k->preconditioner.apply(k->preconditioner.context, k->space.reals, g->v[j], g->z[j]));
+    return k->matrix.apply(k->matrix.context, k->space.reals, g->z[j], g->v[j + 1]);
 }
 
 /* Gives column j of the Hessenberg matrix, the entry below it, and the vector's former norm. */

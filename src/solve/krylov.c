@@ -7,7 +7,7 @@ enum { HISTORY_STEP = 256 };
 htlr_status htlr_krylov_residual(const htlr_krylov *krylov, const double *f, const double *u,
                                  double *r, double *norm) {
     if (u)
-        HTLR_TRY(krylov->matrix.apply(krylov->matrix.context, krylov->space.parts, u, r));
+        HTLR_TRY(krylov->matrix.apply(krylov->matrix.context, krylov->space.reals, u, r));
     htlr_combine(&krylov->space, 1, f, u ? -1 : 0, r, r);
     return htlr_norm(&krylov->space, r, norm);
 }

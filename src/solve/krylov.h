@@ -7,8 +7,8 @@
 #include "htlr/solve.h"
 #include "solve/vectors.h"
 
-/* Collective. y = the map of x, a different array, both with `parts` doubles an entry. */
-typedef htlr_status (*htlr_map_fn)(void *context, int parts, const double *x, double *y);
+/* Collective. y = the map of x, a different array, both with `reals` doubles an entry. */
+typedef htlr_status (*htlr_map_fn)(void *context, int reals, const double *x, double *y);
 
 typedef struct htlr_map {
     htlr_map_fn apply;

@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "base/numbers.h"
-#include "matrix/layout.h"
+#include "operator/layout.h"
 #include "parallel/collective.h"
 #include "solve/smoother.h"
 
@@ -13,24 +13,24 @@
  * where a smaller one would not resolve the kernel's waves. */
 enum { COARSENING = 4, SMALL = 600, LARGEST_DENSE = 4096, CELLS_IN_A_WAVE = 5, CHUNK = 256 };
 
-htlr_status htlr_move_vector(htlr_operator *op, bool to_grid, int parts, const double *from,
+htlr_status htlr_move_vector(htlr_operator *op, bool to_grid, int reals, const double *from,
                              double *to) {
     htlr_unknowns *unknowns = op->unknowns;
     const int64_t held = unknowns->local_size, owned = htlr_region_size(&op->subdomain);
     if (!unknowns->to_grid) {
         if (held && from != to)
-            memcpy(to, from, held * parts * sizeof *to);
+            memcpy(to, from, held * reals * sizeof *to);
         return HTLR_OK;
     }
     HTLR_TRY(htlr_operator_reserve(op, 1));
     double *in = to_grid ? op->on_unknowns : op->on_grid;
     double *out = to_grid ? op->on_grid : op->on_unknowns;
-    for (int part = 0; part < parts; part++) {
+    for (int part = 0; part < reals; part++) {
         for (int64_t i = 0; i < (to_grid ? held : owned); i++)
-            in[i] = from[i * parts + part];
+            in[i] = from[i * reals + part];
         HTLR_TRY((to_grid ? unknowns->to_grid : unknowns->from_grid)(unknowns, false, 1, in, out));
         for (int64_t i = 0; i < (to_grid ? owned : held); i++)
-            to[i * parts + part] = out[i];
+            to[i * reals + part] = out[i];
     }
     return HTLR_OK;
 }
@@ -44,9 +44,9 @@ static htlr_status settle(htlr_grid_level *level) {
                               &own, &op->unknowns);
 }
 
-static htlr_status take_values(htlr_operator *op, int parts, htlr_field *field) {
-    double *values = HTLR_TAKE(&op->arena, op->unknowns->local_size * parts, double);
-    *field = (htlr_field){parts, 0, values};
+static htlr_status take_values(htlr_operator *op, int reals, htlr_field *field) {
+    double *values = HTLR_TAKE(&op->arena, op->unknowns->local_size * reals, double);
+    *field = (htlr_field){reals, 0, values};
     return htlr_agree(op->placement.comm, values ? HTLR_OK : HTLR_ERROR_MEMORY);
 }
 
@@ -71,23 +71,24 @@ static htlr_status find_ratio(const htlr_operator *op, bool *constant, double co
     return HTLR_OK;
 }
 
-/* Fields that vary have the levels' parts, so that one restriction serves them and the vectors. */
-static htlr_status copy_field(htlr_operator *op, int which, int parts, htlr_operator *top) {
+/* Fields that vary are as real or complex as the levels, so that one restriction serves them and
+ * the vectors. */
+static htlr_status copy_field(htlr_operator *op, int which, int reals, htlr_operator *top) {
     const htlr_field *given = &op->fields[which];
     htlr_field *field = &top->fields[which];
     *field = *given;
     if (!given->values)
         return HTLR_OK;
-    HTLR_TRY(take_values(top, parts, field));
-    HTLR_TRY(htlr_move_vector(op, true, given->parts, given->values, field->values));
-    for (int64_t i = top->unknowns->local_size - 1; i >= 0 && parts > given->parts; i--)
+    HTLR_TRY(take_values(top, reals, field));
+    HTLR_TRY(htlr_move_vector(op, true, given->reals, given->values, field->values));
+    for (int64_t i = top->unknowns->local_size - 1; i >= 0 && reals > given->reals; i--)
         htlr_store(field->values, 2, i, field->values[i]);
     return HTLR_OK;
 }
 
 htlr_status htlr_levels_begin(htlr_operator *op, htlr_levels *levels) {
     htlr_grid_level *top = &levels->grids[levels->count++];
-    levels->parts = htlr_scalar_parts(htlr_operator_scalar(op));
+    levels->reals = htlr_scalar_reals(htlr_operator_scalar(op));
     top->op = (htlr_operator){.placement = op->placement,
                               .grid = op->grid,
                               .kernel = op->kernel,
@@ -103,9 +104,9 @@ htlr_status htlr_levels_begin(htlr_operator *op, htlr_levels *levels) {
     for (int which = 0; which < 3; which++)
         if (levels->unscaled)
             top->op.fields[which] =
-                (htlr_field){levels->parts, which == HTLR_DIAG ? ratio : 1, NULL};
+                (htlr_field){levels->reals, which == HTLR_DIAG ? ratio : 1, NULL};
         else
-            HTLR_TRY(copy_field(op, which, levels->parts, &top->op));
+            HTLR_TRY(copy_field(op, which, levels->reals, &top->op));
     return HTLR_OK;
 }
 
@@ -161,14 +162,14 @@ static htlr_status build_matrix(htlr_grid_level *level, bool finite, int64_t *me
  * negative a. On a coarse grid that would make a definite operator indefinite. So the diagonal is
  * raised to the point value, unless the kernel is much narrower than a cell. */
 static htlr_status find_lifts(htlr_operator *op, int64_t first, int count, double complex *lifts) {
-    const int parts = htlr_kernel_parts(&op->kernel);
+    const int reals = htlr_kernel_reals(&op->kernel);
     double x[3 * CHUNK], y[3 * CHUNK], peaks[2 * CHUNK], integrals[2 * CHUNK];
     op->unknowns->points(op->unknowns, first, count, x);
     HTLR_TRY(htlr_kernel_nearby(&op->kernel, &op->grid, HTLR_TOUCHING, count, x, y, peaks));
     HTLR_TRY(op->unknowns->self_integrals(op->unknowns, &op->kernel, first, count, integrals));
     for (int i = 0; i < count; i++) {
-        const double complex peak = htlr_load(peaks, parts, i) * htlr_grid_cell_volume(&op->grid);
-        const double complex integral = htlr_load(integrals, parts, i);
+        const double complex peak = htlr_load(peaks, reals, i) * htlr_grid_cell_volume(&op->grid);
+        const double complex integral = htlr_load(integrals, reals, i);
         const double breadth = peak != 0 ? cabs(integral / peak) : 1;
         lifts[i] = fmax(0, fmin(1, (breadth - 0.3) / 0.4)) * (peak - integral) *
                    htlr_field_at(&op->fields[HTLR_LEFT], first + i) *
@@ -177,7 +178,7 @@ static htlr_status find_lifts(htlr_operator *op, int64_t first, int count, doubl
     return HTLR_OK;
 }
 
-static htlr_status lift_diagonal(htlr_operator *op, int parts) {
+static htlr_status lift_diagonal(htlr_operator *op, int reals) {
     const int64_t size = op->unknowns->local_size;
     htlr_field *a = &op->fields[HTLR_DIAG];
     const htlr_field former = *a;
@@ -186,26 +187,26 @@ static htlr_status lift_diagonal(htlr_operator *op, int parts) {
     if (htlr_windows_are_alike(op)) {
         /* Ranks with no cell never read the constant. */
         status = size ? find_lifts(op, 0, 1, lifts) : HTLR_OK;
-        *a = (htlr_field){parts, former.constant + lifts[0], NULL};
+        *a = (htlr_field){reals, former.constant + lifts[0], NULL};
         return htlr_agree(op->placement.comm, status);
     }
-    HTLR_TRY(take_values(op, parts, a));
+    HTLR_TRY(take_values(op, reals, a));
     for (int64_t first = 0; first < size && status == HTLR_OK; first += CHUNK) {
         const int count = (int)htlr_min(CHUNK, size - first);
         status = find_lifts(op, first, count, lifts);
         for (int i = 0; i < count; i++)
-            htlr_store(a->values, parts, first + i, htlr_field_at(&former, first + i) + lifts[i]);
+            htlr_store(a->values, reals, first + i, htlr_field_at(&former, first + i) + lifts[i]);
     }
     return htlr_agree(op->placement.comm, status);
 }
 
-static htlr_status restrict_fields(const htlr_grid_level *fine, int parts, htlr_operator *coarse) {
+static htlr_status restrict_fields(const htlr_grid_level *fine, int reals, htlr_operator *coarse) {
     for (int which = 0; which < 3; which++) {
         const htlr_field *field = &fine->op.fields[which];
         coarse->fields[which] = *field;
         if (!field->values)
             continue;
-        HTLR_TRY(take_values(coarse, parts, &coarse->fields[which]));
+        HTLR_TRY(take_values(coarse, reals, &coarse->fields[which]));
         HTLR_TRY(
             htlr_restriction_down(fine->to_coarser, field->values, coarse->fields[which].values));
     }
@@ -229,11 +230,11 @@ htlr_status htlr_levels_coarsen(const htlr_survey *survey, int64_t *memory_bytes
         }
         HTLR_TRY(settle(coarse));
         HTLR_TRY(htlr_restriction_create(&op->placement, &fine->partition, &coarse->partition,
-                                         levels->parts, &fine->to_coarser));
-        HTLR_TRY(restrict_fields(fine, levels->parts, op));
+                                         levels->reals, &fine->to_coarser));
+        HTLR_TRY(restrict_fields(fine, levels->reals, op));
     }
     for (int level = 1; level < levels->count && survey->finite; level++)
-        HTLR_TRY(lift_diagonal(&levels->grids[level].op, levels->parts));
+        HTLR_TRY(lift_diagonal(&levels->grids[level].op, levels->reals));
     return HTLR_OK;
 }
 

@@ -15,7 +15,7 @@ typedef struct htlr_grid_level {
 } htlr_grid_level;
 
 typedef struct htlr_levels {
-    int count, parts;
+    int count, reals;
     /* The caller's b and c vary, but a / (b c) does not: the levels are those of a / (b c) + K. */
     bool unscaled;
     htlr_grid_level grids[HTLR_MAX_GRIDS];
@@ -32,9 +32,9 @@ htlr_status htlr_levels_coarsen(const htlr_survey *survey, int64_t *memory_bytes
 /* Collective. Safe after the caller's operator is gone, and after MPI_Finalize. */
 void htlr_levels_release(htlr_levels *levels);
 
-/* Collective. Moves a vector with `parts` doubles an entry from the caller's layout to the
+/* Collective. Moves a vector with `reals` doubles an entry from the caller's layout to the
  * library's, or back. The two may be the same array only where nothing moves. */
-htlr_status htlr_move_vector(htlr_operator *op, bool to_grid, int parts, const double *from,
+htlr_status htlr_move_vector(htlr_operator *op, bool to_grid, int reals, const double *from,
                              double *to);
 
 #endif

@@ -9,7 +9,7 @@ enum { MAX_MOMENTS = 1 + HTLR_AXES };
 
 void htlr_inverter_allocate(htlr_inverter *inverter, htlr_arena *arena) {
     const int64_t cells = htlr_region_size(&inverter->window);
-    const int64_t size = (cells + MAX_MOMENTS) * inverter->parts;
+    const int64_t size = (cells + MAX_MOMENTS) * inverter->reals;
     inverter->sites = HTLR_TAKE(arena, cells, htlr_site);
     inverter->row = HTLR_TAKE(arena, size, double);
     inverter->matrix = HTLR_TAKE(arena, size * size, double);
@@ -28,9 +28,9 @@ static int list_moments(const htlr_inverter *inverter, int axes[MAX_MOMENTS]) {
 }
 
 static void put(const htlr_inverter *inverter, int64_t size, int i, int j, double complex value) {
-    double *block = inverter->matrix + (i * size + j) * inverter->parts;
+    double *block = inverter->matrix + (i * size + j) * inverter->reals;
     block[0] = creal(value);
-    if (inverter->parts == 2) {
+    if (inverter->reals == 2) {
         block[1] = -cimag(value);
         block[size] = cimag(value);
         block[size + 1] = creal(value);
@@ -44,9 +44,9 @@ static htlr_status assemble(const htlr_inverter *inverter, int moments, const in
     memset(inverter->matrix, 0, sizeof(double) * size * size);
     for (int j = 0; j < cells; j++) {
         HTLR_TRY(htlr_exact_entries(inverter->kernel, cells, inverter->sites, inverter->sites + j,
-                                    0, inverter->parts, inverter->row));
+                                    0, inverter->reals, inverter->row));
         for (int i = 0; i < cells; i++)
-            put(inverter, size, i, j, htlr_load(inverter->row, inverter->parts, i));
+            put(inverter, size, i, j, htlr_load(inverter->row, inverter->reals, i));
         scale = fmax(scale, cabs(inverter->sites[j].diagonal));
     }
     for (int i = 0; i < cells; i++)
@@ -66,15 +66,15 @@ static htlr_status assemble(const htlr_inverter *inverter, int moments, const in
 htlr_status htlr_invert_window(const htlr_inverter *inverter, const htlr_region *core,
                                double *rows) {
     int axes[MAX_MOMENTS], info = 0;
-    const int parts = inverter->parts, moments = list_moments(inverter, axes);
-    const int length = (int)htlr_region_size(&inverter->window) * parts;
-    const int size = length + moments * parts, count = (int)htlr_region_size(core) * parts;
+    const int reals = inverter->reals, moments = list_moments(inverter, axes);
+    const int length = (int)htlr_region_size(&inverter->window) * reals;
+    const int size = length + moments * reals, count = (int)htlr_region_size(core) * reals;
     HTLR_TRY(assemble(inverter, moments, axes, size));
     memset(inverter->solutions, 0, sizeof(double) * count * size);
     for (int64_t r = 0; r < count; r++) {
         const int64_t cell =
-            htlr_region_place(&inverter->window, htlr_region_index(core, r / parts));
-        inverter->solutions[r * size + cell * parts + r % parts] = 1;
+            htlr_region_place(&inverter->window, htlr_region_index(core, r / reals));
+        inverter->solutions[r * size + cell * reals + r % reals] = 1;
     }
     dgesv_(&size, &count, inverter->matrix, &size, inverter->pivots, inverter->solutions, &size,
            &info);

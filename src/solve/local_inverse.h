@@ -10,13 +10,13 @@
 #ifndef HTLR_SOLVE_LOCAL_INVERSE_H
 #define HTLR_SOLVE_LOCAL_INVERSE_H
 
-#include "matrix/exact.h"
+#include "operator/exact.h"
 
 /* One thread's work space. */
 typedef struct htlr_inverter {
     const htlr_kernel *kernel;
     htlr_region window; /* from zero */
-    int parts, degree;  /* -1 for the plain inverse, 0 or 1 */
+    int reals, degree;  /* -1 for the plain inverse, 0 or 1 */
     htlr_site *sites;   /* the window's, in C order: the caller sets them */
     double *row, *matrix, *solutions;
     int *pivots;

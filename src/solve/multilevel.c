@@ -70,8 +70,8 @@ int64_t htlr_multilevel_spare_bytes(const htlr_multilevel *multilevel) {
 
 static htlr_space space_of(const htlr_multilevel *m, int level) {
     const htlr_operator *op = &m->levels.grids[level].op;
-    return (htlr_space){&op->placement, m->levels.parts,
-                        op->unknowns->local_size * m->levels.parts};
+    return (htlr_space){&op->placement, m->levels.reals,
+                        op->unknowns->local_size * m->levels.reals};
 }
 
 htlr_status htlr_multilevel_coarsen(htlr_multilevel *multilevel, const htlr_survey *survey) {
@@ -84,7 +84,7 @@ htlr_status htlr_multilevel_coarsen(htlr_multilevel *multilevel, const htlr_surv
         m->stages[level].u = HTLR_TAKE(&m->arena, length, double);
         m->stages[level].defect = HTLR_TAKE(&m->arena, length, double);
     }
-    m->held = HTLR_TAKE(&m->arena, m->op->unknowns->local_size * m->levels.parts, double);
+    m->held = HTLR_TAKE(&m->arena, m->op->unknowns->local_size * m->levels.reals, double);
     HTLR_TRY(htlr_agree(m->op->placement.comm, m->arena.status));
     m->for_smoothers -= m->arena.bytes;
     return htlr_dense_create(&m->levels.grids[m->levels.count - 1].op, false, m->for_smoothers,
@@ -100,7 +100,7 @@ htlr_status htlr_multilevel_smooth_by(htlr_multilevel *multilevel, htlr_smoothin
     m->spare_bytes = m->for_smoothers;
     for (int level = 0; level + 1 < m->levels.count && status == HTLR_OK; level++) {
         htlr_grid_level *grid = &m->levels.grids[level];
-        status = htlr_smoother_create(&grid->op, &grid->partition, m->levels.parts, smoothing,
+        status = htlr_smoother_create(&grid->op, &grid->partition, m->levels.reals, smoothing,
                                       &m->spare_bytes, &m->stages[level].smoother);
     }
     htlr_blas_threads(blas_threads);
@@ -112,7 +112,7 @@ static htlr_status find_defect(htlr_multilevel *m, int level, const double *r, c
     const htlr_space space = space_of(m, level);
     double *defect = m->stages[level].defect;
     const htlr_application product = {
-        HTLR_FORWARD, space.parts == 2 ? HTLR_COMPLEX : HTLR_REAL, 1, 1, 0, u, defect};
+        HTLR_FORWARD, space.reals == 2 ? HTLR_COMPLEX : HTLR_REAL, 1, 1, 0, u, defect};
     HTLR_TRY(htlr_operator_multiply(&m->levels.grids[level].op, &product));
     htlr_combine(&space, 1, r, -1, defect, defect);
     return HTLR_OK;
@@ -121,7 +121,7 @@ static htlr_status find_defect(htlr_multilevel *m, int level, const double *r, c
 static htlr_status cycle(htlr_multilevel *m, int level, const double *r, double *u) {
     const htlr_space space = space_of(m, level);
     if (level + 1 == m->levels.count)
-        return htlr_dense_solve(m->bottom, space.parts, r, u);
+        return htlr_dense_solve(m->bottom, space.reals, r, u);
 
     htlr_restriction *restriction = m->levels.grids[level].to_coarser;
     const stage *here = &m->stages[level], *below = here + 1;
@@ -142,40 +142,40 @@ static htlr_status cycle(htlr_multilevel *m, int level, const double *r, double 
  * the levels leave those out. */
 static void rescale(const htlr_multilevel *m, htlr_coefficient which, const double *from,
                     int from_stride, double *to, int to_stride) {
-    const int parts = m->levels.parts;
+    const int reals = m->levels.reals;
     const htlr_field *field = &m->op->fields[which];
 #pragma omp parallel for num_threads(m->op->placement.threads)
     for (int64_t i = 0; i < m->op->unknowns->local_size; i++) {
-        double complex value = htlr_load(from + i * from_stride, parts, 0);
+        double complex value = htlr_load(from + i * from_stride, reals, 0);
         if (m->levels.unscaled)
-            value = field->parts == 1 ? value / creal(htlr_field_at(field, i))
+            value = field->reals == 1 ? value / creal(htlr_field_at(field, i))
                                       : value / htlr_field_at(field, i);
-        htlr_store(to + i * to_stride, parts, 0, value);
+        htlr_store(to + i * to_stride, reals, 0, value);
     }
 }
 
-static htlr_status apply_to_held(htlr_multilevel *m, int parts, const double *r, double *z) {
-    const int own = m->levels.parts;
+static htlr_status apply_to_held(htlr_multilevel *m, int reals, const double *r, double *z) {
+    const int own = m->levels.reals;
     const stage *top = m->stages;
     const bool any = m->op->unknowns->local_size > 0;
-    if (!m->op->unknowns->to_grid && !m->levels.unscaled && parts == own && r != z)
+    if (!m->op->unknowns->to_grid && !m->levels.unscaled && reals == own && r != z)
         return cycle(m, 0, r, z);
     /* A real operator takes the parts of a complex vector in turn. */
-    for (int first = 0; first < parts; first += own) {
+    for (int first = 0; first < reals; first += own) {
         if (any)
-            rescale(m, HTLR_LEFT, r + first, parts, m->held, own);
+            rescale(m, HTLR_LEFT, r + first, reals, m->held, own);
         HTLR_TRY(htlr_move_vector(m->op, true, own, m->held, top->r));
         HTLR_TRY(cycle(m, 0, top->r, top->u));
         HTLR_TRY(htlr_move_vector(m->op, false, own, top->u, m->held));
         if (any)
-            rescale(m, HTLR_RIGHT, m->held, own, z + first, parts);
+            rescale(m, HTLR_RIGHT, m->held, own, z + first, reals);
     }
     return HTLR_OK;
 }
 
-htlr_status htlr_multilevel_apply(void *multilevel, int parts, const double *r, double *z) {
+htlr_status htlr_multilevel_apply(void *multilevel, int reals, const double *r, double *z) {
     const int blas_threads = htlr_blas_threads(1);
-    const htlr_status status = apply_to_held(multilevel, parts, r, z);
+    const htlr_status status = apply_to_held(multilevel, reals, r, z);
     htlr_blas_threads(blas_threads);
     return status;
 }

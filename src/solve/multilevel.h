@@ -34,6 +34,6 @@ int htlr_multilevel_count(const htlr_multilevel *multilevel);
 int64_t htlr_multilevel_spare_bytes(const htlr_multilevel *multilevel);
 
 /* Collective, as htlr_map_fn, on the caller's vectors. r and z may be the same. */
-htlr_status htlr_multilevel_apply(void *multilevel, int parts, const double *r, double *z);
+htlr_status htlr_multilevel_apply(void *multilevel, int reals, const double *r, double *z);
 
 #endif

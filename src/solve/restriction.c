@@ -18,7 +18,7 @@ typedef struct lineage {
 } lineage;
 
 struct htlr_restriction {
-    int parts, threads;
+    int reals, threads;
     int64_t fine[HTLR_AXES], cover[HTLR_AXES]; /* sides; indices below count from their corners */
     lineage *lineages[HTLR_AXES];
     int64_t *first_child[HTLR_AXES]; /* the first fine cell that reaches into each coarse one */
@@ -56,27 +56,27 @@ static htlr_status build(htlr_restriction *r, const htlr_placement *placement,
     const htlr_region coarse_own = htlr_partition_subdomain(coarse, placement->rank);
     htlr_region cover = {0};
     r->threads = htlr_region_size(&own) >= FEWEST_FOR_THREADS ? placement->threads : 1;
-    r->coarse_length = htlr_region_size(&coarse_own) * r->parts;
+    r->coarse_length = htlr_region_size(&coarse_own) * r->reals;
     for (int axis = 0; axis < HTLR_AXES && htlr_region_size(&own); axis++) {
         r->fine[axis] = htlr_region_side(&own, axis);
         r->ratio *= (double)coarse->cells[axis] / (double)fine->cells[axis];
         trace_axis(r, axis, own.lower[axis], fine->cells[axis], coarse->cells[axis], &cover);
     }
-    r->covering = HTLR_TAKE(&r->arena, htlr_region_size(&cover) * r->parts, double);
+    r->covering = HTLR_TAKE(&r->arena, htlr_region_size(&cover) * r->reals, double);
     HTLR_TRY(htlr_agree(placement->comm, r->arena.status));
-    htlr_wishes wishes = {.partition = coarse, .width = r->parts};
+    htlr_wishes wishes = {.partition = coarse, .width = r->reals};
     htlr_wish_region(&wishes, &cover);
     return htlr_redistribution_create(placement, &wishes, &r->plan);
 }
 
 htlr_status htlr_restriction_create(const htlr_placement *placement, const htlr_partition *fine,
-                                    const htlr_partition *coarse, int parts,
+                                    const htlr_partition *coarse, int reals,
                                     htlr_restriction **restriction) {
     htlr_restriction *made = calloc(1, sizeof *made);
     htlr_status status =
         htlr_agree(placement->comm, made ? HTLR_OK : HTLR_FAIL(HTLR_ERROR_MEMORY, "out of memory"));
     if (status == HTLR_OK) {
-        *made = (htlr_restriction){.parts = parts, .ratio = 1};
+        *made = (htlr_restriction){.reals = reals, .ratio = 1};
         status = build(made, placement, fine, coarse);
     }
     if (status != HTLR_OK)
@@ -103,27 +103,27 @@ static double share(const htlr_restriction *r, int axis, int64_t i, int64_t j) {
 
 static void restrict_line(const htlr_restriction *r, double weight, const double *restrict fine,
                           double *restrict coarse) {
-    const int parts = r->parts;
-    for (int part = 0; part < parts; part++)
+    const int reals = r->reals;
+    for (int part = 0; part < reals; part++)
         for (int64_t i = 0; i < r->fine[2]; i++) {
             const lineage cell = r->lineages[2][i];
-            const double value = weight * fine[i * parts + part];
-            coarse[cell.parent * parts + part] += (1 - cell.spill) * value;
+            const double value = weight * fine[i * reals + part];
+            coarse[cell.parent * reals + part] += (1 - cell.spill) * value;
             if (cell.spill > 0)
-                coarse[(cell.parent + 1) * parts + part] += cell.spill * value;
+                coarse[(cell.parent + 1) * reals + part] += cell.spill * value;
         }
 }
 
 static void prolong_line(const htlr_restriction *r, double weight, const double *restrict coarse,
                          double *restrict fine) {
-    const int parts = r->parts;
-    for (int part = 0; part < parts; part++)
+    const int reals = r->reals;
+    for (int part = 0; part < reals; part++)
         for (int64_t i = 0; i < r->fine[2]; i++) {
             const lineage cell = r->lineages[2][i];
-            double value = coarse[cell.parent * parts + part];
+            double value = coarse[cell.parent * reals + part];
             if (cell.spill > 0)
-                value += cell.spill * (coarse[(cell.parent + 1) * parts + part] - value);
-            fine[i * parts + part] += weight * value;
+                value += cell.spill * (coarse[(cell.parent + 1) * reals + part] - value);
+            fine[i * reals + part] += weight * value;
         }
 }
 
@@ -133,12 +133,12 @@ htlr_status htlr_restriction_down(htlr_restriction *restriction, const double *f
 #pragma omp parallel for num_threads(r->threads)
     for (int64_t line = 0; line < r->cover[0] * r->cover[1]; line++) {
         const int64_t j0 = line / r->cover[1], j1 = line % r->cover[1];
-        double *out = r->covering + line * r->cover[2] * r->parts;
-        memset(out, 0, r->cover[2] * r->parts * sizeof *out);
+        double *out = r->covering + line * r->cover[2] * r->reals;
+        memset(out, 0, r->cover[2] * r->reals * sizeof *out);
         for (int64_t i0 = r->first_child[0][j0]; share(r, 0, i0, j0) > 0; i0++)
             for (int64_t i1 = r->first_child[1][j1]; share(r, 1, i1, j1) > 0; i1++)
                 restrict_line(r, r->ratio * share(r, 0, i0, j0) * share(r, 1, i1, j1),
-                              fine + (i0 * r->fine[1] + i1) * r->fine[2] * r->parts, out);
+                              fine + (i0 * r->fine[1] + i1) * r->fine[2] * r->reals, out);
     }
     memset(coarse, 0, r->coarse_length * sizeof *coarse);
     return htlr_redistribution_put(r->plan, 1, true, r->covering, coarse);
@@ -153,8 +153,8 @@ htlr_status htlr_restriction_up(htlr_restriction *restriction, const double *coa
         for (int64_t j0 = r->lineages[0][i0].parent; share(r, 0, i0, j0) > 0; j0++)
             for (int64_t j1 = r->lineages[1][i1].parent; share(r, 1, i1, j1) > 0; j1++)
                 prolong_line(r, share(r, 0, i0, j0) * share(r, 1, i1, j1),
-                             r->covering + (j0 * r->cover[1] + j1) * r->cover[2] * r->parts,
-                             fine + line * r->fine[2] * r->parts);
+                             r->covering + (j0 * r->cover[1] + j1) * r->cover[2] * r->reals,
+                             fine + line * r->fine[2] * r->reals);
     }
     return HTLR_OK;
 }

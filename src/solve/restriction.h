@@ -9,9 +9,9 @@
 
 typedef struct htlr_restriction htlr_restriction;
 
-/* Collective. Vectors are in the library's own layout, with `parts` doubles a cell. */
+/* Collective. Vectors are in the library's own layout, with `reals` doubles a cell. */
 htlr_status htlr_restriction_create(const htlr_placement *placement, const htlr_partition *fine,
-                                    const htlr_partition *coarse, int parts,
+                                    const htlr_partition *coarse, int reals,
                                     htlr_restriction **restriction);
 void htlr_restriction_destroy(htlr_restriction *restriction);
 

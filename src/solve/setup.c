@@ -26,15 +26,15 @@ static const trial GMRES_TRIAL = {1e-3, 12}, CG_TRIAL = {1e-7, 16}, CG_GLANCE = 
  * and with one for each window. */
 static const double WORTH_CHEAP = 100, WORTH_DEAR = 1000;
 
-static htlr_status multiply(void *op, int parts, const double *x, double *y) {
+static htlr_status multiply(void *op, int reals, const double *x, double *y) {
     const htlr_application product = {
-        HTLR_FORWARD, parts == 2 ? HTLR_COMPLEX : HTLR_REAL, 1, 1, 0, x, y};
+        HTLR_FORWARD, reals == 2 ? HTLR_COMPLEX : HTLR_REAL, 1, 1, 0, x, y};
     return htlr_operator_multiply(op, &product);
 }
 
-htlr_status htlr_solver_krylov(const htlr_solver *solver, int parts, htlr_krylov *krylov) {
+htlr_status htlr_solver_krylov(const htlr_solver *solver, int reals, htlr_krylov *krylov) {
     htlr_operator *op = solver->op;
-    *krylov = (htlr_krylov){.space = {&op->placement, parts, op->unknowns->local_size * parts},
+    *krylov = (htlr_krylov){.space = {&op->placement, reals, op->unknowns->local_size * reals},
                             .matrix = {multiply, op},
                             .weights = solver->volumes,
                             .tolerance = solver->tolerance,
@@ -73,15 +73,15 @@ typedef struct bench {
 static void fill_with_noise(const bench *b, uint64_t seed, double *x) {
     enum { CHUNK = 1024 };
     const htlr_unknowns *unknowns = b->solver->op->unknowns;
-    const int parts = b->space.parts;
+    const int reals = b->space.reals;
 #pragma omp parallel for num_threads(b->space.placement->threads)
     for (int64_t first = 0; first < unknowns->local_size; first += CHUNK) {
         const int64_t count = htlr_min(CHUNK, unknowns->local_size - first);
         int64_t indices[CHUNK];
         unknowns->indices(unknowns, first, count, indices);
         for (int64_t i = 0; i < count; i++)
-            for (int part = 0; part < parts; part++)
-                x[(first + i) * parts + part] =
+            for (int part = 0; part < reals; part++)
+                x[(first + i) * reals + part] =
                     htlr_random_uniform(seed, 2 * indices[i] + part) - 0.5;
     }
 }
@@ -89,14 +89,14 @@ static void fill_with_noise(const bench *b, uint64_t seed, double *x) {
 /* Noise is nearly all of high frequency, and (A - a) makes the low ones of it: f has both. */
 static htlr_status make_right_side(const bench *b) {
     const htlr_field *a = &b->solver->op->fields[HTLR_DIAG];
-    const int parts = b->space.parts;
+    const int reals = b->space.reals;
     double rough = 0, smooth = 0;
     fill_with_noise(b, SEED, b->u);
-    HTLR_TRY(multiply(b->solver->op, parts, b->u, b->f));
-    for (int64_t i = 0; i < b->space.length / parts && b->solver->survey.most_diagonal > 0; i++)
-        htlr_store(b->f, parts, i,
-                   htlr_load(b->f, parts, i) -
-                       htlr_times(htlr_field_at(a, i), htlr_load(b->u, parts, i)));
+    HTLR_TRY(multiply(b->solver->op, reals, b->u, b->f));
+    for (int64_t i = 0; i < b->space.length / reals && b->solver->survey.most_diagonal > 0; i++)
+        htlr_store(b->f, reals, i,
+                   htlr_load(b->f, reals, i) -
+                       htlr_times(htlr_field_at(a, i), htlr_load(b->u, reals, i)));
     HTLR_TRY(htlr_norm(&b->space, b->u, &rough));
     HTLR_TRY(htlr_norm(&b->space, b->f, &smooth));
     htlr_combine(&b->space, 2 / rough, b->u, smooth > 0 ? 1 / smooth : 0, b->f, b->f);
@@ -116,8 +116,8 @@ static htlr_status require_hermitian(const bench *b) {
     htlr_operator *op = b->solver->op;
     double *x = b->u, *y = b->f, *image = b->spare, one = 0, other = 0;
     fill_with_noise(b, SEED, x);
-    HTLR_TRY(multiply(op, b->space.parts, x, y));
-    HTLR_TRY(multiply(op, b->space.parts, y, image));
+    HTLR_TRY(multiply(op, b->space.reals, x, y));
+    HTLR_TRY(multiply(op, b->space.reals, y, image));
     HTLR_TRY(htlr_dot(&b->space, b->solver->volumes, x, image, &one));
     HTLR_TRY(htlr_dot(&b->space, b->solver->volumes, y, y, &other));
     const double slack = op->method.tolerance > 0 ? 10 * op->method.tolerance : 1e-3;
@@ -126,7 +126,7 @@ static htlr_status require_hermitian(const bench *b) {
     return HTLR_FAIL(HTLR_ERROR_CONVERGENCE,
                      "CG cannot converge: the operator is not %s, and so not positive definite; "
                      "try gmres",
-                     b->space.parts == 2 ? "Hermitian" : "symmetric");
+                     b->space.reals == 2 ? "Hermitian" : "symmetric");
 }
 
 static htlr_status take_volumes(htlr_solver *solver) {
@@ -142,7 +142,7 @@ static htlr_status take_volumes(htlr_solver *solver) {
 /* `score` is the residual that the trial reached, or infinity if CG broke down. */
 static htlr_status run_trial(const bench *b, const trial *t, bool preconditioned, double *score) {
     htlr_krylov krylov;
-    HTLR_TRY(htlr_solver_krylov(b->solver, b->space.parts, &krylov));
+    HTLR_TRY(htlr_solver_krylov(b->solver, b->space.reals, &krylov));
     if (!preconditioned)
         krylov.preconditioner = (htlr_map){0};
     krylov.tolerance = t->goal;
@@ -229,9 +229,9 @@ static htlr_status build_multilevel(const bench *b) {
 
 static htlr_status prepare_iteration(htlr_solver *solver, htlr_arena *scratch) {
     htlr_operator *op = solver->op;
-    const int parts = htlr_scalar_parts(htlr_operator_scalar(op));
+    const int reals = htlr_scalar_reals(htlr_operator_scalar(op));
     bench b = {.solver = solver,
-               .space = {&op->placement, parts, op->unknowns->local_size * parts}};
+               .space = {&op->placement, reals, op->unknowns->local_size * reals}};
     b.f = HTLR_TAKE(scratch, b.space.length, double);
     b.u = HTLR_TAKE(scratch, b.space.length, double);
     b.spare = HTLR_TAKE(scratch, b.space.length, double);

@@ -23,7 +23,7 @@ static const int CORES[] = {0, 32, 8, 4};
 
 struct htlr_smoother {
     htlr_windows windows;
-    int parts, threads;
+    int reals, threads;
     bool alike;
     double weight;
     /* Rows of inverses: one matrix for a family whose windows are alike, or one for each. */
@@ -50,7 +50,7 @@ bool htlr_windows_are_alike(const htlr_operator *op) {
 }
 
 static int64_t length_of(const htlr_smoother *s, const htlr_region *cells) {
-    return htlr_region_size(cells) * s->parts;
+    return htlr_region_size(cells) * s->reals;
 }
 
 static int64_t matrix_size(const htlr_smoother *s, const htlr_family *family) {
@@ -94,7 +94,7 @@ static htlr_status allocate(htlr_smoother *s, workshop *shop, int degree) {
     for (int t = 0; t < threads && shop->inverters; t++) {
         shop->inverters[t] = (htlr_inverter){.kernel = &shop->op->kernel,
                                              .window = windows->window,
-                                             .parts = s->parts,
+                                             .reals = s->reals,
                                              .degree = degree};
         htlr_inverter_allocate(&shop->inverters[t], &shop->arena);
     }
@@ -104,14 +104,14 @@ static htlr_status allocate(htlr_smoother *s, workshop *shop, int degree) {
 static htlr_status fetch_fields(workshop *shop, htlr_operator *op) {
     const htlr_smoother *s = shop->smoother;
     const int64_t size = op->unknowns->local_size;
-    double *own = HTLR_TAKE(&shop->arena, size * s->parts, double);
+    double *own = HTLR_TAKE(&shop->arena, size * s->reals, double);
     for (int which = 0; which < 3; which++)
         shop->fields[which] = HTLR_TAKE(&shop->arena, length_of(s, &s->windows.hull), double);
     HTLR_TRY(htlr_agree(op->placement.comm, shop->arena.status));
     HTLR_TRY(htlr_operator_diagonal(op, own));
     for (int which = 0; which < 3; which++) {
         for (int64_t i = 0; i < size && which != HTLR_DIAG; i++)
-            htlr_store(own, s->parts, i, htlr_field_at(&op->fields[which], i));
+            htlr_store(own, s->reals, i, htlr_field_at(&op->fields[which], i));
         HTLR_TRY(htlr_redistribution_fetch(s->halo, 1, own, shop->fields[which]));
     }
     return HTLR_OK;
@@ -133,10 +133,10 @@ static void place_sites(const workshop *shop, htlr_index corner, htlr_site model
         if (s->alike)
             continue;
         const int64_t place = htlr_region_place(&s->windows.hull, cell);
-        sites[i].diagonal = htlr_load(shop->fields[HTLR_DIAG], s->parts, place);
-        sites[i].left = htlr_load(shop->fields[HTLR_LEFT], s->parts, place);
+        sites[i].diagonal = htlr_load(shop->fields[HTLR_DIAG], s->reals, place);
+        sites[i].left = htlr_load(shop->fields[HTLR_LEFT], s->reals, place);
         sites[i].right =
-            htlr_load(shop->fields[HTLR_RIGHT], s->parts, place) * htlr_grid_cell_volume(grid);
+            htlr_load(shop->fields[HTLR_RIGHT], s->reals, place) * htlr_grid_cell_volume(grid);
     }
 }
 
@@ -144,7 +144,7 @@ static void place_sites(const workshop *shop, htlr_index corner, htlr_site model
 static htlr_status invert_once(workshop *shop, htlr_operator *op) {
     htlr_smoother *s = shop->smoother;
     const htlr_region *window = &s->windows.window;
-    const int64_t length = length_of(s, window), row = length * s->parts;
+    const int64_t length = length_of(s, window), row = length * s->reals;
     htlr_site model;
     if (!s->windows.count)
         return HTLR_OK;
@@ -204,7 +204,7 @@ static htlr_status build(workshop *shop, htlr_operator *op, const htlr_partition
     HTLR_TRY(htlr_agree(comm, afford(s, memory_bytes)));
     HTLR_TRY(htlr_agree(comm, allocate(s, shop, smoothing.degree)));
 
-    htlr_wishes wishes = {.partition = partition, .width = s->parts};
+    htlr_wishes wishes = {.partition = partition, .width = s->reals};
     htlr_wish_region(&wishes, &s->windows.hull);
     HTLR_TRY(htlr_redistribution_create(&op->placement, &wishes, &s->halo));
     if (!s->alike)
@@ -216,7 +216,7 @@ static htlr_status build(workshop *shop, htlr_operator *op, const htlr_partition
     return htlr_agree(comm, s->alike ? invert_once(shop, op) : invert_each(shop));
 }
 
-htlr_status htlr_smoother_create(htlr_operator *op, const htlr_partition *partition, int parts,
+htlr_status htlr_smoother_create(htlr_operator *op, const htlr_partition *partition, int reals,
                                  htlr_smoothing smoothing, int64_t *memory_bytes,
                                  htlr_smoother **smoother) {
     htlr_smoother *made = calloc(1, sizeof *made);
@@ -224,7 +224,7 @@ htlr_status htlr_smoother_create(htlr_operator *op, const htlr_partition *partit
     htlr_status status = htlr_agree(op->placement.comm,
                                     made ? HTLR_OK : HTLR_FAIL(HTLR_ERROR_MEMORY, "out of memory"));
     if (status == HTLR_OK) {
-        made->parts = parts;
+        made->reals = reals;
         made->threads = op->placement.threads;
         made->alike = htlr_windows_are_alike(op);
         status = build(&shop, op, partition, smoothing, memory_bytes);
@@ -250,13 +250,13 @@ void htlr_smoother_destroy(htlr_smoother *smoother) {
 static void move_cells(const htlr_smoother *s, htlr_index corner, const htlr_region *cells,
                        const double *from, double *packed, double *to) {
     const htlr_region *hull = &s->windows.hull;
-    const int64_t stride = htlr_region_side(hull, 2) * s->parts;
-    const int64_t line = htlr_region_side(cells, 2) * s->parts;
+    const int64_t stride = htlr_region_side(hull, 2) * s->reals;
+    const int64_t line = htlr_region_side(cells, 2) * s->reals;
     const double weight = s->weight;
     for (int axis = 0; axis < HTLR_AXES; axis++)
         corner.at[axis] += cells->lower[axis];
     for (int64_t plane = 0; plane < htlr_region_side(cells, 0); plane++, corner.at[0]++) {
-        int64_t place = htlr_region_place(hull, corner) * s->parts;
+        int64_t place = htlr_region_place(hull, corner) * s->reals;
         for (int64_t j = htlr_region_side(cells, 1); j > 0; j--, place += stride, packed += line)
             if (to)
 #pragma omp simd

@@ -4,7 +4,7 @@
 #ifndef HTLR_SOLVE_SMOOTHER_H
 #define HTLR_SOLVE_SMOOTHER_H
 
-#include "matrix/operator.h"
+#include "operator/operator.h"
 
 typedef struct htlr_smoothing {
     bool additive;
@@ -16,10 +16,10 @@ typedef struct htlr_smoother htlr_smoother;
 /* Whether one inverse serves every window. */
 bool htlr_windows_are_alike(const htlr_operator *op);
 
-/* Collective. `op` is in the library's own layout, and its vectors have `parts` doubles a cell.
+/* Collective. `op` is in the library's own layout, and its vectors have `reals` doubles a cell.
  * Takes its bytes from *memory_bytes, or fails with HTLR_ERROR_TOO_LARGE. The BLAS runs one thread,
  * here and in htlr_smooth. */
-htlr_status htlr_smoother_create(htlr_operator *op, const htlr_partition *partition, int parts,
+htlr_status htlr_smoother_create(htlr_operator *op, const htlr_partition *partition, int reals,
                                  htlr_smoothing smoothing, int64_t *memory_bytes,
                                  htlr_smoother **smoother);
 void htlr_smoother_destroy(htlr_smoother *smoother);

@@ -144,7 +144,7 @@ static htlr_status solve_one(session *s, const double *f, double *u) {
     HTLR_TRY(htlr_largest(&s->space, f, &largest));
     if (largest > 0) {
         HTLR_TRY(prepare(s));
-        HTLR_TRY(htlr_solver_krylov(solver, s->space.parts, &krylov));
+        HTLR_TRY(htlr_solver_krylov(solver, s->space.reals, &krylov));
     }
     krylov.max_iterations = s->halted ? 0 : solver->max_iterations;
     krylov.monitored = s->monitored && !s->halted;
@@ -173,7 +173,7 @@ static htlr_status solve_one(session *s, const double *f, double *u) {
 
 static htlr_status require_finite(const session *s, int64_t vectors, const double *values,
                                   const char *what) {
-    const htlr_space all = {s->space.placement, s->space.parts, s->space.length * vectors};
+    const htlr_space all = {s->space.placement, s->space.reals, s->space.length * vectors};
     double largest = 0;
     HTLR_TRY(htlr_largest(&all, values, &largest));
     HTLR_REQUIRE(isfinite(largest), "the %s holds NaN or infinity", what);
@@ -207,10 +207,10 @@ htlr_status htlr_solve(htlr_solver *solver, htlr_scalar scalar, int64_t vectors,
     HTLR_TRY(check_call(solver, scalar, vectors, f, u));
 
     const htlr_operator *op = solver->op;
-    const int parts = htlr_scalar_parts(scalar);
+    const int reals = htlr_scalar_reals(scalar);
     htlr_arena arena = {0};
     session s = {.solver = solver,
-                 .space = {&op->placement, parts, op->unknowns->local_size * parts}};
+                 .space = {&op->placement, reals, op->unknowns->local_size * reals}};
     s.f = HTLR_TAKE(&arena, s.space.length, double);
     const htlr_status status = solve_all(&s, vectors, f, u);
     htlr_arena_release(&arena);
@@ -224,15 +224,15 @@ htlr_status htlr_precondition(htlr_solver *solver, htlr_scalar scalar, int64_t v
                               const double *r, double *z) {
     HTLR_TRY(check_call(solver, scalar, vectors, r, z));
     HTLR_TRY(htlr_solver_prepare(solver));
-    const int parts = htlr_scalar_parts(scalar);
-    const int64_t length = solver->op->unknowns->local_size * parts;
+    const int reals = htlr_scalar_reals(scalar);
+    const int64_t length = solver->op->unknowns->local_size * reals;
     for (int64_t v = 0; v < vectors; v++) {
         const double *in = length ? r + v * length : NULL;
         double *out = length ? z + v * length : NULL;
         if (solver->dense)
-            HTLR_TRY(htlr_dense_solve(solver->dense, parts, in, out));
+            HTLR_TRY(htlr_dense_solve(solver->dense, reals, in, out));
         else if (solver->multilevel)
-            HTLR_TRY(htlr_multilevel_apply(solver->multilevel, parts, in, out));
+            HTLR_TRY(htlr_multilevel_apply(solver->multilevel, reals, in, out));
         else if (in != out)
             memcpy(out, in, length * sizeof *out);
     }

@@ -45,7 +45,7 @@ void htlr_solver_unprepare(htlr_solver *solver);
 
 /* Collective. The iteration as it is set up, with no monitor, and within the memory that is left.
  */
-htlr_status htlr_solver_krylov(const htlr_solver *solver, int parts, htlr_krylov *krylov);
+htlr_status htlr_solver_krylov(const htlr_solver *solver, int reals, htlr_krylov *krylov);
 
 static inline htlr_krylov_fn *htlr_solver_iteration(const htlr_solver *solver) {
     return solver->method == HTLR_CG ? htlr_cg : htlr_gmres;

@@ -31,7 +31,7 @@ static htlr_status look_closely(const htlr_kernel *kernel, const htlr_grid *grid
         x[axis - htlr_grid_first_axis(grid)] = middle(grid, axis);
     for (int i = 0; i < 5; i++) {
         HTLR_TRY(htlr_kernel_nearby(kernel, grid, fractions[i], 1, x, y, value));
-        k[i] = htlr_load(value, htlr_kernel_parts(kernel), 0);
+        k[i] = htlr_load(value, htlr_kernel_reals(kernel), 0);
     }
     survey->finite = cabs(k[1] - k[0]) <= 0.01 * fmax(cabs(k[0]), cabs(k[4]));
     /* A cusp makes the ratio of these 0.1, and a parabola 0.01. */
@@ -59,7 +59,7 @@ static htlr_status add_shell(const htlr_kernel *kernel, const htlr_grid *grid,
         }
         HTLR_TRY(htlr_kernel_evaluate(kernel, SHELL_SAMPLES, x, y, values));
         for (int i = 0; i < SHELL_SAMPLES; i++)
-            *row_sum += cabs(htlr_load(values, htlr_kernel_parts(kernel), i)) * (double)size /
+            *row_sum += cabs(htlr_load(values, htlr_kernel_reals(kernel), i)) * (double)size /
                         SHELL_SAMPLES * htlr_grid_cell_volume(grid);
     }
     return HTLR_OK;
@@ -94,7 +94,7 @@ static htlr_status measure_waves(const htlr_kernel *kernel, const htlr_grid *gri
     int changes = 0;
     double last = 0, largest = 0;
     for (int i = 0; i < LINE_SAMPLES; i++) {
-        const double value = values[i * htlr_kernel_parts(kernel)];
+        const double value = values[i * htlr_kernel_reals(kernel)];
         largest = fmax(largest, fabs(value));
         if (fabs(value) > 1e-4 * largest) {
             changes += value * last < 0;

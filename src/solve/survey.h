@@ -2,7 +2,7 @@
 #ifndef HTLR_SOLVE_SURVEY_H
 #define HTLR_SOLVE_SURVEY_H
 
-#include "matrix/operator.h"
+#include "operator/operator.h"
 
 typedef struct htlr_survey {
     double strength;       /* roughly the norm of diag(b) K diag(c) */

@@ -62,7 +62,7 @@ htlr_status htlr_dot(const htlr_space *space, const double *weights, const doubl
         const int size = (int)htlr_min(BLOCK, space->length - first);
         if (weights)
             for (int64_t i = first; i < first + size; i++)
-                sum += weights[i >> (space->parts - 1)] * x[i] * y[i];
+                sum += weights[i >> (space->reals - 1)] * x[i] * y[i];
         else
             sum += block_dot(size, x + first, y + first);
     }
@@ -86,12 +86,12 @@ htlr_status htlr_largest(const htlr_space *space, const double *x, double *large
     return reduce(space, largest, 1, MPI_MAX);
 }
 
-static void subtract_block(int parts, htlr_basis_view basis, const double complex *factors,
+static void subtract_block(int reals, htlr_basis_view basis, const double complex *factors,
                            int64_t first, int size, double *restrict w) {
     for (int j = 0; j < basis.count; j++) {
         const double *restrict v = basis.vectors[j] + first;
         const double real = creal(factors[j]), imaginary = cimag(factors[j]);
-        if (parts == 1)
+        if (reals == 1)
             for (int i = 0; i < size; i++)
                 w[i] -= real * v[i];
         else
@@ -107,23 +107,23 @@ void htlr_subtract_basis(const htlr_space *space, htlr_basis_view basis,
 #pragma omp parallel for num_threads(threads_for(space))
     for (int64_t first = 0; first < space->length; first += BLOCK) {
         const int size = (int)htlr_min(BLOCK, space->length - first);
-        subtract_block(space->parts, basis, factors, first, size, w + first);
+        subtract_block(space->reals, basis, factors, first, size, w + first);
         for (int i = 0; i < size; i++)
             w[first + i] *= scale;
     }
 }
 
 /* The imaginary part of v^H w is the real dot product of v and -i w. */
-static void project_block(int parts, htlr_basis_view basis, int64_t first, int size,
+static void project_block(int reals, htlr_basis_view basis, int64_t first, int size,
                           const double *w, double *sums) {
     double turned[BLOCK];
-    for (int i = 0; i < size && parts == 2; i += 2) {
+    for (int i = 0; i < size && reals == 2; i += 2) {
         turned[i] = w[i + 1];
         turned[i + 1] = -w[i];
     }
     for (int j = 0; j < basis.count; j++) {
         sums[2 * j] += block_dot(size, basis.vectors[j] + first, w);
-        if (parts == 2)
+        if (reals == 2)
             sums[2 * j + 1] += block_dot(size, basis.vectors[j] + first, turned);
     }
     sums[2 * basis.count] += block_dot(size, w, w);
@@ -138,8 +138,8 @@ htlr_status htlr_project(const htlr_space *space, htlr_basis_view basis,
     for (int64_t first = 0; first < space->length; first += BLOCK) {
         const int size = (int)htlr_min(BLOCK, space->length - first);
         if (factors)
-            subtract_block(space->parts, basis, factors, first, size, w + first);
-        project_block(space->parts, basis, first, size, w + first, sums);
+            subtract_block(space->reals, basis, factors, first, size, w + first);
+        project_block(space->reals, basis, first, size, w + first, sums);
     }
     return reduce(space, sums, count, MPI_SUM);
 }

@@ -8,7 +8,7 @@
 
 typedef struct htlr_space {
     const htlr_placement *placement;
-    int parts;      /* doubles in an entry */
+    int reals;      /* doubles in an entry */
     int64_t length; /* doubles on this rank */
 } htlr_space;
 

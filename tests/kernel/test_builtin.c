@@ -47,7 +47,7 @@ static void values_are_the_known_ones(void **state) {
         for (int i = 0; i < kernel.dim * COUNT; i++)
             (i % 2 ? x : y)[i] = KNOWN[c].r * DIRECTIONS[kernel.dim - 1][i / COUNT];
         assert_ok(htlr_kernel_evaluate(&kernel, COUNT, x, y, values));
-        const int parts = htlr_kernel_parts(&kernel);
+        const int parts = htlr_kernel_reals(&kernel);
         assert_int_equal(parts, KNOWN[c].imaginary != 0 ? 2 : 1);
         for (int i = 0; i < COUNT; i++)
             assert_at_most(hypot(values[i * parts] - KNOWN[c].real,

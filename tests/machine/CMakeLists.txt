@@ -1,5 +1,5 @@
 htlr_add_test(topology)
-htlr_add_test(allowance)
+htlr_add_test(limits_of_process)
 htlr_add_test(placement RANKS 1 2 5)
 htlr_add_test(host RANKS 1 2)
 

@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "parallel/machine.h"
-#include "parallel/topology.h"
+#include "machine/topology.h"
 #include "support/harness.h"
 
 /* Two hardware threads a core, numbered as Linux does: c and c + 16. */

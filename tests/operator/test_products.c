@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "matrix/operator.h"
+#include "operator/operator.h"
 #include "operator/model.h"
 #include "parallel/message.h"
 

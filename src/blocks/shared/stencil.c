@@ -1,0 +1,338 @@
+#include "blocks/shared/stencil.h"
+
+#include <string.h>
+
+#include "base/numbers.h"
+#include "pack/sparse.h"
+#include "scheme/basis.h"
+#include "scheme/sampler.h"
+
+/* Rows of a step's input: at least 4, and at most 16, for each of 27 neighbours. */
+enum { FEWEST_ROWS = 4, SHORT_STEP = 27 * FEWEST_ROWS, LONG_STEP = 27 * 16 };
+
+typedef struct compiler {
+    htlr_scheme *scheme;
+    int level;
+    const htlr_fold *fold;
+    bool transposed;
+    htlr_arena *keep;
+    htlr_stencil *stencil;
+
+    htlr_sampler sampler; /* its arena holds the arrays below */
+    htlr_sparse_builder builder;
+    double *matrix; /* [part][input row][output row] */
+    double *spare, *core;
+
+    /* What is left of each orbit's folded matrix: [orbit][input row][sum][part][widest], where sum
+     * h of the sources' row j feeds only the output rows whose parity differs from j's along the
+     * axes of h. */
+    double **columns;
+    int widest;
+
+    /* The step being filled. */
+    int rows, gather_count;
+    htlr_gather *gathers;
+    int *parities;         /* of the output rows that each input row feeds */
+    const double **values; /* [input row] into `columns` */
+    htlr_column *selection;
+} compiler;
+
+static bool leads_orbit(const htlr_scheme *scheme, int level, const htlr_interaction *interaction) {
+    unsigned reflected = 0;
+    return interaction->kind == HTLR_NEAR &&
+           htlr_mirror_interaction(scheme, level, interaction, &reflected) == interaction;
+}
+
+bool htlr_stencil_corrects_diagonal(const htlr_scheme *scheme, int level) {
+    return level + 1 == scheme->tree.levels && !htlr_has_dense_diagonal(scheme) &&
+           scheme->diagonal[1] != scheme->far_diagonal[1];
+}
+
+double htlr_stencil_bytes(const htlr_scheme *scheme, int level, double *transient) {
+    const htlr_level *blocks = &scheme->levels[level];
+    const htlr_region members = htlr_tree_member_region(&scheme->tree, level);
+    const double rows = (double)htlr_region_size(&members) * htlr_member_rows(scheme, level);
+    const double matrix = rows * rows * sizeof(double);
+    double classes = 1;
+    for (int axis = 0; axis < HTLR_AXES; axis++)
+        classes *= scheme->mirrored[axis] && members.upper[axis] > 1 ? 2 : 1;
+    const double kept = scheme->reals * matrix * (double)blocks->near_count / classes;
+    *transient = (scheme->reals + 1) * matrix + kept;
+    return kept;
+}
+
+/* Where M[target row][source row] belongs. */
+static double *entry(const compiler *c, int part, int64_t target, int64_t source) {
+    const int64_t rows = c->fold->rows;
+    return c->matrix + (part * rows + (c->transposed ? target : source)) * rows +
+           (c->transposed ? source : target);
+}
+
+static htlr_status fill_dense(compiler *c, htlr_index offset) {
+    const htlr_scheme *scheme = c->scheme;
+    const htlr_view view = {.kind = HTLR_DIFFERENCE};
+    const htlr_region domain = htlr_view_domain(&scheme->tree.grid, &view);
+    const htlr_region cells = htlr_tree_member_region(&scheme->tree, c->level);
+    htlr_region differences;
+    for (int axis = 0; axis < HTLR_AXES; axis++) {
+        differences.lower[axis] = (-offset.at[axis] - 1) * cells.upper[axis] + 1;
+        differences.upper[axis] = (-offset.at[axis] + 1) * cells.upper[axis];
+    }
+    differences = htlr_region_intersect(&differences, &domain);
+    const htlr_lattice lattice = htlr_lattice_of_cells(&differences);
+    HTLR_TRY(htlr_sample(&c->sampler, &lattice, NULL, 0));
+
+    const htlr_region sources = htlr_tree_cells_of(&scheme->tree, c->level, offset);
+    for (int j = 0; j < c->fold->rows; j++) {
+        const htlr_index from = htlr_negated(htlr_region_index(&sources, j));
+        htlr_index target = {{0}};
+        for (int i = 0; i < c->fold->rows; i++, htlr_region_advance(&cells, &target)) {
+            const htlr_index difference = htlr_moved(target, from);
+            if (!htlr_region_holds(&differences, difference))
+                continue;
+            const double *value = c->sampler.tensor.values +
+                                  htlr_region_place(&differences, difference) * scheme->reals;
+            for (int part = 0; part < scheme->reals; part++)
+                *entry(c, part, i, j) = (htlr_is_zero(difference) ? scheme->diagonal : value)[part];
+        }
+    }
+    return HTLR_OK;
+}
+
+static void fill_cores(compiler *c, htlr_index offset) {
+    const htlr_scheme *scheme = c->scheme;
+    const htlr_region children = htlr_tree_member_region(&scheme->tree, c->level);
+    const int64_t count = htlr_region_size(&children);
+    const int size = htlr_member_rows(scheme, c->level);
+    for (int64_t pair = 0; pair < count * count; pair++) {
+        const htlr_index target = htlr_region_index(&children, pair / count);
+        const htlr_index source = htlr_region_index(&children, pair % count);
+        const htlr_interaction *interaction =
+            htlr_child_interaction(scheme, c->level, offset, target, source);
+        if (!interaction || interaction->kind != HTLR_FAR)
+            continue;
+        htlr_copy_core(scheme, c->level + 1, interaction, c->core);
+        const double *value = c->core;
+        for (int part = 0; part < scheme->reals; part++)
+            for (int i = 0; i < size; i++)
+                for (int j = 0; j < size; j++)
+                    *entry(c, part, htlr_member_row(&children, size, target, i),
+                           htlr_member_row(&children, size, source, j)) = *value++;
+    }
+}
+
+static htlr_status finish_step(compiler *c) {
+    const htlr_fold *fold = c->fold;
+    htlr_stencil *stencil = c->stencil;
+    const int reals = c->scheme->reals;
+    if (!c->rows)
+        return HTLR_OK;
+    for (int part = 0; part < reals; part++)
+        for (int parity = 0; parity < HTLR_MAX_ORBIT; parity++) {
+            int count = 0;
+            for (int row = 0; row < c->rows; row++)
+                if (c->parities[row] == parity)
+                    c->selection[count++] =
+                        (htlr_column){row, c->values[row] + (int64_t)part * c->widest, 1};
+            HTLR_TRY(htlr_sparse_add(&c->builder, part * fold->rows + fold->first[parity],
+                                     fold->first[parity + 1] - fold->first[parity], count,
+                                     c->selection, false));
+        }
+    htlr_gather *gathers = HTLR_TAKE(c->keep, c->gather_count, htlr_gather);
+    stencil->steps =
+        htlr_arena_grow(c->keep, stencil->steps, stencil->step_count + 1, sizeof(htlr_step));
+    if (!gathers || !stencil->steps)
+        return HTLR_ERROR_MEMORY;
+    htlr_step *step = &stencil->steps[stencil->step_count++];
+    step->gathers = memcpy(gathers, c->gathers, c->gather_count * sizeof *gathers);
+    step->gather_count = c->gather_count;
+    c->rows = c->gather_count = 0;
+    return htlr_sparse_finish(&c->builder, c->keep, &step->matrix, &stencil->values);
+}
+
+static int fed_parity(const htlr_fold *fold, const htlr_orbit *orbit, int row, int sum) {
+    int own = 0;
+    while (fold->first[own + 1] <= row)
+        own++;
+    return own ^ (int)htlr_spread_bits(sum, orbit->axes);
+}
+
+/* The doubles that one input row has in an orbit's columns. */
+static int64_t row_values(const compiler *c, int64_t orbit) {
+    return (int64_t)c->scheme->reals * c->widest
+           << __builtin_popcount(c->stencil->orbits[orbit].axes);
+}
+
+/* Folds the matrix that was just filled, keeps its columns, and clears it. */
+static htlr_status add_orbit(compiler *c, htlr_index offset) {
+    const htlr_fold *fold = c->fold;
+    const int64_t rows = fold->rows, number = c->stencil->orbit_count++;
+    htlr_orbit *orbit = &c->stencil->orbits[number];
+    *orbit = (htlr_orbit){.offset = c->transposed ? htlr_negated(offset) : offset,
+                          .axes = htlr_orbit_axes(c->scheme, offset)};
+
+    double *next = HTLR_TAKE(&c->sampler.arena, rows * row_values(c, number), double);
+    if (!next)
+        return HTLR_ERROR_MEMORY;
+    c->columns[number] = next;
+    for (int64_t part = 0; part < c->scheme->reals; part++) {
+        HTLR_TRY(htlr_fold_matrix(c->scheme->simd, fold, rows, c->matrix + part * rows * rows,
+                                  c->spare));
+        HTLR_TRY(htlr_fold_matrix(c->scheme->simd, fold, rows, c->spare,
+                                  c->matrix + part * rows * rows));
+    }
+    for (int j = 0; j < rows; j++)
+        for (int h = 0; h < 1 << __builtin_popcount(orbit->axes); h++) {
+            const int *range = &fold->first[fed_parity(fold, orbit, j, h)];
+            for (int64_t part = 0; part < c->scheme->reals; part++, next += c->widest)
+                memcpy(next, c->matrix + (part * rows + j) * rows + range[0],
+                       (range[1] - range[0]) * sizeof *next);
+        }
+    memset(c->matrix, 0, sizeof(double) * c->scheme->reals * rows * rows);
+    return HTLR_OK;
+}
+
+static bool is_unused(const compiler *c, int64_t orbit, int row) {
+    const double *values = c->columns[orbit] + row * row_values(c, orbit);
+    for (int64_t i = 0; i < row_values(c, orbit); i++)
+        if (values[i] != 0)
+            return false;
+    return true;
+}
+
+/* The rows from `first` to `end` of one orbit, from row `to` of the step's input on. */
+static void add_gather(compiler *c, int64_t number, int first, int end, int to) {
+    const htlr_orbit *orbit = &c->stencil->orbits[number];
+    const int axes = __builtin_popcount(orbit->axes), rows = end - first;
+    c->gathers[c->gather_count++] = (htlr_gather){(int32_t)number, first, rows, to};
+    c->stencil->additions += (int64_t)(rows << axes) * (c->stencil->adjacent_dim ? axes > 0 : axes);
+    for (int h = 0; h < 1 << axes; h++)
+        for (int j = first; j < end; j++) {
+            const int row = to + orbit->slots[h] * rows + j - first;
+            c->parities[row] = fed_parity(c->fold, orbit, j, h);
+            c->values[row] = c->columns[number] + j * row_values(c, number) +
+                             (int64_t)h * c->scheme->reals * c->widest;
+        }
+    c->rows += rows << axes;
+}
+
+/* The same, at the end of the step, and without unused rows at either end. */
+static htlr_status append_gather(compiler *c, int64_t number, int first, int end) {
+    while (first < end && is_unused(c, number, first))
+        first++;
+    while (first < end && is_unused(c, number, end - 1))
+        end--;
+    const int rows = (end - first) << __builtin_popcount(c->stencil->orbits[number].axes);
+    if (c->rows + rows > c->stencil->step_rows)
+        HTLR_TRY(finish_step(c));
+    if (rows)
+        add_gather(c, number, first, end, c->rows);
+    return HTLR_OK;
+}
+
+static int find_adjacent_dim(const htlr_stencil *stencil, int dim) {
+    for (int64_t i = 0; i < stencil->orbit_count; i++)
+        for (int axis = 0; axis < HTLR_AXES; axis++)
+            if (stencil->orbits[i].offset.at[axis] != (stencil->orbits[i].axes >> axis & 1))
+                return 0;
+    return dim > 1 && stencil->orbit_count == 1 << dim ? dim : 0;
+}
+
+/* Returns the number of neighbours. */
+static int64_t assign_slots(htlr_stencil *stencil) {
+    int64_t neighbours = 0;
+    for (htlr_orbit *orbit = stencil->orbits; orbit < stencil->orbits + stencil->orbit_count;
+         orbit++)
+        for (int h = 0; h < 1 << __builtin_popcount(orbit->axes); h++, neighbours++) {
+            int digits = 0;
+            for (int axis = 0; axis < HTLR_AXES; axis++)
+                digits = 3 * digits + (int)(orbit->axes >> axis & 1) +
+                         (int)(htlr_spread_bits(h, orbit->axes) >> axis & 1);
+            orbit->slots[h] = stencil->adjacent_dim ? digits : h;
+        }
+    return neighbours;
+}
+
+/* A small stencil is fastest when a step's input and columns share the first cache. A large one
+ * cannot stay there anyway, and longer steps save it loads and stores of the sums. */
+static int choose_step_rows(const compiler *c, int64_t neighbours) {
+    const htlr_placement *placement = c->scheme->placement;
+    const int64_t column = (int64_t)sizeof(double) * c->widest * c->scheme->reals;
+    const int64_t input = (int64_t)sizeof(double) * 2 * HTLR_LANES;
+    if (neighbours * c->fold->rows * column > placement->l2_bytes / 4)
+        return LONG_STEP;
+    return (int)htlr_min(htlr_max(placement->l1_bytes * 3 / 5 / (input + column), SHORT_STEP),
+                         LONG_STEP);
+}
+
+/* A step takes the same few rows of every orbit, so that each source row is fetched once. */
+static htlr_status deal_into_steps(compiler *c) {
+    htlr_stencil *stencil = c->stencil;
+    stencil->adjacent_dim = find_adjacent_dim(stencil, c->scheme->tree.grid.dim);
+    const int64_t neighbours = htlr_max(assign_slots(stencil), 1);
+    stencil->step_rows = choose_step_rows(c, neighbours);
+    const int64_t most =
+        htlr_max(stencil->step_rows / neighbours, stencil->adjacent_dim ? FEWEST_ROWS : HTLR_PANEL);
+    const int chunk = (int)htlr_ceil_div(c->fold->rows, htlr_ceil_div(c->fold->rows, most));
+    for (int first = 0; first < c->fold->rows; first += chunk) {
+        const int end = (int)htlr_min(first + chunk, c->fold->rows);
+        for (int64_t orbit = 0; orbit < stencil->orbit_count; orbit++)
+            if (stencil->adjacent_dim)
+                add_gather(c, orbit, first, end, 0);
+            else
+                HTLR_TRY(append_gather(c, orbit, first, end));
+        HTLR_TRY(finish_step(c));
+    }
+    return HTLR_OK;
+}
+
+static htlr_status compile(compiler *c) {
+    const htlr_scheme *scheme = c->scheme;
+    const htlr_level *blocks = &scheme->levels[c->level];
+    for (const htlr_interaction *interaction = blocks->interactions;
+         interaction < blocks->interactions + blocks->interaction_count; interaction++) {
+        if (!leads_orbit(scheme, c->level, interaction))
+            continue;
+        if (c->level + 1 == scheme->tree.levels)
+            HTLR_TRY(fill_dense(c, interaction->offset));
+        else
+            fill_cores(c, interaction->offset);
+        HTLR_TRY(add_orbit(c, interaction->offset));
+    }
+    if (htlr_stencil_corrects_diagonal(scheme, c->level)) {
+        for (int i = 0; i < c->fold->rows; i++)
+            *entry(c, 1, i, i) = scheme->diagonal[1] - scheme->far_diagonal[1];
+        HTLR_TRY(add_orbit(c, (htlr_index){{0}}));
+    }
+    return deal_into_steps(c);
+}
+
+htlr_status htlr_stencil_compile(htlr_scheme *scheme, int level, const htlr_fold *fold,
+                                 bool transposed, htlr_arena *arena, htlr_stencil *stencil) {
+    const int64_t rows = fold->rows, size = htlr_member_rows(scheme, level), reals = scheme->reals;
+    *stencil = (htlr_stencil){
+        .orbits = HTLR_TAKE(arena, scheme->levels[level].near_count + 1, htlr_orbit)};
+    compiler c = {.scheme = scheme,
+                  .level = level,
+                  .fold = fold,
+                  .transposed = transposed,
+                  .keep = arena,
+                  .stencil = stencil,
+                  .sampler = htlr_sampler_for(scheme)};
+    for (int parity = 0; parity < HTLR_MAX_ORBIT; parity++)
+        c.widest = (int)htlr_max(c.widest, fold->first[parity + 1] - fold->first[parity]);
+    htlr_arena *scratch = &c.sampler.arena;
+    c.matrix = HTLR_TAKE(scratch, reals * rows * rows, double);
+    c.spare = HTLR_TAKE(scratch, rows * rows, double);
+    c.core = HTLR_TAKE(scratch, reals * size * size, double);
+    c.gathers = HTLR_TAKE(scratch, LONG_STEP, htlr_gather);
+    c.parities = HTLR_TAKE(scratch, LONG_STEP, int);
+    c.values = HTLR_TAKE(scratch, LONG_STEP, const double *);
+    c.selection = HTLR_TAKE(scratch, LONG_STEP, htlr_column);
+    c.columns = HTLR_TAKE(scratch, scheme->levels[level].near_count + 1, double *);
+    const bool ready = arena->status == HTLR_OK && scratch->status == HTLR_OK;
+    const htlr_status status = ready ? compile(&c) : HTLR_ERROR_MEMORY;
+    htlr_arena_release(&c.builder.arena);
+    htlr_sampler_release(&c.sampler, scheme);
+    return status;
+}

@@ -1,0 +1,51 @@
+/* Rows of numbers, in several channels, for each index of a region: a cell or a cluster. One
+ * addressing rule covers every layout in use, so that exchanges and copies are written once. */
+#ifndef HTLR_LEVEL_ARRAY_H
+#define HTLR_LEVEL_ARRAY_H
+
+#include "geometry/grid.h"
+#include "simd/simd.h"
+
+/* The place of an index is origin + at0 * strides[0] + at1 * strides[1] + at2, and is never
+ * negative. */
+typedef struct htlr_numbering {
+    int64_t origin, strides[2];
+    int64_t places; /* above every place in use */
+} htlr_numbering;
+
+/* Places come in packs of eight. */
+typedef struct htlr_array {
+    double *data;
+    htlr_region region;
+    htlr_numbering numbering;
+    int rows;
+    int64_t pack_stride, lane_stride, row_stride, channel_stride;
+} htlr_array;
+
+static inline int64_t htlr_distance(const htlr_numbering *numbering, htlr_index offset) {
+    return offset.at[0] * numbering->strides[0] + offset.at[1] * numbering->strides[1] +
+           offset.at[2];
+}
+
+static inline int64_t htlr_place(const htlr_numbering *numbering, htlr_index index) {
+    return numbering->origin + htlr_distance(numbering, index);
+}
+
+/* Of row 0. */
+static inline int64_t htlr_array_offset(const htlr_array *array, int64_t place, int channel) {
+    return place / HTLR_LANES * array->pack_stride + place % HTLR_LANES * array->lane_stride +
+           channel * array->channel_stride;
+}
+
+/* [channel][at0][at1][row][at2]. With one row it is a vector in C order. Several rows are kept from
+ * falling on the same cache sets. */
+static inline htlr_array htlr_array_of_lines(const htlr_region *region, int rows, double *data) {
+    const int64_t side = htlr_region_side(region, 2);
+    const int64_t line = side + (rows > 1 && side && side % 32 == 0 ? HTLR_LANES : 0);
+    const int64_t size = htlr_region_side(region, 0) * htlr_region_side(region, 1) * rows * line;
+    htlr_numbering numbering = {0, {htlr_region_side(region, 1) * rows * line, rows * line}, size};
+    numbering.origin = -htlr_distance(&numbering, htlr_region_index(region, 0));
+    return (htlr_array){data, *region, numbering, rows, HTLR_LANES, 1, line, size};
+}
+
+#endif

@@ -1,0 +1,244 @@
+/* htlr_check: sampled rows of the exact product. The holders of a batch of rows tell all ranks
+ * about them; each rank sums over its own columns, and the sums are added up. */
+#include <inttypes.h>
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "base/numbers.h"
+#include "operator/exact.h"
+#include "parallel/collective.h"
+#include "parallel/consensus.h"
+
+enum { COLUMNS = 1024, ROWS = 1024, VECTORS = 32, SEED = 0xc4ec };
+
+/* A sampled row that this rank holds. */
+typedef struct held_row {
+    int64_t number, place;
+} held_row;
+
+typedef struct check {
+    htlr_operator *op;
+    htlr_mode mode;
+    int reals;
+    int64_t rows, held_count;
+    held_row *held; /* by ascending number */
+
+    /* The batch. */
+    int row_count, vectors;
+    const double *x, *y;
+    double points[ROWS][3];
+    int64_t places[ROWS]; /* -1 for a row of another rank */
+    double complex sums[ROWS * VECTORS];
+
+    /* Its columns in hand, and the factors that multiply k in each vector's sums. */
+    int64_t first_column;
+    int column_count;
+    htlr_site columns[COLUMNS];
+    double column_points[3 * COLUMNS], weights[VECTORS][2][COLUMNS];
+
+    long double squares[3]; /* of the difference, the exact product, and y */
+} check;
+
+/* The indices are cut into as many strata as there are rows, and each gives one row. */
+static int64_t stratum_start(const check *c, int64_t number) {
+    return (int64_t)(((__int128)number * c->op->unknowns->global_size + c->rows - 1) / c->rows);
+}
+
+static int by_number(const void *a, const void *b) {
+    const held_row *first = a, *second = b;
+    return (first->number > second->number) - (first->number < second->number);
+}
+
+static htlr_status find_held_rows(check *c, htlr_arena *arena) {
+    const htlr_unknowns *unknowns = c->op->unknowns;
+    int64_t indices[COLUMNS], number = 0, start = 0, end = 0, chosen = 0;
+    c->held = HTLR_TAKE(arena, htlr_min(c->rows, unknowns->local_size), held_row);
+    if (!c->held)
+        return HTLR_ERROR_MEMORY;
+    for (int64_t place = 0; place < unknowns->local_size; place++) {
+        if (place % COLUMNS == 0)
+            unknowns->indices(unknowns, place, htlr_min(COLUMNS, unknowns->local_size - place),
+                              indices);
+        const int64_t index = indices[place % COLUMNS];
+        if (index < start || index >= end) {
+            number = (int64_t)((__int128)index * c->rows / unknowns->global_size);
+            start = stratum_start(c, number);
+            end = stratum_start(c, number + 1);
+            chosen = start + (int64_t)(htlr_random_bits(SEED, number) % (uint64_t)(end - start));
+        }
+        if (index == chosen)
+            c->held[c->held_count++] = (held_row){number, place};
+    }
+    qsort(c->held, c->held_count, sizeof *c->held, by_number);
+    return HTLR_OK;
+}
+
+/* Entry `place` of vector v, conjugated for an adjoint, which is then a transpose. */
+static double complex entry_of(const check *c, const double *vectors, int v, int64_t place) {
+    const double complex value =
+        htlr_load(vectors, c->reals, v * c->op->unknowns->local_size + place);
+    return c->mode == HTLR_ADJOINT ? conj(value) : value;
+}
+
+static htlr_status load_columns(check *c) {
+    HTLR_TRY(htlr_exact_local_sites(c->op, c->first_column, c->column_count, false, c->columns));
+    c->op->unknowns->points(c->op->unknowns, c->first_column, c->column_count, c->column_points);
+    for (int v = 0; v < c->vectors; v++)
+        for (int j = 0; j < c->column_count; j++) {
+            const double complex weight =
+                htlr_times(c->mode == HTLR_FORWARD ? c->columns[j].right : c->columns[j].left,
+                           entry_of(c, c->x, v, c->first_column + j));
+            c->weights[v][0][j] = creal(weight);
+            c->weights[v][1][j] = cimag(weight);
+        }
+    return HTLR_OK;
+}
+
+static double dot(int count, const double *values, int stride, const double *weights) {
+    double sum = 0;
+#pragma omp simd reduction(+ : sum) simdlen(8)
+    for (int j = 0; j < count; j++)
+        sum += values[j * stride] * weights[j];
+    return sum;
+}
+
+static htlr_status add_columns(check *c, int row) {
+    const htlr_kernel *kernel = &c->op->kernel;
+    const int count = c->column_count, reals = htlr_kernel_reals(kernel);
+    const int64_t self = c->places[row] - c->first_column;
+    const bool has_self = self >= 0 && self < count, forward = c->mode == HTLR_FORWARD;
+    double points[3 * COLUMNS], values[2 * COLUMNS];
+    if (has_self && count == 1)
+        return HTLR_OK;
+    for (int k = 0; k < kernel->dim && k < 3; k++) {
+        for (int j = 0; j < count; j++)
+            points[k * count + j] = c->points[row][k];
+        /* The row's own column is paired with another point, and its value is dropped. */
+        if (has_self)
+            points[k * count + self] = c->column_points[k * count + (self + 1) % count];
+    }
+    HTLR_TRY(htlr_kernel_evaluate(kernel, count, forward ? points : c->column_points,
+                                  forward ? c->column_points : points, values));
+    if (has_self)
+        htlr_store(values, reals, self, 0);
+
+    for (int v = 0; v < c->vectors; v++) {
+        const double *real = c->weights[v][0], *imaginary = c->weights[v][1];
+        double complex *sum = &c->sums[row * c->vectors + v];
+        if (reals == 1)
+            *sum += __builtin_complex(dot(count, values, 1, real),
+                                      c->reals == 2 ? dot(count, values, 1, imaginary) : 0.0);
+        else
+            *sum += __builtin_complex(
+                dot(count, values, 2, real) - dot(count, values + 1, 2, imaginary),
+                dot(count, values, 2, imaginary) + dot(count, values + 1, 2, real));
+    }
+    return HTLR_OK;
+}
+
+static htlr_status sum_over_columns(check *c) {
+    const htlr_operator *op = c->op;
+    htlr_failure failure = {0};
+    memset(c->sums, 0, sizeof *c->sums * c->row_count * c->vectors);
+    for (c->first_column = 0; c->first_column < op->unknowns->local_size;
+         c->first_column += COLUMNS) {
+        c->column_count = (int)htlr_min(COLUMNS, op->unknowns->local_size - c->first_column);
+        HTLR_TRY(load_columns(c));
+#pragma omp parallel for num_threads(htlr_kernel_threads(&op->kernel, op->placement.threads))
+        for (int row = 0; row < c->row_count; row++)
+            if (!htlr_failure_seen(&failure))
+                htlr_failure_record(&failure, add_columns(c, row));
+        HTLR_TRY(htlr_failure_raise(&failure));
+    }
+    return HTLR_OK;
+}
+
+static long double square(double complex value) {
+    return (long double)creal(value) * creal(value) + (long double)cimag(value) * cimag(value);
+}
+
+static htlr_status compare_held_rows(check *c) {
+    for (int row = 0; row < c->row_count; row++) {
+        htlr_site site = {0};
+        if (c->places[row] < 0)
+            continue;
+        HTLR_TRY(htlr_exact_local_sites(c->op, c->places[row], 1, true, &site));
+        for (int v = 0; v < c->vectors; v++) {
+            const double complex given = entry_of(c, c->y, v, c->places[row]);
+            const double complex exact =
+                site.diagonal * entry_of(c, c->x, v, c->places[row]) +
+                (c->mode == HTLR_FORWARD ? site.left : site.right) * c->sums[row * c->vectors + v];
+            c->squares[0] += square(given - exact);
+            c->squares[1] += square(exact);
+            c->squares[2] += square(given);
+        }
+    }
+    return HTLR_OK;
+}
+
+/* `next` is the first of the held rows that no batch has taken. */
+static htlr_status check_batch(check *c, int64_t first_row, int64_t *next) {
+    MPI_Comm comm = c->op->placement.comm;
+    memset(c->points, 0, sizeof c->points);
+    for (int row = 0; row < c->row_count; row++) {
+        const bool held = *next < c->held_count && c->held[*next].number == first_row + row;
+        c->places[row] = held ? c->held[(*next)++].place : -1;
+        if (held)
+            c->op->unknowns->points(c->op->unknowns, c->places[row], 1, c->points[row]);
+    }
+    HTLR_TRY(htlr_reduce(comm, HTLR_OK, (double *)c->points, 3 * c->row_count, MPI_SUM));
+    HTLR_TRY(htlr_reduce(comm, sum_over_columns(c), (double *)c->sums,
+                         2 * c->row_count * c->vectors, MPI_SUM));
+    return htlr_agree(comm, compare_held_rows(c));
+}
+
+static htlr_status measure(check *c, int64_t vectors, const double *x, const double *y,
+                           double *error) {
+    const int64_t length = c->op->unknowns->local_size * c->reals;
+    for (int64_t first = 0; first < vectors; first += VECTORS) {
+        c->vectors = (int)htlr_min(VECTORS, vectors - first);
+        c->x = length ? x + first * length : NULL;
+        c->y = length ? y + first * length : NULL;
+        for (int64_t row = 0, next = 0; row < c->rows; row += ROWS) {
+            c->row_count = (int)htlr_min(ROWS, c->rows - row);
+            HTLR_TRY(check_batch(c, row, &next));
+        }
+    }
+    HTLR_TRY(htlr_mpi(MPI_Allreduce(MPI_IN_PLACE, c->squares, 3, MPI_LONG_DOUBLE, MPI_SUM,
+                                    c->op->placement.comm)));
+    /* Where the exact product is zero, any other y is wholly wrong. */
+    const long double scale = c->squares[1] != 0 ? c->squares[1] : c->squares[2];
+    *error = scale != 0 ? (double)sqrtl(c->squares[0] / scale) : 0;
+    return HTLR_OK;
+}
+
+htlr_status htlr_check(htlr_operator *op, htlr_mode mode, htlr_scalar scalar, int64_t vectors,
+                       const double *x, const double *y, int64_t rows, double *error) {
+    if (!op)
+        return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "the operator is NULL");
+    htlr_arena arena = {0};
+    check *c = HTLR_TAKE(&arena, 1, check);
+    htlr_status status =
+        !c       ? HTLR_ERROR_MEMORY
+        : !error ? HTLR_FAIL(HTLR_ERROR_ARGUMENT, "the place for the error is NULL")
+        : rows < 1
+            ? HTLR_FAIL(HTLR_ERROR_ARGUMENT, "cannot check %" PRId64 " rows; give at least 1", rows)
+            : htlr_operator_check_vectors(op, mode, scalar, vectors, x, y);
+    if (status == HTLR_OK) {
+        c->op = op;
+        c->mode = mode;
+        c->reals = htlr_scalar_reals(scalar);
+        c->rows = htlr_min(rows, op->unknowns->global_size);
+        status = find_held_rows(c, &arena);
+    }
+    const htlr_argument arguments[] = {{"the mode", mode},
+                                       {"whether the vectors are complex", scalar},
+                                       {"the number of vectors", (double)vectors},
+                                       {"the number of rows", (double)rows}};
+    status = HTLR_CONSENT(op->placement.comm, status, arguments);
+    if (status == HTLR_OK)
+        status = measure(c, vectors, x, y, error);
+    htlr_arena_release(&arena);
+    return status;
+}

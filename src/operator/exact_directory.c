@@ -1,0 +1,135 @@
+/* Finding unknowns by their global indices. Each rank keeps a directory of one block of the
+ * indices, so an enquiry goes to the directory, on to the holder, and back to the asker. */
+#include <stdlib.h>
+
+#include "base/numbers.h"
+#include "operator/exact.h"
+#include "parallel/collective.h"
+#include "parallel/route.h"
+
+enum { CHUNK = 1024 };
+
+/* `length` consecutive global indices from `index`, which `rank` holds from `place` on. */
+typedef struct htlr_directory_run {
+    int64_t index, place, length;
+    int rank;
+} directory_run;
+
+typedef struct enquiry {
+    htlr_site site;
+    int64_t slot, place; /* in the asker's array, and among the holder's unknowns */
+    int asker;
+} enquiry;
+
+static int64_t block_size(const htlr_operator *op) {
+    return htlr_ceil_div(op->unknowns->global_size, op->placement.ranks);
+}
+
+/* Returns how many runs there are, and writes them unless `runs` is NULL. */
+static int64_t list_runs(const htlr_operator *op, directory_run *runs, int *keepers) {
+    const int64_t size = op->unknowns->local_size, block = block_size(op);
+    int64_t count = 0, expected = -1, limit = 0, indices[CHUNK];
+    for (int64_t place = 0; place < size; place++) {
+        if (place % CHUNK == 0)
+            op->unknowns->indices(op->unknowns, place, htlr_min(CHUNK, size - place), indices);
+        const int64_t index = indices[place % CHUNK];
+        if (index != expected || index == limit) {
+            limit = (index / block + 1) * block;
+            if (runs) {
+                runs[count] = (directory_run){index, place, 0, op->placement.rank};
+                keepers[count] = (int)(index / block);
+            }
+            count++;
+        }
+        if (runs)
+            runs[count - 1].length++;
+        expected = index + 1;
+    }
+    return count;
+}
+
+static int by_index(const void *a, const void *b) {
+    const directory_run *first = a, *second = b;
+    return (first->index > second->index) - (first->index < second->index);
+}
+
+static htlr_status make_directory(htlr_operator *op, htlr_arena *scratch) {
+    const int64_t count = list_runs(op, NULL, NULL);
+    directory_run *runs = HTLR_TAKE(scratch, count, directory_run);
+    int *keepers = HTLR_TAKE(scratch, count, int);
+    htlr_routed arrived;
+    HTLR_TRY(htlr_agree(op->placement.comm, scratch->status));
+    list_runs(op, runs, keepers);
+    HTLR_TRY(htlr_route_items(op->placement.comm, count, keepers, runs, sizeof *runs, &op->arena,
+                              &arrived));
+    htlr_arena_drop(&op->arena, arrived.sources);
+    qsort(arrived.items, arrived.count, sizeof *runs, by_index);
+    op->directory = arrived.items;
+    op->directory_count = arrived.count;
+    return HTLR_OK;
+}
+
+static const directory_run *look_up(const htlr_operator *op, int64_t index) {
+    int64_t lower = 0, upper = op->directory_count;
+    while (upper - lower > 1) {
+        const int64_t middle = (lower + upper) / 2;
+        *(op->directory[middle].index <= index ? &lower : &upper) = middle;
+    }
+    return &op->directory[lower];
+}
+
+/* Sends the enquiries on to their `sources`, which the caller has readdressed. */
+static htlr_status forward(const htlr_operator *op, htlr_arena *scratch, htlr_routed *post) {
+    const htlr_routed sent = *post;
+    const htlr_status status = htlr_route_items(op->placement.comm, sent.count, sent.sources,
+                                                sent.items, sizeof(enquiry), scratch, post);
+    htlr_arena_drop(scratch, sent.items);
+    htlr_arena_drop(scratch, sent.sources);
+    return status;
+}
+
+static htlr_status answer(htlr_operator *op, const htlr_routed *post) {
+    enquiry *asked = post->items;
+    for (int64_t i = 0; i < post->count; i++) {
+        HTLR_TRY(htlr_exact_local_sites(op, asked[i].place, 1, asked[i].site.diagonal != 0,
+                                        &asked[i].site));
+        post->sources[i] = asked[i].asker;
+    }
+    return HTLR_OK;
+}
+
+static htlr_status enquire(htlr_operator *op, htlr_arena *scratch, int64_t count,
+                           htlr_site *sites) {
+    enquiry *asked = HTLR_TAKE(scratch, count, enquiry);
+    htlr_routed post = {count, asked, HTLR_TAKE(scratch, count, int)};
+    HTLR_TRY(htlr_agree(op->placement.comm, scratch->status));
+    for (int64_t i = 0; i < count; i++) {
+        asked[i] = (enquiry){.site = sites[i], .slot = i, .asker = op->placement.rank};
+        post.sources[i] = (int)(sites[i].index / block_size(op));
+    }
+    HTLR_TRY(forward(op, scratch, &post));
+
+    asked = post.items;
+    for (int64_t i = 0; i < post.count; i++) {
+        const directory_run *run = look_up(op, asked[i].site.index);
+        asked[i].place = run->place + asked[i].site.index - run->index;
+        post.sources[i] = run->rank;
+    }
+    HTLR_TRY(forward(op, scratch, &post));
+
+    HTLR_TRY(htlr_agree(op->placement.comm, answer(op, &post)));
+    HTLR_TRY(forward(op, scratch, &post));
+    asked = post.items;
+    for (int64_t i = 0; i < post.count; i++)
+        sites[asked[i].slot] = asked[i].site;
+    return HTLR_OK;
+}
+
+htlr_status htlr_exact_fetch_sites(htlr_operator *op, int64_t count, htlr_site *sites) {
+    htlr_arena scratch = {0};
+    htlr_status status = op->directory ? HTLR_OK : make_directory(op, &scratch);
+    if (status == HTLR_OK)
+        status = enquire(op, &scratch, count, sites);
+    htlr_arena_release(&scratch);
+    return status;
+}

@@ -1,0 +1,339 @@
+#include "operator/problem.h"
+
+#include <inttypes.h>
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "parallel/consensus.h"
+
+enum { MAX_TUCKER_RANK = 32, MAX_LEAF_SIDE = 4096, MAX_THREADS = 4096 };
+
+/* Bytes and flops of this many cells still fit in 64 bits, and an index in a double. */
+static const int64_t MAX_CELLS = (int64_t)1 << 50;
+
+htlr_status htlr_problem_create(htlr_problem **problem) {
+    HTLR_REQUIRE(problem, "the place for the problem is NULL");
+    *problem = calloc(1, sizeof **problem);
+    if (!*problem)
+        return HTLR_FAIL(HTLR_ERROR_MEMORY, "out of memory");
+    **problem = (htlr_problem){.upper = {1, 1, 1}, .method = {.tolerance = 1e-6}};
+    return HTLR_OK;
+}
+
+void htlr_problem_destroy(htlr_problem *problem) {
+    if (problem)
+        htlr_arena_release(&problem->arena);
+    free(problem);
+}
+
+/* ---- Grid ---- */
+
+static htlr_status check_dim(int dim) {
+    HTLR_REQUIRE(dim >= 1 && dim <= 3, "the dimension is %d; it must be 1, 2 or 3", dim);
+    return HTLR_OK;
+}
+
+static htlr_status check_shape(int dim, const int64_t *shape) {
+    HTLR_TRY(check_dim(dim));
+    HTLR_REQUIRE(shape, "the grid's shape is NULL");
+    double cells = 1;
+    for (int k = 0; k < dim; k++) {
+        HTLR_REQUIRE(shape[k] >= 1, "the grid has %" PRId64 " cells along x%d; it needs at least 1",
+                     shape[k], k + 1);
+        cells *= (double)shape[k];
+    }
+    if (cells > (double)MAX_CELLS)
+        return HTLR_FAIL(HTLR_ERROR_TOO_LARGE,
+                         "the grid is too large: it has %.3g cells, and sizes overflow past %.3g",
+                         cells, (double)MAX_CELLS);
+    return HTLR_OK;
+}
+
+static htlr_status check_box(int dim, const double *lower, const double *upper) {
+    HTLR_TRY(check_dim(dim));
+    HTLR_REQUIRE(lower && upper, "a corner of the box is NULL");
+    for (int k = 0; k < dim; k++) {
+        HTLR_REQUIRE(isfinite(lower[k]) && isfinite(upper[k]) && lower[k] < upper[k],
+                     "the box runs from %g to %g along x%d; its ends must be finite and ascend",
+                     lower[k], upper[k], k + 1);
+        HTLR_REQUIRE(
+            upper[k] - lower[k] >= 1e-30 && upper[k] - lower[k] <= 1e30,
+            "the box's side along x%d is %g; it must be from 1e-30 to 1e30, so change the unit",
+            k + 1, upper[k] - lower[k]);
+    }
+    return HTLR_OK;
+}
+
+static void store_box(htlr_problem *problem, int dim, const double *lower, const double *upper) {
+    problem->box_dim = dim;
+    for (int k = 0; k < 3; k++) {
+        problem->lower[k] = k < dim ? lower[k] : 0;
+        problem->upper[k] = k < dim ? upper[k] : 1;
+    }
+}
+
+static htlr_status check_grid_problem(const htlr_problem *problem) {
+    HTLR_REQUIRE(problem, "the problem is NULL");
+    HTLR_REQUIRE(!problem->factory,
+                 "the problem is on a mesh, which sets its box and its distribution");
+    return HTLR_OK;
+}
+
+htlr_status htlr_problem_set_grid(htlr_problem *problem, int dim, const int64_t *shape) {
+    HTLR_REQUIRE(problem, "the problem is NULL");
+    HTLR_TRY(check_shape(dim, shape));
+    if (problem->factory)
+        store_box(problem, 0, NULL, NULL);
+    problem->factory = NULL;
+    problem->dim = dim;
+    for (int k = 0; k < 3; k++)
+        problem->shape[k] = k < dim ? shape[k] : 1;
+    return HTLR_OK;
+}
+
+htlr_status htlr_problem_set_box(htlr_problem *problem, int dim, const double *lower,
+                                 const double *upper) {
+    HTLR_TRY(check_grid_problem(problem));
+    HTLR_TRY(check_box(dim, lower, upper));
+    store_box(problem, dim, lower, upper);
+    return HTLR_OK;
+}
+
+static void hold(htlr_problem *problem, htlr_holding holding, htlr_arena list) {
+    htlr_arena_release(&problem->arena);
+    problem->arena = list;
+    problem->holding = holding;
+}
+
+htlr_status htlr_problem_set_unknowns(htlr_problem *problem, int dim, const int64_t *shape,
+                                      const double *lower, const double *upper,
+                                      htlr_unknowns_fn factory, const void *context) {
+    HTLR_TRY(check_box(dim, lower, upper));
+    HTLR_TRY(htlr_problem_set_grid(problem, dim, shape));
+    store_box(problem, dim, lower, upper);
+    hold(problem, (htlr_holding){.kind = HTLR_HOLDS_OWN}, (htlr_arena){0});
+    problem->factory = factory;
+    problem->factory_context = context;
+    return HTLR_OK;
+}
+
+/* ---- Kernel ---- */
+
+static void store_kernel(htlr_problem *problem, htlr_kernel kernel) {
+    kernel.diagonal = problem->kernel.diagonal;
+    problem->kernel = kernel;
+    problem->has_kernel = true;
+}
+
+htlr_status htlr_problem_set_kernel(htlr_problem *problem, const char *name) {
+    HTLR_REQUIRE(problem, "the problem is NULL");
+    HTLR_REQUIRE(name, "the kernel's name is NULL");
+    htlr_kernel kernel;
+    HTLR_TRY(htlr_kernel_builtin(name, 3, &kernel));
+    store_kernel(problem, kernel);
+    return HTLR_OK;
+}
+
+htlr_status htlr_problem_set_kernel_callback(htlr_problem *problem, htlr_kernel_fn kernel,
+                                             void *context, unsigned declarations) {
+    HTLR_REQUIRE(problem, "the problem is NULL");
+    HTLR_REQUIRE(kernel, "the kernel callback is NULL");
+    HTLR_REQUIRE(declarations < 2 * HTLR_KERNEL_SERIAL,
+                 "the kernel's declarations, %u, are unknown", declarations);
+    store_kernel(
+        problem,
+        (htlr_kernel){.declarations = declarations, .callback = kernel, .context = context});
+    return HTLR_OK;
+}
+
+htlr_status htlr_problem_set_diagonal_callback(htlr_problem *problem, htlr_diagonal_fn diagonal) {
+    HTLR_REQUIRE(problem, "the problem is NULL");
+    problem->kernel.diagonal = diagonal;
+    return HTLR_OK;
+}
+
+/* ---- Accuracy ---- */
+
+htlr_status htlr_problem_set_tolerance(htlr_problem *problem, double tolerance) {
+    HTLR_REQUIRE(problem, "the problem is NULL");
+    HTLR_REQUIRE(tolerance >= 1e-12 && tolerance <= 1e-2,
+                 "the tolerance is %g; it must be from 1e-12 to 1e-2", tolerance);
+    problem->method.tolerance = tolerance;
+    return HTLR_OK;
+}
+
+htlr_status htlr_problem_set_fixed_rank(htlr_problem *problem, int tucker_rank, int leaf_side,
+                                        htlr_admissibility admissibility) {
+    HTLR_REQUIRE(problem, "the problem is NULL");
+    HTLR_REQUIRE(tucker_rank >= 1 && tucker_rank <= MAX_TUCKER_RANK,
+                 "the Tucker rank is %d; it must be from 1 to %d", tucker_rank, MAX_TUCKER_RANK);
+    HTLR_REQUIRE(leaf_side >= 1 && leaf_side <= MAX_LEAF_SIDE,
+                 "the leaf side is %d; it must be from 1 to %d", leaf_side, MAX_LEAF_SIDE);
+    HTLR_REQUIRE(admissibility == HTLR_WEAK || admissibility == HTLR_STRONG,
+                 "the admissibility is %d; it must be HTLR_WEAK or HTLR_STRONG",
+                 (int)admissibility);
+    problem->method.tolerance = 0;
+    problem->method.tucker_rank = tucker_rank;
+    problem->method.leaf_side = leaf_side;
+    problem->method.admissibility = admissibility;
+    return HTLR_OK;
+}
+
+htlr_status htlr_problem_set_eta(htlr_problem *problem, double eta) {
+    HTLR_REQUIRE(problem, "the problem is NULL");
+    HTLR_REQUIRE(eta > 0 && isfinite(eta), "eta is %g; it must be a positive number", eta);
+    problem->method.eta = eta;
+    return HTLR_OK;
+}
+
+/* ---- Resources ---- */
+
+htlr_status htlr_problem_set_storage(htlr_problem *problem, htlr_storage storage) {
+    HTLR_REQUIRE(problem, "the problem is NULL");
+    HTLR_REQUIRE(storage == HTLR_STORAGE_AUTO || storage == HTLR_STORAGE_PER_BLOCK,
+                 "the storage is %d; it must be HTLR_STORAGE_AUTO or HTLR_STORAGE_PER_BLOCK",
+                 (int)storage);
+    problem->method.storage = storage;
+    return HTLR_OK;
+}
+
+htlr_status htlr_problem_set_threads(htlr_problem *problem, int threads) {
+    HTLR_REQUIRE(problem, "the problem is NULL");
+    HTLR_REQUIRE(threads >= 0 && threads <= MAX_THREADS,
+                 "the number of threads is %d; it must be from 1 to %d, or 0 for the default",
+                 threads, MAX_THREADS);
+    problem->threads = threads;
+    return HTLR_OK;
+}
+
+htlr_status htlr_problem_set_memory_limit(htlr_problem *problem, int64_t bytes) {
+    HTLR_REQUIRE(problem, "the problem is NULL");
+    HTLR_REQUIRE(bytes >= 0, "the memory limit is %" PRId64 " bytes; it cannot be negative", bytes);
+    problem->method.memory_limit = bytes;
+    return HTLR_OK;
+}
+
+htlr_status htlr_problem_set_progress(htlr_problem *problem, htlr_progress_fn progress,
+                                      void *context) {
+    HTLR_REQUIRE(problem, "the problem is NULL");
+    problem->method.progress = progress;
+    problem->method.progress_context = context;
+    return HTLR_OK;
+}
+
+/* ---- The caller's distribution ---- */
+
+static htlr_status check_extent(const char *what, int64_t first, int64_t count) {
+    HTLR_REQUIRE(first >= 0 && count >= 0 && first <= MAX_CELLS && count <= MAX_CELLS,
+                 "the local %s starts at %" PRId64 " and counts %" PRId64 ", which no grid holds",
+                 what, first, count);
+    return HTLR_OK;
+}
+
+htlr_status htlr_problem_set_local_range(htlr_problem *problem, int64_t first, int64_t count) {
+    HTLR_TRY(check_grid_problem(problem));
+    HTLR_TRY(check_extent("range", first, count));
+    hold(problem, (htlr_holding){.kind = HTLR_HOLDS_RANGE, .first = first, .count = count},
+         (htlr_arena){0});
+    return HTLR_OK;
+}
+
+htlr_status htlr_problem_set_local_box(htlr_problem *problem, int dim, const int64_t *first,
+                                       const int64_t *count) {
+    HTLR_TRY(check_grid_problem(problem));
+    HTLR_TRY(check_dim(dim));
+    HTLR_REQUIRE(first && count, "the local box is NULL");
+    htlr_region box = {.upper = {1, 1, 1}};
+    double cells = 1;
+    for (int k = 0; k < dim; k++) {
+        HTLR_TRY(check_extent("box", first[k], count[k]));
+        box.lower[HTLR_AXES - dim + k] = first[k];
+        box.upper[HTLR_AXES - dim + k] = first[k] + count[k];
+        cells *= (double)count[k];
+    }
+    HTLR_REQUIRE(cells <= (double)MAX_CELLS, "the local box has %.3g cells, which no grid holds",
+                 cells);
+    if (cells == 0)
+        box = (htlr_region){0};
+    const htlr_holding holding = {.kind = HTLR_HOLDS_BOX, .dim = dim, .box = box};
+    hold(problem, holding, (htlr_arena){0});
+    return HTLR_OK;
+}
+
+htlr_status htlr_problem_set_local_indices(htlr_problem *problem, int64_t count,
+                                           const int64_t *indices) {
+    HTLR_TRY(check_grid_problem(problem));
+    HTLR_TRY(check_extent("list", 0, count));
+    HTLR_REQUIRE(indices || !count, "the list of indices is NULL");
+    htlr_arena arena = {0};
+    int64_t *list = HTLR_TAKE(&arena, count, int64_t);
+    if (!list)
+        return HTLR_ERROR_MEMORY;
+    if (count)
+        memcpy(list, indices, count * sizeof *list);
+    hold(problem, (htlr_holding){.kind = HTLR_HOLDS_LIST, .count = count, .list = list}, arena);
+    return HTLR_OK;
+}
+
+/* ---- The whole ---- */
+
+htlr_status htlr_problem_resolve(const htlr_problem *problem, htlr_grid *grid,
+                                 htlr_kernel *kernel) {
+    HTLR_REQUIRE(problem, "the problem is NULL");
+    HTLR_REQUIRE(problem->dim, "the problem has no grid: call htlr_problem_set_grid");
+    HTLR_REQUIRE(problem->has_kernel, "the problem has no kernel: call htlr_problem_set_kernel");
+    HTLR_REQUIRE(!problem->box_dim || problem->box_dim == problem->dim,
+                 "the box has %d dimensions, and the grid has %d", problem->box_dim, problem->dim);
+    HTLR_REQUIRE(!problem->factory || !problem->kernel.diagonal,
+                 "a diagonal callback integrates over grid cells, and cannot serve a mesh");
+
+    *grid = (htlr_grid){.dim = problem->dim, .cells = {1, 1, 1}, .step = {1, 1, 1}};
+    for (int k = 0, axis = htlr_grid_first_axis(grid); k < grid->dim; k++, axis++) {
+        const double reach = fmax(fabs(problem->lower[k]), fabs(problem->upper[k]));
+        grid->cells[axis] = problem->shape[k];
+        grid->origin[axis] = problem->lower[k];
+        grid->step[axis] = (problem->upper[k] - problem->lower[k]) / (double)problem->shape[k];
+        HTLR_REQUIRE(
+            grid->step[axis] >= 1e-13 * reach,
+            "cells of side %g along x%d cannot be told apart at the coordinate %g; use fewer, "
+            "or move the box towards the origin",
+            grid->step[axis], k + 1, reach);
+    }
+    *kernel = problem->kernel;
+    htlr_kernel_set_dim(kernel, grid->dim);
+    return HTLR_OK;
+}
+
+htlr_status htlr_problem_compare(MPI_Comm comm, htlr_status status, const htlr_problem *problem) {
+    const htlr_problem none = {0}, *p = problem ? problem : &none;
+    const bool fixed = p->method.tolerance == 0;
+    const htlr_argument arguments[] = {
+        {"whether there is a mesh", p->factory != NULL},
+        {"the dimension", p->dim},
+        {"the grid's cells along x1", (double)p->shape[0]},
+        {"the grid's cells along x2", (double)p->shape[1]},
+        {"the grid's cells along x3", (double)p->shape[2]},
+        {"the box's lower x1", p->lower[0]},
+        {"the box's lower x2", p->lower[1]},
+        {"the box's lower x3", p->lower[2]},
+        {"the box's upper x1", p->upper[0]},
+        {"the box's upper x2", p->upper[1]},
+        {"the box's upper x3", p->upper[2]},
+        {"whether the kernel is a callback", p->kernel.callback != NULL},
+        {"which built-in kernel to use", p->kernel.family},
+        {"the kernel's first parameter", p->kernel.parameters[0]},
+        {"the kernel's second parameter", p->kernel.parameters[1]},
+        {"the kernel's declarations", p->kernel.declarations},
+        {"whether there is a diagonal callback", p->kernel.diagonal != NULL},
+        {"whether the Tucker rank is fixed", fixed},
+        {"the tolerance", p->method.tolerance},
+        {"the Tucker rank", fixed ? p->method.tucker_rank : 0},
+        {"the leaf side", fixed ? p->method.leaf_side : 0},
+        {"the admissibility", fixed ? p->method.admissibility : 0},
+        {"eta", p->method.eta},
+        {"the storage", p->method.storage},
+        {"whether the caller gives the distribution", p->holding.kind != HTLR_HOLDS_OWN},
+    };
+    return HTLR_CONSENT(comm, status, arguments);
+}

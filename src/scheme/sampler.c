@@ -1,0 +1,249 @@
+#include "scheme/sampler.h"
+
+#include <math.h>
+#include <omp.h>
+#include <string.h>
+
+#include "base/numbers.h"
+
+enum { BATCH = 512 }; /* pairs in a call of the kernel: their coordinates stay in the first cache */
+
+htlr_lattice htlr_lattice_of_cells(const htlr_region *cells) {
+    htlr_lattice lattice = {.step = {1, 1, 1}};
+    for (int axis = 0; axis < HTLR_AXES; axis++) {
+        lattice.count[axis] = htlr_region_side(cells, axis);
+        lattice.start[axis] = (double)cells->lower[axis];
+    }
+    return lattice;
+}
+
+htlr_lattice htlr_lattice_of_nodes(const htlr_region *cells,
+                                   const htlr_projection *const projections[HTLR_AXES]) {
+    htlr_lattice lattice = {0};
+    for (int axis = 0; axis < HTLR_AXES; axis++) {
+        lattice.count[axis] = projections[axis]->nodes;
+        lattice.start[axis] = 0.5 * (double)(cells->lower[axis] + cells->upper[axis] - 1);
+        lattice.points[axis] = projections[axis]->points;
+    }
+    return lattice;
+}
+
+htlr_sampler htlr_sampler_for(const htlr_scheme *scheme) {
+    return (htlr_sampler){.scheme = scheme, .tensor.simd = scheme->simd};
+}
+
+void htlr_sampler_release(htlr_sampler *sampler, htlr_scheme *scheme) {
+#pragma omp atomic
+    scheme->evaluations += sampler->evaluations;
+    htlr_tensor_release(&sampler->tensor);
+    htlr_arena_release(&sampler->arena);
+}
+
+static double *grow(htlr_sampler *sampler, double **array, int64_t count) {
+    double *grown = htlr_arena_grow(&sampler->arena, *array, count, sizeof(double));
+    if (grown)
+        *array = grown;
+    return grown;
+}
+
+double *htlr_sampler_scratch(htlr_sampler *sampler, htlr_scratch use, int64_t count) {
+    return grow(sampler, &sampler->scratch[use], count);
+}
+
+/* Points, as [coordinate][point]. */
+typedef struct point_list {
+    int64_t count;
+    double *coordinates;
+} point_list;
+
+static int64_t lattice_size(const htlr_lattice *lattice) {
+    return lattice->count[0] * lattice->count[1] * lattice->count[2];
+}
+
+static void fill(double *array, int64_t count, double value) {
+    for (int64_t i = 0; i < count; i++)
+        array[i] = value;
+}
+
+static void list_points(const htlr_grid *grid, const htlr_lattice *lattice, bool differences,
+                        const point_list *list) {
+    double *next = list->coordinates;
+    int64_t period = list->count;
+    for (int axis = htlr_grid_first_axis(grid); axis < HTLR_AXES; axis++, next += list->count) {
+        const int64_t repeats = period / lattice->count[axis];
+        for (int64_t i = 0; i < lattice->count[axis]; i++) {
+            const double cell =
+                lattice->start[axis] + (lattice->points[axis] ? lattice->points[axis][i]
+                                                              : (double)i * lattice->step[axis]);
+            fill(next + i * repeats, repeats,
+                 differences ? cell * grid->step[axis] : htlr_grid_coordinate(grid, axis, cell));
+        }
+        for (int64_t i = period; i < list->count; i += period)
+            memcpy(next + i, next, period * sizeof *next);
+        period = repeats;
+    }
+}
+
+/* Whether the boxes around two lists meet. Along each axis a lattice only rises or only falls. */
+static bool may_coincide(int dim, const point_list *a, const point_list *b) {
+    for (int64_t k = 0; k < dim; k++) {
+        const double *x = a->coordinates + k * a->count, *y = b->coordinates + k * b->count;
+        const double x0 = x[0], x1 = x[a->count - 1], y0 = y[0], y1 = y[b->count - 1];
+        if ((x0 < y0 && x0 < y1 && x1 < y0 && x1 < y1) ||
+            (x0 > y0 && x0 > y1 && x1 > y0 && x1 > y1))
+            return false;
+    }
+    return true;
+}
+
+/* The pairs first, ..., first + count - 1 of two lists, of which `inner` runs fastest. */
+static void list_pairs(int dim, const point_list *outer, const point_list *inner, int64_t first,
+                       int64_t count, double *slow, double *fast) {
+    int64_t i = first / inner->count, j = first % inner->count;
+    for (int64_t done = 0; done < count; i++, j = 0) {
+        const int64_t run = htlr_min(count - done, inner->count - j);
+        for (int64_t k = 0; k < dim; k++) {
+            const double fixed = outer->coordinates[k * outer->count + i];
+            const double *restrict moving = inner->coordinates + k * inner->count + j;
+            double *restrict to_slow = slow + k * count + done;
+            double *restrict to_fast = fast + k * count + done;
+            for (int64_t n = 0; n < run; n++) {
+                to_slow[n] = fixed;
+                to_fast[n] = moving[n];
+            }
+        }
+        done += run;
+    }
+}
+
+/* Moves y aside wherever x = y, and lists those pairs. Returns how many. */
+static int part_coincident(const htlr_grid *grid, int64_t count, const double *x, double *y,
+                           int64_t *moved) {
+    int found = 0;
+    for (int64_t i = 0; i < count; i++) {
+        int64_t k = grid->dim - 1;
+        while (k >= 0 && x[k * count + i] == y[k * count + i])
+            k--;
+        if (k >= 0)
+            continue;
+        y[(grid->dim - 1) * count + i] += 0.25 * grid->step[HTLR_AXES - 1];
+        moved[found++] = i;
+    }
+    return found;
+}
+
+static htlr_status evaluate(const htlr_scheme *scheme, unsigned options, int64_t count,
+                            const double *x, const double *y, double *values) {
+    return options & HTLR_LENIENT ? htlr_kernel_sample(&scheme->kernel, count, x, y, values)
+                                  : htlr_kernel_evaluate(&scheme->kernel, count, x, y, values);
+}
+
+/* The value for a pair with x = y, whose coordinates are `stride` apart. */
+static htlr_status coincident_value(const htlr_scheme *scheme, unsigned options,
+                                    const double *point, int64_t stride, double *value) {
+    const int last = 2 * scheme->tree.grid.dim - 1;
+    double x[2 * HTLR_AXES] = {0}, y[2 * HTLR_AXES] = {0}, either_side[4] = {0};
+    if (options & HTLR_LIMITS) {
+        for (int i = 0; i <= last; i++)
+            x[i] = y[i] = point[i / 2 * stride];
+        const double nudge =
+            fmax(0x1p-16 * scheme->tree.grid.step[HTLR_AXES - 1], 0x1p-51 * fabs(x[last]));
+        y[last - 1] -= nudge;
+        y[last] += nudge;
+        HTLR_TRY(evaluate(scheme, options, 2, x, y, either_side));
+    }
+    for (int part = 0; part < scheme->reals; part++)
+        value[part] = 0.5 * (either_side[part] + either_side[scheme->reals + part]);
+    return HTLR_OK;
+}
+
+static htlr_status sample_lists(htlr_sampler *sampler, const point_list *targets,
+                                const point_list *sources, unsigned options) {
+    const htlr_scheme *scheme = sampler->scheme;
+    const htlr_grid *grid = &scheme->tree.grid;
+    const int64_t pairs = targets->count * sources->count, reals = scheme->reals;
+    const bool touching = may_coincide(grid->dim, targets, sources);
+    const double volume = htlr_grid_cell_volume(grid);
+    double *x = sampler->batch, *y = x + (ptrdiff_t)HTLR_AXES * BATCH;
+    for (int64_t first = 0; first < pairs; first += BATCH) {
+        const int64_t count = htlr_min(BATCH, pairs - first);
+        double *values = sampler->tensor.values + first * reals;
+        int64_t moved[BATCH];
+        if (sources->count > 1)
+            list_pairs(grid->dim, targets, sources, first, count, x, y);
+        else
+            list_pairs(grid->dim, sources, targets, first, count, y, x);
+        const int coincident = touching ? part_coincident(grid, count, x, y, moved) : 0;
+        HTLR_TRY(evaluate(scheme, options, count, x, y, values));
+        for (int i = 0; i < coincident; i++)
+            HTLR_TRY(
+                coincident_value(scheme, options, x + moved[i], count, values + moved[i] * reals));
+        for (int64_t i = 0; i < count * reals; i++)
+            values[i] *= volume;
+    }
+    sampler->evaluations += pairs;
+    return HTLR_OK;
+}
+
+htlr_status htlr_sample(htlr_sampler *sampler, const htlr_lattice *targets,
+                        const htlr_lattice *sources, unsigned options) {
+    const htlr_grid *grid = &sampler->scheme->tree.grid;
+    const htlr_lattice origin = {.count = {1, 1, 1}};
+    point_list x = {.count = lattice_size(targets)};
+    point_list y = {.count = sources ? lattice_size(sources) : 1};
+    HTLR_TRY(htlr_tensor_reserve(&sampler->tensor, x.count * y.count * sampler->scheme->reals));
+    if (!x.count || !y.count)
+        return HTLR_OK;
+    if (!grow(sampler, &sampler->coordinates, grid->dim * (x.count + y.count)) ||
+        !grow(sampler, &sampler->batch, (int64_t)2 * HTLR_AXES * BATCH))
+        return HTLR_ERROR_MEMORY;
+    x.coordinates = sampler->coordinates;
+    y.coordinates = x.coordinates + grid->dim * x.count;
+    list_points(grid, targets, !sources, &x);
+    list_points(grid, sources ? sources : &origin, !sources, &y);
+    return sample_lists(sampler, &x, &y, options);
+}
+
+htlr_region htlr_view_domain(const htlr_grid *grid, const htlr_view *view) {
+    htlr_region domain;
+    for (int axis = 0; axis < HTLR_AXES; axis++) {
+        const int64_t cells = grid->cells[axis], anchor = view->anchor.at[axis];
+        domain.lower[axis] = view->kind == HTLR_DIFFERENCE ? 1 - cells : -anchor;
+        domain.upper[axis] = cells - anchor;
+    }
+    return domain;
+}
+
+htlr_status htlr_sample_view(htlr_sampler *sampler, const htlr_view *view,
+                             const htlr_lattice *points, unsigned options) {
+    if (view->kind == HTLR_DIFFERENCE)
+        return htlr_sample(sampler, points, NULL, options);
+    htlr_lattice fixed = {.count = {1, 1, 1}}, moving = *points;
+    for (int axis = 0; axis < HTLR_AXES; axis++) {
+        fixed.start[axis] = (double)view->anchor.at[axis];
+        moving.start[axis] += fixed.start[axis];
+    }
+    return view->kind == HTLR_ROW ? htlr_sample(sampler, &fixed, &moving, options)
+                                  : htlr_sample(sampler, &moving, &fixed, options);
+}
+
+htlr_status htlr_run_jobs(htlr_scheme *scheme, const char *activity, int64_t count, htlr_job_fn run,
+                          void *context) {
+
+    htlr_failure failure = {0};
+#pragma omp parallel if (count > 1)                                                                \
+    num_threads(htlr_kernel_threads(&scheme->kernel, scheme->placement->threads))
+    {
+        htlr_sampler sampler = htlr_sampler_for(scheme);
+#pragma omp for schedule(static, 1)
+        for (int64_t job = 0; job < count; job++) {
+            if (htlr_failure_seen(&failure))
+                continue;
+            if (activity && omp_get_thread_num() == 0)
+                htlr_scheme_progress(scheme, activity, (double)job / (double)count);
+            htlr_failure_record(&failure, run(context, &sampler, job));
+        }
+        htlr_sampler_release(&sampler, scheme);
+    }
+    return htlr_failure_raise(&failure);
+}
