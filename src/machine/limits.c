@@ -106,7 +106,7 @@ static int64_t group_memory(const char *folder) {
     return INT64_MAX;
 }
 
-static int64_t group_cores(const char *folder) {
+static int64_t group_cpus(const char *folder) {
     int64_t quota = read_number(folder, "cpu.max", "", 0);
     int64_t period = read_number(folder, "cpu.max", "", 1);
     if (quota == ABSENT) {
@@ -132,8 +132,8 @@ int64_t htlr_free_address_space(void) {
     return htlr_max(0, (int64_t)limit.rlim_cur - pages * sysconf(_SC_PAGESIZE));
 }
 
-int htlr_core_quota(const char *root) {
-    return (int)htlr_min(INT_MAX, tightest_limit(root, "cpu", group_cores));
+int htlr_cpu_quota(const char *root) {
+    return (int)htlr_min(INT_MAX, tightest_limit(root, "cpu", group_cpus));
 }
 
 /* The count with which a variable starts, or `otherwise`. */
@@ -143,7 +143,7 @@ static int environment_count(const char *name, int otherwise) {
     return count > 0 && count <= INT_MAX ? (int)count : otherwise;
 }
 
-int htlr_job_cores(void) {
+int htlr_job_cpus(void) {
     return environment_count("SLURM_CPUS_ON_NODE", INT_MAX);
 }
 

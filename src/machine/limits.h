@@ -13,11 +13,11 @@ int64_t htlr_free_memory(const char *root);
 int64_t htlr_free_address_space(void);
 
 /* The cores' worth of time that the control groups grant, rounded up; INT_MAX without a quota. */
-int htlr_core_quota(const char *root);
+int htlr_cpu_quota(const char *root);
 
 /* The cores of this node that the Slurm job holds, hardware threads counted; INT_MAX outside one.
  */
-int htlr_job_cores(void);
+int htlr_job_cpus(void);
 
 /* The ranks that the launcher started on this node, in any communicator; 0 if it does not say. */
 int htlr_launched_ranks(void);

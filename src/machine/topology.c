@@ -45,9 +45,9 @@ void htlr_topology_binding(hwloc_topology_t topology, hwloc_cpuset_t binding) {
 
     /* OpenMP has pinned the calling thread to one place, and will give the team the others. */
     for (int place = 0; place < omp_get_num_places(); place++) {
-        int cpus[HTLR_MAX_CORES];
+        int cpus[HTLR_MAX_CPU_CORES];
         const int count = omp_get_place_num_procs(place);
-        if (count > HTLR_MAX_CORES)
+        if (count > HTLR_MAX_CPU_CORES)
             continue;
         omp_get_place_proc_ids(place, cpus);
         for (int i = 0; i < count; i++)
@@ -55,13 +55,13 @@ void htlr_topology_binding(hwloc_topology_t topology, hwloc_cpuset_t binding) {
     }
 }
 
-int htlr_topology_mark_cores(hwloc_topology_t topology, hwloc_const_cpuset_t cpus, int *marks) {
+int htlr_topology_mark_cpu_cores(hwloc_topology_t topology, hwloc_const_cpuset_t cpus, int *marks) {
     /* Where a machine reports no cores, its hardware threads stand for them. */
     const int depth = hwloc_get_type_or_below_depth(topology, HWLOC_OBJ_CORE);
     int marked = 0;
-    memset(marks, 0, HTLR_MAX_CORES * sizeof *marks);
+    memset(marks, 0, HTLR_MAX_CPU_CORES * sizeof *marks);
     for (hwloc_obj_t core = hwloc_get_obj_by_depth(topology, depth, 0);
-         core && core->logical_index < HTLR_MAX_CORES; core = core->next_cousin) {
+         core && core->logical_index < HTLR_MAX_CPU_CORES; core = core->next_cousin) {
         marks[core->logical_index] = hwloc_bitmap_intersects(core->cpuset, cpus) != 0;
         marked += marks[core->logical_index];
     }
@@ -78,9 +78,9 @@ int64_t htlr_topology_cache_bytes(hwloc_topology_t topology, hwloc_const_cpuset_
     return level == 1 ? FALLBACK_L1_BYTES : FALLBACK_L2_BYTES;
 }
 
-double htlr_core_share(const int *marks, const int *claims) {
+double htlr_cpu_share(const int *marks, const int *claims) {
     double share = 0;
-    for (int core = 0; core < HTLR_MAX_CORES; core++)
+    for (int core = 0; core < HTLR_MAX_CPU_CORES; core++)
         if (marks[core])
             share += 1.0 / claims[core];
     return share;

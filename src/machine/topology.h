@@ -6,7 +6,7 @@
 #include <stdint.h>
 
 /* Cores past this number are left alone. */
-enum { HTLR_MAX_CORES = 2048 };
+enum { HTLR_MAX_CPU_CORES = 2048 };
 
 /* Loads the machine that an hwloc synthetic `description` gives, or this one for NULL. Cores that
  * the process may not use are kept, so that all ranks of a node number them alike. The caller
@@ -20,14 +20,14 @@ hwloc_topology_t htlr_this_topology(void);
 void htlr_topology_binding(hwloc_topology_t topology, hwloc_cpuset_t binding);
 
 /* marks[c] = 1 for each core with a hardware thread in `cpus`, and 0 for the rest of the
- * HTLR_MAX_CORES. Returns the number marked. */
-int htlr_topology_mark_cores(hwloc_topology_t topology, hwloc_const_cpuset_t cpus, int *marks);
+ * HTLR_MAX_CPU_CORES. Returns the number marked. */
+int htlr_topology_mark_cpu_cores(hwloc_topology_t topology, hwloc_const_cpuset_t cpus, int *marks);
 
 /* The size of the data cache of `level` above the first of `cpus`, or a modest guess where the
  * machine reports none. */
 int64_t htlr_topology_cache_bytes(hwloc_topology_t topology, hwloc_const_cpuset_t cpus, int level);
 
 /* A rank's part of its marked cores, where core c is split evenly among claims[c] ranks. */
-double htlr_core_share(const int *marks, const int *claims);
+double htlr_cpu_share(const int *marks, const int *claims);
 
 #endif

@@ -48,10 +48,11 @@ static htlr_status describe_hardware(htlr_machine *machine) {
     hwloc_cpuset_t binding = hwloc_bitmap_alloc();
     if (!binding)
         return HTLR_FAIL(HTLR_ERROR_MEMORY, "out of memory");
-    int marks[HTLR_MAX_CORES];
+    int marks[HTLR_MAX_CPU_CORES];
     htlr_topology_binding(topology, binding);
     hwloc_bitmap_list_snprintf(machine->binding, sizeof machine->binding, binding);
-    machine->resources[HTLR_RESOURCE_CORES] = htlr_topology_mark_cores(topology, binding, marks);
+    machine->resources[HTLR_RESOURCE_CORES] =
+        htlr_topology_mark_cpu_cores(topology, binding, marks);
     hwloc_bitmap_free(binding);
 
     const int packages = hwloc_get_nbobjs_by_type(topology, HWLOC_OBJ_PACKAGE);
@@ -69,21 +70,21 @@ static htlr_status measure_load(const htlr_placement *placement, htlr_node_load 
                                 bool *first_of_node) {
     MPI_Comm node = MPI_COMM_NULL;
     int node_rank = 0;
-    int sums[2] = {placement->threads, placement->threads > placement->core_share + 1e-9};
+    int sums[2] = {placement->threads, placement->threads > placement->cpu_share + 1e-9};
     HTLR_TRY(htlr_mpi(MPI_Comm_split(placement->comm, placement->node, 0, &node)));
     MPI_Comm_rank(node, &node_rank);
     const int code = MPI_Allreduce(MPI_IN_PLACE, sums, 2, MPI_INT, MPI_SUM, node);
     htlr_comm_release(&node);
     *load = (htlr_node_load){.ranks = placement->node_ranks,
                              .threads = sums[0],
-                             .cores = placement->node_cores,
+                             .cores = placement->node_cpu_cores,
                              .crowded_ranks = sums[1]};
     *first_of_node = node_rank == 0;
     return htlr_mpi(code);
 }
 
 /* Counts the nodes, and gives every rank the warning of the first node that has one. */
-static htlr_status survey_nodes(const htlr_placement *placement, htlr_machine *machine) {
+static htlr_status count_nodes(const htlr_placement *placement, htlr_machine *machine) {
     htlr_node_load load;
     bool first_of_node = false;
     HTLR_TRY(measure_load(placement, &load, &first_of_node));
@@ -116,10 +117,10 @@ htlr_status htlr_machine_create(MPI_Comm comm, int threads, htlr_machine **machi
                                   : describe_hardware(made);
     status = htlr_agree(placement.comm, status);
     if (status == HTLR_OK)
-        status = survey_nodes(&placement, made);
+        status = count_nodes(&placement, made);
     if (status == HTLR_OK) {
         made->resources[HTLR_RESOURCE_NODE_RANKS] = placement.node_ranks;
-        made->resources[HTLR_RESOURCE_NODE_CORES] = placement.node_cores;
+        made->resources[HTLR_RESOURCE_NODE_CORES] = placement.node_cpu_cores;
         made->resources[HTLR_RESOURCE_THREADS] = placement.threads;
         made->resources[HTLR_RESOURCE_L1_BYTES] = placement.l1_bytes;
         made->resources[HTLR_RESOURCE_L2_BYTES] = placement.l2_bytes;

@@ -37,10 +37,11 @@ static htlr_status read_hardware(htlr_placement *placement, int *marks) {
     if (!binding)
         return HTLR_FAIL(HTLR_ERROR_SYSTEM, "hwloc could not read this machine's topology");
     const int allowed =
-        htlr_topology_mark_cores(topology, hwloc_topology_get_allowed_cpuset(topology), marks);
-    placement->node_cores = (int)htlr_min(allowed, htlr_min(htlr_job_cores(), htlr_core_quota("")));
+        htlr_topology_mark_cpu_cores(topology, hwloc_topology_get_allowed_cpuset(topology), marks);
+    placement->node_cpu_cores =
+        (int)htlr_min(allowed, htlr_min(htlr_job_cpus(), htlr_cpu_quota("")));
     htlr_topology_binding(topology, binding);
-    htlr_topology_mark_cores(topology, binding, marks);
+    htlr_topology_mark_cpu_cores(topology, binding, marks);
     placement->l1_bytes = htlr_topology_cache_bytes(topology, binding, 1);
     placement->l2_bytes = htlr_topology_cache_bytes(topology, binding, 2);
     hwloc_bitmap_free(binding);
@@ -48,28 +49,28 @@ static htlr_status read_hardware(htlr_placement *placement, int *marks) {
 }
 
 static htlr_status share_node(MPI_Comm node, const int *marks, htlr_placement *placement) {
-    int claims[HTLR_MAX_CORES];
-    HTLR_TRY(htlr_mpi(MPI_Allreduce(marks, claims, HTLR_MAX_CORES, MPI_INT, MPI_SUM, node)));
+    int claims[HTLR_MAX_CPU_CORES];
+    HTLR_TRY(htlr_mpi(MPI_Allreduce(marks, claims, HTLR_MAX_CPU_CORES, MPI_INT, MPI_SUM, node)));
     int claimed = 0;
-    for (int core = 0; core < HTLR_MAX_CORES; core++)
+    for (int core = 0; core < HTLR_MAX_CPU_CORES; core++)
         claimed += claims[core] > 0;
-    placement->core_share = htlr_core_share(marks, claims);
+    placement->cpu_share = htlr_cpu_share(marks, claims);
 
     /* A quota, or a job that is not confined to its cores, grants fewer than the bindings show. */
-    if (claimed > placement->node_cores)
-        placement->core_share *= (double)placement->node_cores / claimed;
+    if (claimed > placement->node_cpu_cores)
+        placement->cpu_share *= (double)placement->node_cpu_cores / claimed;
 
     /* Ranks outside the communicator cannot be asked where they run. Leave them an even share. */
     const int sharers = (int)htlr_max(placement->node_ranks, htlr_launched_ranks());
     if (sharers > placement->node_ranks)
-        placement->core_share =
-            fmin(placement->core_share, (double)placement->node_cores / sharers);
+        placement->cpu_share =
+            fmin(placement->cpu_share, (double)placement->node_cpu_cores / sharers);
 
     placement->memory_bytes = htlr_min(htlr_free_memory("") / sharers, htlr_free_address_space());
     return HTLR_OK;
 }
 
-static int choose_threads(int asked, double core_share) {
+static int choose_threads(int asked, double cpu_share) {
     int level = MPI_THREAD_SINGLE;
     MPI_Query_thread(&level);
     if (level == MPI_THREAD_SINGLE || omp_get_active_level() >= omp_get_max_active_levels())
@@ -81,7 +82,7 @@ static int choose_threads(int asked, double core_share) {
         threads = omp_get_max_threads();
         /* The share is a sum of fractions, and may fall a rounding short of a whole number. */
         if (!setting || strtol(setting, NULL, 10) < 1)
-            threads = htlr_min(threads, (int64_t)(core_share + 1e-9) / omp_get_num_threads());
+            threads = htlr_min(threads, (int64_t)(cpu_share + 1e-9) / omp_get_num_threads());
     }
     return (int)htlr_max(1, htlr_min(threads, omp_get_thread_limit()));
 }
@@ -90,7 +91,7 @@ htlr_status htlr_placement_create(MPI_Comm comm, int threads, htlr_placement *pl
     *placement = (htlr_placement){.comm = MPI_COMM_NULL};
     HTLR_TRY(htlr_comm_check(comm));
 
-    int marks[HTLR_MAX_CORES];
+    int marks[HTLR_MAX_CPU_CORES];
     MPI_Comm node = MPI_COMM_NULL;
     htlr_status status = group_by_node(comm, &node, placement);
     if (status == HTLR_OK) {
@@ -101,7 +102,7 @@ htlr_status htlr_placement_create(MPI_Comm comm, int threads, htlr_placement *pl
     if (status == HTLR_OK)
         status = share_node(node, marks, placement);
     if (status == HTLR_OK)
-        placement->threads = choose_threads(threads, placement->core_share);
+        placement->threads = choose_threads(threads, placement->cpu_share);
     else
         htlr_placement_destroy(placement);
     htlr_comm_release(&node);

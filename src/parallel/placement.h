@@ -1,4 +1,4 @@
-/* Where this rank runs: its communicator, its share of the node's cores and memory, its caches. */
+/* Where this rank runs: its communicator, its share of the node's CPUs and memory, its caches. */
 #ifndef HTLR_PARALLEL_PLACEMENT_H
 #define HTLR_PARALLEL_PLACEMENT_H
 
@@ -13,12 +13,12 @@ typedef struct htlr_placement {
     MPI_Comm comm;
     int rank, ranks;
     int threads;
-    int64_t l1_bytes, l2_bytes; /* data caches of one core */
+    int64_t l1_bytes, l2_bytes; /* data caches of one CPU core */
     int64_t memory_bytes;       /* this rank's share of what is free on its node */
     int node;                   /* the lowest of the caller's ranks on this node */
     int node_ranks;             /* the caller's ranks on it */
-    int node_cores;             /* its cores that the job may use */
-    double core_share;          /* this rank's part of them: under 1 where ranks crowd a core */
+    int node_cpu_cores;         /* its cores that the job may use */
+    double cpu_share;           /* this rank's part of them: under 1 where ranks crowd a core */
 } htlr_placement;
 
 /* Collective. `threads` = 0 takes the rank's share of the cores that it may run on, or

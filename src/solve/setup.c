@@ -1,14 +1,14 @@
-/* What a solver sets up. Which preconditioner suits a kernel cannot be told in advance, so each is
+/* Which preconditioner suits a kernel cannot be told in advance, so each is
  * tried for a few iterations on a right-hand side of our own, the quickest first. The choice is
  * then fixed, as a host's Krylov method needs. */
+#include "solve/setup.h"
+
 #include <math.h>
 #include <stdio.h>
 
 #include "base/numbers.h"
 #include "mesh/transfer.h"
 #include "parallel/collective.h"
-#include "parallel/consensus.h"
-#include "solve/solver.h"
 
 enum { SEED = 0x7e57, DENSE_RESTART = 8 };
 
@@ -32,23 +32,21 @@ static htlr_status multiply(void *op, int reals, const double *x, double *y) {
     return htlr_operator_multiply(op, &product);
 }
 
-htlr_status htlr_solver_krylov(const htlr_solver *solver, int reals, htlr_krylov *krylov) {
-    htlr_operator *op = solver->op;
+htlr_status htlr_setup_krylov(htlr_setup *setup, int reals, htlr_krylov *krylov) {
+    htlr_operator *op = setup->op;
     *krylov = (htlr_krylov){.space = {&op->placement, reals, op->unknowns->local_size * reals},
                             .matrix = {multiply, op},
-                            .weights = solver->volumes,
-                            .tolerance = solver->tolerance,
-                            .max_iterations = solver->max_iterations};
-    if (solver->multilevel)
-        krylov->preconditioner = (htlr_map){htlr_multilevel_apply, solver->multilevel};
+                            .weights = setup->volumes};
+    if (setup->multilevel)
+        krylov->preconditioner = (htlr_map){htlr_multilevel_apply, setup->multilevel};
     /* GMRES on the exact matrix is iterative refinement, and ends after one step as a rule. */
-    if (solver->dense) {
-        krylov->matrix = (htlr_map){htlr_dense_multiply, solver->dense};
-        krylov->preconditioner = (htlr_map){htlr_dense_solve, solver->dense};
+    if (setup->dense) {
+        krylov->matrix = (htlr_map){htlr_dense_multiply, setup->dense};
+        krylov->preconditioner = (htlr_map){htlr_dense_solve, setup->dense};
     }
 
     const int64_t bytes =
-        solver->multilevel ? htlr_multilevel_spare_bytes(solver->multilevel) : op->memory_bytes;
+        setup->multilevel ? htlr_multilevel_spare_bytes(setup->multilevel) : op->memory_bytes;
     double vectors = (double)bytes / (double)htlr_max(krylov->space.length * 8, 1);
     HTLR_TRY(htlr_reduce(op->placement.comm, HTLR_OK, &vectors, 1, MPI_MIN));
     const double fitting = (vectors - 3) / (krylov->preconditioner.apply ? 2 : 1);
@@ -57,14 +55,14 @@ htlr_status htlr_solver_krylov(const htlr_solver *solver, int reals, htlr_krylov
                          "the solve will not fit in memory: a rank has room for %.0f more vectors, "
                          "and needs %d; use more nodes or a coarser grid",
                          fmax(0, floor(vectors)), krylov->preconditioner.apply ? 9 : 6);
-    krylov->restart = (int)fmin(fitting, solver->dense ? DENSE_RESTART : solver->restart);
+    krylov->restart = (int)fmin(fitting, setup->dense ? DENSE_RESTART : setup->restart);
     return HTLR_OK;
 }
 
 /* ---- Vectors for trials ---- */
 
 typedef struct bench {
-    htlr_solver *solver;
+    htlr_setup *setup;
     htlr_space space;
     double *f, *u, *spare;
 } bench;
@@ -72,7 +70,7 @@ typedef struct bench {
 /* The same on any number of ranks. */
 static void fill_with_noise(const bench *b, uint64_t seed, double *x) {
     enum { CHUNK = 1024 };
-    const htlr_unknowns *unknowns = b->solver->op->unknowns;
+    const htlr_unknowns *unknowns = b->setup->op->unknowns;
     const int reals = b->space.reals;
 #pragma omp parallel for num_threads(b->space.placement->threads)
     for (int64_t first = 0; first < unknowns->local_size; first += CHUNK) {
@@ -88,12 +86,12 @@ static void fill_with_noise(const bench *b, uint64_t seed, double *x) {
 
 /* Noise is nearly all of high frequency, and (A - a) makes the low ones of it: f has both. */
 static htlr_status make_right_side(const bench *b) {
-    const htlr_field *a = &b->solver->op->fields[HTLR_DIAG];
+    const htlr_field *a = &b->setup->op->fields[HTLR_DIAG];
     const int reals = b->space.reals;
     double rough = 0, smooth = 0;
     fill_with_noise(b, SEED, b->u);
-    HTLR_TRY(multiply(b->solver->op, reals, b->u, b->f));
-    for (int64_t i = 0; i < b->space.length / reals && b->solver->survey.most_diagonal > 0; i++)
+    HTLR_TRY(multiply(b->setup->op, reals, b->u, b->f));
+    for (int64_t i = 0; i < b->space.length / reals && b->setup->survey.most_diagonal > 0; i++)
         htlr_store(b->f, reals, i,
                    htlr_load(b->f, reals, i) -
                        htlr_times(htlr_field_at(a, i), htlr_load(b->u, reals, i)));
@@ -113,13 +111,13 @@ static bool is_hermitian_by_form(const htlr_operator *op) {
 
 /* Compares x^H A y and (A x)^H y for y = A x, which is far from orthogonal to A^H x. */
 static htlr_status require_hermitian(const bench *b) {
-    htlr_operator *op = b->solver->op;
+    htlr_operator *op = b->setup->op;
     double *x = b->u, *y = b->f, *image = b->spare, one = 0, other = 0;
     fill_with_noise(b, SEED, x);
     HTLR_TRY(multiply(op, b->space.reals, x, y));
     HTLR_TRY(multiply(op, b->space.reals, y, image));
-    HTLR_TRY(htlr_dot(&b->space, b->solver->volumes, x, image, &one));
-    HTLR_TRY(htlr_dot(&b->space, b->solver->volumes, y, y, &other));
+    HTLR_TRY(htlr_dot(&b->space, b->setup->volumes, x, image, &one));
+    HTLR_TRY(htlr_dot(&b->space, b->setup->volumes, y, y, &other));
     const double slack = op->method.tolerance > 0 ? 10 * op->method.tolerance : 1e-3;
     if (fabs(one - other) <= fmax(slack, 1e-6) * other)
         return HTLR_OK;
@@ -129,11 +127,11 @@ static htlr_status require_hermitian(const bench *b) {
                      b->space.reals == 2 ? "Hermitian" : "symmetric");
 }
 
-static htlr_status take_volumes(htlr_solver *solver) {
-    const htlr_unknowns *unknowns = solver->op->unknowns;
-    solver->volumes = HTLR_TAKE(&solver->arena, unknowns->local_size, double);
-    HTLR_TRY(htlr_agree(solver->op->placement.comm, solver->arena.status));
-    unknowns->volumes(unknowns, 0, unknowns->local_size, solver->volumes);
+static htlr_status take_volumes(htlr_setup *setup) {
+    const htlr_unknowns *unknowns = setup->op->unknowns;
+    setup->volumes = HTLR_TAKE(&setup->arena, unknowns->local_size, double);
+    HTLR_TRY(htlr_agree(setup->op->placement.comm, setup->arena.status));
+    unknowns->volumes(unknowns, 0, unknowns->local_size, setup->volumes);
     return HTLR_OK;
 }
 
@@ -142,13 +140,13 @@ static htlr_status take_volumes(htlr_solver *solver) {
 /* `score` is the residual that the trial reached, or infinity if CG broke down. */
 static htlr_status run_trial(const bench *b, const trial *t, bool preconditioned, double *score) {
     htlr_krylov krylov;
-    HTLR_TRY(htlr_solver_krylov(b->solver, b->space.reals, &krylov));
+    HTLR_TRY(htlr_setup_krylov(b->setup, b->space.reals, &krylov));
     if (!preconditioned)
         krylov.preconditioner = (htlr_map){0};
     krylov.tolerance = t->goal;
     krylov.max_iterations = t->iterations;
     htlr_combine(&b->space, 0, NULL, 0, NULL, b->u);
-    const htlr_status status = htlr_solver_iteration(b->solver)(&krylov, b->f, false, b->u);
+    const htlr_status status = htlr_setup_iteration(b->setup)(&krylov, b->f, false, b->u);
     htlr_arena_release(&krylov.arena);
     *score = krylov.ending == HTLR_INDEFINITE || krylov.ending == HTLR_INDEFINITE_PRECONDITIONER
                  ? INFINITY
@@ -165,7 +163,7 @@ static bool is_bearable(htlr_status status) {
 static htlr_status try_smoothing(const bench *b, htlr_smoothing smoothing, const trial *t,
                                  double *score) {
     *score = INFINITY;
-    HTLR_TRY(htlr_multilevel_smooth_by(b->solver->multilevel, smoothing));
+    HTLR_TRY(htlr_multilevel_smooth_by(b->setup->multilevel, smoothing));
     return run_trial(b, t, true, score);
 }
 
@@ -174,9 +172,9 @@ static htlr_status try_smoothing(const bench *b, htlr_smoothing smoothing, const
  * A cycle's windows leave constants to the coarse grid, which keeps smooth data out of them however
  * large the grid. A kernel with no cusp does better with the plain local inverse. */
 static htlr_status choose_smoothing(const bench *b) {
-    htlr_solver *solver = b->solver;
-    const htlr_smoothing cycle = {false, solver->survey.flat ? -1 : 0}, sum = {true, 1};
-    const bool cg = solver->method == HTLR_CG;
+    htlr_setup *setup = b->setup;
+    const htlr_smoothing cycle = {false, setup->survey.flat ? -1 : 0}, sum = {true, 1};
+    const bool cg = setup->method == HTLR_CG;
     const trial *t = cg ? &CG_TRIAL : &GMRES_TRIAL;
     double by_cycle = INFINITY, by_sum = INFINITY, plain = INFINITY;
     HTLR_TRY(make_right_side(b));
@@ -193,8 +191,8 @@ static htlr_status choose_smoothing(const bench *b) {
                                             "CG cannot converge: the operator or its "
                                             "preconditioner is not positive definite; try gmres");
     if (by_cycle < by_sum)
-        HTLR_TRY(htlr_multilevel_smooth_by(solver->multilevel, cycle));
-    if (solver->preconditioner == HTLR_PRECONDITIONER_AUTO)
+        HTLR_TRY(htlr_multilevel_smooth_by(setup->multilevel, cycle));
+    if (setup->preconditioner == HTLR_PRECONDITIONER_AUTO)
         HTLR_TRY(run_trial(b, t, false, &plain));
     return plain < fmin(by_cycle, by_sum)
                ? HTLR_FAIL(HTLR_ERROR_CONVERGENCE,
@@ -202,93 +200,87 @@ static htlr_status choose_smoothing(const bench *b) {
                : HTLR_OK;
 }
 
-static bool is_worth(const htlr_solver *solver, double threshold) {
-    return solver->preconditioner == HTLR_PRECONDITIONER_MULTILEVEL ||
-           solver->survey.strength > threshold * solver->survey.least_diagonal;
+static bool is_worth(const htlr_setup *setup, double threshold) {
+    return setup->preconditioner == HTLR_PRECONDITIONER_MULTILEVEL ||
+           setup->survey.strength > threshold * setup->survey.least_diagonal;
 }
 
-static void drop_multilevel(htlr_solver *solver) {
-    htlr_multilevel_destroy(solver->multilevel);
-    solver->multilevel = NULL;
+static void drop_multilevel(htlr_setup *setup) {
+    htlr_multilevel_destroy(setup->multilevel);
+    setup->multilevel = NULL;
 }
 
 static htlr_status build_multilevel(const bench *b) {
-    htlr_solver *solver = b->solver;
-    if (!solver->op->unknowns->on_grid)
-        return HTLR_FAIL(solver->preconditioner == HTLR_PRECONDITIONER_AUTO ? HTLR_ERROR_CONVERGENCE
-                                                                            : HTLR_ERROR_ARGUMENT,
+    htlr_setup *setup = b->setup;
+    if (!setup->op->unknowns->on_grid)
+        return HTLR_FAIL(setup->preconditioner == HTLR_PRECONDITIONER_AUTO ? HTLR_ERROR_CONVERGENCE
+                                                                           : HTLR_ERROR_ARGUMENT,
                          "the multilevel preconditioner is for grids, and cannot serve a mesh");
-    HTLR_TRY(htlr_multilevel_create(solver->op, solver->method == HTLR_CG, &solver->multilevel));
-    if (!htlr_multilevel_is_cheap(solver->multilevel) && !is_worth(solver, WORTH_DEAR)) {
-        drop_multilevel(solver);
+    HTLR_TRY(htlr_multilevel_create(setup->op, setup->method == HTLR_CG, &setup->multilevel));
+    if (!htlr_multilevel_is_cheap(setup->multilevel) && !is_worth(setup, WORTH_DEAR)) {
+        drop_multilevel(setup);
         return HTLR_OK;
     }
-    HTLR_TRY(htlr_multilevel_coarsen(solver->multilevel, &solver->survey));
+    HTLR_TRY(htlr_multilevel_coarsen(setup->multilevel, &setup->survey));
     return choose_smoothing(b);
 }
 
-static htlr_status prepare_iteration(htlr_solver *solver, htlr_arena *scratch) {
-    htlr_operator *op = solver->op;
+static htlr_status prepare_iteration(htlr_setup *setup, htlr_arena *scratch) {
+    htlr_operator *op = setup->op;
     const int reals = htlr_scalar_reals(htlr_operator_scalar(op));
-    bench b = {.solver = solver,
-               .space = {&op->placement, reals, op->unknowns->local_size * reals}};
+    bench b = {.setup = setup, .space = {&op->placement, reals, op->unknowns->local_size * reals}};
     b.f = HTLR_TAKE(scratch, b.space.length, double);
     b.u = HTLR_TAKE(scratch, b.space.length, double);
     b.spare = HTLR_TAKE(scratch, b.space.length, double);
     HTLR_TRY(htlr_agree(op->placement.comm, scratch->status));
 
-    if (!op->unknowns->on_grid && solver->survey.least_diagonal == 0)
+    if (!op->unknowns->on_grid && setup->survey.least_diagonal == 0)
         HTLR_TRY(htlr_transfer_require_lossless(op->unknowns));
-    if (!op->unknowns->on_grid && solver->method == HTLR_CG)
-        HTLR_TRY(take_volumes(solver));
-    if (solver->method == HTLR_CG && !is_hermitian_by_form(op))
+    if (!op->unknowns->on_grid && setup->method == HTLR_CG)
+        HTLR_TRY(take_volumes(setup));
+    if (setup->method == HTLR_CG && !is_hermitian_by_form(op))
         HTLR_TRY(require_hermitian(&b));
-    if (solver->preconditioner == HTLR_PRECONDITIONER_NONE || !is_worth(solver, WORTH_CHEAP))
+    if (setup->preconditioner == HTLR_PRECONDITIONER_NONE || !is_worth(setup, WORTH_CHEAP))
         return HTLR_OK;
 
     const htlr_status status = build_multilevel(&b);
-    if (!is_bearable(status) || solver->preconditioner != HTLR_PRECONDITIONER_AUTO)
+    if (!is_bearable(status) || setup->preconditioner != HTLR_PRECONDITIONER_AUTO)
         return status;
-    drop_multilevel(solver);
-    (void)snprintf(solver->why_plain, sizeof solver->why_plain, "%s", htlr_error_message());
+    drop_multilevel(setup);
+    (void)snprintf(setup->why_plain, sizeof setup->why_plain, "%s", htlr_error_message());
     return HTLR_OK;
 }
 
-void htlr_solver_unprepare(htlr_solver *solver) {
-    drop_multilevel(solver);
-    htlr_dense_destroy(solver->dense);
-    htlr_arena_release(&solver->arena);
-    solver->dense = NULL;
-    solver->volumes = NULL;
-    solver->why_plain[0] = '\0';
-    solver->set_revision = -1;
+/* The survey stays. */
+void htlr_setup_release(htlr_setup *setup) {
+    drop_multilevel(setup);
+    htlr_dense_destroy(setup->dense);
+    htlr_arena_release(&setup->arena);
+    setup->dense = NULL;
+    setup->volumes = NULL;
+    setup->why_plain[0] = '\0';
+    setup->revision = -1;
 }
 
-htlr_status htlr_solver_prepare(htlr_solver *solver) {
-    htlr_operator *op = solver->op;
-    if (solver->set_revision == op->revision && solver->set_method == solver->method &&
-        solver->set_preconditioner == solver->preconditioner)
+htlr_status htlr_setup_update(htlr_setup *setup, htlr_operator *op, htlr_solve_method method,
+                              htlr_preconditioner preconditioner, int restart) {
+    setup->restart = restart;
+    if (setup->op == op && setup->revision == op->revision && setup->method == method &&
+        setup->preconditioner == preconditioner)
         return HTLR_OK;
-    htlr_solver_unprepare(solver);
+    htlr_setup_release(setup);
+    setup->op = op;
+    setup->method = method;
+    setup->preconditioner = preconditioner;
     htlr_arena scratch = {0};
-    htlr_status status = htlr_survey_operator(op, &solver->survey);
+    htlr_status status = htlr_survey_operator(op, &setup->survey);
     if (status == HTLR_OK)
-        status = solver->method == HTLR_DENSE
-                     ? htlr_dense_create(op, true, op->memory_bytes, &solver->dense)
-                     : prepare_iteration(solver, &scratch);
+        status = method == HTLR_DENSE ? htlr_dense_create(op, true, op->memory_bytes, &setup->dense)
+                                      : prepare_iteration(setup, &scratch);
     htlr_arena_release(&scratch);
-    if (status != HTLR_OK) {
-        htlr_solver_unprepare(solver);
-        return status;
-    }
-    solver->set_revision = op->revision;
-    solver->set_method = solver->method;
-    solver->set_preconditioner = solver->preconditioner;
-    return HTLR_OK;
-}
-
-htlr_status htlr_solver_setup(htlr_solver *solver) {
-    HTLR_REQUIRE(solver, "the solver is NULL");
-    HTLR_TRY(htlr_solver_compare(solver, HTLR_OK));
-    return htlr_solver_prepare(solver);
+    if (status == HTLR_OK)
+        setup->revision = op->revision;
+    else
+        htlr_setup_release(setup);
+    return status;
 }

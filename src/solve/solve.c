@@ -45,12 +45,12 @@ static bool has_long_cells(const htlr_operator *op) {
 }
 
 static const char *advise_on_speed(const htlr_solver *solver) {
-    if (solver->survey.least_diagonal == 0 && has_long_cells(solver->op))
+    if (solver->setup.survey.least_diagonal == 0 && has_long_cells(solver->op))
         return "try cells with equal sides, or the dense method: long cells make this operator "
                "indefinite";
     if (solver->preconditioner == HTLR_PRECONDITIONER_NONE && solver->method != HTLR_DENSE)
         return "try the preconditioner";
-    return solver->survey.least_diagonal == 0
+    return solver->setup.survey.least_diagonal == 0
                ? "the operator may be singular or nearly so: try a diagonal term, or the dense "
                  "method on a coarser grid"
                : "try a larger diagonal term, a longer restart, or the dense method on a coarser "
@@ -58,8 +58,8 @@ static const char *advise_on_speed(const htlr_solver *solver) {
 }
 
 static htlr_status explain(const htlr_solver *solver, const htlr_krylov *krylov, double growth) {
-    const bool singular =
-        solver->survey.flat && solver->survey.most_diagonal == 0 && growth > MEANINGLESS_GROWTH;
+    const bool singular = solver->setup.survey.flat && solver->setup.survey.most_diagonal == 0 &&
+                          growth > MEANINGLESS_GROWTH;
     char reached[128];
     (void)snprintf(reached, sizeof reached,
                    "the residual is %.2e after %" PRId64 " iterations, and %g was asked for",
@@ -78,7 +78,7 @@ static htlr_status explain(const htlr_solver *solver, const htlr_krylov *krylov,
                          "the operator is singular for all purposes: with a smooth kernel and no "
                          "diagonal term, |u| is %.1e times |f| / |A| and means nothing (%s); try a "
                          "diagonal term of about %.0e or more",
-                         growth, reached, solver->survey.strength / MEANINGLESS_GROWTH);
+                         growth, reached, solver->setup.survey.strength / MEANINGLESS_GROWTH);
     if (krylov->ending == HTLR_CONVERGED)
         return HTLR_OK;
     if (krylov->ending == HTLR_AT_ROUNDING)
@@ -91,8 +91,8 @@ static htlr_status explain(const htlr_solver *solver, const htlr_krylov *krylov,
                      krylov->ending == HTLR_STALLED ? "stagnated" : "did not converge", reached,
                      krylov->ending == HTLR_STALLED ? "" : "allow more iterations, or else ",
                      advise_on_speed(solver),
-                     solver->why_plain[0] ? ". It ran with no preconditioner: " : "",
-                     solver->why_plain);
+                     solver->setup.why_plain[0] ? ". It ran with no preconditioner: " : "",
+                     solver->setup.why_plain);
 }
 
 /* ---- Solving ---- */
@@ -127,12 +127,12 @@ static htlr_status iterate(session *s, const double *f, double largest, htlr_kry
     double norms[2] = {0, 0};
     htlr_combine(&s->space, 1 / scale, f, 0, NULL, s->f);
     htlr_combine(&s->space, solver->use_guess ? 1 / scale : 0, u, 0, NULL, u);
-    htlr_status status = htlr_solver_iteration(solver)(krylov, s->f, solver->use_guess, u);
+    htlr_status status = htlr_setup_iteration(&solver->setup)(krylov, s->f, solver->use_guess, u);
     if (status == HTLR_OK)
         status = htlr_norm(&s->space, s->f, &norms[0]);
     if (status == HTLR_OK)
         status = htlr_norm(&s->space, u, &norms[1]);
-    *growth = solver->survey.strength * norms[1] / norms[0];
+    *growth = solver->setup.survey.strength * norms[1] / norms[0];
     htlr_combine(&s->space, scale, u, 0, NULL, u);
     return status;
 }
@@ -144,8 +144,9 @@ static htlr_status solve_one(session *s, const double *f, double *u) {
     HTLR_TRY(htlr_largest(&s->space, f, &largest));
     if (largest > 0) {
         HTLR_TRY(prepare(s));
-        HTLR_TRY(htlr_solver_krylov(solver, s->space.reals, &krylov));
+        HTLR_TRY(htlr_setup_krylov(&solver->setup, s->space.reals, &krylov));
     }
+    krylov.tolerance = solver->tolerance;
     krylov.max_iterations = s->halted ? 0 : solver->max_iterations;
     krylov.monitored = s->monitored && !s->halted;
     krylov.monitor = s->halted ? NULL : solver->monitor;
@@ -229,10 +230,10 @@ htlr_status htlr_precondition(htlr_solver *solver, htlr_scalar scalar, int64_t v
     for (int64_t v = 0; v < vectors; v++) {
         const double *in = length ? r + v * length : NULL;
         double *out = length ? z + v * length : NULL;
-        if (solver->dense)
-            HTLR_TRY(htlr_dense_solve(solver->dense, reals, in, out));
-        else if (solver->multilevel)
-            HTLR_TRY(htlr_multilevel_apply(solver->multilevel, reals, in, out));
+        if (solver->setup.dense)
+            HTLR_TRY(htlr_dense_solve(solver->setup.dense, reals, in, out));
+        else if (solver->setup.multilevel)
+            HTLR_TRY(htlr_multilevel_apply(solver->setup.multilevel, reals, in, out));
         else if (in != out)
             memcpy(out, in, length * sizeof *out);
     }

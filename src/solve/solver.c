@@ -16,19 +16,15 @@ htlr_status htlr_solver_create(htlr_operator *op, htlr_solver **solver) {
     *solver = calloc(1, sizeof **solver);
     if (!*solver)
         return HTLR_FAIL(HTLR_ERROR_MEMORY, "out of memory");
-    **solver = (htlr_solver){.op = op,
-                             .tolerance = 1e-8,
-                             .max_iterations = 5000,
-                             .restart = 100,
-                             .set_revision = -1,
-                             .residual = NAN};
+    **solver = (htlr_solver){
+        .op = op, .tolerance = 1e-8, .max_iterations = 5000, .restart = 100, .residual = NAN};
     return HTLR_OK;
 }
 
 void htlr_solver_destroy(htlr_solver *solver) {
     if (!solver)
         return;
-    htlr_solver_unprepare(solver);
+    htlr_setup_release(&solver->setup);
     htlr_arena_release(&solver->results);
     free(solver);
 }
@@ -98,6 +94,17 @@ htlr_status htlr_solver_compare(const htlr_solver *solver, htlr_status status) {
     return HTLR_CONSENT(solver->op->placement.comm, status, arguments);
 }
 
+htlr_status htlr_solver_prepare(htlr_solver *solver) {
+    return htlr_setup_update(&solver->setup, solver->op, solver->method, solver->preconditioner,
+                             solver->restart);
+}
+
+htlr_status htlr_solver_setup(htlr_solver *solver) {
+    HTLR_REQUIRE(solver, "the solver is NULL");
+    HTLR_TRY(htlr_solver_compare(solver, HTLR_OK));
+    return htlr_solver_prepare(solver);
+}
+
 int64_t htlr_solver_iterations(const htlr_solver *solver) {
     return solver ? solver->iterations : 0;
 }
@@ -115,5 +122,5 @@ const double *htlr_solver_history(const htlr_solver *solver) {
 }
 
 int htlr_solver_levels(const htlr_solver *solver) {
-    return solver && solver->multilevel ? htlr_multilevel_count(solver->multilevel) : 0;
+    return solver && solver->setup.multilevel ? htlr_multilevel_count(solver->setup.multilevel) : 0;
 }

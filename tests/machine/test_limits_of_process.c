@@ -27,7 +27,7 @@ static void put(const char *name, const char *text) {
 
 static int make_root(void **state) {
     (void)state;
-    (void)snprintf(root, sizeof root, "allowance-XXXXXX");
+    (void)snprintf(root, sizeof root, "limits-XXXXXX");
     assert_non_null(mkdtemp(root));
     put("proc/meminfo", "MemTotal:  9000 kB\nMemFree:  1000 kB\nMemAvailable:    4000 kB\n");
     return 0;
@@ -50,7 +50,7 @@ static void without_limits_the_node_decides(void **state) {
     put("sys/fs/cgroup/user/memory.max", "max\n");
     put("sys/fs/cgroup/user/cpu.max", "max 100000\n");
     assert_int_equal(htlr_free_memory(root), 4096000);
-    assert_int_equal(htlr_core_quota(root), INT_MAX);
+    assert_int_equal(htlr_cpu_quota(root), INT_MAX);
 }
 
 static void version_2_limits_bind_from_any_ancestor(void **state) {
@@ -63,7 +63,7 @@ static void version_2_limits_bind_from_any_ancestor(void **state) {
     put("sys/fs/cgroup/job/memory.stat", "anon 900000\ninactive_file 400000\nactive_file 200000\n");
     put("sys/fs/cgroup/cpu.max", "250000 100000\n");
     assert_int_equal(htlr_free_memory(root), 1100000);
-    assert_int_equal(htlr_core_quota(root), 3);
+    assert_int_equal(htlr_cpu_quota(root), 3);
 }
 
 static void version_1_limits_bind_in_a_container(void **state) {
@@ -76,9 +76,9 @@ static void version_1_limits_bind_in_a_container(void **state) {
     put("sys/fs/cgroup/cpu,cpuacct/cpu.cfs_quota_us", "200000\n");
     put("sys/fs/cgroup/cpu,cpuacct/cpu.cfs_period_us", "100000\n");
     assert_int_equal(htlr_free_memory(root), 750000);
-    assert_int_equal(htlr_core_quota(root), 2);
+    assert_int_equal(htlr_cpu_quota(root), 2);
     put("sys/fs/cgroup/cpu,cpuacct/cpu.cfs_quota_us", "-1\n");
-    assert_int_equal(htlr_core_quota(root), INT_MAX);
+    assert_int_equal(htlr_cpu_quota(root), INT_MAX);
 }
 
 static void the_launcher_tells_the_ranks_of_a_node(void **state) {

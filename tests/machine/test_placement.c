@@ -33,7 +33,7 @@ static void ranks_leave_room_for_each_other(void **state) {
 
     /* Alone in its communicator, a rank still counts those that were started with it. */
     const htlr_placement alone = placed(MPI_COMM_SELF, 0);
-    assert_in_range(alone.threads, 1, htlr_max(1, all.node_cores / world_size()));
+    assert_in_range(alone.threads, 1, htlr_max(1, all.node_cpu_cores / world_size()));
     assert_in_range(alone.memory_bytes, all.memory_bytes * 3 / 4, all.memory_bytes * 4 / 3);
 }
 

@@ -2,8 +2,8 @@
 #include <math.h>
 #include <string.h>
 
-#include "parallel/machine.h"
 #include "machine/topology.h"
+#include "parallel/machine.h"
 #include "support/harness.h"
 
 /* Two hardware threads a core, numbered as Linux does: c and c + 16. */
@@ -13,7 +13,7 @@ static const char two_sockets[] = "package:2 [numa] l3:1(size=33554432) l2:8(siz
 static int mark(hwloc_topology_t topology, const char *list, int *marks) {
     hwloc_cpuset_t cpus = hwloc_bitmap_alloc();
     assert_int_equal(hwloc_bitmap_list_sscanf(cpus, list), 0);
-    const int count = htlr_topology_mark_cores(topology, cpus, marks);
+    const int count = htlr_topology_mark_cpu_cores(topology, cpus, marks);
     hwloc_bitmap_free(cpus);
     return count;
 }
@@ -22,15 +22,15 @@ static void check_shares(const char *machine, int ranks, const char *const *bind
                          const double *expected) {
     hwloc_topology_t topology = htlr_topology_load(machine);
     assert_non_null(topology);
-    int marks[HTLR_MAX_CORES], claims[HTLR_MAX_CORES] = {0};
+    int marks[HTLR_MAX_CPU_CORES], claims[HTLR_MAX_CPU_CORES] = {0};
     for (int rank = 0; rank < ranks; rank++) {
         mark(topology, bindings[rank], marks);
-        for (int core = 0; core < HTLR_MAX_CORES; core++)
+        for (int core = 0; core < HTLR_MAX_CPU_CORES; core++)
             claims[core] += marks[core];
     }
     for (int rank = 0; rank < ranks; rank++) {
         mark(topology, bindings[rank], marks);
-        assert_at_most(fabs(htlr_core_share(marks, claims) - expected[rank]), 1e-12);
+        assert_at_most(fabs(htlr_cpu_share(marks, claims) - expected[rank]), 1e-12);
     }
     hwloc_topology_destroy(topology);
 }
@@ -58,7 +58,7 @@ static void a_machine_without_cores_uses_its_hardware_threads(void **state) {
 static void a_huge_machine_is_cut_short(void **state) {
     (void)state;
     check_shares("package:33 core:64 pu:1", 1, (const char *[]){"0-2111"},
-                 (double[]){HTLR_MAX_CORES});
+                 (double[]){HTLR_MAX_CPU_CORES});
 }
 
 static void check_caches(const char *machine, int64_t l1, int64_t l2) {

@@ -2,8 +2,8 @@
  * vectors are just longer real ones. */
 #include <math.h>
 
+#include "krylov/krylov.h"
 #include "parallel/collective.h"
-#include "solve/krylov.h"
 
 typedef struct cg {
     htlr_krylov *krylov;

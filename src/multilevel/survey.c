@@ -1,4 +1,4 @@
-#include "solve/survey.h"
+#include "multilevel/survey.h"
 
 #include <float.h>
 #include <math.h>

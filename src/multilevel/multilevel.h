@@ -6,11 +6,11 @@
  *     a sum               u = S r + C r, with the additive smoother.
  *
  * A cycle takes a tenth of the iterations where it works. The sum is definite wherever A is. */
-#ifndef HTLR_SOLVE_MULTILEVEL_H
-#define HTLR_SOLVE_MULTILEVEL_H
+#ifndef HTLR_MULTILEVEL_MULTILEVEL_H
+#define HTLR_MULTILEVEL_MULTILEVEL_H
 
-#include "solve/smoother.h"
-#include "solve/survey.h"
+#include "multilevel/smoother.h"
+#include "multilevel/survey.h"
 
 typedef struct htlr_multilevel htlr_multilevel;
 

@@ -1,5 +1,5 @@
 /* ScaLAPACK has no C headers, and aborts the job on a bad argument: none may reach it. */
-#include "parallel/scalapack.h"
+#include "dense/scalapack.h"
 
 #include <math.h>
 #include <string.h>

@@ -1,14 +1,14 @@
-#include "solve/smoother.h"
+#include "multilevel/smoother.h"
 
 #include <omp.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "base/numbers.h"
+#include "multilevel/windows.h"
 #include "parallel/collective.h"
 #include "parallel/redistribution.h"
 #include "solve/local_inverse.h"
-#include "solve/windows.h"
 #include "tensor/lapack.h"
 
 void dgemv_(const char *, const int *, const int *, const double *, const double *, const int *,
@@ -19,7 +19,7 @@ enum { BATCH = 96 };
 
 /* By dimension. Windows have 64, 256 and 512 cells; the additive smoother, whose cost goes with the
  * square of that, takes half the overlap. */
-static const int CORES[] = {0, 32, 8, 4};
+static const int TILES[] = {0, 32, 8, 4};
 
 struct htlr_smoother {
     htlr_windows windows;
@@ -54,7 +54,7 @@ static int64_t length_of(const htlr_smoother *s, const htlr_region *cells) {
 }
 
 static int64_t matrix_size(const htlr_smoother *s, const htlr_family *family) {
-    return length_of(s, &family->core) * length_of(s, &s->windows.window);
+    return length_of(s, &family->tile) * length_of(s, &s->windows.window);
 }
 
 static int64_t count_matrices(const htlr_smoother *s, const htlr_family *family) {
@@ -155,10 +155,10 @@ static htlr_status invert_once(workshop *shop, htlr_operator *op) {
     place_sites(shop, (htlr_index){{0}}, model, shop->inverters->sites);
     HTLR_TRY(htlr_invert_window(shop->inverters, window, inverse));
     for (int f = 0; f < s->windows.count; f++) {
-        const htlr_region *core = &s->windows.families[f].core;
-        for (int64_t i = 0; i < htlr_region_size(core); i++)
+        const htlr_region *tile = &s->windows.families[f].tile;
+        for (int64_t i = 0; i < htlr_region_size(tile); i++)
             memcpy(s->rows[f] + i * row,
-                   inverse + htlr_region_place(window, htlr_region_index(core, i)) * row,
+                   inverse + htlr_region_place(window, htlr_region_index(tile, i)) * row,
                    row * sizeof *inverse);
     }
     return HTLR_OK;
@@ -178,7 +178,7 @@ static htlr_status invert_each(const workshop *shop) {
             place_sites(shop, htlr_window_corner(&s->windows, family, member), (htlr_site){0},
                         inverter->sites);
             htlr_failure_record(&failure,
-                                htlr_invert_window(inverter, &family->core,
+                                htlr_invert_window(inverter, &family->tile,
                                                    s->rows[f] + member * matrix_size(s, family)));
         }
     }
@@ -186,14 +186,14 @@ static htlr_status invert_each(const workshop *shop) {
 }
 
 static void lay_out(htlr_smoother *s, const htlr_operator *op, bool additive) {
-    const int core = CORES[op->grid.dim];
+    const int tile = TILES[op->grid.dim];
     htlr_windows *windows = &s->windows;
-    htlr_windows_lay_out(&op->grid, &op->subdomain, core, core / (additive ? 4 : 2), windows);
+    htlr_windows_lay_out(&op->grid, &op->subdomain, tile, tile / (additive ? 4 : 2), windows);
     s->weight = 1;
     for (int axis = 0; axis < HTLR_AXES && additive; axis++)
-        s->weight *= (double)windows->core[axis] / (double)windows->window.upper[axis];
+        s->weight *= (double)windows->tile[axis] / (double)windows->window.upper[axis];
     for (int f = 0; f < windows->count && additive; f++)
-        windows->families[f].core = windows->window;
+        windows->families[f].tile = windows->window;
 }
 
 static htlr_status build(workshop *shop, htlr_operator *op, const htlr_partition *partition,
@@ -273,8 +273,8 @@ static void smooth_batch(const htlr_smoother *s, int f, bool adjoint, int64_t fi
                          const double *in, double *out) {
     const htlr_family *family = &s->windows.families[f];
     const htlr_region *window = &s->windows.window;
-    const htlr_region *read = adjoint ? &family->core : window;
-    const htlr_region *written = adjoint ? window : &family->core;
+    const htlr_region *read = adjoint ? &family->tile : window;
+    const htlr_region *written = adjoint ? window : &family->tile;
     const int inner = (int)length_of(s, read), outer = (int)length_of(s, written);
     double *data = s->scratch + length_of(s, window) * 2 * BATCH * omp_get_thread_num();
     double *results = data + length_of(s, window) * BATCH;
@@ -286,7 +286,7 @@ static void smooth_batch(const htlr_smoother *s, int f, bool adjoint, int64_t fi
     if (s->alike) {
         htlr_gemm(false, !adjoint, count, outer, inner, data, s->rows[f], results);
     } else {
-        const int rows = (int)length_of(s, &family->core), columns = (int)length_of(s, window);
+        const int rows = (int)length_of(s, &family->tile), columns = (int)length_of(s, window);
         const int one = 1;
         const double unit = 1, zero = 0;
         for (int i = 0; i < count; i++)

@@ -1,22 +1,22 @@
-#include "solve/multilevel.h"
+#include "multilevel/multilevel.h"
 
 #include <stdlib.h>
 
+#include "dense/dense.h"
+#include "krylov/vectors.h"
 #include "parallel/collective.h"
-#include "solve/dense.h"
 #include "solve/levels.h"
-#include "solve/vectors.h"
 
-typedef struct stage {
+typedef struct level_state {
     htlr_smoother *smoother;
     double *r, *u, *defect;
-} stage;
+} level_state;
 
 struct htlr_multilevel {
     htlr_operator *op;
     bool symmetric, additive;
     htlr_levels levels;
-    stage stages[HTLR_MAX_GRIDS];
+    level_state states[HTLR_MAX_GRIDS];
     htlr_dense *bottom;
     double *held;                       /* a vector in the caller's layout */
     int64_t for_smoothers, spare_bytes; /* memory that is left before them, and after */
@@ -41,8 +41,8 @@ htlr_status htlr_multilevel_create(htlr_operator *op, bool symmetric,
 
 static void drop_smoothers(htlr_multilevel *m) {
     for (int level = 0; level < m->levels.count; level++) {
-        htlr_smoother_destroy(m->stages[level].smoother);
-        m->stages[level].smoother = NULL;
+        htlr_smoother_destroy(m->states[level].smoother);
+        m->states[level].smoother = NULL;
     }
 }
 
@@ -80,9 +80,9 @@ htlr_status htlr_multilevel_coarsen(htlr_multilevel *multilevel, const htlr_surv
     HTLR_TRY(htlr_levels_coarsen(survey, &m->for_smoothers, &m->levels));
     for (int level = 0; level < m->levels.count; level++) {
         const int64_t length = space_of(m, level).length;
-        m->stages[level].r = HTLR_TAKE(&m->arena, length, double);
-        m->stages[level].u = HTLR_TAKE(&m->arena, length, double);
-        m->stages[level].defect = HTLR_TAKE(&m->arena, length, double);
+        m->states[level].r = HTLR_TAKE(&m->arena, length, double);
+        m->states[level].u = HTLR_TAKE(&m->arena, length, double);
+        m->states[level].defect = HTLR_TAKE(&m->arena, length, double);
     }
     m->held = HTLR_TAKE(&m->arena, m->op->unknowns->local_size * m->levels.reals, double);
     HTLR_TRY(htlr_agree(m->op->placement.comm, m->arena.status));
@@ -101,7 +101,7 @@ htlr_status htlr_multilevel_smooth_by(htlr_multilevel *multilevel, htlr_smoothin
     for (int level = 0; level + 1 < m->levels.count && status == HTLR_OK; level++) {
         htlr_grid_level *grid = &m->levels.grids[level];
         status = htlr_smoother_create(&grid->op, &grid->partition, m->levels.reals, smoothing,
-                                      &m->spare_bytes, &m->stages[level].smoother);
+                                      &m->spare_bytes, &m->states[level].smoother);
     }
     htlr_blas_threads(blas_threads);
     return status;
@@ -110,7 +110,7 @@ htlr_status htlr_multilevel_smooth_by(htlr_multilevel *multilevel, htlr_smoothin
 /* defect = r - A u */
 static htlr_status find_defect(htlr_multilevel *m, int level, const double *r, const double *u) {
     const htlr_space space = space_of(m, level);
-    double *defect = m->stages[level].defect;
+    double *defect = m->states[level].defect;
     const htlr_application product = {
         HTLR_FORWARD, space.reals == 2 ? HTLR_COMPLEX : HTLR_REAL, 1, 1, 0, u, defect};
     HTLR_TRY(htlr_operator_multiply(&m->levels.grids[level].op, &product));
@@ -124,7 +124,7 @@ static htlr_status cycle(htlr_multilevel *m, int level, const double *r, double 
         return htlr_dense_solve(m->bottom, space.reals, r, u);
 
     htlr_restriction *restriction = m->levels.grids[level].to_coarser;
-    const stage *here = &m->stages[level], *below = here + 1;
+    const level_state *here = &m->states[level], *below = here + 1;
     htlr_combine(&space, 0, NULL, 0, NULL, u);
     HTLR_TRY(htlr_smooth(here->smoother, false, r, u));
     if (!m->additive)
@@ -156,7 +156,7 @@ static void rescale(const htlr_multilevel *m, htlr_coefficient which, const doub
 
 static htlr_status apply_to_held(htlr_multilevel *m, int reals, const double *r, double *z) {
     const int own = m->levels.reals;
-    const stage *top = m->stages;
+    const level_state *top = m->states;
     const bool any = m->op->unknowns->local_size > 0;
     if (!m->op->unknowns->to_grid && !m->levels.unscaled && reals == own && r != z)
         return cycle(m, 0, r, z);

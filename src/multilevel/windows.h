@@ -1,32 +1,32 @@
-/* The overlapping boxes of a Schwarz method. The grid is tiled by cores, and each core lies in a
+/* The overlapping boxes of a Schwarz method. The grid is cut into tiles, and each tile lies in a
  * window that reaches some cells beyond it. At the boundary a window is moved inwards instead of
  * being cut, so all windows have one shape. A window belongs to the rank that holds the first cell
- * of its core, and so none depends on the number of ranks. */
-#ifndef HTLR_SOLVE_WINDOWS_H
-#define HTLR_SOLVE_WINDOWS_H
+ * of its tile, and so none depends on the number of ranks. */
+#ifndef HTLR_MULTILEVEL_WINDOWS_H
+#define HTLR_MULTILEVEL_WINDOWS_H
 
 #include "geometry/grid.h"
 
 /* Along an axis: the first window, even ones, odd ones, and the last two. */
 enum { HTLR_WINDOW_KINDS = 5, HTLR_MAX_FAMILIES = 125 };
 
-/* Windows that do not overlap, and whose cores lie alike in them. */
+/* Windows that do not overlap, and whose tiles lie alike in them. */
 typedef struct htlr_family {
-    htlr_region core;    /* from the window's corner */
+    htlr_region tile;    /* from the window's corner */
     htlr_index first;    /* the first window's corner */
-    htlr_region members; /* from zero; neighbours are two cores apart */
+    htlr_region members; /* from zero; neighbours are two tiles apart */
 } htlr_family;
 
 typedef struct htlr_windows {
-    int64_t core[HTLR_AXES];
+    int64_t tile[HTLR_AXES];
     htlr_region window; /* from zero */
     htlr_region hull;   /* of this rank's windows */
     int count;
     htlr_family families[HTLR_MAX_FAMILIES];
 } htlr_windows;
 
-/* `overlap` is at most half of `core`. */
-void htlr_windows_lay_out(const htlr_grid *grid, const htlr_region *subdomain, int core,
+/* `overlap` is at most half of `tile`. */
+void htlr_windows_lay_out(const htlr_grid *grid, const htlr_region *subdomain, int tile,
                           int overlap, htlr_windows *windows);
 
 htlr_index htlr_window_corner(const htlr_windows *windows, const htlr_family *family,

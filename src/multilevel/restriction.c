@@ -1,6 +1,6 @@
 /* A rank works between its fine subdomain and the coarse cells that cover it, so only coarse values
  * travel. */
-#include "solve/restriction.h"
+#include "multilevel/restriction.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -12,15 +12,15 @@
 enum { FEWEST_FOR_THREADS = 1 << 14 };
 
 /* Along one axis, a fine cell lies in the coarse cell `parent`, but for `spill` in the next. */
-typedef struct lineage {
+typedef struct parentage {
     int64_t parent;
     double spill;
-} lineage;
+} parentage;
 
 struct htlr_restriction {
     int reals, threads;
     int64_t fine[HTLR_AXES], cover[HTLR_AXES]; /* sides; indices below count from their corners */
-    lineage *lineages[HTLR_AXES];
+    parentage *parentages[HTLR_AXES];
     int64_t *first_child[HTLR_AXES]; /* the first fine cell that reaches into each coarse one */
     double ratio;                    /* of the volumes of a fine and a coarse cell */
     int64_t coarse_length;
@@ -29,24 +29,24 @@ struct htlr_restriction {
     htlr_arena arena;
 };
 
-static lineage lineage_of(int64_t cell, int64_t fine, int64_t coarse) {
+static parentage parentage_of(int64_t cell, int64_t fine, int64_t coarse) {
     const __int128 start = (__int128)cell * coarse;
     const int64_t beyond = (int64_t)(start % fine) + coarse - fine;
-    return (lineage){(int64_t)(start / fine), (double)htlr_max(beyond, 0) / (double)coarse};
+    return (parentage){(int64_t)(start / fine), (double)htlr_max(beyond, 0) / (double)coarse};
 }
 
 static void trace_axis(htlr_restriction *r, int axis, int64_t lower, int64_t fine, int64_t coarse,
                        htlr_region *cover) {
-    const lineage last = lineage_of(lower + r->fine[axis] - 1, fine, coarse);
-    cover->lower[axis] = lineage_of(lower, fine, coarse).parent;
+    const parentage last = parentage_of(lower + r->fine[axis] - 1, fine, coarse);
+    cover->lower[axis] = parentage_of(lower, fine, coarse).parent;
     cover->upper[axis] = last.parent + 1 + (last.spill > 0);
     r->cover[axis] = htlr_region_side(cover, axis);
-    lineage *lineages = r->lineages[axis] = HTLR_TAKE(&r->arena, r->fine[axis], lineage);
+    parentage *parentages = r->parentages[axis] = HTLR_TAKE(&r->arena, r->fine[axis], parentage);
     int64_t *first = r->first_child[axis] = HTLR_TAKE(&r->arena, r->cover[axis], int64_t);
-    for (int64_t i = r->fine[axis] - 1; i >= 0 && lineages && first; i--) {
-        lineages[i] = lineage_of(lower + i, fine, coarse);
-        lineages[i].parent -= cover->lower[axis];
-        first[lineages[i].parent] = first[lineages[i].parent + (lineages[i].spill > 0)] = i;
+    for (int64_t i = r->fine[axis] - 1; i >= 0 && parentages && first; i--) {
+        parentages[i] = parentage_of(lower + i, fine, coarse);
+        parentages[i].parent -= cover->lower[axis];
+        first[parentages[i].parent] = first[parentages[i].parent + (parentages[i].spill > 0)] = i;
     }
 }
 
@@ -97,7 +97,7 @@ void htlr_restriction_destroy(htlr_restriction *restriction) {
 static double share(const htlr_restriction *r, int axis, int64_t i, int64_t j) {
     if (i >= r->fine[axis])
         return 0;
-    const lineage cell = r->lineages[axis][i];
+    const parentage cell = r->parentages[axis][i];
     return j == cell.parent ? 1 - cell.spill : (j == cell.parent + 1 ? cell.spill : 0);
 }
 
@@ -106,7 +106,7 @@ static void restrict_line(const htlr_restriction *r, double weight, const double
     const int reals = r->reals;
     for (int part = 0; part < reals; part++)
         for (int64_t i = 0; i < r->fine[2]; i++) {
-            const lineage cell = r->lineages[2][i];
+            const parentage cell = r->parentages[2][i];
             const double value = weight * fine[i * reals + part];
             coarse[cell.parent * reals + part] += (1 - cell.spill) * value;
             if (cell.spill > 0)
@@ -119,7 +119,7 @@ static void prolong_line(const htlr_restriction *r, double weight, const double 
     const int reals = r->reals;
     for (int part = 0; part < reals; part++)
         for (int64_t i = 0; i < r->fine[2]; i++) {
-            const lineage cell = r->lineages[2][i];
+            const parentage cell = r->parentages[2][i];
             double value = coarse[cell.parent * reals + part];
             if (cell.spill > 0)
                 value += cell.spill * (coarse[(cell.parent + 1) * reals + part] - value);
@@ -150,8 +150,8 @@ htlr_status htlr_restriction_up(htlr_restriction *restriction, const double *coa
 #pragma omp parallel for num_threads(r->threads)
     for (int64_t line = 0; line < r->fine[0] * r->fine[1]; line++) {
         const int64_t i0 = line / r->fine[1], i1 = line % r->fine[1];
-        for (int64_t j0 = r->lineages[0][i0].parent; share(r, 0, i0, j0) > 0; j0++)
-            for (int64_t j1 = r->lineages[1][i1].parent; share(r, 1, i1, j1) > 0; j1++)
+        for (int64_t j0 = r->parentages[0][i0].parent; share(r, 0, i0, j0) > 0; j0++)
+            for (int64_t j1 = r->parentages[1][i1].parent; share(r, 1, i1, j1) > 0; j1++)
                 prolong_line(r, share(r, 0, i0, j0) * share(r, 1, i1, j1),
                              r->covering + (j0 * r->cover[1] + j1) * r->cover[2] * r->reals,
                              fine + line * r->fine[2] * r->reals);

@@ -1,4 +1,4 @@
-#include "solve/krylov.h"
+#include "krylov/krylov.h"
 
 #include "parallel/collective.h"
 

@@ -3,8 +3,8 @@
 #include <float.h>
 #include <math.h>
 
+#include "krylov/krylov.h"
 #include "parallel/collective.h"
-#include "solve/krylov.h"
 
 typedef struct gmres {
     htlr_krylov *krylov;

@@ -1,6 +1,6 @@
 /* Distributed vectors, real or complex, and the threaded loops that Krylov methods run on them. */
-#ifndef HTLR_SOLVE_VECTORS_H
-#define HTLR_SOLVE_VECTORS_H
+#ifndef HTLR_KRYLOV_VECTORS_H
+#define HTLR_KRYLOV_VECTORS_H
 
 #include <complex.h>
 

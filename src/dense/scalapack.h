@@ -1,7 +1,7 @@
 /* A square matrix in ScaLAPACK's block-cyclic layout, and its LU factors. Vectors are short beside
  * the matrix, so every rank holds them whole. */
-#ifndef HTLR_PARALLEL_SCALAPACK_H
-#define HTLR_PARALLEL_SCALAPACK_H
+#ifndef HTLR_DENSE_SCALAPACK_H
+#define HTLR_DENSE_SCALAPACK_H
 
 #include "base/arena.h"
 #include "parallel/placement.h"

@@ -1,4 +1,4 @@
-#include "solve/vectors.h"
+#include "krylov/vectors.h"
 
 #include <math.h>
 #include <string.h>

@@ -1,11 +1,11 @@
 /* Krylov methods on any linear map. All ranks take the same branches, as each depends on reduced
  * values alone. */
-#ifndef HTLR_SOLVE_KRYLOV_H
-#define HTLR_SOLVE_KRYLOV_H
+#ifndef HTLR_KRYLOV_KRYLOV_H
+#define HTLR_KRYLOV_KRYLOV_H
 
 #include "base/arena.h"
 #include "htlr/solve.h"
-#include "solve/vectors.h"
+#include "krylov/vectors.h"
 
 /* Collective. y = the map of x, a different array, both with `reals` doubles an entry. */
 typedef htlr_status (*htlr_map_fn)(void *context, int reals, const double *x, double *y);

@@ -1,6 +1,6 @@
 /* An operator's exact matrix, assembled and factored. */
-#ifndef HTLR_SOLVE_DENSE_H
-#define HTLR_SOLVE_DENSE_H
+#ifndef HTLR_DENSE_DENSE_H
+#define HTLR_DENSE_DENSE_H
 
 #include "operator/operator.h"
 

@@ -1,13 +1,13 @@
-#include "solve/dense.h"
+#include "dense/dense.h"
 
 #include <inttypes.h>
 #include <limits.h>
 #include <stdlib.h>
 #include <string.h>
 
+#include "dense/scalapack.h"
 #include "operator/exact.h"
 #include "parallel/collective.h"
-#include "parallel/scalapack.h"
 
 struct htlr_dense {
     htlr_cyclic factors;

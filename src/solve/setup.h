@@ -1,0 +1,41 @@
+/* What is built once for an operator and a method, and serves every right-hand side. */
+#ifndef HTLR_SOLVE_SETUP_H
+#define HTLR_SOLVE_SETUP_H
+
+#include "dense/dense.h"
+#include "krylov/krylov.h"
+#include "multilevel/multilevel.h"
+
+/* Starts zeroed. */
+typedef struct htlr_setup {
+    /* It holds for these, and for that revision of the operator, which is -1 after a failure. */
+    htlr_operator *op;
+    htlr_solve_method method;
+    htlr_preconditioner preconditioner;
+    int64_t revision;
+
+    int restart; /* of GMRES, as last asked for */
+    htlr_survey survey;
+    htlr_dense *dense;
+    htlr_multilevel *multilevel;
+    char why_plain[HTLR_MESSAGE_SIZE]; /* where a preconditioner was wanted, why there is none */
+    double *volumes;                   /* of a mesh's cells, in whose inner product CG works */
+    htlr_arena arena;
+} htlr_setup;
+
+/* Collective. Sets up unless that is done. HTLR_ERROR_CONVERGENCE says that the method cannot
+ * solve this operator, and leaves a set-up with no preconditioner, to measure residuals with. */
+htlr_status htlr_setup_update(htlr_setup *setup, htlr_operator *op, htlr_solve_method method,
+                              htlr_preconditioner preconditioner, int restart);
+
+/* Collective. Safe after the operator is gone, and after MPI_Finalize. */
+void htlr_setup_release(htlr_setup *setup);
+
+/* Collective. The iteration within the memory that is left. The caller says when it ends. */
+htlr_status htlr_setup_krylov(htlr_setup *setup, int reals, htlr_krylov *krylov);
+
+static inline htlr_krylov_fn *htlr_setup_iteration(const htlr_setup *setup) {
+    return setup->method == HTLR_CG ? htlr_cg : htlr_gmres;
+}
+
+#endif
