@@ -6,7 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "io/decimal.h"
+#include "base/decimal.h"
 
 htlr_status htlr_gmsh_fail_at(const char *name, bool binary, int64_t place) {
     return HTLR_FAIL(HTLR_ERROR_INPUT, "%s, %s %" PRId64 ": %s", name, binary ? "byte" : "line",

@@ -8,8 +8,8 @@
 #include <sys/stat.h>
 
 #include "base/numbers.h"
-#include "io/access.h"
 #include "io/share.h"
+#include "parallel/access.h"
 #include "parallel/collective.h"
 #include "parallel/communicator.h"
 

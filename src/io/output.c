@@ -9,7 +9,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "io/decimal.h"
+#include "base/decimal.h"
 #include "parallel/collective.h"
 
 static htlr_status fail(const htlr_output *output, const char *why) {

@@ -8,7 +8,7 @@
 
 #include <limits.h>
 
-#include "io/access.h"
+#include "parallel/access.h"
 
 typedef struct htlr_output {
     MPI_Comm comm;

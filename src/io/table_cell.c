@@ -3,7 +3,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "io/decimal.h"
+#include "base/decimal.h"
 
 static bool is_digit(char c) {
     return c >= '0' && c <= '9';

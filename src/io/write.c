@@ -1,8 +1,8 @@
 /* Vectors as .npy, as text, and as VTK's image data. */
 #include <inttypes.h>
 
+#include "base/decimal.h"
 #include "base/numbers.h"
-#include "io/decimal.h"
 #include "io/input.h"
 #include "io/output.h"
 #include "io/share.h"

@@ -2,8 +2,8 @@
  *
  * Data reach a rank in long contiguous runs before they get here, so each rank reads and writes on
  * its own. A rank that cannot see the file then fails alone, and no other waits for it in MPI. */
-#ifndef HTLR_IO_ACCESS_H
-#define HTLR_IO_ACCESS_H
+#ifndef HTLR_PARALLEL_ACCESS_H
+#define HTLR_PARALLEL_ACCESS_H
 
 #include <mpi.h>
 #include <stdint.h>

@@ -1,4 +1,4 @@
-#include "io/access.h"
+#include "parallel/access.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -1,6 +1,6 @@
 /* Numbers as text with a decimal point, whatever locale the host has set. */
-#ifndef HTLR_IO_DECIMAL_H
-#define HTLR_IO_DECIMAL_H
+#ifndef HTLR_BASE_DECIMAL_H
+#define HTLR_BASE_DECIMAL_H
 
 #include <stdarg.h>
 #include <stddef.h>
