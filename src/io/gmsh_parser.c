@@ -94,6 +94,46 @@ static void read_section_counts(htlr_gmsh_parser *parser) {
     }
 }
 
+static void note_ghost_entity(htlr_gmsh_parser *parser, int64_t tag) {
+    const int runs = parser->ghost_runs;
+    if (runs > 0 && tag == parser->ghosts[runs - 1].last + 1) {
+        parser->ghosts[runs - 1].last = tag;
+    } else if (runs < HTLR_GMSH_GHOST_RUNS && tag < INT32_MAX) {
+        parser->ghosts[runs].first = parser->ghosts[runs].last = tag;
+        parser->ghost_runs++;
+    } else {
+        htlr_gmsh_fail(&parser->stream, "the tags of the ghost entities are too large or too "
+                                        "scattered: save the mesh without ghost cells");
+    }
+}
+
+/* The file of one partition lists its ghost cells in $Elements like its own. Only the start of
+ * $PartitionedEntities tells them apart. Each dimension has its own tags, and ghosts have the
+ * highest. */
+static void read_ghost_entities(htlr_gmsh_parser *parser) {
+    htlr_gmsh_stream *in = &parser->stream;
+    if (in->binary)
+        htlr_gmsh_end_line(in);
+    (void)htlr_gmsh_size(in, "the number of partitions");
+    const int64_t count = htlr_gmsh_size(in, "the number of ghost entities");
+    parser->ghost_dim = parser->ghost_runs = 0;
+    for (int64_t i = 0; i < count && in->status == HTLR_OK; i++) {
+        note_ghost_entity(parser, htlr_gmsh_int(in, "a ghost entity's tag"));
+        (void)htlr_gmsh_int(in, "a ghost entity's partition");
+    }
+    for (int dim = 0; dim <= 3; dim++)
+        if (htlr_gmsh_size(in, "a number of entities") > 0)
+            parser->ghost_dim = dim;
+    htlr_gmsh_skip(in);
+}
+
+static bool is_ghost_entity(const htlr_gmsh_parser *parser, int64_t dim, int64_t tag) {
+    for (int i = 0; i < parser->ghost_runs && dim >= parser->ghost_dim; i++)
+        if (tag >= parser->ghosts[i].first && tag <= parser->ghosts[i].last)
+            return true;
+    return false;
+}
+
 static void enter_section(htlr_gmsh_parser *parser) {
     htlr_gmsh_stream *in = &parser->stream;
     if (!htlr_gmsh_enter(in)) {
@@ -111,6 +151,8 @@ static void enter_section(htlr_gmsh_parser *parser) {
             read_format(parser);
     } else if (!strcmp(in->section, "NOD")) {
         htlr_gmsh_fail(in, "Gmsh format version 1 is not read, only 2.2 and 4.1");
+    } else if (parser->version == 4 && !strcmp(in->section, "PartitionedEntities")) {
+        read_ghost_entities(parser);
     } else if (!nodes && strcmp(in->section, "Elements") != 0) {
         htlr_gmsh_skip(in);
     } else if (!parser->version) {
@@ -151,7 +193,7 @@ static void enter_block(htlr_gmsh_parser *parser) {
         const int64_t dim = htlr_gmsh_int(in, "a block's dimension");
         if (dim < 0 || dim > 3)
             htlr_gmsh_fail(in, "a block has the dimension %" PRId64, dim);
-        (void)htlr_gmsh_int(in, "a block's entity");
+        parser->ghost_block = is_ghost_entity(parser, dim, htlr_gmsh_int(in, "a block's entity"));
         parser->type = htlr_gmsh_int(in, nodes ? "0 or 1" : "an element type");
         parser->parameters = parser->type ? dim : 0;
         parser->in_block = htlr_gmsh_size(in, "a block's size");
@@ -214,6 +256,8 @@ static bool read_element(htlr_gmsh_parser *parser, htlr_gmsh_element *element) {
         if (i < shape->corners)
             element->node[i] = node;
     }
+    if (parser->ghost_block)
+        return false;
     element->dim = (int16_t)shape->dim;
     element->corners = (int16_t)shape->corners;
     element->curved = nodes > shape->corners;

@@ -12,7 +12,7 @@ endif()
 
 find_program(GMSH gmsh)
 if(GMSH)
-  foreach(geometry plate solid others)
+  foreach(geometry plate solid others parts)
     add_test(NAME gmsh_makes_${geometry}
              COMMAND ${GMSH} -v 1 -setstring out ${CMAKE_CURRENT_BINARY_DIR}
                      ${CMAKE_CURRENT_SOURCE_DIR}/${geometry}.geo -parse_and_exit)

@@ -12,6 +12,8 @@
 #define HEADER_2 "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n"
 #define HEADER_4 "$MeshFormat\n4.1 0 8\n$EndMeshFormat\n"
 #define NODES_2 "$Nodes\n5\n70 0 0 5\n3 2 0 5\n12 2 1 5\n900 0 3 5\n8 4 0 5\n$EndNodes\n"
+#define NODES_4                                                                                    \
+    "$Nodes\n1 5 3 900\n2 1 0 5\n70 3 12 900 8\n0 0 0\n2 0 0\n2 1 0\n0 3 0\n4 0 0\n$EndNodes\n"
 #define ELEMENTS(count, lines) "$Elements\n" #count "\n" lines "$EndElements\n"
 
 typedef struct summary {
@@ -90,6 +92,57 @@ static htlr_status read_bytes(const char *bytes, size_t size, htlr_mesh **mesh) 
     return status;
 }
 
+static size_t append_file(const char *path, char *bytes, size_t size, size_t room) {
+    FILE *file = fopen(path, "rb");
+    assert_non_null(file);
+    size += fread(bytes + size, 1, room - size, file);
+    assert_true(feof(file));
+    (void)fclose(file);
+    return size;
+}
+
+/* Adds the mesh to the sums, destroys it, and returns the number of its cells. */
+static int64_t add_up(htlr_mesh *mesh, summary *sums) {
+    const summary got = summarise(mesh);
+    const int64_t cells = htlr_mesh_global_size(mesh);
+    sums->volume += got.volume;
+    for (int k = 0; k < 3; k++)
+        sums->moment[k] += got.moment[k];
+    htlr_mesh_destroy(mesh);
+    return cells;
+}
+
+/* The whole file, the partitions' files between them, and those joined end to end. */
+static void counts_no_ghost_cell(void **state) {
+    (void)state;
+    static char joined[1 << 17];
+    for (int kind = 0; kind < 12; kind++) {
+        const int dim = 2 + kind / 6, form = kind % 6;
+        char path[64];
+        htlr_mesh *mesh = NULL;
+        summary sums[3] = {0};
+        int64_t cells[3] = {0};
+        size_t size = 0;
+        (void)snprintf(path, sizeof path, "parts-%d-%d.msh", dim, form);
+        assert_ok(htlr_mesh_read(MPI_COMM_WORLD, path, &mesh));
+        cells[0] = add_up(mesh, &sums[0]);
+        for (int part = 1; part <= 3; part++) {
+            (void)snprintf(path, sizeof path, "parts-%d-%d_%d.msh", dim, form, part);
+            assert_ok(htlr_mesh_read(MPI_COMM_WORLD, path, &mesh));
+            cells[1] += add_up(mesh, &sums[1]);
+            size = append_file(path, joined, size, sizeof joined);
+        }
+        assert_ok(read_bytes(joined, size, &mesh));
+        cells[2] = add_up(mesh, &sums[2]);
+        for (int way = 0; way < 3; way++) {
+            assert_int_equal(cells[way], dim == 2 ? 72 : 64);
+            assert_at_most(fabs(sums[way].volume - 1), 1e-11);
+            for (int k = 0; k < dim; k++)
+                assert_at_most(fabs(sums[way].moment[k] - 0.5), 1e-11);
+        }
+    }
+}
+
 /* A triangle of area 3, then one of area 1. */
 static void check_two_triangles(const char *bytes, size_t size) {
     htlr_mesh *mesh = NULL;
@@ -111,7 +164,15 @@ static void reads_odd_text(void **state) {
         HEADER_4 "$Nodes\n3 4 3 900\n0 1 0 0\n1 1 1 2\n900\n3\n0 3. 0 .5\n+2e0 0 0 1\n"
                  "2 1 0 2\n70\n12\n0 0 0\n2 1 0\n$EndNodes\n"
                  "$Elements\n2 1 9 9\n3 1 4 0\n2 1 2 1\n9 70 12 900\n$EndElements\n"
-                 "$Elements\n1 1 2 2\n2 1 2 1\n2 70 3 12\n$EndElements"};
+                 "$Elements\n1 1 2 2\n2 1 2 1\n2 70 3 12\n$EndElements",
+        /* Surfaces 4, 5 and 7 are ghosts, and 6 is not. */
+        HEADER_4
+        "$PartitionedEntities\n3\n3\n4 1\n5 2\n7 3\n0 0 1 0\n$EndPartitionedEntities\n" NODES_4
+        "$Elements\n3 4 1 9\n2 5 2 1\n1 3 8 12\n2 6 2 2\n9 70 12 900\n2 70 3 12\n"
+        "2 7 2 1\n3 8 900 12\n$EndElements\n",
+        /* Volume 6 is a ghost, and surface 6 is not. */
+        HEADER_4 "$PartitionedEntities\n2\n1\n6 1\n0 0 1 1\n$EndPartitionedEntities\n" NODES_4
+                 "$Elements\n1 2 2 9\n2 6 2 2\n9 70 12 900\n2 70 3 12\n$EndElements\n"};
     for (size_t i = 0; i < sizeof files / sizeof *files; i++)
         check_two_triangles(files[i], strlen(files[i]));
 }
@@ -197,6 +258,8 @@ static void names_the_cause_and_the_place(void **state) {
         {HEADER_2 "$Nodes\n1\n3 1e999 0 0\n", "coordinate"},
         {HEADER_4 "$Nodes\n1 1 1 1\n2 1 0 2\n", "hold more than its header says"},
         {HEADER_4 "$Nodes\n0 1 1 1\n$EndNodes\n", "hold less than its header says"},
+        {HEADER_4 "$PartitionedEntities\n2\n2\n4 1\n$End\n", "expected a ghost entity's tag"},
+        {HEADER_4 "$PartitionedEntities\n2\n1\n9223372036854775807 1\n", "without ghost cells"},
         {"$MeshFormat\n2.1 0 8\n$EndMeshFormat\n", "version 2.1"},
         {"$MeshFormat\n4.1 1 16\n", "data size is 16"},
         {"(0 \"Fluent\")\n", "expected $MeshFormat"}};
@@ -221,6 +284,7 @@ static void names_the_cause_and_the_place(void **state) {
 int main(void) {
     const struct CMUnitTest tests[] = {cmocka_unit_test(reads_every_form_that_gmsh_writes),
                                        cmocka_unit_test(shares_a_large_file_evenly),
+                                       cmocka_unit_test(counts_no_ghost_cell),
                                        cmocka_unit_test(reads_odd_text),
                                        cmocka_unit_test(reads_both_sizes_and_byte_orders),
                                        cmocka_unit_test(refuses_every_truncation),
