@@ -11,6 +11,9 @@
 
 enum { QUOTED = 40, FAULT = 300 };
 
+#define PANDAS "in pandas, save with header=False, index=False"
+#define ROW_NUMBERS "the first column seems to number the rows; leave it out (" PANDAS ")"
+
 /* What the numbers so far show about how the file was written. */
 typedef struct habits {
     char separator; /* ',', ';', '|', or ' ' for spaces and tabs */
@@ -25,10 +28,15 @@ typedef struct habits {
 
 /* A line's faults count only once it is known not to be a title. */
 typedef struct line {
-    int64_t cells, words, indent;
+    int64_t number; /* in the file; 0 for no line */
+    int64_t cells, words, numbers, indent;
+    int64_t in_place; /* cells that are their own index, as in 0,1,2 */
+    int64_t index;    /* the first cell if it is digits alone, or else -1 */
+    int64_t trailing; /* separators after the last cell */
     int64_t fault_column;
     char fault[FAULT];
     bool commented;
+    bool joined; /* a word has a comma in it, as in x,y */
     habits habits;
 } line;
 
@@ -39,9 +47,13 @@ typedef struct reader {
     int64_t line_number;
     htlr_table table;
     habits habits;
-    int64_t indent;     /* the empty columns to the left of the table */
-    int64_t title_line; /* the last line of words above it, and why that is no row */
-    char title_fault[FAULT];
+    line first;    /* the table's first row */
+    line title;    /* the last line of words above it */
+    line labelled; /* the first of the last such lines that hold numbers and are equally long */
+    /* A line of separators alone since the last row or title; the first that a row as long follows.
+     */
+    int64_t hollow_line, hollow_cells, empty_row;
+    bool numbered;                        /* the first column counts the rows, from 0 or 1 */
     int64_t blank_line, inner_blank_line; /* the first after a row; the same, once a row follows */
     bool other_separators;                /* a semicolon or a tab stood between two numbers */
     htlr_table_sink sink;
@@ -169,12 +181,22 @@ static void take_cell(reader *r, line *l, const char *text, bool fits) {
         take_number(r, l, &cell, text);
     else if (cell.kind == HTLR_CELL_NOT_FINITE)
         note_fault(l, "'%.*s' is not a finite number", QUOTED, text);
+    else if (cell.kind == HTLR_CELL_MISSING)
+        note_fault(l, "'%.*s' marks a missing value; every cell needs a number", QUOTED, text);
     else
         note_fault(l, "'%.*s' is not a number%s", QUOTED, text,
                    cell.kind == HTLR_CELL_MALFORMED
                        ? "; save plain numbers, without thousands separators or units"
                        : "");
-    l->words += cell.kind == HTLR_CELL_WORD;
+    const char *comma = strchr(text, ',');
+    l->joined |= cell.kind == HTLR_CELL_WORD && comma && comma[1] && comma[1] != ' ';
+    /* Under a header, dashes rule it off or stand for no unit. */
+    l->words += cell.kind == HTLR_CELL_WORD || (*text == '-' && cell.kind == HTLR_CELL_MISSING &&
+                                                r->title.number && !r->table.rows);
+    l->numbers += cell.kind == HTLR_CELL_NUMBER;
+    l->in_place += cell.is_index && cell.value[0] == (double)l->cells;
+    if (l->cells == 0 && cell.is_index && cell.value[0] < 0x1p53)
+        l->index = (int64_t)cell.value[0];
     l->cells++;
 }
 
@@ -184,7 +206,7 @@ static bool starts_comment(const char *text) {
 }
 
 static void read_line(reader *r, line *l) {
-    *l = (line){.habits = r->habits};
+    *l = (line){.number = r->line_number, .index = -1, .habits = r->habits};
     int64_t moves = 0;
     while (!at_line_end(r)) {
         char separator = ' ', text[HTLR_CELL_TEXT];
@@ -204,6 +226,7 @@ static void read_line(reader *r, line *l) {
             moves = 0;
         }
     }
+    l->trailing = moves;
 }
 
 static htlr_status fail_at(const reader *r, int64_t column, const char *why) {
@@ -211,17 +234,33 @@ static htlr_status fail_at(const reader *r, int64_t column, const char *why) {
                      r->line_number, column, why);
 }
 
+static void take_title(reader *r, const line *l) {
+    r->title = *l;
+    r->hollow_line = 0;
+    if (l->numbers > 0 && l->cells != r->labelled.cells)
+        r->labelled = *l;
+}
+
+/* pandas and R start each row with its number, and give that column no name. */
+static bool has_row_numbers(const reader *r) {
+    return r->numbered && r->table.rows > 1 && r->title.number &&
+           r->title.cells == r->table.columns - 1;
+}
+
 static htlr_status take_line(reader *r, const line *l) {
     htlr_table *table = &r->table;
     if (l->cells == 0) {
         if (table->rows > 0 && !r->blank_line && !l->commented)
             r->blank_line = r->line_number;
+        if (l->trailing > 0 && !l->commented) {
+            r->hollow_line = r->line_number;
+            r->hollow_cells = l->trailing + 1;
+        }
         return HTLR_OK;
     }
     /* A title may hold a number or two; a row with one bad cell must not pass for a title. */
     if (table->rows == 0 && 2 * l->words >= l->cells) {
-        r->title_line = r->line_number;
-        memcpy(r->title_fault, l->fault, sizeof l->fault);
+        take_title(r, l);
         return HTLR_OK;
     }
     if (l->fault_column)
@@ -229,8 +268,12 @@ static htlr_status take_line(reader *r, const line *l) {
     if (table->rows == 0) {
         table->first_line = r->line_number;
         table->columns = l->cells;
-        r->indent = l->indent;
+        r->first = *l;
+        r->numbered = l->index == 0 || l->index == 1;
     }
+    if (table->rows == 1 && l->cells == table->columns + 1 && l->index == 0 &&
+        r->first.indent == l->indent + 1)
+        return fail_at(r, 1, ROW_NUMBERS);
     if (l->cells != table->columns) {
         htlr_set_message("%sthe line has %" PRId64 " value%s, but line %" PRId64 " has %" PRId64,
                          l->cells < table->columns ? "a cell is empty, or the file is truncated: "
@@ -238,11 +281,18 @@ static htlr_status take_line(reader *r, const line *l) {
                                                      "many: ",
                          l->cells, l->cells == 1 ? "" : "s", table->first_line, table->columns);
         const int64_t common = l->cells < table->columns ? l->cells : table->columns;
-        return fail_at(r, l->indent > r->indent ? r->indent + 1 : l->indent + common + 1,
+        return fail_at(r,
+                       l->indent > r->first.indent ? r->first.indent + 1 : l->indent + common + 1,
                        htlr_error_message());
     }
-    if (l->indent != r->indent && l->habits.separator && l->habits.separator != ' ')
+    if (l->indent != r->first.indent && l->habits.separator && l->habits.separator != ' ')
         return fail_at(r, 1, "the cell is empty here or on the first row, but not on both");
+    /* A spreadsheet pads the empty line below a title in the same way. */
+    const bool below_title = table->rows == 0 && r->title.number && r->title.cells != l->cells;
+    if (r->hollow_line && r->hollow_cells == l->cells && !below_title && !r->empty_row)
+        r->empty_row = r->hollow_line;
+    r->hollow_line = 0;
+    r->numbered &= l->index == r->first.index + table->rows;
     r->habits = l->habits;
     r->inner_blank_line = r->blank_line;
     table->is_complex = l->habits.is_complex;
@@ -252,9 +302,9 @@ static htlr_status take_line(reader *r, const line *l) {
 
 /* Adds to the message, as a row with a slip in it may have passed for a title. */
 static htlr_status mention_title(const reader *r, htlr_status status) {
-    if (r->title_line)
+    if (r->title.number)
         htlr_set_message("%s; line %" PRId64 " was taken for a header, as %s", htlr_error_message(),
-                         r->title_line, r->title_fault);
+                         r->title.number, r->title.fault);
     return status;
 }
 
@@ -279,6 +329,11 @@ static htlr_status read_table(reader *r, FILE *file) {
     if (r->stream.cut || ferror(file))
         return HTLR_FAIL(HTLR_ERROR_INPUT, "%s is truncated or unreadable at line %" PRId64,
                          r->name, r->line_number);
+    if (status == HTLR_OK && r->table.rows == 0 && r->labelled.number)
+        return HTLR_FAIL(HTLR_ERROR_INPUT,
+                         "%s, line %" PRId64 ", column %" PRId64
+                         ": %s; its numbers all have text beside them, so save them without it",
+                         r->name, r->labelled.number, r->labelled.fault_column, r->labelled.fault);
     if (status == HTLR_OK && r->table.rows == 0)
         return mention_title(r,
                              HTLR_FAIL(HTLR_ERROR_INPUT, "%s holds no line of numbers", r->name));
@@ -301,6 +356,52 @@ static htlr_status check_unambiguous(const reader *r) {
                          ": '%s' could be one number, or a row's number and its "
                          "value; save one column with decimal points",
                          r->name, h->doubt_line, h->doubt);
+    if (h->mark == ',' && r->table.columns == 1 && !r->table.commas_separate && r->title.joined)
+        return HTLR_FAIL(HTLR_ERROR_INPUT,
+                         "%s, line %" PRId64 ": '%s' could be one number, or two as line %" PRId64
+                         " has two cells; save one column with decimal points",
+                         r->name, h->doubt_line, h->doubt, r->title.number);
+    return HTLR_OK;
+}
+
+static bool would_fit(const htlr_array *array, int64_t rows, int64_t columns) {
+    htlr_array trial = {.grid = array->grid};
+    return htlr_array_match_table(&trial, rows, columns);
+}
+
+/* Whether the first row is 0,1,2 as pandas heads its columns, and the rest would do without it. */
+static bool may_be_headed(const reader *r, const htlr_array *array) {
+    return !r->title.number && r->first.in_place == r->table.columns &&
+           would_fit(array, r->table.rows - 1, r->table.columns);
+}
+
+/* A file may hold any number of vectors, so its shape cannot always tell where the rows start. */
+static htlr_status check_rows(const reader *r, const htlr_array *array) {
+    const htlr_table *table = &r->table;
+    const line *title = &r->title;
+    if (has_row_numbers(r) && array->vectors > 1)
+        return HTLR_FAIL(HTLR_ERROR_INPUT,
+                         "%s, line %" PRId64 ": " ROW_NUMBERS ", or give it a name in line %" PRId64
+                         " if it holds values",
+                         r->name, table->first_line, title->number);
+    if (may_be_headed(r, array))
+        return HTLR_FAIL(HTLR_ERROR_INPUT,
+                         "%s, line %" PRId64 " could number the columns or be a vector; leave a "
+                         "header out (" PANDAS "), or start a vector with 0.0",
+                         r->name, table->first_line);
+    if (!would_fit(array, table->rows + 1, table->columns))
+        return HTLR_OK;
+    if (title->numbers > 0 && title->cells == table->columns &&
+        title->habits.separator == r->habits.separator)
+        return HTLR_FAIL(HTLR_ERROR_INPUT,
+                         "%s, line %" PRId64 ", column %" PRId64
+                         ": %s; if the line is a header and no vector, start it with #",
+                         r->name, title->number, title->fault_column, title->fault);
+    if (r->empty_row)
+        return HTLR_FAIL(HTLR_ERROR_INPUT,
+                         "%s, line %" PRId64 ": every cell is empty; if no vector is missing "
+                         "there, delete the line",
+                         r->name, r->empty_row);
     return HTLR_OK;
 }
 
@@ -308,6 +409,11 @@ static htlr_status explain_mismatch(const reader *r, const htlr_array *array) {
     const htlr_table *table = &r->table;
     const htlr_shape found = {table->columns == 1 ? 1 : 2, {table->rows, table->columns}};
     const htlr_status status = htlr_array_mismatch(r->name, &array->grid, &found);
+    if (may_be_headed(r, array))
+        htlr_set_message("%s; line %" PRId64 " seems to number the columns (" PANDAS ")",
+                         htlr_error_message(), table->first_line);
+    if (has_row_numbers(r))
+        htlr_set_message("%s; " ROW_NUMBERS, htlr_error_message());
     if (r->inner_blank_line)
         htlr_set_message("%s; line %" PRId64 " is blank, which may be an empty cell",
                          htlr_error_message(), r->inner_blank_line);
@@ -324,6 +430,7 @@ htlr_status htlr_table_survey(FILE *file, const char *name, htlr_array *array, h
         const htlr_status status = read_table(&r, file);
         if (status == HTLR_OK && htlr_array_match_table(array, r.table.rows, r.table.columns)) {
             *table = r.table;
+            HTLR_TRY(check_rows(&r, array));
             return check_unambiguous(&r);
         }
         if (status == HTLR_OK)

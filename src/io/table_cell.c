@@ -9,6 +9,10 @@ static bool is_digit(char c) {
     return c >= '0' && c <= '9';
 }
 
+static bool is_capital(char c) {
+    return c >= 'A' && c <= 'Z';
+}
+
 static bool is_one_of(char c, const char *set) {
     return c && strchr(set, c);
 }
@@ -24,7 +28,7 @@ static int count_digits(const char *text) {
 static bool skip_word(const char **at, const char *word) {
     const size_t length = strlen(word);
     for (size_t i = 0; i < length; i++)
-        if (((*at)[i] | 0x20) != word[i])
+        if ((*at)[i] + (is_capital((*at)[i]) ? 'a' - 'A' : 0) != word[i])
             return false;
     *at += length;
     return true;
@@ -94,11 +98,34 @@ static bool read_number(const char *at, htlr_table_cell *cell) {
 }
 
 bool htlr_is_spreadsheet_error(const char *text) {
-    static const char *const errors[] = {"#N/A",  "#DIV/0!", "#VALUE!", "#REF!",
-                                         "#NUM!", "#NAME?",  "#NULL!"};
-    for (size_t i = 0; i < sizeof errors / sizeof *errors; i++)
-        if (strncmp(text, errors[i], strlen(errors[i])) == 0)
+    static const char *const unavailable[] = {"#N/A", "#NV", "#N/D", "#N/B"};
+    for (size_t i = 0; i < sizeof unavailable / sizeof *unavailable; i++) {
+        const size_t length = strlen(unavailable[i]);
+        if (strncmp(text, unavailable[i], length) == 0 && !is_capital(text[length]))
             return true;
+    }
+    /* The others have one form in every language: #DIV/0!, #WERT!, #NAME?. */
+    if (*text != '#' || !is_capital(text[1]))
+        return false;
+    const size_t length = strspn(text + 1, "ABCDEFGHIJKLMNOPQRSTUVWXYZ/0");
+    return length >= 3 && is_one_of(text[1 + length], "!?");
+}
+
+/* As C libraries, Windows and spreadsheets print what is no number. */
+static bool is_failed_number(const char *text) {
+    const char *at = text + is_one_of(*text, "+-");
+    return skip_word(&at, "nan(") || skip_word(&at, "1.#") || skip_word(&at, "err:") ||
+           htlr_is_spreadsheet_error(text);
+}
+
+static bool is_missing(const char *text) {
+    static const char *const marks[] = {"na",   "n/a", "n.a.",    "<na>", "nat", "null", "\\n",
+                                        "none", "nil", "missing", "-",    "--",  "."};
+    for (size_t i = 0; i < sizeof marks / sizeof *marks; i++) {
+        const char *at = text;
+        if (skip_word(&at, marks[i]) && !*at)
+            return true;
+    }
     return false;
 }
 
@@ -107,9 +134,12 @@ htlr_table_cell htlr_table_cell_parse(const char *text) {
     if (read_number(text, &cell))
         cell.kind = isfinite(cell.value[0]) && isfinite(cell.value[1]) ? HTLR_CELL_NUMBER
                                                                        : HTLR_CELL_NOT_FINITE;
-    else if (htlr_is_spreadsheet_error(text))
+    else if (is_failed_number(text))
         cell.kind = HTLR_CELL_NOT_FINITE;
+    else if (is_missing(text))
+        cell.kind = HTLR_CELL_MISSING;
     else if (!text[strspn(text, "0123456789+-.,eE()'%$ ")] && strpbrk(text, "0123456789"))
         cell.kind = HTLR_CELL_MALFORMED;
+    cell.is_index = *text && !text[count_digits(text)];
     return cell;
 }

@@ -1,5 +1,6 @@
 /* Vectors as .npy, as text, and as VTK's image data. */
 #include <inttypes.h>
+#include <string.h>
 
 #include "base/decimal.h"
 #include "base/numbers.h"
@@ -48,6 +49,9 @@ static htlr_status write_text(htlr_output *output, htlr_share *share, char separ
         length += share->width == 1
                       ? htlr_snprintf(text + length, widest, "%.17g", value[0])
                       : htlr_snprintf(text + length, widest, "%.17g%+.17gj", value[0], value[1]);
+        /* A first row 0,1,2 would be refused on reading, as it could be a header. */
+        if (share->first + i == 0 && share->array.vectors > 1 && strcmp(text, "0") == 0)
+            length += htlr_snprintf(text + length, widest, ".0");
         text[length++] = (char)((share->first + i + 1) % columns ? separator : '\n');
     }
     htlr_output_append(output, text, length);

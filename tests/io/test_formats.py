@@ -170,19 +170,62 @@ class Formats(unittest.TestCase):
             ("1 %\n2 %\n3 %\n4 %\n5 %\n6 %\n", "percent"),
             ("1,2\n3,4\n5,6\n", "(3, 2)", "(2, 3)", "transposed"),
             (savetxt(np.ones((6, 2))), "(6, 2)", "one to a row"),
-            ("0,1,2\n" + CLEAN, "(3, 3)"),
+            ("0,1,2\n" + CLEAN, "(3, 3)", "line 1 seems to number the columns", "header=False"),
+            ("0\n" + CLEAN.replace(",", "\n"), "(7,)", "line 1 seems to number the columns"),
+            (",0,1,2\n0,1,2,3\n1,4,5,6\n", "line 2, column 1", "number the rows", "index=False"),
+            (",a,b,c\n0,1,2,3\n1,4,5,6\n", "(2, 4)", "number the rows"),
             ("1,234\t5\t6\n7\t8\t9\n", "line 1", "'1,234'", "thousands"),
             ("1.234;5;6\n7;8;9\n", "line 1", "'1.234'", "thousands"),
             ("1,5;2;3\n1.234;5;6\n", "line 2", "decimal mark"),
             ("1,5;2;3\n1.234,5;5;6\n", "line 2", "thousands"),
             ("0,7\n1,9\n2,4\n3,4\n4,1\n5,8\n", "row's number"),
-            ("1,checked\n", "no line of numbers", "'checked'"),
+            ("1,checked\n", "line 1, column 2", "'checked'", "text beside"),
+            ("Run 3 of May\nname,u\n" + 6 * "a,1.5\n", "line 3, column 1", "'a'", "text beside"),
+            (6 * "1.5\tm\n", "line 1, column 2", "'m'", "text beside"),
+            ("u,v\n", "no line of numbers", "'u'"),
+            ("NA,1\n" + 6 * "4,5\n", "line 2", "'4,5'", "line 1 has two cells"),
+            ("x,y\n" + 6 * "4,5\n", "line 2", "'4,5'", "line 1 has two cells"),
             ("N/A,2,3\n4,5,6\n", "line 1, column 1", "'N/A'"),
-            ("N/A\n2\n3\n4\n5\n6\n", "(5,)", "line 1 was taken for a header", "'N/A'"),
+            ("N/A\n1\n2\n3\n4\n5\n6\n", "line 1, column 1", "'N/A'", "missing"),
+            ("one\n2\n3\n4\n5\n6\n", "(5,)", "line 1 was taken for a header", "'one'"),
             ("1,2,3\n4,5," + 900 * "1", "799 characters"),
             (CLEAN.encode("utf-16")[:-1], "truncated"),
             (TABLE.tobytes(), "binary"),
         ], ".csv")
+
+    def test_no_vector_is_lost_or_gained(self):
+        """Any number of rows is a right shape here, so the shape gives nothing away."""
+        row = "4.5,5.5,6.5\n"
+        marks = ("NA n/a <NA> NULL None missing - -- . NaN -nan(ind) 1.#QNAN -1.#IND Err:502 "
+                 "#N/A #NV #WERT! #SPILL! #NOM?").split()
+        self.assert_refused("3", [
+            *[(f"{mark},{mark},{last}\n{row}", "line 1, column 1", f"'{mark}'")
+              for mark in marks for last in ("1.5", mark)],
+            (row + "#NV,2,3\n" + row, "line 2, column 1", "'#NV'"),
+            ("u,v,w\nNA,NA,1.5\n" + row, "line 2, column 1", "missing"),
+            ("lost,lost,1.5\n" + row, "line 1, column 1", "'lost'", "start it with #"),
+            ("1.5 TRUE FALSE\n4 5 6\n", "line 1, column 2", "'TRUE'"),
+            ("u,v,w\n-,-,1.5\n" + row, "line 2, column 1", "missing"),
+            ("u,v,w\n,,\n" + row, "line 2", "every cell is empty"),
+            (",,\n" + row, "line 1", "every cell is empty"),
+            (row + '"","",""\n' + row, "line 2", "every cell is empty"),
+            ("0,1,2\n" + row, "line 1", "header=False", "0.0"),
+            ("# saved\n0\t1\t2\n4\t5\t6\n7\t8\t9\n", "line 2", "header=False"),
+            (",u,v\n0,1.5,2.5\n1,3.5,4.5\n", "line 2", "index=False"),
+            ('"u" "v"\n"1" 1.5 2.5\n"2" 3.5 4.5\n', "line 2", "number the rows"),
+        ], ".csv")
+        last, both = np.array([4.5, 5.5, 6.5]), np.array([[0, 1, 2], [4.5, 5.5, 6.5]])
+        self.assert_read("3", [
+            ("0,1,2\n", both[0]), ("0.0,1,2\n" + row, both), ("u,v,w\n0,1,2\n" + row, both),
+            ("1,2,3\n" + row, both + [[1], [0]]), ("x,NA,y\n" + row, last),
+            ("Run 3 final\n" + row, last), ("# lost,lost,1.5\n" + row, last),
+            ("#NVIDIA\n#Note!\n" + row + ",,\n", last), ("Title,,\n,,\nu,v,w\n" + row, last),
+            ("Title,,\n,,\n" + row, last), ("u,v,w\n-,m,-\n" + row, last),
+            ("Length, m\n4,5\n5,5\n6,5\n", last),
+        ], ".csv")
+        self.assert_read("2x3", [("0,1,2\n" + row, both), ("a,b,1\n" + CLEAN, TABLE)], ".csv")
+        (_, _, path), = self.copy("3", [npy(both)], ".npy", ".csv")
+        self.assert_read("3", [(path.read_text(), both)], ".csv")
 
     def check_text_output(self):
         wide = self.random.normal(size=(2, 2, 3)) * 10.0 ** self.random.integers(-300, 300, 3)
