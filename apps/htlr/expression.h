@@ -11,7 +11,7 @@ typedef struct expression expression;
 /* What a formula depends on. */
 enum { USES_X = 1, USES_Y = 2, USES_DIFFERENCE = 4, USES_DISTANCE = 8 };
 
-/* Local. `allowed` is a sum of the above. `text` is borrowed. */
+/* Local. `allowed` is a sum of the above. */
 htlr_status expression_create(const char *text, int dim, unsigned allowed, expression **formula);
 void expression_destroy(expression *formula);
 
