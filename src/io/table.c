@@ -50,9 +50,8 @@ typedef struct reader {
     line first;    /* the table's first row */
     line title;    /* the last line of words above it */
     line labelled; /* the first of the last such lines that hold numbers and are equally long */
-    /* A line of separators alone since the last row or title; the first that a row as long follows.
-     */
-    int64_t hollow_line, hollow_cells, empty_row;
+    int64_t hollow_line, hollow_cells;    /* of separators alone, since the last row or title */
+    int64_t empty_row;                    /* the first such line that stands for a row */
     bool numbered;                        /* the first column counts the rows, from 0 or 1 */
     int64_t blank_line, inner_blank_line; /* the first after a row; the same, once a row follows */
     bool other_separators;                /* a semicolon or a tab stood between two numbers */
