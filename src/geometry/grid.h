@@ -23,6 +23,18 @@ typedef struct htlr_index {
     int64_t at[HTLR_AXES];
 } htlr_index;
 
+static inline bool htlr_is_zero(htlr_index offset) {
+    return !offset.at[0] && !offset.at[1] && !offset.at[2];
+}
+
+static inline htlr_index htlr_negated(htlr_index offset) {
+    return (htlr_index){{-offset.at[0], -offset.at[1], -offset.at[2]}};
+}
+
+static inline htlr_index htlr_moved(htlr_index index, htlr_index by) {
+    return (htlr_index){{index.at[0] + by.at[0], index.at[1] + by.at[1], index.at[2] + by.at[2]}};
+}
+
 /* lower <= index < upper. Empty if any axis is. */
 typedef struct htlr_region {
     int64_t lower[HTLR_AXES], upper[HTLR_AXES];

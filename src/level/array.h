@@ -3,6 +3,8 @@
 #ifndef HTLR_LEVEL_ARRAY_H
 #define HTLR_LEVEL_ARRAY_H
 
+#include <stddef.h>
+
 #include "geometry/grid.h"
 #include "simd/simd.h"
 
@@ -12,6 +14,18 @@ typedef struct htlr_numbering {
     int64_t origin, strides[2];
     int64_t places; /* above every place in use */
 } htlr_numbering;
+
+static inline int64_t htlr_whole_packs(int64_t places) {
+    return (places + HTLR_LANES - 1) / HTLR_LANES * HTLR_LANES;
+}
+
+/* Hands out `size` doubles of work space, which keeps its alignment. `space` is NULL where the
+ * doubles are only being counted. */
+static inline double *htlr_carve(double *space, int64_t *used, int64_t size) {
+    double *start = space ? space + *used : NULL;
+    *used += htlr_whole_packs(size);
+    return start;
+}
 
 /* Places come in packs of eight. */
 typedef struct htlr_array {
@@ -35,6 +49,11 @@ static inline int64_t htlr_place(const htlr_numbering *numbering, htlr_index ind
 static inline int64_t htlr_array_offset(const htlr_array *array, int64_t place, int channel) {
     return place / HTLR_LANES * array->pack_stride + place % HTLR_LANES * array->lane_stride +
            channel * array->channel_stride;
+}
+
+/* Whether a row's values along the last axis are adjacent. */
+static inline bool htlr_array_has_lines(const htlr_array *array) {
+    return array->lane_stride == 1 && array->pack_stride == HTLR_LANES;
 }
 
 /* [channel][at0][at1][row][at2]. With one row it is a vector in C order. Several rows are kept from

@@ -1,27 +1,23 @@
 #include "level/relay.h"
 
-#include "parallel/collective.h"
+#include <assert.h>
 
-htlr_region htlr_needed(const htlr_need *need, const htlr_region *subdomain) {
-    const htlr_region own = htlr_tree_owned(need->tree, need->level - need->lineage, subdomain);
-    return need->lineage ? htlr_tree_children(need->tree, need->level - 1, &own)
-                         : htlr_region_widen(&own, need->reach);
-}
+#include "base/numbers.h"
+#include "parallel/collective.h"
 
 typedef struct search {
     const htlr_need *need;
     int rank;
-    htlr_region owned, needed;
+    htlr_claim own;
     htlr_relay *relay;
 } search;
 
 /* Counts the leg, and records it once there is room. */
 static void consider_peer(void *context, int peer, const htlr_region *subdomain) {
     const search *s = context;
-    const htlr_region theirs = htlr_tree_owned(s->need->tree, s->need->level, subdomain);
-    const htlr_region wanted = htlr_needed(s->need, subdomain);
-    const htlr_leg leg = {peer, htlr_region_intersect(&s->owned, &wanted),
-                          htlr_region_intersect(&theirs, &s->needed)};
+    const htlr_claim theirs = s->need->claim(s->need->context, subdomain);
+    const htlr_leg leg = {peer, htlr_region_intersect(&s->own.owned, &theirs.needed),
+                          htlr_region_intersect(&theirs.owned, &s->own.needed)};
     const int64_t sent = htlr_region_size(&leg.sent), received = htlr_region_size(&leg.received);
     if (peer == s->rank || (!sent && !received))
         return;
@@ -35,17 +31,12 @@ static void consider_peer(void *context, int peer, const htlr_region *subdomain)
 htlr_status htlr_relay_find(const htlr_need *need, const htlr_partition *partition, int rank,
                             htlr_arena *arena, htlr_relay *relay) {
     const htlr_region subdomain = htlr_partition_subdomain(partition, rank);
-    search s = {need, rank, htlr_tree_owned(need->tree, need->level, &subdomain),
-                htlr_needed(need, &subdomain), relay};
-    /* A peer holds the first cell of a needed cluster, of a neighbour, or of a parent. */
-    const htlr_region both = htlr_region_hull(&s.owned, &s.needed);
-    const htlr_region around = htlr_region_widen(&both, (int64_t[]){1, 1, 1});
-    const htlr_region cells = htlr_tree_cells(need->tree, need->level, &around);
+    search s = {need, rank, need->claim(need->context, &subdomain), relay};
     *relay = (htlr_relay){0};
-    htlr_partition_visit(partition, &cells, consider_peer, &s);
+    htlr_partition_visit(partition, &need->cells, consider_peer, &s);
     *relay = (htlr_relay){.rows = need->rows, .legs = HTLR_TAKE(arena, relay->count, htlr_leg)};
     if (relay->legs)
-        htlr_partition_visit(partition, &cells, consider_peer, &s);
+        htlr_partition_visit(partition, &need->cells, consider_peer, &s);
     return arena->status;
 }
 
@@ -67,24 +58,52 @@ htlr_status htlr_relay_connect(htlr_relay *relay, MPI_Comm comm, htlr_graph *gra
     return status;
 }
 
+int64_t htlr_relay_bind(htlr_relay *relay, int width, double *space) {
+    const int64_t room = htlr_max(relay->sent, relay->received) * relay->rows * width;
+    int64_t used = 0;
+    relay->outgoing = htlr_carve(space, &used, room);
+    relay->incoming = htlr_carve(space, &used, room);
+    return used;
+}
+
 typedef enum movement { PACK, UNPACK, UNPACK_ADDING } movement;
 
-/* Returns the buffer's next position. */
+static inline void move_run(movement move, int64_t count, double *restrict values, int64_t stride,
+                            double *restrict buffer) {
+    if (move == PACK)
+        for (int64_t i = 0; i < count; i++)
+            buffer[i] = values[i * stride];
+    else if (move == UNPACK)
+        for (int64_t i = 0; i < count; i++)
+            values[i * stride] = buffer[i];
+    else
+        for (int64_t i = 0; i < count; i++)
+            values[i * stride] += buffer[i];
+}
+
+/* A line at a time where the array has one row in lines, and otherwise an index at a time. Returns
+ * the buffer's next position. */
 static double *move_region(const htlr_array *array, int channels, const htlr_region *region,
                            movement move, double *buffer) {
-    htlr_index index = htlr_region_index(region, 0);
-    for (bool more = htlr_region_size(region); more; more = htlr_region_advance(region, &index))
-        for (int channel = 0; channel < channels; channel++, buffer += array->rows) {
-            const int64_t place = htlr_place(&array->numbering, index), stride = array->row_stride;
+    const bool by_lines = array->rows == 1 && htlr_array_has_lines(array);
+    const int64_t run = by_lines ? htlr_region_side(region, 2) : array->rows;
+    htlr_region starts = *region;
+    if (!htlr_region_size(region))
+        return buffer;
+    if (by_lines)
+        starts.upper[2] = starts.lower[2] + 1;
+    htlr_index index = htlr_region_index(&starts, 0);
+    do
+        for (int channel = 0; channel < channels; channel++, buffer += run) {
+            const int64_t place = htlr_place(&array->numbering, index);
             double *values = array->data + htlr_array_offset(array, place, channel);
-            for (int row = 0; row < array->rows; row++)
-                if (move == PACK)
-                    buffer[row] = values[row * stride];
-                else if (move == UNPACK)
-                    values[row * stride] = buffer[row];
-                else
-                    values[row * stride] += buffer[row];
+            assert(place >= 0 && place < array->numbering.places);
+            if (by_lines)
+                move_run(move, run, values, 1, buffer);
+            else
+                move_run(move, run, values, array->row_stride, buffer);
         }
+    while (htlr_region_advance(&starts, &index));
     return buffer;
 }
 
@@ -94,6 +113,7 @@ htlr_status htlr_relay_begin(const htlr_relay *relay, htlr_direction direction,
     double *next = relay->outgoing;
     if (!relay->exchange)
         return HTLR_OK;
+    assert(array->rows % relay->rows == 0);
     for (const htlr_leg *leg = relay->legs; leg < relay->legs + relay->count; leg++)
         next = move_region(array, channels, reverse ? &leg->received : &leg->sent, PACK, next);
     return htlr_exchange_begin(relay->exchange, reverse, channels * (array->rows / relay->rows),
@@ -111,4 +131,10 @@ htlr_status htlr_relay_finish(const htlr_relay *relay, htlr_direction direction,
             move_region(array, channels, direction == HTLR_TO_USERS ? &leg->received : &leg->sent,
                         direction == HTLR_ADD_TO_OWNERS ? UNPACK_ADDING : UNPACK, next);
     return HTLR_OK;
+}
+
+htlr_status htlr_relay_run(const htlr_relay *relay, htlr_direction direction,
+                           const htlr_array *array, int channels) {
+    HTLR_TRY(htlr_relay_begin(relay, direction, array, channels));
+    return htlr_relay_finish(relay, direction, array, channels);
 }

@@ -4,20 +4,21 @@
 
 #include "base/arena.h"
 #include "geometry/partition.h"
-#include "geometry/tree.h"
+
 #include "level/array.h"
 #include "parallel/exchange.h"
 
-/* Of one level's clusters, a rank needs those within `reach` of its own; or, for `lineage`, the
- * children of its clusters on the level above. */
-typedef struct htlr_need {
-    const htlr_tree *tree;
-    int level, rows; /* values for each cluster */
-    bool lineage;
-    int64_t reach[HTLR_AXES];
-} htlr_need;
+/* What a rank with some subdomain has of an array, and what it needs. No index has two owners. */
+typedef struct htlr_claim {
+    htlr_region owned, needed;
+} htlr_claim;
 
-htlr_region htlr_needed(const htlr_need *need, const htlr_region *subdomain);
+typedef struct htlr_need {
+    htlr_claim (*claim)(const void *context, const htlr_region *subdomain);
+    const void *context;
+    int rows;          /* values for each index */
+    htlr_region cells; /* every peer holds one of these */
+} htlr_need;
 
 typedef struct htlr_leg {
     int peer;
@@ -27,9 +28,9 @@ typedef struct htlr_leg {
 typedef struct htlr_relay {
     int count, rows;
     htlr_leg *legs;         /* by ascending peer */
-    int64_t sent, received; /* clusters */
+    int64_t sent, received; /* indices */
     htlr_exchange *exchange;
-    double *outgoing, *incoming; /* each htlr_relay_room() doubles for every channel */
+    double *outgoing, *incoming;
 } htlr_relay;
 
 /* Local: finds the legs from the geometry, the same way at both ends. */
@@ -40,9 +41,9 @@ htlr_status htlr_relay_find(const htlr_need *need, const htlr_partition *partiti
 htlr_status htlr_relay_connect(htlr_relay *relay, MPI_Comm comm, htlr_graph *graph, int peer_count,
                                const int *peers, int max_width);
 
-static inline int64_t htlr_relay_room(const htlr_relay *relay) {
-    return (relay->sent > relay->received ? relay->sent : relay->received) * relay->rows;
-}
+/* Gives the buffers room for `width` values in place of each, from `space` on. Returns the number
+ * of doubles, and only that if `space` is NULL. */
+int64_t htlr_relay_bind(htlr_relay *relay, int width, double *space);
 
 typedef enum htlr_direction {
     HTLR_TO_USERS,     /* owners send what others need */
@@ -56,5 +57,9 @@ htlr_status htlr_relay_begin(const htlr_relay *relay, htlr_direction direction,
                              const htlr_array *array, int channels);
 htlr_status htlr_relay_finish(const htlr_relay *relay, htlr_direction direction,
                               const htlr_array *array, int channels);
+
+/* Both, with nothing between them. */
+htlr_status htlr_relay_run(const htlr_relay *relay, htlr_direction direction,
+                           const htlr_array *array, int channels);
 
 #endif

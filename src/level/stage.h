@@ -1,63 +1,72 @@
-/* What one rank holds of one level: its clusters, their arrays, and the relays to other ranks. */
+/* A stage is one rank's part of one level of the tree: what the apply driver moves between ranks
+ * and between levels, and a back end that does the rest.
+ *
+ * A level's blocks join the *members* of its clusters: their children, or on the last level their
+ * cells. So the coefficients of one stage are the members of the stage above. */
 #ifndef HTLR_LEVEL_STAGE_H
 #define HTLR_LEVEL_STAGE_H
 
+#include "geometry/tree.h"
+#include "kernel/shape.h"
 #include "level/relay.h"
-#include "pack/transfer.h"
+#include "level/stopwatch.h"
+#include "parallel/placement.h"
+
+/* Whose stages are being laid out: this rank's, or for a plan any rank's. */
+typedef struct htlr_seat {
+    const htlr_placement *placement;
+    const htlr_tree *tree;
+    const htlr_partition *partition;
+    int rank;
+    htlr_region subdomain;
+} htlr_seat;
 
 typedef struct htlr_stage {
-    const htlr_maps *maps;
+    const struct htlr_backend *backend;
+    void *blocks; /* the back end's: the level as it compiled it */
+    void *layout; /* the back end's: how this rank holds it */
     int level;
-    htlr_region owned;
-    htlr_region interior; /* needs no other rank's sources */
+    bool leaf;
 
-    /* Of the owned clusters and those within reach. Eight consecutive places make a pack. Each line
-     * of owned clusters starts one, unless lines are so short that they are packed end to end. */
-    htlr_numbering numbering;
-    bool end_to_end;
+    htlr_array sources; /* the members as the blocks read them, other ranks' too */
+    htlr_relay halo;    /* of the sources */
+    bool scatters;      /* transposed blocks write to other ranks' members, and read no halo */
 
-    htlr_array sources; /* what the blocks read: the members' coefficients; zero off the grid */
-    htlr_array results; /* what blocks kept one by one add up */
     htlr_array coefficients; /* the clusters' own: contracted on the way up, then the far field */
-    htlr_relay halo;         /* of sources and results */
-    htlr_relay lineage;      /* of coefficients, where another rank owns the parent */
+    htlr_relay lineage;      /* of those that belong to another rank's stage above */
+    htlr_direction ascent, descent;
 
-    htlr_neighbours *neighbours[2]; /* for each orbit of each stencil */
+    int64_t scratch_size; /* doubles for each thread */
 } htlr_stage;
 
-/* Local, and cheap for any grid: no array gets its data. */
-htlr_status htlr_stage_lay_out(const htlr_tree *tree, const htlr_partition *partition, int rank,
-                               int level, const htlr_maps *maps, htlr_arena *arena,
-                               htlr_stage *stage);
+/* One batch of channels on its way through the stages. */
+typedef struct htlr_pass {
+    const htlr_simd_kernels *simd;
+    const htlr_placement *placement;
+    const htlr_tree *tree;
+    htlr_block_shape shape;
+    int channels;
+    bool transposed;
+    double *scratch; /* `scratch_size` doubles for each thread, the most that any stage asks for */
+    int64_t scratch_size;
+    htlr_stopwatch *watch; /* or NULL */
+} htlr_pass;
 
-/* Gives the arrays and relays their room for `channels`, from `space` on, which is zero and aligned
- * to 64 bytes. Returns the number of doubles, and only that if `space` is NULL. */
-int64_t htlr_stage_bind(htlr_stage *stage, int reals, int channels, double *space);
+/* Where a stage's results go: members = alpha * result + shift * x + beta * members. `x` is laid
+ * out as they are; NULL will do without a shift. */
+typedef struct htlr_outlet {
+    const htlr_array *members;
+    htlr_update update;
+    const double *x;
+} htlr_outlet;
 
-enum { HTLR_ALL_LANES = (1 << HTLR_LANES) - 1 };
+static inline double *htlr_thread_scratch(const htlr_pass *pass, int thread) {
+    return pass->scratch + thread * pass->scratch_size;
+}
 
-/* Up to eight clusters. In a `line`, lane i is the cluster i further along the last axis than
- * `first`; otherwise ask htlr_pack_cluster. */
-typedef struct htlr_pack {
-    int64_t place;
-    unsigned lanes; /* those in use */
-    bool line;
-    htlr_index first;
-} htlr_pack;
-
-htlr_index htlr_pack_cluster(const htlr_stage *stage, const htlr_pack *pack, int lane);
-
-/* The packs of some owned clusters. They go in strips of `strip` lines along axis 1, so that the
- * neighbours along axis 0 are still in cache when they are needed again. */
-typedef struct htlr_walk {
-    const htlr_stage *stage;
-    htlr_region clusters;
-    int64_t count, first_pack, line_packs, strip;
-} htlr_walk;
-
-htlr_walk htlr_walk_over(const htlr_stage *stage, const htlr_region *clusters, int64_t cache_bytes);
-
-/* A pack may have no lane in use. */
-htlr_pack htlr_walk_pack(const htlr_walk *walk, int64_t i);
+/* Leaves join their cells by near blocks, and all other clusters their children by far ones. */
+static inline htlr_lap htlr_blocks_lap(const htlr_stage *stage) {
+    return stage->leaf ? HTLR_APPLYING_NEAR : HTLR_APPLYING_FAR;
+}
 
 #endif

@@ -1,167 +1,112 @@
 /* The product with K: contract up the tree, exchange, apply the blocks, expand down. */
-#include <string.h>
+#include <assert.h>
 
 #include "base/numbers.h"
-#include "matrix/internal.h"
-#include "parallel/collective.h"
+#include "matrix/share.h"
 
-/* Channels for one pass over stored blocks: enough to make it bound by arithmetic. */
-enum { STORED_BATCH = 16 };
-
-/* One batch of channels on its way through the matrix. */
-typedef struct pass {
-    htlr_matrix *matrix;
-    htlr_sweep sweep;
+/* One batch of channels, and the vectors that it comes from and goes to. */
+typedef struct batch {
+    htlr_pass pass;
     htlr_array x, y;
     htlr_update update;
-} pass;
+} batch;
 
-static bool is_leaf(const pass *p, const htlr_stage *stage) {
-    return stage->level + 1 == p->matrix->tree.levels;
+static htlr_status waited(const batch *p, htlr_status status) {
+    htlr_count_time(p->pass.watch, HTLR_WAITING);
+    return status;
 }
 
-/* Transposed blocks read this rank's clusters and write to their neighbours. */
-static bool halo_carries_results(const pass *p) {
-    return p->matrix->per_block && p->sweep.transposed;
+static void contract(const batch *p, const htlr_stage *stage) {
+    stage->backend->contract(&p->pass, stage, stage->leaf ? &p->x : &stage[1].coefficients);
+    htlr_count_time(p->pass.watch, HTLR_CONTRACTING);
 }
 
-static htlr_status exchange(const pass *p, const htlr_relay *relay, htlr_direction direction,
-                            const htlr_array *array) {
-    HTLR_TRY(htlr_relay_begin(relay, direction, array, p->sweep.channels));
-    return htlr_relay_finish(relay, direction, array, p->sweep.channels);
+static bool reads_halo(const batch *p, const htlr_stage *stage) {
+    return !(stage->scatters && p->pass.transposed);
 }
 
-static void contract(const pass *p, const htlr_stage *stage) {
-    htlr_sweep_up(&p->sweep, stage, is_leaf(p, stage) ? &p->x : &stage[1].coefficients);
-}
-
-static htlr_status start_halo(const pass *p, const htlr_stage *stage) {
-    if (halo_carries_results(p))
+static htlr_status start_halo(const batch *p, const htlr_stage *stage) {
+    if (!reads_halo(p, stage))
         return HTLR_OK;
-    return htlr_relay_begin(&stage->halo, HTLR_TO_USERS, &stage->sources, p->sweep.channels);
+    return htlr_relay_begin(&stage->halo, HTLR_TO_USERS, &stage->sources, p->pass.channels);
 }
 
-static htlr_status finish_halo(const pass *p, const htlr_stage *stage) {
-    if (halo_carries_results(p))
+static htlr_status finish_halo(const batch *p, const htlr_stage *stage) {
+    if (!reads_halo(p, stage))
         return HTLR_OK;
-    return htlr_relay_finish(&stage->halo, HTLR_TO_USERS, &stage->sources, p->sweep.channels);
+    return waited(
+        p, htlr_relay_finish(&stage->halo, HTLR_TO_USERS, &stage->sources, p->pass.channels));
 }
 
-static void expand(const pass *p, const htlr_stage *stage, const htlr_region *clusters) {
-    const htlr_update copy = {.alpha = 1};
-    if (is_leaf(p, stage))
-        htlr_sweep_down(&p->sweep, stage, clusters, &p->y, &p->update, p->x.data);
-    else
-        htlr_sweep_down(&p->sweep, stage, clusters, &stage[1].coefficients, &copy, NULL);
+static htlr_status pass_on(const batch *p, const htlr_stage *stage, htlr_direction direction) {
+    return waited(
+        p, htlr_relay_run(&stage->lineage, direction, &stage->coefficients, p->pass.channels));
 }
 
-static void apply_stored(const pass *p, const htlr_stage *stage, bool boundary) {
-    htlr_blocks_apply(&p->sweep, stage, &p->matrix->blocks[stage->level], p->matrix->symmetric,
-                      boundary);
-}
-
-/* Shared blocks are applied while a pack is being expanded. Stored ones go first, on their own. */
-static void interior_blocks(const pass *p, const htlr_stage *stage) {
-    if (p->matrix->per_block)
-        apply_stored(p, stage, false);
-    else
-        expand(p, stage, &stage->interior);
-}
-
-static htlr_status boundary_blocks(const pass *p, const htlr_stage *stage) {
-    if (!p->matrix->per_block) {
-        htlr_region slabs[2 * HTLR_AXES];
-        const int count = htlr_region_subtract(&stage->owned, &stage->interior, slabs);
-        for (int i = 0; i < count; i++)
-            expand(p, stage, &slabs[i]);
-        return HTLR_OK;
-    }
-    apply_stored(p, stage, true);
-    if (halo_carries_results(p))
-        HTLR_TRY(exchange(p, &stage->halo, HTLR_ADD_TO_OWNERS, &stage->results));
-    expand(p, stage, &stage->owned);
-    return HTLR_OK;
+static htlr_outlet outlet_of(const batch *p, const htlr_stage *stage) {
+    return stage->leaf ? (htlr_outlet){&p->y, p->update, p->x.data}
+                       : (htlr_outlet){&stage[1].coefficients, {.alpha = 1}, NULL};
 }
 
 /* A level's halo travels while all coarser levels, and its own interior, are worked on. */
-static htlr_status multiply(const pass *p) {
-    const htlr_stage *stages = p->matrix->share.stages;
-    const int levels = p->matrix->tree.levels;
+static htlr_status multiply(const batch *p, const htlr_share *share) {
+    const htlr_stage *root = share->stages;
+    const int levels = p->pass.tree->levels;
+    HTLR_TRY(htlr_corrector_begin(&p->pass, &share->corrector, &p->x));
     for (int level = levels - 1; level >= 0; level--) {
-        const htlr_stage *stage = &stages[level];
+        const htlr_stage *stage = &root[level];
         contract(p, stage);
         HTLR_TRY(start_halo(p, stage));
-        HTLR_TRY(exchange(p, &stage->lineage, HTLR_TO_USERS, &stage->coefficients));
+        HTLR_TRY(pass_on(p, stage, stage->ascent));
     }
-    for (const htlr_stage *stage = stages; stage < stages + levels; stage++) {
-        HTLR_TRY(exchange(p, &stage->lineage, HTLR_TO_OWNERS, &stage->coefficients));
-        interior_blocks(p, stage);
+    for (const htlr_stage *stage = root; stage < root + levels; stage++) {
+        const htlr_outlet outlet = outlet_of(p, stage);
+        HTLR_TRY(pass_on(p, stage, stage->descent));
+        stage->backend->apply_interior(&p->pass, stage, &outlet);
         HTLR_TRY(finish_halo(p, stage));
-        HTLR_TRY(boundary_blocks(p, stage));
+        HTLR_TRY(stage->backend->apply_boundary(&p->pass, stage, &outlet));
     }
-    return HTLR_OK;
-}
-
-int64_t htlr_bind_workspace(const htlr_matrix *matrix, htlr_share *share, int channels,
-                            double *space) {
-    int64_t used = share->scratch_size * matrix->placement->threads;
-    for (int level = 0; level < matrix->tree.levels; level++)
-        used += htlr_stage_bind(&share->stages[level], matrix->reals, channels,
-                                space ? space + used : NULL);
-    return used;
-}
-
-/* The sources off the grid must read as zero, so a new
- * layout starts from zeros. */
-htlr_status htlr_prepare_workspace(htlr_matrix *matrix, int channels) {
-
-    if (channels == matrix->channels)
-        return HTLR_OK;
-    const int64_t size = htlr_bind_workspace(matrix, &matrix->share, channels, NULL);
-    matrix->channels = 0;
-    if (channels > matrix->most_channels) {
-        matrix->most_channels = 0;
-        htlr_arena_release(&matrix->work);
-        matrix->space = HTLR_TAKE(&matrix->work, size, double);
-        HTLR_TRY(htlr_agree(matrix->placement->comm, matrix->work.status));
-        matrix->most_channels = channels;
-    } else {
-        memset(matrix->space, 0, size * sizeof(double));
-    }
-    htlr_bind_workspace(matrix, &matrix->share, channels, matrix->space);
-    matrix->channels = channels;
-    return HTLR_OK;
-}
-
-int htlr_matrix_batch(const htlr_matrix *matrix) {
-    return matrix->per_block ? STORED_BATCH : matrix->reals;
+    return htlr_corrector_finish(&p->pass, &share->corrector, p->update.alpha, &p->y);
 }
 
 htlr_status htlr_matrix_apply(htlr_matrix *matrix, const htlr_product *product) {
-    const htlr_region subdomain =
-        htlr_partition_subdomain(&matrix->partition, matrix->placement->rank);
-    const int64_t size = htlr_region_size(&subdomain), batch = htlr_matrix_batch(matrix);
-    for (int64_t first = 0; first < product->channels; first += batch) {
-        const int channels = (int)htlr_min(batch, product->channels - first);
+    const htlr_share *share = &matrix->share;
+    const int64_t size = htlr_region_size(&share->subdomain);
+    assert(product->channels % htlr_inputs(matrix->shape) == 0);
+    for (int64_t first = 0; first < product->channels; first += matrix->batch) {
+        const int channels = (int)htlr_min(matrix->batch, product->channels - first);
         HTLR_TRY(htlr_prepare_workspace(matrix, channels));
-        const pass p = {
-            .matrix = matrix,
-            .sweep = {.simd = matrix->simd,
-                      .placement = matrix->placement,
-                      .tree = &matrix->tree,
-                      .reals = matrix->reals,
-                      .channels = channels,
-                      .transposed = product->transposed && !matrix->symmetric,
-                      .block_scale = matrix->block_scale,
-                      .scratch = matrix->space,
-                      .scratch_size = matrix->share.scratch_size},
+        const batch p = {
+            .pass = {.simd = matrix->simd,
+                     .placement = matrix->placement,
+                     .tree = &matrix->tree,
+                     .shape = matrix->shape,
+                     .channels = channels,
+                     .transposed = product->transposed && !matrix->symmetric,
+                     .scratch = matrix->space,
+                     .scratch_size = share->scratch_size,
+                     .watch = matrix->watch},
             /* x is only read. */
-            .x = htlr_array_of_lines(&subdomain, 1,
+            .x = htlr_array_of_lines(&share->subdomain, 1,
                                      size ? (double *)product->x + first * size : NULL),
-            .y = htlr_array_of_lines(&subdomain, 1, size ? product->y + first * size : NULL),
-            .update = {product->alpha, product->shift + product->alpha * matrix->shift,
+            .y = htlr_array_of_lines(&share->subdomain, 1, size ? product->y + first * size : NULL),
+            .update = {product->alpha, product->shift + product->alpha * share->corrector.shift,
                        product->beta}};
-        HTLR_TRY(multiply(&p));
+        if (matrix->watch)
+            matrix->watch->last = omp_get_wtime();
+        HTLR_TRY(multiply(&p, share));
     }
     return HTLR_OK;
+}
+
+void htlr_matrix_time(htlr_matrix *matrix, htlr_stopwatch *watch) {
+    matrix->watch = watch;
+}
+
+int htlr_matrix_batch(const htlr_matrix *matrix) {
+    return matrix->batch;
+}
+
+const htlr_partition *htlr_matrix_partition(const htlr_matrix *matrix) {
+    return &matrix->partition;
 }

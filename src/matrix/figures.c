@@ -3,42 +3,37 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "blocks/stored/estimate.h"
-#include "matrix/internal.h"
+#include "matrix/construct.h"
+#include "matrix/share.h"
 #include "parallel/collective.h"
 
 /* One rank's, or the sums or the maxima over ranks. */
 typedef struct tally {
     double operator_bytes, workspace_bytes, bytes, flops, neighbours, received, threads,
-        evaluations;
+        evaluations, basis;
 } tally;
 
 enum { TALLIES = sizeof(tally) / sizeof(double) };
 
-/* For one channel. Lanes that hold no cluster are not counted. */
-static double stage_flops(const htlr_stage *stage, double block_products) {
-    const htlr_maps *maps = stage->maps;
-    const htlr_stencil *stencil = &maps->stencils[0];
-    const double each = 2.0 * (double)(maps->transfer_values + stencil->values) +
-                        (double)stencil->additions + 2.0 * maps->fold.rows * maps->fold.axes;
-    return each * (double)htlr_region_size(&stage->owned) + 2 * block_products;
-}
-
-static tally count_share(const htlr_matrix *matrix, const htlr_share *share,
-                         const double *block_products, double operator_bytes,
-                         double workspace_bytes) {
-    tally t = {.operator_bytes = operator_bytes + sizeof *matrix,
+/* `scheme` is NULL once the share is built. */
+static tally count_share(const htlr_matrix *matrix, const htlr_scheme *scheme,
+                         const htlr_share *share, double operator_bytes, double workspace_bytes) {
+    const int channels = htlr_inputs(matrix->shape);
+    tally t = {.operator_bytes = operator_bytes + htlr_share_bytes(matrix, scheme, share),
                .workspace_bytes = workspace_bytes,
+               .flops = channels * htlr_corrector_flops(&share->corrector, matrix->shape),
                .neighbours = share->peer_count,
+               .received = (double)(channels * share->corrector.halo.received),
                .threads = matrix->placement->threads};
     t.bytes = t.operator_bytes + t.workspace_bytes;
-    for (int level = 0; level < matrix->tree.levels; level++) {
-        const htlr_stage *stage = &share->stages[level];
+    for (const htlr_stage *stage = share->stages; stage < share->stages + matrix->tree.levels;
+         stage++) {
         const htlr_relay *halo = &stage->halo, *lineage = &stage->lineage;
-        t.flops += matrix->reals * stage_flops(stage, block_products[level]);
-        t.received +=
-            (double)(matrix->reals * (halo->received * halo->rows +
-                                      (lineage->received + lineage->sent) * lineage->rows));
+        const htlr_count count = stage->backend->count(scheme, stage);
+        t.flops += channels * count.flops;
+        t.basis = fmax(t.basis, count.basis);
+        t.received += (double)(channels * (halo->received * halo->rows +
+                                           (lineage->received + lineage->sent) * lineage->rows));
     }
     return t;
 }
@@ -57,27 +52,40 @@ static void report(const htlr_matrix *matrix, const tally *sum, const tally *mos
     figures[HTLR_FIGURE_LEVELS] = matrix->tree.levels;
     figures[HTLR_FIGURE_LEAF_CELLS] =
         (double)htlr_tree_cluster_cells(&matrix->tree, matrix->tree.levels - 1);
-    figures[HTLR_FIGURE_MAX_BASIS] = 0;
-    for (int level = 0; level < matrix->tree.levels; level++)
-        figures[HTLR_FIGURE_MAX_BASIS] =
-            fmax(figures[HTLR_FIGURE_MAX_BASIS], matrix->maps[level].basis);
+    figures[HTLR_FIGURE_MAX_BASIS] = most->basis;
     figures[HTLR_FIGURE_KERNEL_EVALUATIONS] = sum->evaluations;
 }
 
 htlr_status htlr_matrix_figures(const htlr_matrix *matrix, int64_t operator_bytes,
                                 int64_t workspace_bytes, double figures[HTLR_FIGURES]) {
-    double products[HTLR_MAX_LEVELS] = {0};
-    for (int level = 0; level < matrix->tree.levels; level++)
-        products[level] = matrix->blocks[level].products;
-    tally sum =
-        count_share(matrix, &matrix->share, products,
-                    (double)(operator_bytes + matrix->arena.bytes + matrix->share.arena.bytes),
-                    (double)(workspace_bytes + matrix->work.bytes));
+    tally sum = count_share(matrix, NULL, &matrix->share, (double)operator_bytes,
+                            (double)(workspace_bytes + matrix->work.bytes));
     sum.evaluations = (double)matrix->evaluations;
     tally most = sum;
     HTLR_TRY(htlr_reduce(matrix->placement->comm, HTLR_OK, (double *)&sum, TALLIES, MPI_SUM));
     HTLR_TRY(htlr_reduce(matrix->placement->comm, HTLR_OK, (double *)&most, TALLIES, MPI_MAX));
     report(matrix, &sum, &most, figures);
+    return HTLR_OK;
+}
+
+htlr_status htlr_matrix_view(const htlr_matrix *matrix, int level, htlr_level_view *view) {
+    const htlr_stage *stage = &matrix->share.stages[level];
+    const htlr_count count = stage->backend->count(NULL, stage);
+    const int64_t *sides = matrix->tree.sides[level];
+    double sums[] = {count.bytes + (double)matrix->levels[level].arena.bytes,
+                     htlr_inputs(matrix->shape) * count.flops};
+    if (stage->leaf) {
+        sums[0] += (double)matrix->centres.bytes;
+        sums[1] += htlr_inputs(matrix->shape) *
+                   htlr_corrector_flops(&matrix->share.corrector, matrix->shape);
+    }
+    HTLR_TRY(htlr_reduce(matrix->placement->comm, HTLR_OK, sums, 2, MPI_SUM));
+    *view = (htlr_level_view){stage->backend->name,
+                              {sides[0], sides[1], sides[2]},
+                              count.basis,
+                              sums[0],
+                              sums[1],
+                              matrix->levels[level].error_share};
     return HTLR_OK;
 }
 
@@ -97,17 +105,15 @@ typedef struct planner {
 /* Counts the ranks up to `end` as copies of the first of them. */
 static void plan_up_to(planner *p, int end) {
     htlr_share *share = &p->matrix->share;
-    double products[HTLR_MAX_LEVELS] = {0}, workspace = 0;
+
     if (p->next == end || p->status != HTLR_OK)
         return;
     htlr_arena_release(&share->arena);
-    p->status = htlr_lay_out_share(p->matrix, p->next, share);
+    p->status = htlr_lay_out_share(p->matrix, p->scheme, p->next, share);
     if (p->status != HTLR_OK)
         return;
-    for (int level = 0; level < p->matrix->tree.levels; level++)
-        htlr_blocks_estimate(p->scheme, &share->stages[level], &products[level]);
-    const double bytes = htlr_share_bytes(p->matrix, p->scheme, share, &workspace);
-    const tallies one = {count_share(p->matrix, share, products, bytes, workspace)};
+    const double workspace = htlr_workspace_bytes(p->matrix, share, htlr_inputs(p->matrix->shape));
+    const tallies one = {count_share(p->matrix, p->scheme, share, 0, workspace)};
     for (int i = 0; i < TALLIES; i++) {
         p->sum.all[i] += one.all[i] * (end - p->next);
         p->most.all[i] = fmax(p->most.all[i], one.all[i]);
@@ -128,7 +134,7 @@ static htlr_status plan_ranks(htlr_matrix *matrix, const htlr_scheme *scheme,
     planner p = {.matrix = matrix, .scheme = scheme};
     htlr_partition_visit(&matrix->partition, &grid, plan_rank, &p);
     plan_up_to(&p, matrix->partition.ranks);
-    p.sum.named.evaluations = (double)scheme->evaluations;
+    p.sum.named.evaluations = (double)matrix->evaluations;
     report(matrix, &p.sum.named, &p.most.named, figures);
     return p.status;
 }
@@ -138,16 +144,20 @@ htlr_status htlr_matrix_plan(const htlr_placement *alone, const htlr_grid *grid,
                              double figures[HTLR_FIGURES]) {
     const htlr_hints hints = {0};
     htlr_scheme scheme = {0};
+    htlr_builder builder;
+    HTLR_TRY(htlr_builder_begin(alone, grid, kernel, method, &builder));
     htlr_matrix *matrix = calloc(1, sizeof *matrix);
     if (!matrix)
         return HTLR_FAIL(HTLR_ERROR_MEMORY, "out of memory");
     const int blas_threads = htlr_blas_threads(1);
-    htlr_status status = htlr_prepare_matrix(alone, grid, kernel, method, &hints, &scheme, matrix);
+    htlr_status status = htlr_compile_matrix(&builder, &hints, &scheme, matrix);
     matrix->partition.ranks = ranks;
+    matrix->evaluations = builder.evaluations;
     if (status == HTLR_OK)
         status = plan_ranks(matrix, &scheme, figures);
     htlr_blas_threads(blas_threads);
-    htlr_scheme_release(&scheme);
+    htlr_arena_release(&scheme.arena);
+    htlr_builder_release(&builder);
     htlr_matrix_destroy(matrix);
     return status;
 }

@@ -4,21 +4,10 @@
 
 #include "geometry/partition.h"
 #include "htlr/operator.h"
-#include "kernel/kernel.h"
-#include "parallel/placement.h"
+#include "level/stopwatch.h"
+#include "measure/builder.h"
 
 typedef struct htlr_matrix htlr_matrix;
-
-typedef struct htlr_method {
-    double tolerance; /* 0 for the fixed rank below */
-    int tucker_rank, leaf_side;
-    htlr_admissibility admissibility;
-    double eta; /* 0 for sqrt(dim) */
-    htlr_storage storage;
-    int64_t memory_limit; /* 0 for the placement's */
-    htlr_progress_fn progress;
-    void *progress_context;
-} htlr_method;
 
 /* y = alpha K x + shift x + beta y, or with the transpose of K.
  *
@@ -46,11 +35,26 @@ void htlr_matrix_destroy(htlr_matrix *matrix);
 
 const htlr_partition *htlr_matrix_partition(const htlr_matrix *matrix);
 
-/* How many channels one pass over the blocks serves. More at once gain nothing. */
+/* How many channels one pass over the blocks serves. More at once gain nothing, or do not fit. */
 int htlr_matrix_batch(const htlr_matrix *matrix);
 
 /* Collective. */
 htlr_status htlr_matrix_apply(htlr_matrix *matrix, const htlr_product *product);
+
+/* The products that follow add their times to `watch`, until it is NULL again. */
+void htlr_matrix_time(htlr_matrix *matrix, htlr_stopwatch *watch);
+
+/* The blocks between the members of one level's clusters, with that level's transfers. */
+typedef struct htlr_level_view {
+    const char *backend;
+    int64_t sides[HTLR_AXES]; /* of a cluster, in cells */
+    double basis;             /* coefficients that stand for a cluster */
+    double bytes, flops;      /* over all ranks, as for the figures */
+    double error_share;       /* of the squared tolerance; 0 with a fixed rank */
+} htlr_level_view;
+
+/* Collective. Level 0 is the root, and HTLR_FIGURE_LEVELS counts them. */
+htlr_status htlr_matrix_view(const htlr_matrix *matrix, int level, htlr_level_view *view);
 
 /* Collective. Every htlr_figure, with bytes that the caller holds on this rank counted in. */
 htlr_status htlr_matrix_figures(const htlr_matrix *matrix, int64_t operator_bytes,

@@ -3,8 +3,8 @@
 #include <math.h>
 
 #include "base/numbers.h"
+#include "measure/sampler.h"
 #include "parallel/collective.h"
-#include "scheme/sampler.h"
 
 enum { ROWS = 32, PIECE = 16384 };
 
@@ -14,7 +14,7 @@ static const double WORST_BLOCK = 10;
 typedef struct row_test {
     htlr_region grid, subdomain;
     uint64_t seed;
-    double *x, *y; /* [part][cell] */
+    double *x, *y; /* [plane][cell] */
     /* This rank's terms of direct sum minus product, then the diagonal entry's energy. */
     double errors[ROWS][3];
 } row_test;
@@ -26,7 +26,7 @@ static htlr_index row_cell(const row_test *test, int64_t row) {
 
 static htlr_status sum_row(void *context, htlr_sampler *sampler, int64_t row) {
     row_test *test = context;
-    const int reals = sampler->scheme->reals;
+    const int planes = htlr_planes(sampler->builder->shape);
     const htlr_index target = row_cell(test, row);
     const htlr_region one = htlr_region_at(target);
     const htlr_lattice point = htlr_lattice_of_cells(&one);
@@ -39,11 +39,11 @@ static htlr_status sum_row(void *context, htlr_sampler *sampler, int64_t row) {
         for (int64_t line = 0; line < htlr_region_size(&piece); line += cells.count[2]) {
             const double *x =
                 test->x + htlr_region_place(&test->subdomain, htlr_region_index(&piece, line));
-            for (int part = 0; part < reals; part++) {
+            for (int plane = 0; plane < planes; plane++) {
                 double sum = 0;
                 for (int64_t j = 0; j < cells.count[2]; j++)
-                    sum += values[(line + j) * reals + part] * x[j];
-                errors[part] += sum;
+                    sum += values[(line + j) * planes + plane] * x[j];
+                errors[plane] += sum;
             }
         }
     }
@@ -51,30 +51,30 @@ static htlr_status sum_row(void *context, htlr_sampler *sampler, int64_t row) {
         return HTLR_OK;
     const int64_t place = htlr_region_place(&test->subdomain, target);
     double diagonal[2] = {0};
-    HTLR_TRY(htlr_cell_integrals(sampler->scheme->rule, 1, &target, diagonal));
-    for (int part = 0; part < reals; part++)
-        errors[part] += diagonal[part] * test->x[place] -
-                        test->y[part * htlr_region_size(&test->subdomain) + place];
+    HTLR_TRY(htlr_cell_integrals(sampler->builder->rule, 1, &target, diagonal));
+    for (int plane = 0; plane < planes; plane++)
+        errors[plane] += diagonal[plane] * test->x[place] -
+                         test->y[plane * htlr_region_size(&test->subdomain) + place];
     errors[2] = pow(hypot(diagonal[0], diagonal[1]), 2);
     return HTLR_OK;
 }
 
 /* With random signs as input, the mean squared error of a row is the energy of the error of K. */
-static htlr_status test_rows(htlr_matrix *matrix, htlr_scheme *scheme, htlr_arena *arena,
+static htlr_status test_rows(htlr_matrix *matrix, htlr_builder *builder, htlr_arena *arena,
                              row_test *test) {
-    MPI_Comm comm = scheme->placement->comm;
+    MPI_Comm comm = builder->placement->comm;
     const int64_t size = htlr_region_size(&test->subdomain);
-    test->x = HTLR_TAKE(arena, size * scheme->reals, double);
-    test->y = HTLR_TAKE(arena, size * scheme->reals, double);
+    test->x = HTLR_TAKE(arena, size * htlr_inputs(builder->shape), double);
+    test->y = HTLR_TAKE(arena, size * htlr_inputs(builder->shape), double);
     HTLR_TRY(htlr_agree(comm, test->x && test->y ? HTLR_OK : HTLR_ERROR_MEMORY));
     htlr_index cell = htlr_region_index(&test->subdomain, 0);
     for (int64_t i = 0; i < size; i++, htlr_region_advance(&test->subdomain, &cell))
         test->x[i] =
             htlr_random_bits(test->seed, htlr_region_place(&test->grid, cell)) & 1 ? 1 : -1;
     const htlr_product product = {
-        .channels = scheme->reals, .alpha = 1, .x = test->x, .y = test->y};
+        .channels = htlr_inputs(builder->shape), .alpha = 1, .x = test->x, .y = test->y};
     HTLR_TRY(htlr_matrix_apply(matrix, &product));
-    return htlr_reduce(comm, htlr_run_jobs(scheme, "checking", ROWS, sum_row, test),
+    return htlr_reduce(comm, htlr_run_jobs(builder, "checking", ROWS, sum_row, test),
                        &test->errors[0][0], 3 * ROWS, MPI_SUM);
 }
 
@@ -98,21 +98,20 @@ static htlr_status combine_losses(const htlr_placement *placement, htlr_loss *lo
     return HTLR_OK;
 }
 
-htlr_status htlr_verify(htlr_matrix *matrix, htlr_scheme *scheme, const htlr_loss *loss,
-                        htlr_hints *hints) {
-    const double tolerance = scheme->method.tolerance;
-    row_test test = {.grid = htlr_region_of(scheme->tree.grid.cells),
+htlr_status htlr_verify(htlr_builder *builder, htlr_matrix *matrix, htlr_hints *hints) {
+    const double tolerance = builder->method.tolerance;
+    row_test test = {.grid = htlr_region_of(builder->grid.cells),
                      .subdomain = htlr_partition_subdomain(htlr_matrix_partition(matrix),
-                                                           scheme->placement->rank),
+                                                           builder->placement->rank),
                      .seed = hints->attempts};
     htlr_arena arena = {0};
-    htlr_loss all = *loss;
-    const htlr_status status = test_rows(matrix, scheme, &arena, &test);
+    htlr_loss all = builder->loss;
+    const htlr_status status = test_rows(matrix, builder, &arena, &test);
     htlr_arena_release(&arena);
     HTLR_TRY(status);
-    HTLR_TRY(combine_losses(scheme->placement, &all));
+    HTLR_TRY(combine_losses(builder->placement, &all));
 
-    double measured = 0, largest = 0, row_energy = scheme->row_energy;
+    double measured = 0, largest = 0, row_energy = builder->row_energy;
     int worst_row = 0;
     for (int row = 0; row < ROWS; row++) {
         const double energy = pow(hypot(test.errors[row][0], test.errors[row][1]), 2);

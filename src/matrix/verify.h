@@ -3,12 +3,11 @@
 #ifndef HTLR_MATRIX_VERIFY_H
 #define HTLR_MATRIX_VERIFY_H
 
-#include "blocks/stored/assemble.h"
-#include "scheme/adapt.h"
+#include "matrix/matrix.h"
+#include "measure/budget.h"
 
 /* Collective. HTLR_ERROR_ACCURACY if either test fails, with the places where they did added to
- * `hints`. `loss` is this rank's. */
-htlr_status htlr_verify(htlr_matrix *matrix, htlr_scheme *scheme, const htlr_loss *loss,
-                        htlr_hints *hints);
+ * `hints`. */
+htlr_status htlr_verify(htlr_builder *builder, htlr_matrix *matrix, htlr_hints *hints);
 
 #endif

@@ -33,7 +33,7 @@ static int compare_rows(const void *a, const void *b) {
 static void list_runs(const htlr_scheme *scheme, int level, unsigned axes, htlr_fold *fold,
                       folded_row *rows) {
     const htlr_region members = htlr_tree_member_region(&scheme->tree, level);
-    const bool leaf = level + 1 == scheme->tree.levels;
+    const bool leaf = htlr_is_leaf_level(scheme, level);
     const htlr_basis *below = leaf ? NULL : &scheme->levels[level + 1].basis;
     const int member_rows = htlr_member_rows(scheme, level);
     htlr_region corner = members;
@@ -70,12 +70,19 @@ static void sort_by_child(const htlr_region *members, int member_rows, bool leaf
         fold->first[parity] = fold->extent;
 }
 
-htlr_status htlr_fold_create(const htlr_scheme *scheme, int level, htlr_arena *arena,
+unsigned htlr_folded_axes(const htlr_scheme *scheme, int level) {
+    unsigned axes = 0;
+    for (int axis = 0; axis < HTLR_AXES; axis++)
+        axes |=
+            (unsigned)(scheme->mirrored[axis] && htlr_tree_members(&scheme->tree, level, axis) > 1)
+            << axis;
+    return axes;
+}
+
+htlr_status htlr_fold_create(const htlr_scheme *scheme, int level, bool by_child, htlr_arena *arena,
                              htlr_fold *fold) {
     const htlr_region members = htlr_tree_member_region(&scheme->tree, level);
-    unsigned axes = 0;
-    for (int axis = 0; !scheme->per_block && axis < HTLR_AXES; axis++)
-        axes |= (unsigned)(scheme->mirrored[axis] && members.upper[axis] > 1) << axis;
+    const unsigned axes = by_child ? 0 : htlr_folded_axes(scheme, level);
     const int count = (int)htlr_region_size(&members) * htlr_member_rows(scheme, level);
     *fold = (htlr_fold){.axes = __builtin_popcount(axes),
                         .rows = count,
@@ -84,8 +91,8 @@ htlr_status htlr_fold_create(const htlr_scheme *scheme, int level, htlr_arena *a
                         .folded = HTLR_TAKE(arena, count, int32_t)};
     if (!fold->members || !fold->folded)
         return arena->status;
-    if (scheme->per_block) {
-        sort_by_child(&members, htlr_member_rows(scheme, level), level + 1 == scheme->tree.levels,
+    if (by_child) {
+        sort_by_child(&members, htlr_member_rows(scheme, level), htlr_is_leaf_level(scheme, level),
                       fold);
         return HTLR_OK;
     }

@@ -3,7 +3,7 @@
  *
  * A reflection then only changes signs, so a kernel that is even couples few of the parts: a
  * product takes 2^axes times fewer operations. With no mirrored axis, folding only sorts rows.
- * For blocks kept one by one it sorts them by child, into segments of whole panels. */
+ * It can also sort them by child, into segments of whole panels. */
 #ifndef HTLR_PACK_FOLD_H
 #define HTLR_PACK_FOLD_H
 
@@ -11,7 +11,7 @@
 
 typedef struct htlr_fold {
     int axes, rows;
-    int segment; /* for blocks kept one by one */
+    int segment; /* rows for each child, where they are sorted so; or 0 */
     int extent;  /* folded rows, with those that pad the segments */
     /* In runs of 2^axes: rows in member order, and the folded rows that they make. */
     int32_t *members, *folded;
@@ -19,8 +19,11 @@ typedef struct htlr_fold {
     int first[HTLR_MAX_ORBIT + 1];
 } htlr_fold;
 
-htlr_status htlr_fold_create(const htlr_scheme *scheme, int level, htlr_arena *arena,
+htlr_status htlr_fold_create(const htlr_scheme *scheme, int level, bool by_child, htlr_arena *arena,
                              htlr_fold *fold);
+
+/* The axes that folding would use. */
+unsigned htlr_folded_axes(const htlr_scheme *scheme, int level);
 
 /* out[folded row][i] = 2^-axes (H in[i])[folded row], for the `count` rows of `in`. */
 htlr_status htlr_fold_matrix(const htlr_simd_kernels *simd, const htlr_fold *fold, int64_t count,

@@ -4,7 +4,7 @@
 
 #include "base/numbers.h"
 
-htlr_members htlr_members_in(const htlr_simd_kernels *simd, const htlr_stage *stage,
+htlr_members htlr_members_in(const htlr_simd_kernels *simd, const htlr_packing *packing,
                              const htlr_array *array, const htlr_region *box, int64_t *starts) {
     int count = 0;
     for (int64_t first = 0; first < box->upper[0]; first++)
@@ -16,7 +16,7 @@ htlr_members htlr_members_in(const htlr_simd_kernels *simd, const htlr_stage *st
     /* Packs go in pairs, so the one that takes the same turn next is two further on. */
     const int64_t side = box->upper[2];
     return (htlr_members){
-        simd, stage, array, *box, {starts, count, (int)side, side, side * 2 * HTLR_LANES}};
+        simd, packing, array, *box, {starts, count, (int)side, side, side * 2 * HTLR_LANES}};
 }
 
 /* Where the box of `cluster` starts, and in `inside` how much of `boxes` such boxes in a line the
@@ -57,7 +57,7 @@ static void move_by_lanes(const htlr_members *members, const htlr_pack *pack, in
             continue;
         int64_t inside[HTLR_AXES];
         const int64_t start =
-            locate(members, htlr_pack_cluster(members->stage, pack, lane), channel, 1, inside);
+            locate(members, htlr_pack_cluster(members->packing, pack, lane), channel, 1, inside);
         for (int64_t first = 0; first < inside[0]; first++)
             for (int64_t line = first * sides[1] * rows;
                  line < (first * sides[1] + inside[1]) * rows; line++)

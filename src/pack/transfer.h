@@ -1,43 +1,48 @@
-/* The linear maps of one level, ready for the apply and the same on every rank. */
+/* What the back ends that work on packs have in common on one level, the same on every rank: the
+ * transfer between a cluster's members and its own coefficients, and how far its blocks reach. */
 #ifndef HTLR_PACK_TRANSFER_H
 #define HTLR_PACK_TRANSFER_H
 
-#include "blocks/shared/stencil.h"
+#include "level/backend.h"
+#include "pack/fold.h"
 
-/* Bit k of a shape: the cluster is the last along axis k, and is clipped there. */
-enum { HTLR_SHAPES = 8 };
+/* Bit k of an outline: the cluster is the last along axis k, and is clipped there. */
+enum { HTLR_OUTLINES = 8 };
 
-typedef struct htlr_maps {
+typedef struct htlr_transfer {
+    htlr_block_shape shape;
     htlr_region members;
-    int member_rows, basis;
+    int basis;
     htlr_fold fold;
 
     /* From folded rows to the cluster's own coefficients, and back. */
-    unsigned clipped; /* the axes along which shapes differ */
-    htlr_sparse up[HTLR_SHAPES], down[HTLR_SHAPES];
-    int64_t transfer_values; /* of both, for a whole cluster */
+    unsigned clipped; /* the axes along which outlines differ */
+    htlr_sparse up[HTLR_OUTLINES], down[HTLR_OUTLINES];
+    int64_t values; /* of both, for a whole cluster */
 
     /* Whether there are blocks between the members of this level's clusters, and how far apart
      * those clusters can be. */
     bool coupled;
     int64_t reach[HTLR_AXES];
     int source_rows; /* what a cluster gives to its neighbours, in each channel */
+} htlr_transfer;
 
-    /* Shared blocks: for K, and for its transpose where that differs. */
-    int stencil_count;
-    htlr_stencil stencils[2];
-    int64_t stencil_bytes;
+bool htlr_is_coupled(const htlr_scheme *scheme, int level);
 
-    bool stored; /* coupled, by blocks kept one by one */
-} htlr_maps;
+/* The bytes of a level's transfer, with no work. False unless the level has polynomial bases. */
+bool htlr_transfer_estimate(const htlr_scheme *scheme, int level, htlr_estimate *estimate);
 
-/* Fills maps[level] for every level; their arrays come from `arena`. Stencils stay empty on levels
- * where `subdomain` owns no cluster. Refuses what will not fit. */
-htlr_status htlr_maps_compile(htlr_scheme *scheme, const htlr_region *subdomain, htlr_arena *arena,
-                              htlr_maps *maps);
+/* `by_child` is the fold's. */
+htlr_status htlr_transfer_compile(const htlr_simd_kernels *simd, const htlr_scheme *scheme,
+                                  int level, bool by_child, htlr_arena *arena,
+                                  htlr_transfer *transfer);
 
-/* The clusters of `among` that have this shape. */
-htlr_region htlr_clusters_of_shape(const htlr_tree *tree, int level, const htlr_maps *maps,
-                                   unsigned shape, const htlr_region *among);
+/* To contract and expand one cluster in one channel. */
+double htlr_transfer_flops(const htlr_transfer *transfer);
+
+/* The clusters of `among` that have this outline. */
+htlr_region htlr_clusters_of_outline(const htlr_tree *tree, int level,
+                                     const htlr_transfer *transfer, unsigned outline,
+                                     const htlr_region *among);
 
 #endif

@@ -6,12 +6,10 @@
 #include "base/numbers.h"
 #include "parallel/collective.h"
 #include "scheme/basis.h"
-#include "scheme/norms.h"
+#include "scheme/diagonal.h"
 #include "scheme/recompress.h"
 
 enum {
-    SCATTERED_ANCHORS = 8,
-    MAX_VIEWS = 2 * (HTLR_MAX_ORBIT + SCATTERED_ANCHORS + HTLR_MAX_HINTS),
     LARGEST_LEAF = 512, /* cells */
     BARE_LEAF = 256,    /* with no dense blocks, a leaf only has to fit in the first cache */
     MAX_TERMS = 2000,   /* on a cluster; the cost of recompression is their cube */
@@ -25,12 +23,10 @@ enum {
 static const double DROP_SHARE = 0.05, SAMPLING_SHARE = 0.02, WORST_ROW_SHARE = 1.5;
 
 typedef struct descent {
+    htlr_builder *builder;
+    const htlr_budget *budget;
+    htlr_work_fn *work;
     htlr_scheme *scheme;
-    double tolerance;
-    bool first_attempt;
-    int view_count;
-    htlr_view views[MAX_VIEWS];
-    htlr_norms norms;
 
     /* Of the level being classified. */
     htlr_arena arena;
@@ -42,53 +38,13 @@ typedef struct descent {
     double unresolved; /* the energy of the last level's separated blocks */
 } descent;
 
-/* The corners see the longest offsets. */
-static void choose_views(descent *s, const htlr_hints *hints) {
-    const htlr_grid *grid = &s->scheme->tree.grid;
-    const int corners = 1 << grid->dim, own = corners + SCATTERED_ANCHORS;
-    if (s->scheme->invariant) {
-        s->views[s->view_count++] = (htlr_view){.kind = HTLR_DIFFERENCE};
-        return;
-    }
-    for (int i = 0; i < own + hints->count; i++) {
-        htlr_index anchor = i < own ? (htlr_index){{0}} : hints->cells[i - own];
-        for (int axis = 0; i < own && axis < HTLR_AXES; axis++) {
-            const double at =
-                i < corners ? i >> (HTLR_AXES - 1 - axis) & 1 : htlr_random_uniform(axis, i);
-            anchor.at[axis] = llround(at * (double)(grid->cells[axis] - 1));
-        }
-        s->views[s->view_count++] = (htlr_view){HTLR_ROW, anchor};
-        if (!s->scheme->symmetric)
-            s->views[s->view_count++] = (htlr_view){HTLR_COLUMN, anchor};
-    }
-}
-
-static htlr_status prepare_diagonal(descent *s) {
-    htlr_scheme *scheme = s->scheme;
-    scheme->row_energy = s->norms.whole;
-    const double allowance = fmin(0.01 * s->tolerance * s->tolerance * s->norms.varying,
-                                  0.01 * htlr_patch_allowance(scheme, &s->norms, s->tolerance));
-    HTLR_TRY(htlr_scheme_prepare_diagonal(scheme, scheme->invariant ? 0 : sqrt(allowance)));
-    scheme->row_energy += pow(hypot(scheme->diagonal[0], scheme->diagonal[1]), 2);
-    /* Errors are counted in squares, which must neither overflow nor underflow. */
-    double first[2] = {0};
-    HTLR_TRY(htlr_cell_integrals(scheme->rule, 1, &(htlr_index){{0}}, first));
-    const double size = s->norms.magnitude + hypot(first[0], first[1]);
-    if (size > 1e130 || (size > 0 && size < 1e-130))
-        return HTLR_FAIL(HTLR_ERROR_KERNEL,
-                         "a row of K sums to about %.0e, outside 1e-130 to 1e130; take a constant "
-                         "factor out of the kernel",
-                         size);
-    return HTLR_OK;
-}
-
 /* ---- One level ---- */
 
 static double sampling_share(const descent *s, const htlr_interaction *interaction) {
     const htlr_scheme *scheme = s->scheme;
     const bool by_worst_row =
         !scheme->invariant && !htlr_touching(&scheme->tree, s->prober.level, interaction->offset);
-    return (by_worst_row && s->first_attempt ? WORST_ROW_SHARE : SAMPLING_SHARE) *
+    return (by_worst_row && s->budget->first_attempt ? WORST_ROW_SHARE : SAMPLING_SHARE) *
            interaction->allowance / (double)scheme->levels[s->prober.level].interaction_count;
 }
 
@@ -101,12 +57,11 @@ static void set_allowances(const descent *s, int level) {
     double patches = 1;
     for (int axis = 0; axis < HTLR_AXES; axis++)
         patches *= fmax((double)scheme->tree.sides[level][axis] / HTLR_PATCH, 1);
-    const double in_patch =
-        fmax(patches / CORNER, 1) * htlr_patch_allowance(scheme, &s->norms, s->tolerance);
+    const double in_patch = fmax(patches / CORNER, 1) * htlr_patch_allowance(s->budget);
     for (htlr_interaction *interaction = blocks->interactions;
          interaction < blocks->interactions + blocks->interaction_count; interaction++) {
         interaction->allowance =
-            htlr_allowance(scheme, &s->norms, s->tolerance, level, interaction->offset);
+            htlr_allowance(s->budget, &scheme->tree, level, interaction->offset);
         if (htlr_touching(&scheme->tree, level, interaction->offset))
             interaction->allowance = fmin(interaction->allowance, in_patch);
     }
@@ -131,13 +86,15 @@ static htlr_status probe_job(void *context, htlr_sampler *sampler, int64_t i) {
         &blocks->interactions[i], &blocks->interactions[blocks->interaction_count - 1 - i]};
     for (int k = 0; representative(s, i) == i && k < 1 + s->scheme->symmetric; k++)
         HTLR_TRY(htlr_probe_interaction(sampler, &s->prober, interactions[k],
-                                        sampling_share(s, interactions[k]), s->view_count, s->views,
-                                        &s->findings[i], &s->sums[i]));
+                                        sampling_share(s, interactions[k]), s->budget->view_count,
+                                        s->budget->views, &s->findings[i], &s->sums[i]));
     return HTLR_OK;
 }
 
 static htlr_status probe_interactions(descent *s, int level) {
     htlr_scheme *scheme = s->scheme;
+    HTLR_TRY(htlr_afford(s->builder,
+                         (double)htlr_most_interactions(scheme, level) * sizeof(htlr_interaction)));
     HTLR_TRY(htlr_list_interactions(scheme, level));
     const int64_t count = scheme->levels[level].interaction_count;
     set_allowances(s, level);
@@ -145,12 +102,12 @@ static htlr_status probe_interactions(descent *s, int level) {
     s->findings = HTLR_TAKE(&s->arena, count, htlr_finding);
     s->sums = HTLR_TAKE(&s->arena, count, htlr_check_sums);
     HTLR_TRY(s->arena.status);
-    HTLR_TRY(htlr_prober_prepare(scheme, level, s->tolerance, &s->arena, &s->prober));
-    return htlr_run_jobs(scheme, NULL, count, probe_job, s);
+    HTLR_TRY(htlr_prober_prepare(scheme, level, s->budget->tolerance, &s->arena, &s->prober));
+    return htlr_run_jobs(s->builder, NULL, count, probe_job, s);
 }
 
 static htlr_status measure_level(descent *s, int level) {
-    MPI_Comm comm = s->scheme->placement->comm;
+    MPI_Comm comm = s->builder->placement->comm;
     const htlr_status status = probe_interactions(s, level);
     const size_t count = s->scheme->levels[level].interaction_count;
     HTLR_TRY(htlr_reduce(comm, status, (double *)s->findings,
@@ -164,15 +121,14 @@ static htlr_interaction_kind judge(const descent *s, const htlr_interaction *int
                                    const htlr_finding *finding, const htlr_check_sums *sums) {
     const htlr_scheme *scheme = s->scheme;
     const double interactions = (double)scheme->levels[s->prober.level].interaction_count;
-    const double in_patch =
-        htlr_patch_allowance(scheme, &s->norms, s->tolerance) * s->view_count / interactions;
+    const double in_patch = htlr_patch_allowance(s->budget) * s->budget->view_count / interactions;
     if (finding->energy + sums->residual <= DROP_SHARE * interaction->allowance / interactions &&
         sums->patch_energy <= in_patch)
         return HTLR_DROPPED;
     const double negligible =
         htlr_above_noise(interaction, sampling_share(s, interaction), finding->energy);
     const bool resolved = finding->tail <= negligible &&
-                          sums->residual <= 4 * negligible * s->view_count &&
+                          sums->residual <= 4 * negligible * s->budget->view_count &&
                           sums->patch_residual <= in_patch && finding->size <= MAX_TERMS;
     return resolved || interaction->covered ? HTLR_FAR : HTLR_NEAR;
 }
@@ -191,6 +147,7 @@ static void classify_interactions(descent *s, int level) {
         interaction->kind = judge(s, interaction, finding, &s->sums[representative(s, i)]);
         interaction->order = (int)fmax(finding->order, 1);
         interaction->degree = (int)finding->degree;
+        interaction->terms = finding->size;
         if (!htlr_touching(&scheme->tree, level, interaction->offset))
             s->unresolved += finding->energy;
         else if (interaction->kind != HTLR_DROPPED)
@@ -205,16 +162,6 @@ static void classify_interactions(descent *s, int level) {
     htlr_count_interactions(blocks);
 }
 
-/* Entries of the far blocks for each unknown, roughly and before any recompression. */
-static double far_entries(const descent *s, int level) {
-    const htlr_level *blocks = &s->scheme->levels[level];
-    double entries = 0;
-    for (int64_t i = 0; i < blocks->interaction_count; i++)
-        if (blocks->interactions[i].kind == HTLR_FAR)
-            entries += pow(s->findings[representative(s, i)].size, 2) / 3;
-    return entries / (double)htlr_tree_cluster_cells(&s->scheme->tree, level);
-}
-
 /* A general kernel keeps polynomials, and a level has its parent's. On a child the terms of the
  * highest degree D are 2^D times smaller, so for a large D the first attempt does without them. */
 static htlr_status choose_basis(descent *s, int level) {
@@ -223,56 +170,34 @@ static htlr_status choose_basis(descent *s, int level) {
     if (!blocks->far_count && !scheme->levels[level - 1].basis.size)
         return HTLR_OK;
     if (scheme->invariant) {
-        HTLR_TRY(htlr_recompress_level(scheme, &s->prober));
+        HTLR_TRY(htlr_recompress_level(s->builder, scheme, &s->prober));
         for (int64_t i = 0; !blocks->basis.size && i < blocks->interaction_count; i++)
             if (blocks->interactions[i].kind == HTLR_FAR)
                 blocks->interactions[i].kind = HTLR_DROPPED;
         htlr_count_interactions(blocks);
         return HTLR_OK;
     }
-    s->degree -= s->degree >= 7 && s->first_attempt;
+    s->degree -= s->degree >= 7 && s->budget->first_attempt;
     for (int64_t i = 0; i < blocks->interaction_count; i++)
         if (blocks->interactions[i].kind == HTLR_FAR) {
             s->degree = (int)htlr_max(s->degree, blocks->interactions[i].degree);
             s->order = (int)htlr_max(s->order, blocks->interactions[i].order);
         }
-    return htlr_agree(scheme->placement->comm,
+    return htlr_agree(s->builder->placement->comm,
                       htlr_polynomial_basis(scheme, level, s->order, s->degree));
 }
 
 /* ---- Where the tree ends ---- */
 
-static double dense_entries(const htlr_scheme *scheme, int level) {
-    return (double)scheme->levels[level].near_count *
-           (double)htlr_tree_cluster_cells(&scheme->tree, level);
-}
-
-/* In multiply-adds for each unknown: GATHER for each value that a stencil reads, and TRAFFIC for
- * each coefficient that passes through memory. */
-static double shared_cost(const htlr_scheme *scheme, int level, bool as_child) {
-    enum { GATHER = 5, TRAFFIC = 60 };
-    const htlr_tree *tree = &scheme->tree;
-    const double size = scheme->levels[level].basis.size;
-    const double cells = (double)htlr_tree_cluster_cells(tree, level);
-    double folding = 1.0 / scheme->reals;
-    for (int axis = 0; axis < HTLR_AXES; axis++)
-        folding *= scheme->mirrored[axis] && tree->sides[level][axis] > 1 ? 2 : 1;
-    double cost = (double)scheme->levels[level].near_count * (cells / folding + GATHER) +
-                  (2 / folding + TRAFFIC / cells) * size;
-    if (as_child) {
-        const double children = (double)htlr_tree_cluster_cells(tree, level - 1) / cells;
-        cost += (double)scheme->levels[level - 1].near_count * size / cells *
-                (0.7 * children * size / folding + GATHER);
-    }
-    return cost;
-}
-
 static bool beats_its_parent(const descent *s, int level) {
-    const htlr_scheme *scheme = s->scheme;
-    if (scheme->invariant)
-        return shared_cost(scheme, level, true) < shared_cost(scheme, level - 1, false);
-    return 0.7 * far_entries(s, level) + dense_entries(scheme, level) <
-           dense_entries(scheme, level - 1);
+    htlr_scheme *scheme = s->scheme;
+    const int levels = scheme->tree.levels;
+    scheme->tree.levels = level;
+    const double ending_above = s->work(scheme, level - 1);
+    scheme->tree.levels = level + 1;
+    const double ending_here = s->work(scheme, level - 1) + s->work(scheme, level);
+    scheme->tree.levels = levels;
+    return ending_here < ending_above;
 }
 
 static htlr_status out_of_reach(const descent *s, int level) {
@@ -285,7 +210,7 @@ static htlr_status out_of_reach(const descent *s, int level) {
         "oscillates too fast or is too rough away from x = y: even clusters %lld cells wide would "
         "need over %d entries an unknown. Loosen the tolerance, lower the wavenumber, smooth the "
         "kernel, or use an FFT",
-        s->scheme->method.tolerance, fmin(sqrt(s->unresolved / s->scheme->row_energy), 1),
+        s->builder->method.tolerance, fmin(sqrt(s->unresolved / s->builder->row_energy), 1),
         (long long)htlr_max(sides[0], htlr_max(sides[1], sides[2])), MAX_WORK);
 }
 
@@ -303,55 +228,40 @@ static htlr_status try_level(descent *s, int level, bool *kept) {
         return out_of_reach(s, level - 1);
     HTLR_TRY(measure_level(s, level));
     classify_interactions(s, level);
-    if (far_entries(s, level) > MAX_WORK)
+    if (htlr_far_entries(scheme, level) > MAX_WORK)
         return required ? out_of_reach(s, level) : HTLR_OK;
     HTLR_TRY(choose_basis(s, level));
     *kept = required || beats_its_parent(s, level);
     return HTLR_OK;
 }
 
-/* Tucker blocks that cover the diagonal put the kernel's limit there. */
-static htlr_status find_far_diagonal(htlr_scheme *scheme) {
-    for (int level = 0; level < scheme->tree.levels; level++) {
-        const htlr_interaction *self =
-            htlr_find_interaction(&scheme->levels[level], (htlr_index){{0}});
-        scheme->smooth = scheme->smooth || (self && self->kind == HTLR_FAR);
-    }
-    if (!scheme->smooth || !scheme->invariant)
-        return HTLR_OK;
-    const htlr_lattice origin = {.count = {1, 1, 1}};
-    htlr_sampler sampler = htlr_sampler_for(scheme);
-    const htlr_status status = htlr_sample(&sampler, &origin, NULL, HTLR_LIMITS);
-    if (status == HTLR_OK)
-        memcpy(scheme->far_diagonal, sampler.tensor.values, scheme->reals * sizeof(double));
-    htlr_sampler_release(&sampler, scheme);
-    return status;
-}
-
 static htlr_status descend(descent *s) {
     htlr_scheme *scheme = s->scheme;
-    MPI_Comm comm = scheme->placement->comm;
-    HTLR_TRY(htlr_measure_norms(scheme, s->view_count, s->views, &s->norms));
-    memcpy(scheme->mirrored, s->norms.even, sizeof scheme->mirrored);
-    HTLR_TRY(htlr_agree(comm, prepare_diagonal(s)));
+    MPI_Comm comm = s->builder->placement->comm;
     HTLR_TRY(htlr_agree(comm, htlr_list_interactions(scheme, 0)));
     int levels = 1;
     for (bool kept = true; kept && levels < scheme->tree.levels; levels += kept) {
-        htlr_scheme_progress(scheme, "measuring the kernel", (double)levels / scheme->tree.levels);
+        htlr_report_progress(s->builder, "measuring the kernel",
+                             (double)levels / scheme->tree.levels);
         HTLR_TRY(try_level(s, levels, &kept));
     }
+    for (int level = 1; level < levels; level++)
+        scheme->levels[level - 1].error_share =
+            scheme->levels[level].far_count ? htlr_level_share(&scheme->tree, level) : 0;
     scheme->tree.levels = levels;
-    if (dense_entries(scheme, levels - 1) > MAX_WORK)
+    if (htlr_dense_entries(scheme, levels - 1) > MAX_WORK)
         return out_of_reach(s, levels - 1);
-    return htlr_agree(comm, find_far_diagonal(scheme));
+    return htlr_agree(comm, htlr_correct_diagonal(s->builder, scheme));
 }
 
-htlr_status htlr_adapt_scheme(htlr_scheme *scheme, const htlr_grid *grid, const htlr_hints *hints) {
-    descent s = {.scheme = scheme,
-                 .tolerance = scheme->method.tolerance / pow(2, hints->attempts),
-                 .first_attempt = !hints->attempts};
-    htlr_tree_dyadic(grid, &scheme->tree);
-    choose_views(&s, hints);
+htlr_status htlr_adapt_scheme(htlr_builder *builder, const htlr_budget *budget, htlr_work_fn *work,
+                              htlr_scheme *scheme) {
+    descent s = {.builder = builder, .budget = budget, .work = work, .scheme = scheme};
+    scheme->shape = builder->shape;
+    scheme->invariant = scheme->has_cores = builder->invariant;
+    scheme->symmetric = htlr_keeps_half(builder);
+    memcpy(scheme->mirrored, budget->norms.even, sizeof scheme->mirrored);
+    htlr_tree_dyadic(&builder->grid, &scheme->tree);
     const htlr_status status = descend(&s);
     htlr_arena_release(&s.arena);
     return status;

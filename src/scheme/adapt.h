@@ -4,18 +4,15 @@
 #ifndef HTLR_SCHEME_ADAPT_H
 #define HTLR_SCHEME_ADAPT_H
 
+#include "measure/budget.h"
 #include "scheme/scheme.h"
 
-enum { HTLR_MAX_HINTS = 16 };
+/* The multiply-adds for each unknown, or their worth in time, that the blocks between the members
+ * of a level's clusters would take, with the tree ending where it does. */
+typedef double htlr_work_fn(const htlr_scheme *scheme, int level);
 
-/* What an attempt that fell short leaves to the next. A general kernel is measured along a few rows
- * and columns, and these cells add theirs. */
-typedef struct htlr_hints {
-    int attempts, count;
-    htlr_index cells[HTLR_MAX_HINTS];
-} htlr_hints;
-
-/* Collective. */
-htlr_status htlr_adapt_scheme(htlr_scheme *scheme, const htlr_grid *grid, const htlr_hints *hints);
+/* Collective. `scheme` starts zeroed. */
+htlr_status htlr_adapt_scheme(htlr_builder *builder, const htlr_budget *budget, htlr_work_fn *work,
+                              htlr_scheme *scheme);
 
 #endif

@@ -132,12 +132,12 @@ static void project_on_children(const htlr_refinement *refinement, const htlr_te
     }
 }
 
-htlr_status htlr_basis_transfer(const htlr_scheme *scheme, int level, htlr_index cluster,
-                                double *transfer) {
+htlr_status htlr_basis_transfer(const htlr_simd_kernels *simd, const htlr_scheme *scheme, int level,
+                                htlr_index cluster, double *transfer) {
     const bool leaf = level + 1 == scheme->tree.levels;
     const htlr_basis *below = &scheme->levels[leaf ? level : level + 1].basis;
     htlr_arena arena = {0};
-    htlr_tensor tensor = {.simd = scheme->simd};
+    htlr_tensor tensor = {.simd = simd};
     htlr_refinement refinement;
     double *scratch = HTLR_TAKE(&arena, (int64_t)2 * HTLR_MAX_ORBIT * below->term_count, double);
     htlr_status status = htlr_refinement_of(scheme, level, cluster, leaf, &arena, &refinement);

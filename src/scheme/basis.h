@@ -50,7 +50,7 @@ int htlr_member_rows(const htlr_scheme *scheme, int level);
 
 /* transfer[function][member order]: the level's basis on `cluster` in terms of its members. Its
  * product with their coefficients gives the cluster's own. */
-htlr_status htlr_basis_transfer(const htlr_scheme *scheme, int level, htlr_index cluster,
-                                double *transfer);
+htlr_status htlr_basis_transfer(const htlr_simd_kernels *simd, const htlr_scheme *scheme, int level,
+                                htlr_index cluster, double *transfer);
 
 #endif

@@ -2,9 +2,10 @@
 #ifndef HTLR_SCHEME_FIXED_H
 #define HTLR_SCHEME_FIXED_H
 
+#include "measure/builder.h"
 #include "scheme/scheme.h"
 
-/* Collective. */
-htlr_status htlr_fixed_scheme(htlr_scheme *scheme, const htlr_grid *grid);
+/* Collective. `scheme` starts zeroed. */
+htlr_status htlr_fixed_scheme(htlr_builder *builder, htlr_scheme *scheme);
 
 #endif

@@ -5,7 +5,7 @@
 #include <string.h>
 
 #include "base/numbers.h"
-#include "scheme/norms.h"
+#include "measure/budget.h"
 
 enum { PIECE = 32768 };
 
@@ -31,6 +31,7 @@ static htlr_status prepare_differences(int64_t cells, int nodes, int axis, htlr_
 htlr_status htlr_prober_prepare(const htlr_scheme *scheme, int level, double tolerance,
                                 htlr_arena *arena, htlr_prober *prober) {
     const int nodes = most_nodes(scheme, tolerance);
+    prober->scheme = scheme;
     prober->level = level;
     for (int axis = 0; axis < HTLR_AXES; axis++) {
         const int64_t side = scheme->tree.sides[level][axis];
@@ -76,7 +77,7 @@ typedef struct probe {
 
 /* False where the view has no such block. */
 static bool locate(const htlr_prober *prober, const htlr_interaction *interaction, probe *p) {
-    const htlr_scheme *scheme = p->sampler->scheme;
+    const htlr_scheme *scheme = prober->scheme;
     const int64_t *sides = scheme->tree.sides[prober->level];
     const htlr_region clusters = htlr_tree_clusters(&scheme->tree, prober->level);
     htlr_index other =
@@ -102,7 +103,7 @@ static bool locate(const htlr_prober *prober, const htlr_interaction *interactio
 static htlr_status expand(probe *p) {
     htlr_sampler *sampler = p->sampler;
     const htlr_lattice nodes = htlr_lattice_of_nodes(&p->box, p->projections);
-    const int64_t count = htlr_region_size(&p->degrees) * sampler->scheme->reals;
+    const int64_t count = htlr_region_size(&p->degrees) * htlr_planes(sampler->builder->shape);
     htlr_mode_factor factors[HTLR_AXES];
     HTLR_TRY(htlr_sample_view(sampler, p->view, &nodes, HTLR_LENIENT | HTLR_LIMITS));
     double *values = htlr_sampler_scratch(sampler, HTLR_FOR_BLOCK, count);
@@ -112,7 +113,8 @@ static htlr_status expand(probe *p) {
     for (int axis = 0; axis < HTLR_AXES; axis++)
         factors[axis] = (htlr_mode_factor){p->projections[axis]->nodes, p->projections[axis]->order,
                                            p->projections[axis]->matrix};
-    return htlr_mode_products(&sampler->tensor, HTLR_AXES, factors, sampler->scheme->reals);
+    return htlr_mode_products(&sampler->tensor, HTLR_AXES, factors,
+                              htlr_planes(sampler->builder->shape));
 }
 
 htlr_status htlr_probe_coefficients(htlr_sampler *sampler, const htlr_prober *prober,
@@ -127,25 +129,26 @@ htlr_status htlr_probe_coefficients(htlr_sampler *sampler, const htlr_prober *pr
     *degrees = htlr_region_intersect(&p.degrees, &needed);
     double *values = sampler->tensor.values, *next = values;
     htlr_index degree = {{0}};
-    for (int part = 0; part < sampler->scheme->reals;
-         part++, values += htlr_region_size(&p.degrees))
+    for (int plane = 0; plane < htlr_planes(sampler->builder->shape);
+         plane++, values += htlr_region_size(&p.degrees))
         do
             *next++ = values[htlr_region_place(&p.degrees, degree)];
         while (htlr_region_advance(degrees, &degree));
     return HTLR_OK;
 }
 
-static void square(htlr_tensor *tensor, int reals, int64_t count) {
+static void square(htlr_tensor *tensor, int planes, int64_t count) {
     double *values = tensor->values;
     for (int64_t i = 0; i < count; i++)
-        values[i] = values[i] * values[i] + (reals > 1 ? values[count + i] * values[count + i] : 0);
+        values[i] =
+            values[i] * values[i] + (planes > 1 ? values[count + i] * values[count + i] : 0);
 }
 
 /* The cross terms between coefficients are left out. They cancel in the sum over all rows. */
-htlr_status htlr_probe_row_energies(htlr_tensor *tensor, const htlr_prober *prober, int reals,
+htlr_status htlr_probe_row_energies(htlr_tensor *tensor, const htlr_prober *prober, int planes,
                                     const htlr_region *degrees) {
     htlr_mode_factor spreads[HTLR_AXES];
-    square(tensor, reals, htlr_region_size(degrees));
+    square(tensor, planes, htlr_region_size(degrees));
     for (int axis = 0; axis < HTLR_AXES; axis++) {
         spreads[axis] = prober->spreads[axis];
         spreads[axis].size = (int)degrees->upper[axis];
@@ -163,13 +166,13 @@ static int needed_entries(int count, const double *energies, double negligible) 
 static htlr_status read_decay(const probe *p, const htlr_prober *prober,
                               const htlr_interaction *interaction, double negligible,
                               htlr_finding *finding) {
-    const htlr_scheme *scheme = p->sampler->scheme;
+    const htlr_scheme *scheme = prober->scheme;
     htlr_tensor *tensor = &p->sampler->tensor;
     const double *values = tensor->values;
     double by_order[HTLR_MAX_ORDER] = {0}, by_degree[HTLR_AXES * HTLR_MAX_ORDER] = {0};
     htlr_index c = {{0}};
     *finding = (htlr_finding){0};
-    for (int part = 0; part < scheme->reals; part++)
+    for (int plane = 0; plane < htlr_planes(scheme->shape); plane++)
         do {
             const double energy = *values * *values / p->rows;
             bool last = false;
@@ -192,27 +195,28 @@ static htlr_status read_decay(const probe *p, const htlr_prober *prober,
 
     int64_t terms = htlr_region_size(&p->degrees);
     if (scheme->invariant) {
-        HTLR_TRY(htlr_probe_row_energies(tensor, prober, scheme->reals, &p->degrees));
+        HTLR_TRY(htlr_probe_row_energies(tensor, prober, htlr_planes(scheme->shape), &p->degrees));
         terms =
             (int64_t)prober->spreads[0].outs * prober->spreads[1].outs * prober->spreads[2].outs;
     } else {
-        square(tensor, scheme->reals, terms);
+        square(tensor, htlr_planes(scheme->shape), terms);
     }
     for (int64_t i = 0; i < terms; i++)
         finding->size += tensor->values[i] / p->rows > 0.1 * negligible;
     return HTLR_OK;
 }
 
-/* The polynomial at the cells of `piece`, [part][cell], in an array that sampling leaves alone. */
+/* The polynomial at the cells of `piece`, [plane][cell], in an array that sampling leaves alone. */
 static htlr_status interpolate(const probe *p, const htlr_region *piece, const double **result) {
     htlr_sampler *sampler = p->sampler;
-    const int64_t reals = sampler->scheme->reals, count = htlr_region_size(&p->degrees) * reals;
+    const int64_t planes = htlr_planes(sampler->builder->shape),
+                  count = htlr_region_size(&p->degrees) * planes;
     htlr_mode_factor factors[HTLR_AXES];
     int64_t room = HTLR_SLACK;
     for (int axis = 0; axis < HTLR_AXES; axis++)
         room += (p->degrees.upper[axis] + 1) * htlr_region_side(piece, axis);
     double *next = htlr_sampler_scratch(sampler, HTLR_FOR_STEP, room);
-    double *kept = htlr_sampler_scratch(sampler, HTLR_FOR_STREAM, htlr_region_size(piece) * reals);
+    double *kept = htlr_sampler_scratch(sampler, HTLR_FOR_STREAM, htlr_region_size(piece) * planes);
     if (!next || !kept)
         return HTLR_ERROR_MEMORY;
     for (int axis = 0; axis < HTLR_AXES; axis++) {
@@ -226,9 +230,9 @@ static htlr_status interpolate(const probe *p, const htlr_region *piece, const d
     }
     HTLR_TRY(htlr_tensor_reserve(&sampler->tensor, count));
     memcpy(sampler->tensor.values, p->values, count * sizeof(double));
-    HTLR_TRY(htlr_mode_products(&sampler->tensor, HTLR_AXES, factors, reals));
+    HTLR_TRY(htlr_mode_products(&sampler->tensor, HTLR_AXES, factors, planes));
     *result =
-        memcpy(kept, sampler->tensor.values, htlr_region_size(piece) * reals * sizeof(double));
+        memcpy(kept, sampler->tensor.values, htlr_region_size(piece) * planes * sizeof(double));
     return HTLR_OK;
 }
 
@@ -243,7 +247,7 @@ static double frequency(const htlr_region *box, int axis, int64_t at) {
 static htlr_status compare(const probe *p, const htlr_region *piece, const htlr_region *box,
                            double *residual, double *energy) {
     const htlr_lattice cells = htlr_lattice_of_cells(piece);
-    const int64_t reals = p->sampler->scheme->reals, count = htlr_region_size(piece);
+    const int64_t planes = htlr_planes(p->sampler->builder->shape), count = htlr_region_size(piece);
     const double *polynomial = NULL;
     if (!count)
         return HTLR_OK;
@@ -257,8 +261,8 @@ static htlr_status compare(const probe *p, const htlr_region *piece, const htlr_
             box ? frequency(box, 0, line.at[0]) * frequency(box, 1, line.at[1]) : 1;
         for (int64_t at = piece->lower[2]; at < piece->upper[2]; at++, i++) {
             const double weight = box ? outer * frequency(box, 2, at) : 1;
-            for (int64_t part = 0; part < reals; part++, values++) {
-                const double error = *values - polynomial[part * count + i];
+            for (int64_t plane = 0; plane < planes; plane++, values++) {
+                const double error = *values - polynomial[plane * count + i];
                 errors += weight * error * error;
                 energies += weight * *values * *values;
             }
@@ -272,11 +276,11 @@ static htlr_status compare(const probe *p, const htlr_region *piece, const htlr_
 /* The ranks take the pieces of a view's block in turn, starting with the one whose `turn` is 0. */
 static htlr_status check_cells(const probe *p, const htlr_region *cells, int64_t pieces,
                                int64_t turn, bool touching, htlr_check_sums *sums) {
-    const htlr_scheme *scheme = p->sampler->scheme;
+    const htlr_builder *builder = p->sampler->builder;
     double energy = 0;
-    for (int64_t i = turn; i < pieces; i += scheme->placement->ranks) {
+    for (int64_t i = turn; i < pieces; i += builder->placement->ranks) {
         const htlr_region piece = htlr_region_piece(cells, PIECE, i);
-        HTLR_TRY(compare(p, &piece, scheme->invariant ? &p->box : NULL, &sums->residual, &energy));
+        HTLR_TRY(compare(p, &piece, builder->invariant ? &p->box : NULL, &sums->residual, &energy));
     }
     if (turn || !touching)
         return HTLR_OK;
@@ -291,7 +295,8 @@ htlr_status htlr_probe_interaction(htlr_sampler *sampler, const htlr_prober *pro
                                    const htlr_interaction *interaction, double negligible,
                                    int view_count, const htlr_view *views, htlr_finding *finding,
                                    htlr_check_sums *sums) {
-    const htlr_scheme *scheme = sampler->scheme;
+    const htlr_scheme *scheme = prober->scheme;
+    const htlr_builder *builder = sampler->builder;
     const int64_t number = interaction - scheme->levels[prober->level].interactions;
     const bool touching = htlr_touching(&scheme->tree, prober->level, interaction->offset);
     for (int v = 0; v < view_count; v++) {
@@ -301,9 +306,9 @@ htlr_status htlr_probe_interaction(htlr_sampler *sampler, const htlr_prober *pro
         const htlr_region domain = htlr_view_domain(&scheme->tree.grid, p.view);
         const htlr_region cells = htlr_region_intersect(&p.box, &domain);
         const bool seen =
-            scheme->kernel.radial || htlr_region_size(&p.box) == htlr_region_size(&p.degrees);
+            builder->kernel.radial || htlr_region_size(&p.box) == htlr_region_size(&p.degrees);
         const int64_t pieces = seen ? 0 : htlr_region_pieces(&cells, PIECE);
-        const int64_t turn = (scheme->placement->rank + number + v) % scheme->placement->ranks;
+        const int64_t turn = (builder->placement->rank + number + v) % builder->placement->ranks;
         if (turn && turn >= pieces)
             continue;
         htlr_finding own;

@@ -6,10 +6,12 @@
 #ifndef HTLR_SCHEME_PROBE_H
 #define HTLR_SCHEME_PROBE_H
 
-#include "scheme/sampler.h"
+#include "measure/sampler.h"
+#include "scheme/scheme.h"
 
 /* What the probes of one level share. */
 typedef struct htlr_prober {
+    const htlr_scheme *scheme;
     int level;
     htlr_projection projections[HTLR_AXES][2]; /* for a whole cluster, and for the last one */
     /* For an invariant kernel: the couplings of htlr_difference_projection, and
@@ -26,12 +28,12 @@ htlr_status htlr_prober_prepare(const htlr_scheme *scheme, int level, double tol
 bool htlr_touching(const htlr_tree *tree, int level, htlr_index offset);
 
 /* For an invariant kernel: leaves the interaction's coefficients in the sampler,
- * [part][c0][c1][c2], with each c below the interaction's order. Returns those degrees. */
+ * [plane][c0][c1][c2], with each c below the interaction's order. Returns those degrees. */
 htlr_status htlr_probe_coefficients(htlr_sampler *sampler, const htlr_prober *prober,
                                     const htlr_interaction *interaction, htlr_region *degrees);
 
 /* Turns such coefficients into an estimate of the energy in each row of the block's core. */
-htlr_status htlr_probe_row_energies(htlr_tensor *tensor, const htlr_prober *prober, int reals,
+htlr_status htlr_probe_row_energies(htlr_tensor *tensor, const htlr_prober *prober, int planes,
                                     const htlr_region *degrees);
 
 /* Energies are for one row. Ranks combine their findings by maximum and their checks by sum. */

@@ -25,6 +25,7 @@ typedef struct member {
 } member;
 
 typedef struct recompression {
+    htlr_builder *builder;
     htlr_scheme *scheme;
     const htlr_prober *prober;
     htlr_basis *basis;
@@ -68,7 +69,7 @@ static htlr_status gather_members(recompression *p) {
                     blocks_per_row(&scheme->tree, level, interaction->offset) /
                     interaction->allowance;
         HTLR_TRY(htlr_probe_coefficients(&p->sampler, p->prober, interaction, &m->degrees));
-        const int64_t count = htlr_region_size(&m->degrees) * scheme->reals;
+        const int64_t count = htlr_region_size(&m->degrees) * htlr_planes(scheme->shape);
         m->coefficients = HTLR_TAKE(arena, count, double);
         if (!m->coefficients)
             return arena->status;
@@ -80,8 +81,8 @@ static htlr_status gather_members(recompression *p) {
                         : HTLR_OK;
 }
 
-static htlr_status load_coefficients(const member *m, int reals, htlr_tensor *tensor) {
-    const int64_t count = htlr_region_size(&m->degrees) * reals;
+static htlr_status load_coefficients(const member *m, int planes, htlr_tensor *tensor) {
+    const int64_t count = htlr_region_size(&m->degrees) * planes;
     HTLR_TRY(htlr_tensor_reserve(tensor, count));
     memcpy(tensor->values, m->coefficients, count * sizeof(double));
     return HTLR_OK;
@@ -96,8 +97,9 @@ static htlr_term term_at(htlr_index index) {
 static htlr_status measure_terms(recompression *p, const htlr_region *cube, double *energies) {
     htlr_tensor *tensor = &p->sampler.tensor;
     for (const member *m = p->members; m < p->members + p->count; m++) {
-        HTLR_TRY(load_coefficients(m, p->scheme->reals, tensor));
-        HTLR_TRY(htlr_probe_row_energies(tensor, p->prober, p->scheme->reals, &m->degrees));
+        HTLR_TRY(load_coefficients(m, htlr_planes(p->scheme->shape), tensor));
+        HTLR_TRY(
+            htlr_probe_row_energies(tensor, p->prober, htlr_planes(p->scheme->shape), &m->degrees));
         for (int64_t i = 0; i < htlr_region_size(cube); i++)
             energies[i] += 2 * m->weight * tensor->values[i];
     }
@@ -140,16 +142,16 @@ static htlr_status choose_terms(recompression *p, htlr_status status) {
     double *energies = HTLR_TAKE(&p->sampler.arena, htlr_region_size(&cube), double);
     if (status == HTLR_OK)
         status = energies ? measure_terms(p, &cube, energies) : HTLR_ERROR_MEMORY;
-    HTLR_TRY(htlr_reduce(p->scheme->placement->comm, status, energies, (int)htlr_region_size(&cube),
-                         MPI_MAX));
-    return htlr_agree(p->scheme->placement->comm, list_terms(p, &cube, energies));
+    HTLR_TRY(htlr_reduce(p->builder->placement->comm, status, energies,
+                         (int)htlr_region_size(&cube), MPI_MAX));
+    return htlr_agree(p->builder->placement->comm, list_terms(p, &cube, energies));
 }
 
 /* ---- Cores in the terms ---- */
 
 /* core[i][j] = the sum over c of coefficient c times the three axes' couplings [c][i][j]. The first
  * two axes are mode products. A coupling is zero unless c - i - j is even and not negative. */
-static htlr_status polynomial_core(const recompression *p, const member *m, int part,
+static htlr_status polynomial_core(const recompression *p, const member *m, int plane,
                                    htlr_sampler *sampler, double *core) {
     const htlr_region used = htlr_basis_degrees(p->basis);
     htlr_mode_factor factors[2];
@@ -164,13 +166,13 @@ static htlr_status polynomial_core(const recompression *p, const member *m, int 
             memcpy(next, p->prober->couplings[axis] + (row / order * full + row % order) * full,
                    order * sizeof *next);
     }
-    member one_part = *m;
-    one_part.coefficients += part * htlr_region_size(&m->degrees);
-    HTLR_TRY(load_coefficients(&one_part, 1, &sampler->tensor));
+    member one_plane = *m;
+    one_plane.coefficients += plane * htlr_region_size(&m->degrees);
+    HTLR_TRY(load_coefficients(&one_plane, 1, &sampler->tensor));
     HTLR_TRY(htlr_mode_products(&sampler->tensor, 2, factors, m->degrees.upper[2]));
 
     const int64_t full = p->prober->spreads[2].outs,
-                  plane = (int64_t)factors[0].outs * factors[1].outs;
+                  slice = (int64_t)factors[0].outs * factors[1].outs;
     const htlr_term *terms = p->basis->terms, *end = terms + p->basis->term_count;
     for (const htlr_term *row = terms; row < end; row++)
         for (const htlr_term *column = terms; column < end; column++) {
@@ -185,7 +187,7 @@ static htlr_status polynomial_core(const recompression *p, const member *m, int 
             const double *coupling = p->prober->couplings[2] + i[2] * full + j[2];
             double sum = 0;
             for (int64_t c = i[2] + j[2]; c < m->degrees.upper[2]; c += 2)
-                sum += partial[c * plane] * coupling[c * full * full];
+                sum += partial[c * slice] * coupling[c * full * full];
             *core++ = sum;
         }
     return HTLR_OK;
@@ -205,8 +207,8 @@ static htlr_status stack_column(recompression *p, const double *column, int64_t 
 static htlr_status stack_cores(recompression *p, double *core) {
     const int64_t terms = p->basis->term_count;
     for (const member *m = p->members; m < p->members + p->count; m++)
-        for (int part = 0; part < p->scheme->reals; part++) {
-            HTLR_TRY(polynomial_core(p, m, part, &p->sampler, core));
+        for (int plane = 0; plane < htlr_planes(p->scheme->shape); plane++) {
+            HTLR_TRY(polynomial_core(p, m, plane, &p->sampler, core));
             for (int64_t k = 0; k < terms; k++) {
                 HTLR_TRY(stack_column(p, core + k * terms, 1, sqrt(m->weight * (1 + p->even))));
                 if (!p->even)
@@ -279,7 +281,7 @@ static htlr_status keep_leading(recompression *p, const double *singular, double
 
 /* Collective. One rank decomposes: singular vectors are not unique, and all must use the same. */
 static htlr_status choose_basis(recompression *p) {
-    const htlr_placement *placement = p->scheme->placement;
+    const htlr_placement *placement = p->builder->placement;
     const int64_t terms = p->basis->term_count;
     int64_t count = terms;
     for (int parity = 0; parity < HTLR_MAX_ORBIT; parity++) {
@@ -320,10 +322,10 @@ static htlr_status project_core(void *context, htlr_sampler *sampler, int64_t jo
     if (!core)
         return HTLR_ERROR_MEMORY;
     double *half = core + (int64_t)terms * terms;
-    for (int part = 0; part < p->scheme->reals; part++) {
-        HTLR_TRY(polynomial_core(p, m, part, sampler, core));
+    for (int plane = 0; plane < htlr_planes(p->scheme->shape); plane++) {
+        HTLR_TRY(polynomial_core(p, m, plane, sampler, core));
         project_rows(p, terms, core, half);
-        project_rows(p, size, half, m->interaction->core + (int64_t)part * size * size);
+        project_rows(p, size, half, m->interaction->core + (int64_t)plane * size * size);
     }
     return HTLR_OK;
 }
@@ -331,12 +333,13 @@ static htlr_status project_core(void *context, htlr_sampler *sampler, int64_t jo
 /* One symmetric pattern for all of a level's cores: the stencil adds them together, and K stays
  * symmetric where the kernel is. */
 static htlr_status prune_entries(recompression *p) {
-    const int64_t size = p->basis->size, square = size * size, values = square * p->scheme->reals;
+    const int64_t size = p->basis->size, square = size * size,
+                  values = square * htlr_planes(p->scheme->shape);
     double *energies = HTLR_TAKE(&p->sampler.arena, square, double), threshold = 0;
     if (!energies)
         return HTLR_ERROR_MEMORY;
     for (const member *m = p->members; m < p->members + p->count; m++)
-        for (int64_t row = 0; row < size * p->scheme->reals; row++)
+        for (int64_t row = 0; row < size * htlr_planes(p->scheme->shape); row++)
             for (int64_t j = 0, i = row % size; j < size; j++) {
                 const double value = m->interaction->core[row * size + j];
                 energies[i * size + j] += 0.5 * m->weight * value * value;
@@ -351,28 +354,30 @@ static htlr_status prune_entries(recompression *p) {
 }
 
 static htlr_status make_cores(recompression *p) {
-    const int64_t values = (int64_t)p->scheme->reals * p->basis->size * p->basis->size;
-    HTLR_TRY(htlr_scheme_afford(p->scheme, (double)(values * p->count) * sizeof(double)));
+    const int64_t values = (int64_t)htlr_planes(p->scheme->shape) * p->basis->size * p->basis->size;
+    HTLR_TRY(htlr_afford(p->builder, (double)(values * p->count) * sizeof(double)));
     for (const member *m = p->members; m < p->members + p->count; m++)
         m->interaction->core = HTLR_TAKE(&p->scheme->arena, values, double);
     HTLR_TRY(p->scheme->arena.status);
     if (!values)
         return HTLR_OK;
-    HTLR_TRY(htlr_run_jobs(p->scheme, NULL, p->count, project_core, p));
+    HTLR_TRY(htlr_run_jobs(p->builder, NULL, p->count, project_core, p));
     return prune_entries(p);
 }
 
-htlr_status htlr_recompress_level(htlr_scheme *scheme, const htlr_prober *prober) {
-    recompression p = {.scheme = scheme,
+htlr_status htlr_recompress_level(htlr_builder *builder, htlr_scheme *scheme,
+                                  const htlr_prober *prober) {
+    recompression p = {.builder = builder,
+                       .scheme = scheme,
                        .prober = prober,
                        .basis = &scheme->levels[prober->level].basis,
-                       .sampler = htlr_sampler_for(scheme),
+                       .sampler = htlr_sampler_for(builder),
                        .even = scheme->mirrored[0] && scheme->mirrored[1] && scheme->mirrored[2]};
     htlr_status status = choose_terms(&p, gather_members(&p));
     if (status == HTLR_OK && p.basis->term_count)
         status = choose_basis(&p);
     if (status == HTLR_OK)
         status = make_cores(&p);
-    htlr_sampler_release(&p.sampler, scheme);
-    return htlr_agree(scheme->placement->comm, status);
+    htlr_sampler_release(&p.sampler, builder);
+    return htlr_agree(builder->placement->comm, status);
 }

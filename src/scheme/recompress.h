@@ -12,6 +12,7 @@
 #include "scheme/probe.h"
 
 /* Collective. Gives the prober's level its basis, and its far interactions their cores. */
-htlr_status htlr_recompress_level(htlr_scheme *scheme, const htlr_prober *prober);
+htlr_status htlr_recompress_level(htlr_builder *builder, htlr_scheme *scheme,
+                                  const htlr_prober *prober);
 
 #endif

@@ -3,58 +3,6 @@
 #include <stdlib.h>
 
 #include "base/numbers.h"
-#include "parallel/collective.h"
-
-htlr_status htlr_scheme_begin(const htlr_placement *placement, const htlr_kernel *kernel,
-                              const htlr_method *method, htlr_scheme *scheme) {
-    const bool invariant = htlr_kernel_is(kernel, HTLR_KERNEL_TRANSLATION_INVARIANT);
-    const bool automatic = method->storage == HTLR_STORAGE_AUTO;
-    *scheme = (htlr_scheme){
-        .placement = placement,
-        .kernel = *kernel,
-        .method = *method,
-        .memory_limit =
-            (double)(method->memory_limit ? method->memory_limit : placement->memory_bytes),
-        .reals = htlr_kernel_reals(kernel),
-        .invariant = invariant,
-        .per_block = !invariant || !automatic,
-        .symmetric = !invariant && automatic && htlr_kernel_is(kernel, HTLR_KERNEL_SYMMETRIC),
-    };
-    return htlr_reduce(placement->comm, htlr_simd_select(&scheme->simd), &scheme->memory_limit, 1,
-                       MPI_MIN);
-}
-
-void htlr_scheme_release(htlr_scheme *scheme) {
-    htlr_cell_rule_destroy(scheme->rule);
-    scheme->rule = NULL;
-    htlr_arena_release(&scheme->arena);
-}
-
-htlr_status htlr_scheme_prepare_diagonal(htlr_scheme *scheme, double allowance) {
-    const htlr_index first = {{0}};
-    HTLR_TRY(htlr_cell_rule_create(&scheme->kernel, &scheme->tree.grid, allowance, &scheme->rule));
-    scheme->evaluations += htlr_cell_rule_setup_cost(scheme->rule);
-    return scheme->invariant ? htlr_cell_integrals(scheme->rule, 1, &first, scheme->diagonal)
-                             : HTLR_OK;
-}
-
-htlr_status htlr_scheme_afford(const htlr_scheme *scheme, double bytes) {
-    if (bytes <= scheme->memory_limit)
-        return HTLR_OK;
-    const bool giga = bytes >= 1e9;
-    const double unit = giga ? 1e9 : 1e6;
-    return HTLR_FAIL(
-        HTLR_ERROR_TOO_LARGE,
-        "the operator will not fit in memory: it needs %.3g %s on a rank, which has "
-        "%.3g %s; use more nodes, a coarser grid or %s",
-        bytes / unit, giga ? "GB" : "MB", scheme->memory_limit / unit, giga ? "GB" : "MB",
-        scheme->method.tolerance > 0 ? "a looser tolerance" : "a lower rank or smaller leaves");
-}
-
-void htlr_scheme_progress(const htlr_scheme *scheme, const char *activity, double fraction) {
-    if (scheme->method.progress)
-        scheme->method.progress(scheme->method.progress_context, activity, fraction);
-}
 
 static int compare_interactions(const void *a, const void *b) {
     const htlr_interaction *first = a, *second = b;
@@ -118,9 +66,12 @@ static int64_t list_child_offsets(const htlr_scheme *scheme, int level,
     return count;
 }
 
+int64_t htlr_most_interactions(const htlr_scheme *scheme, int level) {
+    return level ? 27 * scheme->levels[level - 1].near_count : 1;
+}
+
 htlr_status htlr_list_interactions(htlr_scheme *scheme, int level) {
-    const int64_t room = level ? 27 * scheme->levels[level - 1].near_count : 1;
-    HTLR_TRY(htlr_scheme_afford(scheme, (double)room * sizeof(htlr_interaction)));
+    const int64_t room = htlr_most_interactions(scheme, level);
     htlr_interaction *interactions = HTLR_TAKE(&scheme->arena, room, htlr_interaction);
     if (!interactions)
         return scheme->arena.status;
@@ -144,6 +95,20 @@ void htlr_count_interactions(htlr_level *level) {
         level->near_count += level->interactions[i].kind == HTLR_NEAR;
         level->far_count += level->interactions[i].kind == HTLR_FAR;
     }
+}
+
+double htlr_far_entries(const htlr_scheme *scheme, int level) {
+    const htlr_level *blocks = &scheme->levels[level];
+    double entries = 0;
+    for (int64_t i = 0; i < blocks->interaction_count; i++)
+        if (blocks->interactions[i].kind == HTLR_FAR)
+            entries += blocks->interactions[i].terms * blocks->interactions[i].terms / 3;
+    return entries / (double)htlr_tree_cluster_cells(&scheme->tree, level);
+}
+
+double htlr_dense_entries(const htlr_scheme *scheme, int level) {
+    return (double)scheme->levels[level].near_count *
+           (double)htlr_tree_cluster_cells(&scheme->tree, level);
 }
 
 htlr_interaction *htlr_child_interaction(const htlr_scheme *scheme, int level, htlr_index offset,
@@ -185,7 +150,7 @@ void htlr_copy_core(const htlr_scheme *scheme, int level, const htlr_interaction
     const htlr_basis *basis = &scheme->levels[level].basis;
     unsigned reflected = 0;
     const double *from = htlr_mirror_interaction(scheme, level, interaction, &reflected)->core;
-    for (int row = 0; row < scheme->reals * basis->size; row++) {
+    for (int row = 0; row < htlr_planes(scheme->shape) * basis->size; row++) {
         const int row_parity = basis->parity[row % basis->size];
         for (int j = 0; j < basis->size; j++, from++)
             *core++ =
@@ -197,10 +162,4 @@ htlr_region htlr_cluster_extent(const htlr_scheme *scheme, int level, htlr_index
     const htlr_region cells = htlr_tree_cells_of(&scheme->tree, level, cluster);
     const htlr_region grid = htlr_region_of(scheme->tree.grid.cells);
     return scheme->invariant ? cells : htlr_region_intersect(&cells, &grid);
-}
-
-bool htlr_has_dense_diagonal(const htlr_scheme *scheme) {
-    const htlr_interaction *self =
-        htlr_find_interaction(&scheme->levels[scheme->tree.levels - 1], (htlr_index){{0}});
-    return self && self->kind == HTLR_NEAR;
 }

@@ -6,9 +6,11 @@
 
 enum { MODES = 2 * HTLR_AXES, EXTRA_POINTS = 3 };
 
-static int highest_order(const htlr_scheme *scheme, const htlr_interaction *interaction) {
-    return scheme->method.tolerance > 0 && !scheme->invariant ? interaction->order + EXTRA_POINTS
-                                                              : interaction->order;
+static int highest_order(const htlr_interpolation *interpolation,
+                         const htlr_interaction *interaction) {
+    return !interpolation->fixed && !interpolation->scheme->invariant
+               ? interaction->order + EXTRA_POINTS
+               : interaction->order;
 }
 
 static htlr_status prepare_order(const htlr_scheme *scheme, int order, htlr_arena *arena,
@@ -24,22 +26,24 @@ static htlr_status prepare_order(const htlr_scheme *scheme, int order, htlr_aren
             htlr_projection *projection = HTLR_TAKE(arena, 1, htlr_projection);
             if (!projection)
                 return arena->status;
-            HTLR_TRY(
-                (scheme->method.tolerance > 0 ? htlr_gauss_projection : htlr_chebyshev_projection)(
-                    arena, htlr_region_side(&extents[end], axis), order, projection));
+            HTLR_TRY((interpolation->fixed ? htlr_chebyshev_projection : htlr_gauss_projection)(
+                arena, htlr_region_side(&extents[end], axis), order, projection));
             interpolation->projections[order][axis][end] = projection;
         }
     return HTLR_OK;
 }
 
-htlr_status htlr_interpolation_prepare(const htlr_scheme *scheme, int level, htlr_arena *arena,
+htlr_status htlr_interpolation_prepare(const htlr_builder *builder, const htlr_scheme *scheme,
+                                       int level, htlr_arena *arena,
                                        htlr_interpolation *interpolation) {
     const htlr_level *blocks = &scheme->levels[level];
-    *interpolation = (htlr_interpolation){.level = level};
+    *interpolation = (htlr_interpolation){
+        .scheme = scheme, .fixed = builder->method.tolerance == 0, .level = level};
     for (const htlr_interaction *interaction = blocks->interactions;
          interaction < blocks->interactions + blocks->interaction_count; interaction++)
         for (int order = interaction->order;
-             interaction->kind == HTLR_FAR && order <= highest_order(scheme, interaction); order++)
+             interaction->kind == HTLR_FAR && order <= highest_order(interpolation, interaction);
+             order++)
             HTLR_TRY(prepare_order(scheme, order, arena, interpolation));
     return HTLR_OK;
 }
@@ -110,13 +114,13 @@ static int locate(const htlr_basis *basis, const htlr_region *degrees, int degre
 static const double NOISE = 1e-29;
 
 /* The squared error: degrees that the basis lacks, and those beyond the samples. */
-static double estimate_loss(const side sides[2], int reals, const double *core,
+static double estimate_loss(const side sides[2], int planes, const double *core,
                             const char *const used[2], double *energy) {
     const int64_t counts[2] = {htlr_region_size(&sides[0].degrees),
                                htlr_region_size(&sides[1].degrees)};
     double *const energies[2] = {energy, energy + counts[0]};
     memset(energy, 0, (counts[0] + counts[1]) * sizeof *energy);
-    for (int part = 0; part < reals; part++)
+    for (int plane = 0; plane < planes; plane++)
         for (int64_t i = 0; i < counts[0]; i++, core += counts[1]) {
             double sum = 0;
 #pragma omp simd reduction(+ : sum)
@@ -140,7 +144,7 @@ static double estimate_loss(const side sides[2], int reals, const double *core,
 static htlr_status interpolate(htlr_sampler *sampler, const htlr_interpolation *interpolation,
                                const htlr_interaction *interaction, htlr_index target,
                                htlr_block *block) {
-    const htlr_scheme *scheme = sampler->scheme;
+    const htlr_scheme *scheme = interpolation->scheme;
     const htlr_basis *basis = &scheme->levels[interpolation->level].basis;
     htlr_mode_factor factors[MODES];
     const side sides[2] = {prepare_side(scheme, interpolation, interaction->order, target, factors),
@@ -148,7 +152,7 @@ static htlr_status interpolate(htlr_sampler *sampler, const htlr_interpolation *
                                         htlr_moved(target, interaction->offset),
                                         factors + HTLR_AXES)};
     HTLR_TRY(htlr_sample(sampler, &sides[0].nodes, &sides[1].nodes, HTLR_LIMITS));
-    HTLR_TRY(htlr_mode_products(&sampler->tensor, MODES, factors, scheme->reals));
+    HTLR_TRY(htlr_mode_products(&sampler->tensor, MODES, factors, htlr_planes(scheme->shape)));
 
     const int64_t rows = htlr_region_size(&sides[0].degrees);
     const int64_t columns = htlr_region_size(&sides[1].degrees);
@@ -166,27 +170,27 @@ static htlr_status interpolate(htlr_sampler *sampler, const htlr_interpolation *
 
     const double *core = sampler->tensor.values;
     double *next = block->values;
-    for (int64_t part = 0; part < scheme->reals; part++)
+    for (int64_t plane = 0; plane < htlr_planes(scheme->shape); plane++)
         for (int i = 0; i < block->size; i++)
             for (int j = 0; j < block->size; j++)
                 *next++ = row_places[i] < 0 || column_places[j] < 0
                               ? 0
-                              : core[(part * rows + row_places[i]) * columns + column_places[j]];
-    block->lost =
-        estimate_loss(sides, scheme->reals, core, (const char *[]){row_used, column_used}, energy);
+                              : core[(plane * rows + row_places[i]) * columns + column_places[j]];
+    block->lost = estimate_loss(sides, htlr_planes(scheme->shape), core,
+                                (const char *[]){row_used, column_used}, energy);
     return HTLR_OK;
 }
 
 htlr_status htlr_interpolate_block(htlr_sampler *sampler, const htlr_interpolation *interpolation,
                                    const htlr_interaction *interaction, htlr_index target,
                                    htlr_block *block) {
-    const htlr_scheme *scheme = sampler->scheme;
+    const htlr_scheme *scheme = interpolation->scheme;
     const double bearable = interaction->allowance *
                             (double)htlr_tree_cluster_cells(&scheme->tree, interpolation->level) /
                             (double)scheme->levels[interpolation->level].far_count;
     htlr_interaction raised = *interaction;
     HTLR_TRY(interpolate(sampler, interpolation, interaction, target, block));
-    while (block->lost > bearable && raised.order < highest_order(scheme, interaction)) {
+    while (block->lost > bearable && raised.order < highest_order(interpolation, interaction)) {
         raised.order++;
         raised.degree++;
         HTLR_TRY(interpolate(sampler, interpolation, &raised, target, block));

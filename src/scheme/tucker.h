@@ -4,19 +4,23 @@
 #ifndef HTLR_SCHEME_TUCKER_H
 #define HTLR_SCHEME_TUCKER_H
 
-#include "scheme/sampler.h"
+#include "measure/sampler.h"
+#include "scheme/scheme.h"
 
 /* The projections that the far interactions of one level need: Chebyshev's for a fixed rank and
  * Gauss's otherwise, by order and axis, for a whole cluster and for the last one. */
 typedef struct htlr_interpolation {
+    const htlr_scheme *scheme;
+    bool fixed; /* the paper's rank, and no tolerance */
     int level;
     const htlr_projection *projections[HTLR_MAX_ORDER + 1][HTLR_AXES][2];
 } htlr_interpolation;
 
-htlr_status htlr_interpolation_prepare(const htlr_scheme *scheme, int level, htlr_arena *arena,
+htlr_status htlr_interpolation_prepare(const htlr_builder *builder, const htlr_scheme *scheme,
+                                       int level, htlr_arena *arena,
                                        htlr_interpolation *interpolation);
 
-/* A block's values, [part][size][size], in the first `size` functions of the level's basis. */
+/* A block's values, [plane][size][size], in the first `size` functions of the level's basis. */
 typedef struct htlr_block {
     int size;
     double *values;

@@ -94,8 +94,8 @@ INLINE void run_stream(int channels, const char *stream, const char *end, htlr_b
         const int64_t in[2] = {block.target * pass.rows + block.target_child * pass.segment,
                                block.source * pass.rows + block.source_child * pass.segment};
         const int64_t out[2] = {
-            in[0] + (block.target * (pass.reals - 1) + block.imaginary) * pass.rows,
-            in[1] + (block.source * (pass.reals - 1) + block.imaginary) * pass.rows};
+            in[0] + (block.target * (pass.planes - 1) + block.imaginary) * pass.rows,
+            in[1] + (block.source * (pass.planes - 1) + block.imaginary) * pass.rows};
         for (int p = 0; p < block.panels; p++) {
             panel_view panel;
             memcpy(&panel.header, stream, sizeof panel.header);

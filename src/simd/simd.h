@@ -77,13 +77,13 @@ typedef struct htlr_panel_header {
     uint16_t doubles, floats;
 } htlr_panel_header;
 
-/* A cluster's coefficients are `segment` rows for each child, `rows` in all; its result has `reals`
- * times as many. `segment` is a multiple of HTLR_PANEL, and both arrays are
- * [cluster][row / HTLR_PANEL][channel][row % HTLR_PANEL]. */
+/* A cluster's coefficients are `segment` rows for each child, `rows` in all; its result has
+ * `planes` times as many. `segment` is a multiple of HTLR_PANEL, and both arrays are [cluster][row
+ * / HTLR_PANEL][channel][row % HTLR_PANEL]. */
 typedef struct htlr_block_pass {
     bool forward, backward; /* each block is applied as it is, transposed, or both */
     int channels;
-    int64_t reals, segment, rows;
+    int64_t planes, segment, rows;
     const double *in;
     double *out;
 } htlr_block_pass;

@@ -2,7 +2,7 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "trial.h"
+#include "support/trial.h"
 
 static double built_figure(const trial *t, htlr_figure figure) {
     htlr_operator *op = trial_operator(t, MPI_COMM_WORLD);

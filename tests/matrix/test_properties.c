@@ -3,7 +3,7 @@
 #include <stdlib.h>
 
 #include "base/numbers.h"
-#include "trial.h"
+#include "support/trial.h"
 
 /* Of degree one in each coordinate, so interpolation on two points is exact. Every entry is at
  * least 1, so a block that is missing or counted twice shows. */

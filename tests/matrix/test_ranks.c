@@ -2,7 +2,7 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "trial.h"
+#include "support/trial.h"
 
 static const trial trials[] = {
     {{100, 68}, .name = "laplace", .tucker_rank = 4, 4, HTLR_STRONG},

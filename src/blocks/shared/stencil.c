@@ -3,15 +3,15 @@
 #include <string.h>
 
 #include "base/numbers.h"
+#include "measure/sampler.h"
 #include "pack/sparse.h"
 #include "scheme/basis.h"
-#include "scheme/sampler.h"
 
 /* Rows of a step's input: at least 4, and at most 16, for each of 27 neighbours. */
 enum { FEWEST_ROWS = 4, SHORT_STEP = 27 * FEWEST_ROWS, LONG_STEP = 27 * 16 };
 
 typedef struct compiler {
-    htlr_scheme *scheme;
+    const htlr_scheme *scheme;
     int level;
     const htlr_fold *fold;
     bool transposed;
@@ -20,10 +20,10 @@ typedef struct compiler {
 
     htlr_sampler sampler; /* its arena holds the arrays below */
     htlr_sparse_builder builder;
-    double *matrix; /* [part][input row][output row] */
+    double *matrix; /* [plane][input row][output row] */
     double *spare, *core;
 
-    /* What is left of each orbit's folded matrix: [orbit][input row][sum][part][widest], where sum
+    /* What is left of each orbit's folded matrix: [orbit][input row][sum][plane][widest], where sum
      * h of the sources' row j feeds only the output rows whose parity differs from j's along the
      * axes of h. */
     double **columns;
@@ -43,28 +43,21 @@ static bool leads_orbit(const htlr_scheme *scheme, int level, const htlr_interac
            htlr_mirror_interaction(scheme, level, interaction, &reflected) == interaction;
 }
 
-bool htlr_stencil_corrects_diagonal(const htlr_scheme *scheme, int level) {
-    return level + 1 == scheme->tree.levels && !htlr_has_dense_diagonal(scheme) &&
-           scheme->diagonal[1] != scheme->far_diagonal[1];
-}
-
 double htlr_stencil_bytes(const htlr_scheme *scheme, int level, double *transient) {
     const htlr_level *blocks = &scheme->levels[level];
     const htlr_region members = htlr_tree_member_region(&scheme->tree, level);
     const double rows = (double)htlr_region_size(&members) * htlr_member_rows(scheme, level);
     const double matrix = rows * rows * sizeof(double);
-    double classes = 1;
-    for (int axis = 0; axis < HTLR_AXES; axis++)
-        classes *= scheme->mirrored[axis] && members.upper[axis] > 1 ? 2 : 1;
-    const double kept = scheme->reals * matrix * (double)blocks->near_count / classes;
-    *transient = (scheme->reals + 1) * matrix + kept;
+    const double classes = 1 << __builtin_popcount(htlr_folded_axes(scheme, level));
+    const double kept = htlr_planes(scheme->shape) * matrix * (double)blocks->near_count / classes;
+    *transient = (htlr_planes(scheme->shape) + 1) * matrix + kept;
     return kept;
 }
 
 /* Where M[target row][source row] belongs. */
-static double *entry(const compiler *c, int part, int64_t target, int64_t source) {
+static double *entry(const compiler *c, int plane, int64_t target, int64_t source) {
     const int64_t rows = c->fold->rows;
-    return c->matrix + (part * rows + (c->transposed ? target : source)) * rows +
+    return c->matrix + (plane * rows + (c->transposed ? target : source)) * rows +
            (c->transposed ? source : target);
 }
 
@@ -90,10 +83,11 @@ static htlr_status fill_dense(compiler *c, htlr_index offset) {
             const htlr_index difference = htlr_moved(target, from);
             if (!htlr_region_holds(&differences, difference))
                 continue;
-            const double *value = c->sampler.tensor.values +
-                                  htlr_region_place(&differences, difference) * scheme->reals;
-            for (int part = 0; part < scheme->reals; part++)
-                *entry(c, part, i, j) = (htlr_is_zero(difference) ? scheme->diagonal : value)[part];
+            const double *value =
+                c->sampler.tensor.values +
+                htlr_region_place(&differences, difference) * htlr_planes(scheme->shape);
+            for (int plane = 0; plane < htlr_planes(scheme->shape); plane++)
+                *entry(c, plane, i, j) = value[plane];
         }
     }
     return HTLR_OK;
@@ -113,10 +107,10 @@ static void fill_cores(compiler *c, htlr_index offset) {
             continue;
         htlr_copy_core(scheme, c->level + 1, interaction, c->core);
         const double *value = c->core;
-        for (int part = 0; part < scheme->reals; part++)
+        for (int plane = 0; plane < htlr_planes(scheme->shape); plane++)
             for (int i = 0; i < size; i++)
                 for (int j = 0; j < size; j++)
-                    *entry(c, part, htlr_member_row(&children, size, target, i),
+                    *entry(c, plane, htlr_member_row(&children, size, target, i),
                            htlr_member_row(&children, size, source, j)) = *value++;
     }
 }
@@ -124,17 +118,17 @@ static void fill_cores(compiler *c, htlr_index offset) {
 static htlr_status finish_step(compiler *c) {
     const htlr_fold *fold = c->fold;
     htlr_stencil *stencil = c->stencil;
-    const int reals = c->scheme->reals;
+    const int planes = htlr_planes(c->scheme->shape);
     if (!c->rows)
         return HTLR_OK;
-    for (int part = 0; part < reals; part++)
+    for (int plane = 0; plane < planes; plane++)
         for (int parity = 0; parity < HTLR_MAX_ORBIT; parity++) {
             int count = 0;
             for (int row = 0; row < c->rows; row++)
                 if (c->parities[row] == parity)
                     c->selection[count++] =
-                        (htlr_column){row, c->values[row] + (int64_t)part * c->widest, 1};
-            HTLR_TRY(htlr_sparse_add(&c->builder, part * fold->rows + fold->first[parity],
+                        (htlr_column){row, c->values[row] + (int64_t)plane * c->widest, 1};
+            HTLR_TRY(htlr_sparse_add(&c->builder, plane * fold->rows + fold->first[parity],
                                      fold->first[parity + 1] - fold->first[parity], count,
                                      c->selection, false));
         }
@@ -159,7 +153,7 @@ static int fed_parity(const htlr_fold *fold, const htlr_orbit *orbit, int row, i
 
 /* The doubles that one input row has in an orbit's columns. */
 static int64_t row_values(const compiler *c, int64_t orbit) {
-    return (int64_t)c->scheme->reals * c->widest
+    return (int64_t)htlr_planes(c->scheme->shape) * c->widest
            << __builtin_popcount(c->stencil->orbits[orbit].axes);
 }
 
@@ -175,20 +169,21 @@ static htlr_status add_orbit(compiler *c, htlr_index offset) {
     if (!next)
         return HTLR_ERROR_MEMORY;
     c->columns[number] = next;
-    for (int64_t part = 0; part < c->scheme->reals; part++) {
-        HTLR_TRY(htlr_fold_matrix(c->scheme->simd, fold, rows, c->matrix + part * rows * rows,
-                                  c->spare));
-        HTLR_TRY(htlr_fold_matrix(c->scheme->simd, fold, rows, c->spare,
-                                  c->matrix + part * rows * rows));
+    for (int64_t plane = 0; plane < htlr_planes(c->scheme->shape); plane++) {
+        HTLR_TRY(htlr_fold_matrix(c->sampler.builder->simd, fold, rows,
+                                  c->matrix + plane * rows * rows, c->spare));
+        HTLR_TRY(htlr_fold_matrix(c->sampler.builder->simd, fold, rows, c->spare,
+                                  c->matrix + plane * rows * rows));
     }
     for (int j = 0; j < rows; j++)
         for (int h = 0; h < 1 << __builtin_popcount(orbit->axes); h++) {
             const int *range = &fold->first[fed_parity(fold, orbit, j, h)];
-            for (int64_t part = 0; part < c->scheme->reals; part++, next += c->widest)
-                memcpy(next, c->matrix + (part * rows + j) * rows + range[0],
+            for (int64_t plane = 0; plane < htlr_planes(c->scheme->shape);
+                 plane++, next += c->widest)
+                memcpy(next, c->matrix + (plane * rows + j) * rows + range[0],
                        (range[1] - range[0]) * sizeof *next);
         }
-    memset(c->matrix, 0, sizeof(double) * c->scheme->reals * rows * rows);
+    memset(c->matrix, 0, sizeof(double) * htlr_planes(c->scheme->shape) * rows * rows);
     return HTLR_OK;
 }
 
@@ -211,7 +206,7 @@ static void add_gather(compiler *c, int64_t number, int first, int end, int to) 
             const int row = to + orbit->slots[h] * rows + j - first;
             c->parities[row] = fed_parity(c->fold, orbit, j, h);
             c->values[row] = c->columns[number] + j * row_values(c, number) +
-                             (int64_t)h * c->scheme->reals * c->widest;
+                             (int64_t)h * htlr_planes(c->scheme->shape) * c->widest;
         }
     c->rows += rows << axes;
 }
@@ -256,8 +251,8 @@ static int64_t assign_slots(htlr_stencil *stencil) {
 /* A small stencil is fastest when a step's input and columns share the first cache. A large one
  * cannot stay there anyway, and longer steps save it loads and stores of the sums. */
 static int choose_step_rows(const compiler *c, int64_t neighbours) {
-    const htlr_placement *placement = c->scheme->placement;
-    const int64_t column = (int64_t)sizeof(double) * c->widest * c->scheme->reals;
+    const htlr_placement *placement = c->sampler.builder->placement;
+    const int64_t column = (int64_t)sizeof(double) * c->widest * htlr_planes(c->scheme->shape);
     const int64_t input = (int64_t)sizeof(double) * 2 * HTLR_LANES;
     if (neighbours * c->fold->rows * column > placement->l2_bytes / 4)
         return LONG_STEP;
@@ -293,46 +288,43 @@ static htlr_status compile(compiler *c) {
          interaction < blocks->interactions + blocks->interaction_count; interaction++) {
         if (!leads_orbit(scheme, c->level, interaction))
             continue;
-        if (c->level + 1 == scheme->tree.levels)
+        if (htlr_is_leaf_level(scheme, c->level))
             HTLR_TRY(fill_dense(c, interaction->offset));
         else
             fill_cores(c, interaction->offset);
         HTLR_TRY(add_orbit(c, interaction->offset));
     }
-    if (htlr_stencil_corrects_diagonal(scheme, c->level)) {
-        for (int i = 0; i < c->fold->rows; i++)
-            *entry(c, 1, i, i) = scheme->diagonal[1] - scheme->far_diagonal[1];
-        HTLR_TRY(add_orbit(c, (htlr_index){{0}}));
-    }
     return deal_into_steps(c);
 }
 
-htlr_status htlr_stencil_compile(htlr_scheme *scheme, int level, const htlr_fold *fold,
-                                 bool transposed, htlr_arena *arena, htlr_stencil *stencil) {
-    const int64_t rows = fold->rows, size = htlr_member_rows(scheme, level), reals = scheme->reals;
-    *stencil = (htlr_stencil){
-        .orbits = HTLR_TAKE(arena, scheme->levels[level].near_count + 1, htlr_orbit)};
+htlr_status htlr_stencil_compile(htlr_builder *builder, const htlr_scheme *scheme, int level,
+                                 const htlr_fold *fold, bool transposed, htlr_arena *arena,
+                                 htlr_stencil *stencil) {
+    const int64_t rows = fold->rows, size = htlr_member_rows(scheme, level),
+                  planes = htlr_planes(scheme->shape);
+    *stencil =
+        (htlr_stencil){.orbits = HTLR_TAKE(arena, scheme->levels[level].near_count, htlr_orbit)};
     compiler c = {.scheme = scheme,
                   .level = level,
                   .fold = fold,
                   .transposed = transposed,
                   .keep = arena,
                   .stencil = stencil,
-                  .sampler = htlr_sampler_for(scheme)};
+                  .sampler = htlr_sampler_for(builder)};
     for (int parity = 0; parity < HTLR_MAX_ORBIT; parity++)
         c.widest = (int)htlr_max(c.widest, fold->first[parity + 1] - fold->first[parity]);
     htlr_arena *scratch = &c.sampler.arena;
-    c.matrix = HTLR_TAKE(scratch, reals * rows * rows, double);
+    c.matrix = HTLR_TAKE(scratch, planes * rows * rows, double);
     c.spare = HTLR_TAKE(scratch, rows * rows, double);
-    c.core = HTLR_TAKE(scratch, reals * size * size, double);
+    c.core = HTLR_TAKE(scratch, planes * size * size, double);
     c.gathers = HTLR_TAKE(scratch, LONG_STEP, htlr_gather);
     c.parities = HTLR_TAKE(scratch, LONG_STEP, int);
     c.values = HTLR_TAKE(scratch, LONG_STEP, const double *);
     c.selection = HTLR_TAKE(scratch, LONG_STEP, htlr_column);
-    c.columns = HTLR_TAKE(scratch, scheme->levels[level].near_count + 1, double *);
+    c.columns = HTLR_TAKE(scratch, scheme->levels[level].near_count, double *);
     const bool ready = arena->status == HTLR_OK && scratch->status == HTLR_OK;
     const htlr_status status = ready ? compile(&c) : HTLR_ERROR_MEMORY;
     htlr_arena_release(&c.builder.arena);
-    htlr_sampler_release(&c.sampler, scheme);
+    htlr_sampler_release(&c.sampler, builder);
     return status;
 }

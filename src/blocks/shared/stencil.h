@@ -10,6 +10,7 @@
 #ifndef HTLR_BLOCKS_SHARED_STENCIL_H
 #define HTLR_BLOCKS_SHARED_STENCIL_H
 
+#include "measure/builder.h"
 #include "pack/fold.h"
 
 typedef struct htlr_orbit {
@@ -43,14 +44,11 @@ typedef struct htlr_stencil {
     int64_t values, additions; /* in all matrices; and to combine one cluster's sources */
 } htlr_stencil;
 
-/* With no dense blocks, the real part of the diagonal's correction is a shift of the whole
- * product. An imaginary part mixes channels, so it goes into the last level's stencil. */
-bool htlr_stencil_corrects_diagonal(const htlr_scheme *scheme, int level);
-
 /* At most this much, and this much more while it is being compiled. */
 double htlr_stencil_bytes(const htlr_scheme *scheme, int level, double *transient);
 
-htlr_status htlr_stencil_compile(htlr_scheme *scheme, int level, const htlr_fold *fold,
-                                 bool transposed, htlr_arena *arena, htlr_stencil *stencil);
+htlr_status htlr_stencil_compile(htlr_builder *builder, const htlr_scheme *scheme, int level,
+                                 const htlr_fold *fold, bool transposed, htlr_arena *arena,
+                                 htlr_stencil *stencil);
 
 #endif

@@ -9,8 +9,8 @@
 /* Of a level's allowance, for entries left out or rounded. Interpolation has the rest. */
 static const double ENCODING_SHARE = 0.6;
 
-double htlr_blocks_scale(const htlr_scheme *scheme) {
-    return scheme->row_energy > 0 ? ldexp(1, ilogb(scheme->row_energy) / 2) : 1;
+double htlr_stored_scale(const htlr_builder *builder) {
+    return builder->row_energy > 0 ? ldexp(1, ilogb(builder->row_energy) / 2) : 1;
 }
 
 htlr_assembler htlr_assembler_for(const htlr_scheme *scheme, int stage_level) {
@@ -29,23 +29,20 @@ htlr_assembler htlr_assembler_for(const htlr_scheme *scheme, int stage_level) {
 
 int64_t htlr_pairing_bound(const htlr_assembler *m) {
     const int64_t children = htlr_region_size(&m->children);
-    return m->scheme->levels[m->level - !m->dense].interaction_count * children * children + 1;
+    return m->scheme->levels[m->level - !m->dense].interaction_count * children * children;
 }
 
 bool htlr_find_pairing(const htlr_assembler *m, int64_t number, htlr_pairing *p) {
     const int stage_level = m->level - !m->dense;
     const int64_t children = htlr_region_size(&m->children);
-    *p = (htlr_pairing){0};
-    if (number + 1 == htlr_pairing_bound(m))
-        return m->dense && !htlr_has_dense_diagonal(m->scheme);
     const htlr_region numbers = {
         .upper = {m->scheme->levels[stage_level].interaction_count, children, children}};
-    const htlr_index reals = htlr_region_index(&numbers, number);
-    const htlr_interaction *near = &m->scheme->levels[stage_level].interactions[reals.at[0]];
+    const htlr_index digits = htlr_region_index(&numbers, number);
+    const htlr_interaction *near = &m->scheme->levels[stage_level].interactions[digits.at[0]];
     if (near->kind != HTLR_NEAR)
         return false;
-    *p = (htlr_pairing){near->offset, htlr_region_index(&m->children, reals.at[1]),
-                        htlr_region_index(&m->children, reals.at[2]), near};
+    *p = (htlr_pairing){near->offset, htlr_region_index(&m->children, digits.at[1]),
+                        htlr_region_index(&m->children, digits.at[2]), near};
     if (!m->dense)
         p->interaction =
             htlr_child_interaction(m->scheme, stage_level, p->offset, p->target, p->source);
@@ -56,16 +53,17 @@ static htlr_status make_block(const htlr_assembler *m, htlr_sampler *sampler,
                               const htlr_interaction *interaction, htlr_index target,
                               htlr_block *block) {
     const htlr_scheme *scheme = m->scheme;
-    *block = (htlr_block){.size = m->size,
-                          .values = htlr_sampler_scratch(
-                              sampler, HTLR_FOR_BLOCK, (int64_t)scheme->reals * m->size * m->size)};
+    *block = (htlr_block){
+        .size = m->size,
+        .values = htlr_sampler_scratch(sampler, HTLR_FOR_BLOCK,
+                                       (int64_t)htlr_planes(scheme->shape) * m->size * m->size)};
     if (!block->values)
         return HTLR_ERROR_MEMORY;
-    if (!interaction)
-        return htlr_diagonal_block(sampler, target, block);
+
     if (m->dense)
-        return htlr_dense_block(sampler, target, htlr_moved(target, interaction->offset), block);
-    if (!scheme->levels[m->level].basis.vectors)
+        return htlr_dense_block(sampler, scheme, target, htlr_moved(target, interaction->offset),
+                                block);
+    if (!scheme->has_cores)
         return htlr_interpolate_block(sampler, &m->interpolation, interaction, target, block);
     htlr_copy_core(scheme, m->level, interaction, block->values);
     return HTLR_OK;
@@ -102,35 +100,39 @@ htlr_status htlr_write_block(const htlr_assembler *m, const htlr_interaction *in
     const htlr_level *level = &scheme->levels[m->level];
     htlr_block block;
     HTLR_TRY(make_block(m, w->sampler, interaction, target, &block));
-    const int64_t room = w->bytes + scheme->reals * htlr_encoded_bound(block.size);
+    const int64_t room = w->bytes + htlr_planes(scheme->shape) * htlr_encoded_bound(block.size);
     char *stream = (char *)htlr_sampler_scratch(w->sampler, HTLR_FOR_STREAM,
                                                 room / (int64_t)sizeof(double) + 1);
     if (!stream)
         return HTLR_ERROR_MEMORY;
     /* Shared cores have spent their allowance already. */
     double budget = 0;
-    if (interaction && interaction->allowance > 0 && !scheme->invariant) {
+    if (interaction->allowance > 0 && !scheme->invariant) {
         budget = ENCODING_SHARE * interaction->allowance *
                  (double)htlr_tree_cluster_cells(&scheme->tree, m->level) /
-                 (double)(scheme->reals * (m->dense ? 2 * level->near_count : level->far_count));
+                 (double)(htlr_planes(scheme->shape) *
+                          (m->dense ? 2 * level->near_count : level->far_count));
         note_loss(m, interaction, target, block.lost, &w->loss);
     }
 
-    for (header.imaginary = 0; header.imaginary < scheme->reals; header.imaginary++) {
+    for (header.imaginary = 0; header.imaginary < htlr_planes(scheme->shape); header.imaginary++) {
         double *values = block.values + (int64_t)header.imaginary * block.size * block.size;
-        if (scheme->symmetric && (!interaction || htlr_is_zero(interaction->offset)))
+        if (scheme->symmetric && htlr_is_zero(interaction->offset))
             keep_lower_half(block.size, values);
-        w->bytes = htlr_encode_block(header, block.size, values, 1 / htlr_blocks_scale(scheme),
-                                     budget, stream + w->bytes, &w->entries) -
+        w->bytes = htlr_encode_block(header, block.size, values,
+                                     1 / htlr_stored_scale(w->sampler->builder), budget,
+                                     stream + w->bytes, &w->entries) -
                    stream;
     }
     return HTLR_OK;
 }
 
-htlr_status htlr_assembler_prepare(htlr_assembler *m, htlr_arena *arena) {
+htlr_status htlr_assembler_prepare(const htlr_builder *builder, htlr_assembler *m,
+                                   htlr_arena *arena) {
     if (m->size > UINT16_MAX - HTLR_PANEL)
         return HTLR_FAIL(HTLR_ERROR_TOO_LARGE,
                          "a block would have %d rows; use a lower rank or smaller leaves", m->size);
-    return m->dense ? HTLR_OK
-                    : htlr_interpolation_prepare(m->scheme, m->level, arena, &m->interpolation);
+    return m->dense
+               ? HTLR_OK
+               : htlr_interpolation_prepare(builder, m->scheme, m->level, arena, &m->interpolation);
 }

@@ -8,7 +8,7 @@
  * `offset` away. The children of a leaf are taken to be the leaf itself. */
 typedef struct htlr_pairing {
     htlr_index offset, target, source;
-    const htlr_interaction *interaction; /* NULL for the diagonal's correction */
+    const htlr_interaction *interaction;
 } htlr_pairing;
 
 typedef struct htlr_assembler {
@@ -21,15 +21,8 @@ typedef struct htlr_assembler {
     htlr_interpolation interpolation;
 } htlr_assembler;
 
-/* The errors of interpolation, as the blocks themselves show them. */
-typedef struct htlr_loss {
-    double energy;       /* these blocks' part of the whole */
-    double worst;        /* one block's, over the allowance of its rows */
-    htlr_index cells[2]; /* at the middle of that block */
-} htlr_loss;
-
 /* Stored entries are K's divided by this, which keeps them in the range of a float. */
-double htlr_blocks_scale(const htlr_scheme *scheme);
+double htlr_stored_scale(const htlr_builder *builder);
 
 /* The stream that a thread is writing, in its sampler's scratch. */
 typedef struct htlr_writer {
@@ -40,14 +33,15 @@ typedef struct htlr_writer {
 
 /* For the blocks of one stage. It can list pairings at once, and write blocks once prepared. */
 htlr_assembler htlr_assembler_for(const htlr_scheme *scheme, int stage_level);
-htlr_status htlr_assembler_prepare(htlr_assembler *m, htlr_arena *arena);
+htlr_status htlr_assembler_prepare(const htlr_builder *builder, htlr_assembler *m,
+                                   htlr_arena *arena);
 
-/* Pairings are numbered by near interaction, then target and source; the correction is last. Not
+/* Pairings are numbered by near interaction, then target and source. Not
  * every number below the bound has one. */
 int64_t htlr_pairing_bound(const htlr_assembler *m);
 bool htlr_find_pairing(const htlr_assembler *m, int64_t number, htlr_pairing *p);
 
-/* `header` says where the block goes; a NULL interaction asks for the diagonal's correction. */
+/* `header` says where the block goes. */
 htlr_status htlr_write_block(const htlr_assembler *m, const htlr_interaction *interaction,
                              htlr_index target, htlr_block_header header, htlr_writer *w);
 

@@ -1,10 +1,11 @@
-/* Blocks kept one by one: those between the members of one stage's clusters and their
- * neighbours'. Applying them is bound by memory, so they are a stream that is read once. */
+/* One stage's blocks, as streams that are each read once. */
 #ifndef HTLR_BLOCKS_STORED_CHUNKS_H
 #define HTLR_BLOCKS_STORED_CHUNKS_H
 
 #include "blocks/stored/assemble.h"
-#include "pack/sweep.h"
+#include "pack/walk.h"
+
+enum { HTLR_ENTRY_WORK = 10 }; /* multiply-adds in the time that an entry takes to arrive */
 
 /* The blocks of a run of owned clusters. */
 typedef struct htlr_chunk {
@@ -14,20 +15,21 @@ typedef struct htlr_chunk {
     bool boundary;          /* it reads another rank's sources */
 } htlr_chunk;
 
-typedef struct htlr_blocks {
+typedef struct htlr_chunks {
+    htlr_arena arena;
     int64_t count;
-    htlr_chunk *chunks;
+    htlr_chunk *list;
     int64_t colours; /* chunks this far apart write to no common cluster */
     double products; /* multiplications with one channel */
-} htlr_blocks;
+    bool symmetric;  /* each block stands for its transpose too */
+} htlr_chunks;
 
-/* Local. Adds to `loss`. */
-htlr_status htlr_blocks_build(htlr_scheme *scheme, const htlr_stage *stage, htlr_arena *arena,
-                              htlr_blocks *blocks, htlr_loss *loss);
+/* Local. `chunks` starts zeroed, and is expected to take `bytes`. Adds to the builder's loss. */
+htlr_status htlr_chunks_build(htlr_builder *builder, const htlr_scheme *scheme, int stage_level,
+                              const htlr_packing *packing, double bytes, htlr_chunks *chunks);
 
-/* The products of the interior chunks, and then those of the boundary chunks, make the stage's
- * results. With `half`, each block stands for its transpose too. */
-void htlr_blocks_apply(const htlr_sweep *sweep, const htlr_stage *stage, const htlr_blocks *blocks,
-                       bool symmetric, bool boundary);
+/* The products of the interior chunks, and then those of the boundary chunks, make the results. */
+void htlr_chunks_apply(const htlr_pass *pass, const htlr_chunks *chunks, const htlr_fold *fold,
+                       const htlr_array *sources, const htlr_array *results, bool boundary);
 
 #endif

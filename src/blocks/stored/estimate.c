@@ -1,19 +1,19 @@
 #include "blocks/stored/estimate.h"
 
 #include "base/numbers.h"
-#include "blocks/stored/assemble.h"
+
 #include "parallel/collective.h"
 
 typedef struct sampling {
     htlr_assembler assembler;
-    double *costs; /* bytes and entries, for each interaction */
+    htlr_block_cost *costs;
 } sampling;
 
 static htlr_status sample_interaction(void *context, htlr_sampler *sampler, int64_t job) {
     const sampling *s = context;
     const htlr_scheme *scheme = s->assembler.scheme;
     const htlr_interaction *interaction = &scheme->levels[s->assembler.level].interactions[job];
-    if (job % scheme->placement->ranks != scheme->placement->rank ||
+    if (job % sampler->builder->placement->ranks != sampler->builder->placement->rank ||
         interaction->kind != (s->assembler.dense ? HTLR_NEAR : HTLR_FAR))
         return HTLR_OK;
     htlr_index target;
@@ -22,30 +22,23 @@ static htlr_status sample_interaction(void *context, htlr_sampler *sampler, int6
             (s->assembler.existing.upper[axis] - 1 - interaction->offset.at[axis]) / 2;
     htlr_writer w = {.sampler = sampler};
     HTLR_TRY(htlr_write_block(&s->assembler, interaction, target, (htlr_block_header){0}, &w));
-    s->costs[2 * job] = (double)w.bytes;
-    s->costs[2 * job + 1] = (double)w.entries;
+    s->costs[job] = (htlr_block_cost){(double)w.bytes, (double)w.entries};
     return HTLR_OK;
 }
 
-htlr_status htlr_blocks_sample(htlr_scheme *scheme) {
-    htlr_status status = HTLR_OK;
-    for (int stage = 0; status == HTLR_OK && stage < scheme->tree.levels; stage++) {
-        htlr_arena arena = {0};
-        sampling s = {.assembler = htlr_assembler_for(scheme, stage)};
-        const htlr_level *level = &scheme->levels[s.assembler.level];
-        s.costs = HTLR_TAKE(&arena, 2 * level->interaction_count, double);
-        status = s.costs ? htlr_assembler_prepare(&s.assembler, &arena) : HTLR_ERROR_MEMORY;
-        if (status == HTLR_OK)
-            status = htlr_run_jobs(scheme, NULL, level->interaction_count, sample_interaction, &s);
-        status = htlr_reduce(scheme->placement->comm, status, s.costs,
-                             2 * (int)level->interaction_count, MPI_SUM);
-        for (int64_t i = 0; status == HTLR_OK && i < level->interaction_count; i++) {
-            level->interactions[i].block_bytes += s.costs[2 * i];
-            level->interactions[i].block_entries += s.costs[2 * i + 1];
-        }
-        htlr_arena_release(&arena);
-    }
-    return status;
+htlr_status htlr_sample_blocks(htlr_builder *builder, const htlr_scheme *scheme, int stage_level,
+                               htlr_arena *arena, htlr_block_cost **typical) {
+    htlr_arena scratch = {0};
+    sampling s = {.assembler = htlr_assembler_for(scheme, stage_level)};
+    const int64_t count = scheme->levels[s.assembler.level].interaction_count;
+    *typical = s.costs = HTLR_TAKE(arena, count, htlr_block_cost);
+    htlr_status status =
+        s.costs ? htlr_assembler_prepare(builder, &s.assembler, &scratch) : HTLR_ERROR_MEMORY;
+    if (status == HTLR_OK)
+        status = htlr_run_jobs(builder, NULL, count, sample_interaction, &s);
+    htlr_arena_release(&scratch);
+    return htlr_reduce(builder->placement->comm, status, (double *)s.costs, 2 * (int)count,
+                       MPI_SUM);
 }
 
 /* The owned clusters that have this block, with its source's cluster in `within`. */
@@ -66,22 +59,21 @@ static double count_blocks(const htlr_assembler *m, const htlr_pairing *p, const
     return count;
 }
 
-double htlr_blocks_estimate(const htlr_scheme *scheme, const htlr_stage *stage, double *products) {
-    const htlr_assembler m = htlr_assembler_for(scheme, stage->level);
-    const htlr_region all = htlr_tree_clusters(&scheme->tree, stage->level);
-    const double diagonal = (double)scheme->reals * m.size * HTLR_PANEL;
-    double bytes = 0;
-    *products = 0;
-    for (int64_t number = 0; stage->maps->stored && number < htlr_pairing_bound(&m); number++) {
+htlr_block_cost htlr_estimate_blocks(const htlr_scheme *scheme, int stage_level,
+                                     const htlr_region *owned, const htlr_block_cost *typical) {
+    const htlr_assembler m = htlr_assembler_for(scheme, stage_level);
+    const htlr_region all = htlr_tree_clusters(&scheme->tree, stage_level);
+    htlr_block_cost total = {0};
+    for (int64_t number = 0; number < htlr_pairing_bound(&m); number++) {
         htlr_pairing p;
         if (!htlr_find_pairing(&m, number, &p))
             continue;
-        double count = count_blocks(&m, &p, &stage->owned, &all);
-        if (scheme->symmetric && p.interaction && !htlr_is_zero(p.interaction->offset))
-            count -= count_blocks(&m, &p, &stage->owned, &stage->owned) / 2;
-        bytes += count * (p.interaction ? p.interaction->block_bytes : diagonal * sizeof(double));
-        *products += count * (p.interaction ? p.interaction->block_entries : diagonal) *
-                     (scheme->symmetric ? 2 : 1);
+        const htlr_block_cost each = typical[p.interaction - scheme->levels[m.level].interactions];
+        double count = count_blocks(&m, &p, owned, &all);
+        if (scheme->symmetric && !htlr_is_zero(p.interaction->offset))
+            count -= count_blocks(&m, &p, owned, owned) / 2;
+        total.bytes += count * each.bytes;
+        total.entries += count * each.entries * (scheme->symmetric ? 2 : 1);
     }
-    return bytes;
+    return total;
 }

@@ -2,12 +2,20 @@
 #ifndef HTLR_BLOCKS_STORED_ESTIMATE_H
 #define HTLR_BLOCKS_STORED_ESTIMATE_H
 
-#include "level/stage.h"
+#include "blocks/stored/assemble.h"
 
-/* Collective. Builds one block of each interaction, to learn block_bytes and block_entries. */
-htlr_status htlr_blocks_sample(htlr_scheme *scheme);
+typedef struct htlr_block_cost {
+    double bytes, entries;
+} htlr_block_cost;
 
-/* From those samples: the bytes of a stage's blocks, and `products`. */
-double htlr_blocks_estimate(const htlr_scheme *scheme, const htlr_stage *stage, double *products);
+/* Collective. For one level of stages, builds a block of each interaction that they hold. `typical`
+ * comes from `arena`, and has an entry for each interaction of the assembler's level. */
+htlr_status htlr_sample_blocks(htlr_builder *builder, const htlr_scheme *scheme, int stage_level,
+                               htlr_arena *arena, htlr_block_cost **typical);
+
+/* From those samples: what the blocks of the `owned` clusters take. A block that stands for its
+ * transpose too has its entries counted twice. */
+htlr_block_cost htlr_estimate_blocks(const htlr_scheme *scheme, int stage_level,
+                                     const htlr_region *owned, const htlr_block_cost *typical);
 
 #endif

@@ -4,13 +4,9 @@
 
 #include "scheme/tucker.h"
 
-/* Rows and columns are all of a leaf's cells, in C order; those off the grid are zero.
- * `block->values` has room for them. */
-htlr_status htlr_dense_block(htlr_sampler *sampler, htlr_index target, htlr_index source,
-                             htlr_block *block);
-
-/* Where no dense block holds the diagonal: the cell integrals, less what Tucker blocks put there.
- */
-htlr_status htlr_diagonal_block(htlr_sampler *sampler, htlr_index leaf, htlr_block *block);
+/* Rows and columns are all of a leaf's cells, in C order; those off the grid are zero, and so is
+ * the diagonal of K. `block->values` has room for them. */
+htlr_status htlr_dense_block(htlr_sampler *sampler, const htlr_scheme *scheme, htlr_index target,
+                             htlr_index source, htlr_block *block);
 
 #endif

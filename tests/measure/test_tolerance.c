@@ -4,7 +4,7 @@
 #include <stdlib.h>
 
 #include "base/numbers.h"
-#include "trial.h"
+#include "support/trial.h"
 
 enum { VECTORS = 8, COLUMNS = 96, PATCH = 32 };
 

@@ -3,7 +3,7 @@
 #ifndef HTLR_TESTS_PAPER_H
 #define HTLR_TESTS_PAPER_H
 
-#include "trial.h"
+#include "support/trial.h"
 
 /* y += K x, for a real kernel on a grid whose sides are the leaf's times one power of two. */
 void paper_product(const trial *t, const double complex *diagonal, const double complex *x,

@@ -1,4 +1,4 @@
-#include "scheme/sampler.h"
+#include "measure/sampler.h"
 
 #include <math.h>
 #include <omp.h>
@@ -7,6 +7,8 @@
 #include "base/numbers.h"
 
 enum { BATCH = 512 }; /* pairs in a call of the kernel: their coordinates stay in the first cache */
+
+enum { WORK_FOR_A_CELL = 500 }; /* flops, roughly, in a step of construction */
 
 htlr_lattice htlr_lattice_of_cells(const htlr_region *cells) {
     htlr_lattice lattice = {.step = {1, 1, 1}};
@@ -28,13 +30,13 @@ htlr_lattice htlr_lattice_of_nodes(const htlr_region *cells,
     return lattice;
 }
 
-htlr_sampler htlr_sampler_for(const htlr_scheme *scheme) {
-    return (htlr_sampler){.scheme = scheme, .tensor.simd = scheme->simd};
+htlr_sampler htlr_sampler_for(const htlr_builder *builder) {
+    return (htlr_sampler){.builder = builder, .tensor.simd = builder->simd};
 }
 
-void htlr_sampler_release(htlr_sampler *sampler, htlr_scheme *scheme) {
+void htlr_sampler_release(htlr_sampler *sampler, htlr_builder *builder) {
 #pragma omp atomic
-    scheme->evaluations += sampler->evaluations;
+    builder->evaluations += sampler->evaluations;
     htlr_tensor_release(&sampler->tensor);
     htlr_arena_release(&sampler->arena);
 }
@@ -65,7 +67,7 @@ static void fill(double *array, int64_t count, double value) {
         array[i] = value;
 }
 
-static void list_points(const htlr_grid *grid, const htlr_lattice *lattice, bool differences,
+static void list_points(const htlr_grid *grid, const htlr_lattice *lattice, bool in_cells,
                         const point_list *list) {
     double *next = list->coordinates;
     int64_t period = list->count;
@@ -76,7 +78,7 @@ static void list_points(const htlr_grid *grid, const htlr_lattice *lattice, bool
                 lattice->start[axis] + (lattice->points[axis] ? lattice->points[axis][i]
                                                               : (double)i * lattice->step[axis]);
             fill(next + i * repeats, repeats,
-                 differences ? cell * grid->step[axis] : htlr_grid_coordinate(grid, axis, cell));
+                 in_cells ? cell : htlr_grid_coordinate(grid, axis, cell));
         }
         for (int64_t i = period; i < list->count; i += period)
             memcpy(next + i, next, period * sizeof *next);
@@ -116,6 +118,16 @@ static void list_pairs(int dim, const point_list *outer, const point_list *inner
     }
 }
 
+/* From pairs in cells to (x - y, 0). A difference of cells is exact, so that equal offsets get
+ * equal entries, even on the edge of a cut-off. */
+static void take_differences(const htlr_grid *grid, int64_t count, double *x, double *y) {
+    for (int axis = htlr_grid_first_axis(grid); axis < HTLR_AXES; axis++, x += count, y += count)
+        for (int64_t i = 0; i < count; i++) {
+            x[i] = (x[i] - y[i]) * grid->step[axis];
+            y[i] = 0;
+        }
+}
+
 /* Moves y aside wherever x = y, and lists those pairs. Returns how many. */
 static int part_coincident(const htlr_grid *grid, int64_t count, const double *x, double *y,
                            int64_t *moved) {
@@ -132,53 +144,56 @@ static int part_coincident(const htlr_grid *grid, int64_t count, const double *x
     return found;
 }
 
-static htlr_status evaluate(const htlr_scheme *scheme, unsigned options, int64_t count,
+static htlr_status evaluate(const htlr_builder *builder, unsigned options, int64_t count,
                             const double *x, const double *y, double *values) {
-    return options & HTLR_LENIENT ? htlr_kernel_sample(&scheme->kernel, count, x, y, values)
-                                  : htlr_kernel_evaluate(&scheme->kernel, count, x, y, values);
+    return options & HTLR_LENIENT ? htlr_kernel_sample(&builder->kernel, count, x, y, values)
+                                  : htlr_kernel_evaluate(&builder->kernel, count, x, y, values);
 }
 
 /* The value for a pair with x = y, whose coordinates are `stride` apart. */
-static htlr_status coincident_value(const htlr_scheme *scheme, unsigned options,
+static htlr_status coincident_value(const htlr_builder *builder, unsigned options,
                                     const double *point, int64_t stride, double *value) {
-    const int last = 2 * scheme->tree.grid.dim - 1;
+    const int last = 2 * builder->grid.dim - 1;
     double x[2 * HTLR_AXES] = {0}, y[2 * HTLR_AXES] = {0}, either_side[4] = {0};
     if (options & HTLR_LIMITS) {
         for (int i = 0; i <= last; i++)
             x[i] = y[i] = point[i / 2 * stride];
         const double nudge =
-            fmax(0x1p-16 * scheme->tree.grid.step[HTLR_AXES - 1], 0x1p-51 * fabs(x[last]));
+            fmax(0x1p-16 * builder->grid.step[HTLR_AXES - 1], 0x1p-51 * fabs(x[last]));
         y[last - 1] -= nudge;
         y[last] += nudge;
-        HTLR_TRY(evaluate(scheme, options, 2, x, y, either_side));
+        HTLR_TRY(evaluate(builder, options, 2, x, y, either_side));
     }
-    for (int part = 0; part < scheme->reals; part++)
-        value[part] = 0.5 * (either_side[part] + either_side[scheme->reals + part]);
+    for (int plane = 0; plane < htlr_planes(builder->shape); plane++)
+        value[plane] =
+            0.5 * (either_side[plane] + either_side[htlr_planes(builder->shape) + plane]);
     return HTLR_OK;
 }
 
 static htlr_status sample_lists(htlr_sampler *sampler, const point_list *targets,
                                 const point_list *sources, unsigned options) {
-    const htlr_scheme *scheme = sampler->scheme;
-    const htlr_grid *grid = &scheme->tree.grid;
-    const int64_t pairs = targets->count * sources->count, reals = scheme->reals;
+    const htlr_builder *builder = sampler->builder;
+    const htlr_grid *grid = &builder->grid;
+    const int64_t pairs = targets->count * sources->count, planes = htlr_planes(builder->shape);
     const bool touching = may_coincide(grid->dim, targets, sources);
     const double volume = htlr_grid_cell_volume(grid);
     double *x = sampler->batch, *y = x + (ptrdiff_t)HTLR_AXES * BATCH;
     for (int64_t first = 0; first < pairs; first += BATCH) {
         const int64_t count = htlr_min(BATCH, pairs - first);
-        double *values = sampler->tensor.values + first * reals;
+        double *values = sampler->tensor.values + first * planes;
         int64_t moved[BATCH];
         if (sources->count > 1)
             list_pairs(grid->dim, targets, sources, first, count, x, y);
         else
             list_pairs(grid->dim, sources, targets, first, count, y, x);
+        if (builder->invariant)
+            take_differences(grid, count, x, y);
         const int coincident = touching ? part_coincident(grid, count, x, y, moved) : 0;
-        HTLR_TRY(evaluate(scheme, options, count, x, y, values));
+        HTLR_TRY(evaluate(builder, options, count, x, y, values));
         for (int i = 0; i < coincident; i++)
-            HTLR_TRY(
-                coincident_value(scheme, options, x + moved[i], count, values + moved[i] * reals));
-        for (int64_t i = 0; i < count * reals; i++)
+            HTLR_TRY(coincident_value(builder, options, x + moved[i], count,
+                                      values + moved[i] * planes));
+        for (int64_t i = 0; i < count * planes; i++)
             values[i] *= volume;
     }
     sampler->evaluations += pairs;
@@ -187,11 +202,12 @@ static htlr_status sample_lists(htlr_sampler *sampler, const point_list *targets
 
 htlr_status htlr_sample(htlr_sampler *sampler, const htlr_lattice *targets,
                         const htlr_lattice *sources, unsigned options) {
-    const htlr_grid *grid = &sampler->scheme->tree.grid;
+    const htlr_grid *grid = &sampler->builder->grid;
     const htlr_lattice origin = {.count = {1, 1, 1}};
     point_list x = {.count = lattice_size(targets)};
     point_list y = {.count = sources ? lattice_size(sources) : 1};
-    HTLR_TRY(htlr_tensor_reserve(&sampler->tensor, x.count * y.count * sampler->scheme->reals));
+    HTLR_TRY(htlr_tensor_reserve(&sampler->tensor,
+                                 x.count * y.count * htlr_planes(sampler->builder->shape)));
     if (!x.count || !y.count)
         return HTLR_OK;
     if (!grow(sampler, &sampler->coordinates, grid->dim * (x.count + y.count)) ||
@@ -199,8 +215,8 @@ htlr_status htlr_sample(htlr_sampler *sampler, const htlr_lattice *targets,
         return HTLR_ERROR_MEMORY;
     x.coordinates = sampler->coordinates;
     y.coordinates = x.coordinates + grid->dim * x.count;
-    list_points(grid, targets, !sources, &x);
-    list_points(grid, sources ? sources : &origin, !sources, &y);
+    list_points(grid, targets, sampler->builder->invariant, &x);
+    list_points(grid, sources ? sources : &origin, sampler->builder->invariant, &y);
     return sample_lists(sampler, &x, &y, options);
 }
 
@@ -227,23 +243,25 @@ htlr_status htlr_sample_view(htlr_sampler *sampler, const htlr_view *view,
                                   : htlr_sample(sampler, &moving, &fixed, options);
 }
 
-htlr_status htlr_run_jobs(htlr_scheme *scheme, const char *activity, int64_t count, htlr_job_fn run,
-                          void *context) {
+htlr_status htlr_run_jobs(htlr_builder *builder, const char *activity, int64_t count,
+                          htlr_job_fn run, void *context) {
 
+    const htlr_region cells = htlr_region_of(builder->grid.cells);
+    const int team =
+        htlr_team_for(builder->placement, WORK_FOR_A_CELL * (double)htlr_region_size(&cells));
     htlr_failure failure = {0};
-#pragma omp parallel if (count > 1)                                                                \
-    num_threads(htlr_kernel_threads(&scheme->kernel, scheme->placement->threads))
+#pragma omp parallel if (count > 1) num_threads(htlr_kernel_threads(&builder->kernel, team))
     {
-        htlr_sampler sampler = htlr_sampler_for(scheme);
+        htlr_sampler sampler = htlr_sampler_for(builder);
 #pragma omp for schedule(static, 1)
         for (int64_t job = 0; job < count; job++) {
             if (htlr_failure_seen(&failure))
                 continue;
             if (activity && omp_get_thread_num() == 0)
-                htlr_scheme_progress(scheme, activity, (double)job / (double)count);
+                htlr_report_progress(builder, activity, (double)job / (double)count);
             htlr_failure_record(&failure, run(context, &sampler, job));
         }
-        htlr_sampler_release(&sampler, scheme);
+        htlr_sampler_release(&sampler, builder);
     }
     return htlr_failure_raise(&failure);
 }

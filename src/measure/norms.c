@@ -1,4 +1,4 @@
-#include "scheme/norms.h"
+#include "measure/norms.h"
 
 #include <float.h>
 #include <math.h>
@@ -30,15 +30,15 @@ typedef struct slab_scan {
 } slab_scan;
 
 /* The mirror image of `piece` in `octant`, as far as the view has entries there. */
-static htlr_lattice reflect(const htlr_scheme *scheme, const htlr_view *view,
+static htlr_lattice reflect(const htlr_builder *builder, const htlr_view *view,
                             const htlr_region *piece, unsigned octant) {
-    const htlr_region domain = htlr_view_domain(&scheme->tree.grid, view);
+    const htlr_region domain = htlr_view_domain(&builder->grid, view);
     htlr_lattice lattice = {0};
     for (int axis = 0; axis < HTLR_AXES; axis++) {
         const bool negative = octant >> axis & 1;
         const int64_t end = negative ? 1 - domain.lower[axis] : domain.upper[axis];
         const int64_t side = htlr_max(htlr_min(piece->upper[axis], end) - piece->lower[axis], 0);
-        const int64_t count = scheme->kernel.radial ? htlr_min(side, RADIAL_SAMPLES) : side;
+        const int64_t count = builder->kernel.radial ? htlr_min(side, RADIAL_SAMPLES) : side;
         const double step = count ? (double)side / (double)count : 1;
         lattice.count[axis] = count;
         lattice.step[axis] = negative ? -step : step;
@@ -53,15 +53,15 @@ static double weight_at(const htlr_lattice *lattice, int axis, int64_t i, double
     return fabs(lattice->step[axis]) * (*distance == 0 ? 0.5 : 1);
 }
 
-static void add_moments(const htlr_lattice *lattice, int reals, const double *values, double copies,
-                        double moments[OCTANTS][SUMS]) {
+static void add_moments(const htlr_lattice *lattice, int planes, const double *values,
+                        double copies, double moments[OCTANTS][SUMS]) {
     for (int64_t line = 0; line < lattice->count[0] * lattice->count[1]; line++) {
         double u[HTLR_AXES], sums[2][SUMS] = {{0}};
         const double outer = copies * weight_at(lattice, 0, line / lattice->count[1], &u[0]) *
                              weight_at(lattice, 1, line % lattice->count[1], &u[1]);
-        for (int64_t i = 0; i < lattice->count[2]; i++, values += reals) {
+        for (int64_t i = 0; i < lattice->count[2]; i++, values += planes) {
             const double weight = weight_at(lattice, 2, i, &u[2]);
-            const double real = values[0], imaginary = reals > 1 ? values[1] : 0;
+            const double real = values[0], imaginary = planes > 1 ? values[1] : 0;
             const double terms[SUMS] = {1, real * real + imaginary * imaginary, real, imaginary,
                                         fabs(real) + fabs(imaginary)};
             for (int k = 0; k < SUMS; k++) {
@@ -82,28 +82,28 @@ static double count_uneven(int64_t count, const double *a, const double *b) {
     return (double)uneven;
 }
 
-static htlr_region piece_of(const htlr_scheme *scheme, const htlr_region *slab, int64_t piece) {
-    return scheme->kernel.radial ? *slab : htlr_region_piece(slab, PIECE, piece);
+static htlr_region piece_of(const htlr_builder *builder, const htlr_region *slab, int64_t piece) {
+    return builder->kernel.radial ? *slab : htlr_region_piece(slab, PIECE, piece);
 }
 
 static htlr_status scan_piece(void *context, htlr_sampler *sampler, int64_t job) {
     const slab_scan *scan = context;
-    const htlr_scheme *scheme = sampler->scheme;
+    const htlr_builder *builder = sampler->builder;
     const htlr_region piece =
-        piece_of(scheme, &scan->slab, scan->first_piece + job * scan->piece_step);
+        piece_of(builder, &scan->slab, scan->first_piece + job * scan->piece_step);
     /* Octants that differ only along the leading axes, or for a radial kernel, are copies. */
     const unsigned copies =
-        scheme->kernel.radial ? OCTANTS : 1U << htlr_grid_first_axis(&scheme->tree.grid);
-    const bool compare = scan->view->kind == HTLR_DIFFERENCE && !scheme->kernel.radial;
-    const int64_t count = compare ? htlr_region_size(&piece) * scheme->reals : 0;
+        builder->kernel.radial ? OCTANTS : 1U << htlr_grid_first_axis(&builder->grid);
+    const bool compare = scan->view->kind == HTLR_DIFFERENCE && !builder->kernel.radial;
+    const int64_t count = compare ? htlr_region_size(&piece) * htlr_planes(builder->shape) : 0;
     double *kept = htlr_sampler_scratch(sampler, HTLR_FOR_STEP, OCTANTS * count);
     double moments[OCTANTS][SUMS] = {{0}}, uneven[HTLR_AXES] = {0};
     if (!kept)
         return HTLR_ERROR_MEMORY;
     for (unsigned octant = 0; octant < OCTANTS; octant += copies) {
-        const htlr_lattice lattice = reflect(scheme, scan->view, &piece, octant);
+        const htlr_lattice lattice = reflect(builder, scan->view, &piece, octant);
         HTLR_TRY(htlr_sample_view(sampler, scan->view, &lattice, 0));
-        add_moments(&lattice, scheme->reals, sampler->tensor.values, copies, moments);
+        add_moments(&lattice, htlr_planes(builder->shape), sampler->tensor.values, copies, moments);
         memcpy(kept + octant * count, sampler->tensor.values, count * sizeof *kept);
         for (int axis = 0; axis < HTLR_AXES; axis++)
             if (octant >> axis & 1)
@@ -120,7 +120,7 @@ static htlr_status scan_piece(void *context, htlr_sampler *sampler, int64_t job)
     return HTLR_OK;
 }
 
-static htlr_region cube_on_grid(const htlr_grid *grid, int scale) {
+htlr_region htlr_patch_on_grid(const htlr_grid *grid, int scale) {
     htlr_region cube = {0};
     for (int axis = 0; axis < HTLR_AXES; axis++)
         cube.upper[axis] = htlr_min(grid->cells[axis], (int64_t)1 << htlr_min(scale, 62));
@@ -128,19 +128,20 @@ static htlr_region cube_on_grid(const htlr_grid *grid, int scale) {
 }
 
 /* The ranks take the pieces in turn; `dealt` counts them. */
-static htlr_status scan_view(htlr_scheme *scheme, const htlr_view *view, int64_t *dealt,
+static htlr_status scan_view(htlr_builder *builder, const htlr_view *view, int64_t *dealt,
                              shell_sums *sums) {
-    const int ranks = scheme->placement->ranks;
+    const int ranks = builder->placement->ranks;
     for (int scale = 1; scale < HTLR_SCALES; scale++) {
-        const htlr_region outer = cube_on_grid(&scheme->tree.grid, scale);
-        const htlr_region inner = cube_on_grid(&scheme->tree.grid, scale - 1);
+        const htlr_region outer = htlr_patch_on_grid(&builder->grid, scale);
+        const htlr_region inner = htlr_patch_on_grid(&builder->grid, scale - 1);
         htlr_region slabs[2 * HTLR_AXES];
         const int count = htlr_region_subtract(&outer, &inner, slabs);
         for (int i = 0; i < count; i++) {
-            const int64_t pieces = scheme->kernel.radial ? 1 : htlr_region_pieces(&slabs[i], PIECE);
-            const int64_t first = (scheme->placement->rank + *dealt) % ranks;
+            const int64_t pieces =
+                builder->kernel.radial ? 1 : htlr_region_pieces(&slabs[i], PIECE);
+            const int64_t first = (builder->placement->rank + *dealt) % ranks;
             slab_scan scan = {view, slabs[i], scale, first, ranks, sums};
-            HTLR_TRY(htlr_run_jobs(scheme, NULL, htlr_ceil_div(pieces - first, ranks), scan_piece,
+            HTLR_TRY(htlr_run_jobs(builder, NULL, htlr_ceil_div(pieces - first, ranks), scan_piece,
                                    &scan));
             *dealt += pieces * (ranks - 1);
         }
@@ -151,7 +152,7 @@ static htlr_status scan_view(htlr_scheme *scheme, const htlr_view *view, int64_t
 /* The sums over a patch. Without `weighted`, every entry of the view counts once. */
 static void sum_patch(const htlr_grid *grid, const shell_sums *shells, int scale, bool weighted,
                       double sums[SUMS]) {
-    const htlr_region patch = cube_on_grid(grid, scale);
+    const htlr_region patch = htlr_patch_on_grid(grid, scale);
     memset(sums, 0, SUMS * sizeof *sums);
     for (int m = 0; m < (weighted ? OCTANTS : 1); m++) {
         double factor = 1;
@@ -171,90 +172,37 @@ static double varying_energy(const double sums[SUMS]) {
     return fmax(sums[ENERGY] - mean, 0.01 * fabs(sums[ENERGY]));
 }
 
-htlr_status htlr_measure_norms(htlr_scheme *scheme, int view_count, const htlr_view *views,
+htlr_status htlr_measure_norms(htlr_builder *builder, int view_count, const htlr_view *views,
                                htlr_norms *norms) {
     int64_t dealt = 0;
     double means[HTLR_SCALES] = {0};
     *norms = (htlr_norms){0};
     for (int v = 0; v < view_count; v++) {
         shell_sums sums = {0};
-        const htlr_status status = scan_view(scheme, &views[v], &dealt, &sums);
-        HTLR_TRY(htlr_reduce(scheme->placement->comm, status, (double *)&sums,
+        const htlr_status status = scan_view(builder, &views[v], &dealt, &sums);
+        HTLR_TRY(htlr_reduce(builder->placement->comm, status, (double *)&sums,
                              sizeof sums / sizeof(double), MPI_SUM));
         double patch[SUMS];
         for (int scale = 0; scale < HTLR_SCALES; scale++) {
-            sum_patch(&scheme->tree.grid, &sums, scale, true, patch);
+            sum_patch(&builder->grid, &sums, scale, true, patch);
             /* An anchor near the boundary sees only part of a patch. */
-            const htlr_region cells = cube_on_grid(&scheme->tree.grid, scale);
+            const htlr_region cells = htlr_patch_on_grid(&builder->grid, scale);
             const double seen =
                 patch[COUNT] > 0 ? (patch[COUNT] + 1) / (double)htlr_region_size(&cells) : 1;
             norms->patches[scale] =
                 fmin(v ? norms->patches[scale] : INFINITY, varying_energy(patch) / seen);
             means[scale] += varying_energy(patch) / seen / view_count;
         }
-        sum_patch(&scheme->tree.grid, &sums, HTLR_SCALES - 1, scheme->invariant, patch);
+        sum_patch(&builder->grid, &sums, HTLR_SCALES - 1, builder->invariant, patch);
         norms->magnitude += patch[MAGNITUDE] / view_count;
         norms->whole += patch[ENERGY] / view_count;
         norms->varying += varying_energy(patch) / view_count;
         for (int axis = 0; axis < HTLR_AXES; axis++)
-            norms->even[axis] = scheme->invariant && sums.uneven[axis] == 0;
+            norms->even[axis] = builder->invariant && sums.uneven[axis] == 0;
     }
     /* A kernel that fades away in places is not followed down to nothing. */
     for (int scale = 0; scale < HTLR_SCALES; scale++)
         norms->patches[scale] = fmax(norms->patches[scale], 1e-6 * means[scale]);
 
     return HTLR_OK;
-}
-
-/* Each level may take this many times tolerance^2 of a patch's energy. The promise is 100 in all,
- * and about four levels reach into the smallest patch. */
-static const double PATCH_SHARE = 20;
-
-/* All levels together may take this many times tolerance^2 of the energy of K. */
-static const double WHOLE_SHARE = 0.7;
-
-static double diagonal_energy(const htlr_scheme *scheme) {
-    return pow(hypot(scheme->diagonal[0], scheme->diagonal[1]), 2);
-}
-
-static double allowance_in_patch(const htlr_scheme *scheme, const htlr_norms *norms,
-                                 double tolerance, int64_t side) {
-    const htlr_grid *grid = &scheme->tree.grid;
-    int scale = 0;
-    while (scale < 62 && (int64_t)1 << scale < htlr_max(side, HTLR_PATCH))
-        scale++;
-    const htlr_region patch = cube_on_grid(grid, scale), all = htlr_region_of(grid->cells);
-
-    /* Nothing is promised below the rounding error of a typical entry. */
-    const double rounding = 1e-30 * scheme->row_energy * (double)htlr_region_size(&patch) /
-                            (double)htlr_region_size(&all);
-    return fmax(rounding, PATCH_SHARE * tolerance * tolerance *
-                              (norms->patches[scale] + diagonal_energy(scheme)));
-}
-
-double htlr_patch_allowance(const htlr_scheme *scheme, const htlr_norms *norms, double tolerance) {
-    return allowance_in_patch(scheme, norms, tolerance, HTLR_PATCH);
-}
-
-/* Fine levels cost the most time, so they get the most. */
-static double level_weight(const htlr_tree *tree, int level) {
-    return fmax(0.04, fmin(1, 64 / (double)htlr_tree_cluster_cells(tree, level)));
-}
-
-static double level_share(const htlr_tree *tree, int level) {
-    double total = level_weight(tree, level);
-    for (int other = 1; other < tree->levels; other++)
-        if (other != level && htlr_tree_cluster_cells(tree, other) >= HTLR_SMALLEST_LEAF)
-            total += level_weight(tree, other);
-    return WHOLE_SHARE * level_weight(tree, level) / total;
-}
-
-double htlr_allowance(const htlr_scheme *scheme, const htlr_norms *norms, double tolerance,
-                      int level, htlr_index offset) {
-    int64_t span = 0; /* the side of the smallest patch that holds the whole block */
-    for (int axis = 0; axis < HTLR_AXES; axis++)
-        span = htlr_max(span, (llabs(offset.at[axis]) + 1) * scheme->tree.sides[level][axis]);
-    return fmin(level_share(&scheme->tree, level) * tolerance * tolerance *
-                    (norms->varying + diagonal_energy(scheme)),
-                allowance_in_patch(scheme, norms, tolerance, span));
 }

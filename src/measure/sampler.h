@@ -1,9 +1,10 @@
 /* Entries of K on tensor products of points, and the threads that compute them. */
-#ifndef HTLR_SCHEME_SAMPLER_H
-#define HTLR_SCHEME_SAMPLER_H
+#ifndef HTLR_MEASURE_SAMPLER_H
+#define HTLR_MEASURE_SAMPLER_H
 
-#include "scheme/scheme.h"
+#include "measure/builder.h"
 #include "tensor/modes.h"
+#include "tensor/polynomials.h"
 
 /* Along each axis, in cells: start + points[i], or start + i * step where there is no list. */
 typedef struct htlr_lattice {
@@ -24,15 +25,15 @@ typedef enum htlr_scratch { HTLR_FOR_STEP, HTLR_FOR_BLOCK, HTLR_FOR_STREAM } htl
 
 /* One thread's means. Results arrive in tensor.values. */
 typedef struct htlr_sampler {
-    const htlr_scheme *scheme;
+    const htlr_builder *builder;
     htlr_tensor tensor;
     htlr_arena arena; /* for its user too */
     double *coordinates, *batch, *scratch[HTLR_FOR_STREAM + 1];
     int64_t evaluations;
 } htlr_sampler;
 
-htlr_sampler htlr_sampler_for(const htlr_scheme *scheme);
-void htlr_sampler_release(htlr_sampler *sampler, htlr_scheme *scheme);
+htlr_sampler htlr_sampler_for(const htlr_builder *builder);
+void htlr_sampler_release(htlr_sampler *sampler, htlr_builder *builder);
 
 /* At least `count` doubles, with their former contents; NULL if memory runs out. */
 double *htlr_sampler_scratch(htlr_sampler *sampler, htlr_scratch use, int64_t count);
@@ -42,7 +43,7 @@ enum {
     HTLR_LIMITS = 2   /* a pair with x = y gets the mean of the values just either side, not zero */
 };
 
-/* [target][source][part] = k(x, y) |cell|. The kernel is never evaluated at x = y. Without
+/* [target][source][plane] = k(x, y) |cell|. The kernel is never evaluated at x = y. Without
  * `sources`, the targets are values of x - y for an invariant kernel. */
 htlr_status htlr_sample(htlr_sampler *sampler, const htlr_lattice *targets,
                         const htlr_lattice *sources, unsigned options);
@@ -64,7 +65,7 @@ typedef htlr_status (*htlr_job_fn)(void *context, htlr_sampler *sampler, int64_t
 
 /* Runs the jobs 0, ..., count - 1 on this rank's threads, which take them in turn, until one fails.
  * `activity`, if not NULL, names them for the progress callback. */
-htlr_status htlr_run_jobs(htlr_scheme *scheme, const char *activity, int64_t count, htlr_job_fn run,
-                          void *context);
+htlr_status htlr_run_jobs(htlr_builder *builder, const char *activity, int64_t count,
+                          htlr_job_fn run, void *context);
 
 #endif

@@ -1,0 +1,87 @@
+#include "blocks/choice.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "blocks/shared/backend.h"
+#include "blocks/stored/backend.h"
+#include "parallel/collective.h"
+#include "parallel/consensus.h"
+#include "scheme/adapt.h"
+#include "scheme/fixed.h"
+
+const htlr_backend *const htlr_backends[] = {&htlr_shared_backend, &htlr_stored_backend, NULL};
+
+enum { MAX_WISHES = 8 };
+
+/* What the caller has asked for. */
+typedef struct wishes {
+    bool each_block;
+    int count;
+    const htlr_backend *in_turn[MAX_WISHES];
+} wishes;
+
+static htlr_status read_wishes(const char *text, wishes *w, double *fingerprint) {
+    for (const char *name = text; name && *name; name += *name == ',') {
+        const size_t length = strcspn(name, ",");
+        int i = 0;
+        while (htlr_backends[i] && (strlen(htlr_backends[i]->name) != length ||
+                                    strncmp(name, htlr_backends[i]->name, length) != 0))
+            i++;
+        HTLR_REQUIRE(htlr_backends[i] && w->count < MAX_WISHES,
+                     "HTLR_BACKEND is '%.60s', which is no list of up to %d back ends", text,
+                     MAX_WISHES);
+        w->in_turn[w->count++] = htlr_backends[i];
+        *fingerprint = 16 * *fingerprint + i + 1;
+        name += length;
+    }
+    return HTLR_OK;
+}
+
+/* The first back end that is wished for and can hold the level, or NULL. */
+static const htlr_backend *holder(const wishes *w, const htlr_scheme *scheme, int level,
+                                  htlr_estimate *estimate) {
+    const int height = scheme->tree.levels - 1 - level;
+    for (const htlr_backend *const *backend = htlr_backends; *backend; backend++)
+        if ((!w->count || *backend == w->in_turn[height % w->count]) &&
+            (!w->each_block || (*backend)->keeps_each_block) &&
+            (*backend)->estimate(scheme, level, estimate))
+            return *backend;
+    return NULL;
+}
+
+/* Wishes are left out, so that they change how a matrix is held and not which it is. */
+static double level_work(const htlr_scheme *scheme, int level) {
+    htlr_estimate estimate;
+    return holder(&(wishes){0}, scheme, level, &estimate) ? estimate.work : INFINITY;
+}
+
+static htlr_status make_scheme(htlr_builder *builder, const htlr_hints *hints,
+                               htlr_scheme *scheme) {
+    htlr_budget budget;
+    if (builder->method.tolerance == 0)
+        return htlr_fixed_scheme(builder, scheme);
+    HTLR_TRY(htlr_budget_measure(builder, hints, &budget));
+    return htlr_adapt_scheme(builder, &budget, level_work, scheme);
+}
+
+htlr_status htlr_choose_blocks(htlr_builder *builder, const htlr_hints *hints, htlr_scheme *scheme,
+                               const htlr_backend *backends[HTLR_MAX_LEVELS]) {
+    wishes w = {.each_block = builder->method.storage == HTLR_STORAGE_PER_BLOCK};
+    htlr_argument same[] = {{"HTLR_BACKEND", 0}};
+    const htlr_status status = read_wishes(getenv("HTLR_BACKEND"), &w, &same->value);
+    HTLR_TRY(HTLR_CONSENT(builder->placement->comm, status, same));
+    HTLR_TRY(make_scheme(builder, hints, scheme));
+
+    double bytes = (double)scheme->arena.bytes, transient_bytes = 0;
+    for (int level = 0; level < scheme->tree.levels; level++) {
+        htlr_estimate estimate;
+        backends[level] = holder(&w, scheme, level, &estimate);
+        HTLR_REQUIRE(backends[level], "the back ends that HTLR_BACKEND names cannot hold this "
+                                      "kernel's blocks with these options; unset it");
+        bytes += estimate.bytes;
+        transient_bytes = fmax(transient_bytes, estimate.transient_bytes);
+    }
+    return htlr_agree(builder->placement->comm, htlr_afford(builder, bytes + transient_bytes));
+}

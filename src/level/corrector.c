@@ -1,0 +1,128 @@
+#include "level/corrector.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "base/numbers.h"
+
+static bool is_shift(htlr_block_shape shape, const htlr_tap *tap) {
+    bool shift = htlr_is_zero(tap->offset) && htlr_inputs(shape) == htlr_outputs(shape);
+    for (int output = 0; output < htlr_outputs(shape); output++)
+        for (int input = 0; input < htlr_inputs(shape); input++)
+            shift = shift && htlr_coupling(shape, tap->entry, output, input) ==
+                                 (output == input ? tap->entry[0] : 0);
+    return shift;
+}
+
+static htlr_claim claim_cells(const void *reach, const htlr_region *subdomain) {
+    return (htlr_claim){*subdomain, htlr_region_widen(subdomain, reach)};
+}
+
+htlr_status htlr_corrector_lay_out(const htlr_seat *seat, htlr_block_shape shape,
+                                   const htlr_correction *correction, htlr_arena *arena,
+                                   htlr_corrector *corrector) {
+    int64_t reach[HTLR_AXES] = {0};
+    *corrector =
+        (htlr_corrector){.correction.varies = correction->varies, .cells = seat->subdomain};
+    htlr_correction *rest = &corrector->correction;
+    for (const htlr_tap *tap = correction->taps; tap < correction->taps + correction->count;
+         tap++) {
+        if (is_shift(shape, tap))
+            corrector->shift += tap->entry[0];
+        else
+            rest->taps[rest->count++] = *tap;
+        for (int axis = 0; axis < HTLR_AXES; axis++)
+            reach[axis] = htlr_max(reach[axis], llabs(tap->offset.at[axis]));
+    }
+    if (!rest->count && !rest->varies)
+        return HTLR_OK;
+    const htlr_need need = {claim_cells, reach, 1, htlr_region_widen(&seat->subdomain, reach)};
+    corrector->sources = htlr_array_of_lines(&need.cells, 1, NULL);
+    if (!reach[0] && !reach[1] && !reach[2])
+        return HTLR_OK;
+    return htlr_relay_find(&need, seat->partition, seat->rank, arena, &corrector->halo);
+}
+
+int64_t htlr_corrector_bind(htlr_corrector *corrector, int channels, double *space) {
+    int64_t used = htlr_relay_bind(&corrector->halo, channels, space);
+    corrector->sources.data =
+        htlr_carve(space, &used, corrector->sources.channel_stride * channels);
+    return used;
+}
+
+double htlr_corrector_flops(const htlr_corrector *corrector, htlr_block_shape shape) {
+    return 2.0 * htlr_outputs(shape) * (double)htlr_region_size(&corrector->cells) *
+           (corrector->correction.count + corrector->correction.varies);
+}
+
+static int64_t count_lines(const htlr_corrector *corrector) {
+    const int64_t cells = htlr_region_size(&corrector->cells);
+    return cells && corrector->sources.rows ? cells / htlr_region_side(&corrector->cells, 2) : 0;
+}
+
+static int team_for(const htlr_pass *pass, const htlr_corrector *corrector) {
+    enum { WORK_FOR_A_CELL = 20 }; /* it is bound by memory */
+    return htlr_team_for(pass->placement,
+                         (double)(WORK_FOR_A_CELL * corrector->sources.channel_stride) *
+                             pass->channels);
+}
+
+static double *line_of(const htlr_array *array, htlr_index start, int channel) {
+    return array->data + htlr_place(&array->numbering, start) + channel * array->channel_stride;
+}
+
+htlr_status htlr_corrector_begin(const htlr_pass *pass, const htlr_corrector *corrector,
+                                 const htlr_array *x) {
+    const int64_t side = htlr_region_side(&corrector->cells, 2), lines = count_lines(corrector);
+#pragma omp parallel for schedule(static) num_threads(team_for(pass, corrector))
+    for (int64_t line = 0; line < lines; line++) {
+        const htlr_index start = htlr_region_index(&corrector->cells, line * side);
+        for (int channel = 0; channel < pass->channels; channel++)
+            memcpy(line_of(&corrector->sources, start, channel), line_of(x, start, channel),
+                   side * sizeof(double));
+    }
+    return htlr_relay_begin(&corrector->halo, HTLR_TO_USERS, &corrector->sources, pass->channels);
+}
+
+/* One line of one output channel, from one input channel of the same vector. */
+static void correct_line(const htlr_pass *pass, const htlr_corrector *corrector, int64_t line,
+                         int output, int input, double alpha, const htlr_array *y) {
+    const htlr_correction *correction = &corrector->correction;
+    const htlr_block_shape shape = pass->shape;
+    const int64_t side = htlr_region_side(&corrector->cells, 2), planes = htlr_planes(shape);
+    const htlr_index start = htlr_region_index(&corrector->cells, line * side);
+    const int to = output % htlr_outputs(shape), from = input % htlr_inputs(shape);
+    double *restrict out = line_of(y, start, output);
+    for (const htlr_tap *tap = correction->taps; tap < correction->taps + correction->count;
+         tap++) {
+        const htlr_index offset = pass->transposed ? htlr_negated(tap->offset) : tap->offset;
+        const double *in = line_of(&corrector->sources, htlr_moved(start, offset), input);
+        const double factor = alpha * htlr_coupling(shape, tap->entry, to, from);
+        for (int64_t i = 0; i < side; i++)
+            out[i] += factor * in[i];
+    }
+    if (!correction->varies)
+        return;
+    const htlr_plane_use use = htlr_plane_between(shape, to, from);
+    const double *centres = corrector->centres + line * side * planes + use.plane;
+    const double *in = line_of(&corrector->sources, start, input);
+    for (int64_t i = 0; i < side; i++)
+        out[i] += alpha * use.sign * centres[i * planes] * in[i];
+}
+
+htlr_status htlr_corrector_finish(const htlr_pass *pass, const htlr_corrector *corrector,
+                                  double alpha, const htlr_array *y) {
+    const int inputs = htlr_inputs(pass->shape), outputs = htlr_outputs(pass->shape);
+    const int64_t lines = count_lines(corrector);
+    HTLR_TRY(
+        htlr_relay_finish(&corrector->halo, HTLR_TO_USERS, &corrector->sources, pass->channels));
+    htlr_count_time(pass->watch, HTLR_WAITING);
+#pragma omp parallel for schedule(static) num_threads(team_for(pass, corrector))
+    for (int64_t line = 0; line < lines; line++)
+        for (int input = 0; input < pass->channels; input++)
+            for (int output = 0; output < outputs; output++)
+                correct_line(pass, corrector, line, input / inputs * outputs + output, input, alpha,
+                             y);
+    htlr_count_time(pass->watch, HTLR_APPLYING_NEAR);
+    return HTLR_OK;
+}

@@ -1,0 +1,110 @@
+#include "measure/budget.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+#include "base/numbers.h"
+#include "parallel/collective.h"
+
+/* Each level may take this many times tolerance^2 of a patch's energy. The promise is 100 in all,
+ * and about four levels reach into the smallest patch. */
+static const double PATCH_SHARE = 20;
+
+/* All levels together may take this many times tolerance^2 of the energy of K. */
+static const double WHOLE_SHARE = 0.7;
+
+static double diagonal_energy(const htlr_builder *builder) {
+    return pow(hypot(builder->diagonal[0], builder->diagonal[1]), 2);
+}
+
+static double allowance_in_patch(const htlr_budget *budget, int64_t side) {
+    const htlr_grid *grid = &budget->builder->grid;
+    int scale = 0;
+    while (scale < 62 && (int64_t)1 << scale < htlr_max(side, HTLR_PATCH))
+        scale++;
+    const htlr_region patch = htlr_patch_on_grid(grid, scale), all = htlr_region_of(grid->cells);
+
+    /* Nothing is promised below the rounding error of a typical entry. */
+    const double rounding = 1e-30 * budget->builder->row_energy * (double)htlr_region_size(&patch) /
+                            (double)htlr_region_size(&all);
+    return fmax(rounding, PATCH_SHARE * budget->tolerance * budget->tolerance *
+                              (budget->norms.patches[scale] + diagonal_energy(budget->builder)));
+}
+
+double htlr_patch_allowance(const htlr_budget *budget) {
+    return allowance_in_patch(budget, HTLR_PATCH);
+}
+
+/* Fine levels cost the most time, so they get the most. */
+static double level_weight(const htlr_tree *tree, int level) {
+    return fmax(0.04, fmin(1, 64 / (double)htlr_tree_cluster_cells(tree, level)));
+}
+
+double htlr_level_share(const htlr_tree *tree, int level) {
+    double total = level_weight(tree, level);
+    for (int other = 1; other < tree->levels; other++)
+        if (other != level && htlr_tree_cluster_cells(tree, other) >= HTLR_SMALLEST_LEAF)
+            total += level_weight(tree, other);
+    return WHOLE_SHARE * level_weight(tree, level) / total;
+}
+
+double htlr_allowance(const htlr_budget *budget, const htlr_tree *tree, int level,
+                      htlr_index offset) {
+    int64_t span = 0; /* the side of the smallest patch that holds the whole block */
+    for (int axis = 0; axis < HTLR_AXES; axis++)
+        span = htlr_max(span, (llabs(offset.at[axis]) + 1) * tree->sides[level][axis]);
+    return fmin(htlr_level_share(tree, level) * budget->tolerance * budget->tolerance *
+                    (budget->norms.varying + diagonal_energy(budget->builder)),
+                allowance_in_patch(budget, span));
+}
+
+/* The corners see the longest offsets. */
+static void choose_views(htlr_budget *budget, const htlr_hints *hints) {
+    const htlr_builder *builder = budget->builder;
+    const htlr_grid *grid = &builder->grid;
+    const int corners = 1 << grid->dim, own = corners + HTLR_SCATTERED_ANCHORS;
+    if (builder->invariant) {
+        budget->views[budget->view_count++] = (htlr_view){.kind = HTLR_DIFFERENCE};
+        return;
+    }
+    for (int i = 0; i < own + hints->count; i++) {
+        htlr_index anchor = i < own ? (htlr_index){{0}} : hints->cells[i - own];
+        for (int axis = 0; i < own && axis < HTLR_AXES; axis++) {
+            const double at =
+                i < corners ? i >> (HTLR_AXES - 1 - axis) & 1 : htlr_random_uniform(axis, i);
+            anchor.at[axis] = llround(at * (double)(grid->cells[axis] - 1));
+        }
+        budget->views[budget->view_count++] = (htlr_view){HTLR_ROW, anchor};
+        if (!htlr_keeps_half(builder))
+            budget->views[budget->view_count++] = (htlr_view){HTLR_COLUMN, anchor};
+    }
+}
+
+static htlr_status prepare_diagonal(htlr_builder *builder, const htlr_budget *budget) {
+    builder->row_energy = budget->norms.whole;
+    const double allowance =
+        0.01 * fmin(budget->tolerance * budget->tolerance * budget->norms.varying,
+                    htlr_patch_allowance(budget));
+    HTLR_TRY(htlr_prepare_diagonal(builder, builder->invariant ? 0 : sqrt(allowance)));
+    builder->row_energy += diagonal_energy(builder);
+    /* Errors are counted in squares, which must neither overflow nor underflow. */
+    double first[HTLR_MAX_PLANES] = {0};
+    HTLR_TRY(htlr_cell_integrals(builder->rule, 1, &(htlr_index){{0}}, first));
+    const double size = budget->norms.magnitude + hypot(first[0], first[1]);
+    if (size > 1e130 || (size > 0 && size < 1e-130))
+        return HTLR_FAIL(HTLR_ERROR_KERNEL,
+                         "a row of K sums to about %.0e, outside 1e-130 to 1e130; take a constant "
+                         "factor out of the kernel",
+                         size);
+    return HTLR_OK;
+}
+
+htlr_status htlr_budget_measure(htlr_builder *builder, const htlr_hints *hints,
+                                htlr_budget *budget) {
+    *budget = (htlr_budget){.builder = builder,
+                            .tolerance = builder->method.tolerance / pow(2, hints->attempts),
+                            .first_attempt = !hints->attempts};
+    choose_views(budget, hints);
+    HTLR_TRY(htlr_measure_norms(builder, budget->view_count, budget->views, &budget->norms));
+    return htlr_agree(builder->placement->comm, prepare_diagonal(builder, budget));
+}

@@ -1,0 +1,1 @@
+htlr_add_test(backends RANKS 1 3)

@@ -1,0 +1,1 @@
+htlr_add_test(corrector RANKS 1 5)

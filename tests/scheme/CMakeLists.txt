@@ -1,0 +1,5 @@
+if(HTLR_SANITIZE)
+  htlr_add_test(paper SOURCES paper.c RANKS 1)
+else()
+  htlr_add_test(paper SOURCES paper.c RANKS 1 3)
+endif()
