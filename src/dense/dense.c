@@ -9,6 +9,9 @@
 #include "operator/exact.h"
 #include "parallel/collective.h"
 
+/* About what a logarithm or an exponential costs. */
+enum { FLOPS_PER_ENTRY = 50 };
+
 struct htlr_dense {
     htlr_cyclic factors;
     double *entries; /* as they were before the factorisation, or NULL */
@@ -50,7 +53,8 @@ static htlr_status assemble(htlr_dense *dense, htlr_operator *op) {
     HTLR_TRY(htlr_exact_fetch_sites(op, (int64_t)rows + columns, sites));
 
     htlr_failure failure = {0};
-#pragma omp parallel for num_threads(htlr_kernel_threads(&op->kernel, op->placement.threads))
+    const int threads = htlr_team_for(&op->placement, (double)FLOPS_PER_ENTRY * rows * columns);
+#pragma omp parallel for num_threads(htlr_kernel_threads(&op->kernel, threads))
     for (int64_t j = 0; j < columns; j++)
         if (!htlr_failure_seen(&failure))
             htlr_failure_record(&failure,

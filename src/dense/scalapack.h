@@ -15,9 +15,10 @@ typedef struct htlr_cyclic {
     double *entries; /* column after column */
 
     MPI_Comm comm; /* of the grid's ranks */
-    int handle, context;
+    int context;   /* of BLACS, or -1 */
     int *pivots;
     double *column;
+    double *panels; /* held until the factorisation, whose own allocations must not fail */
     htlr_arena arena;
 } htlr_cyclic;
 

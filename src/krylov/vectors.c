@@ -8,10 +8,11 @@
 
 /* A block of w stays in the first cache while the basis streams by, and a block of the basis in the
  * second between its two uses. */
-enum { BLOCK = 512, FEWEST_FOR_THREADS = 1 << 14 };
+enum { BLOCK = 512 };
 
-static int threads_for(const htlr_space *space) {
-    return space->length >= FEWEST_FOR_THREADS ? space->placement->threads : 1;
+/* For a loop that passes over that many vectors. */
+static int threads_for(const htlr_space *space, int vectors) {
+    return htlr_team_for_stream(space->placement, (double)space->length * vectors);
 }
 
 static htlr_status reduce(const htlr_space *space, double *values, int count, MPI_Op operation) {
@@ -22,7 +23,7 @@ static htlr_status reduce(const htlr_space *space, double *values, int count, MP
 void htlr_combine(const htlr_space *space, double alpha, const double *x, double beta,
                   const double *y, double *out) {
     const int64_t length = space->length;
-#pragma omp parallel num_threads(threads_for(space))
+#pragma omp parallel num_threads(threads_for(space, 3))
     if (alpha == 0 && beta == 0) {
 #pragma omp for simd
         for (int64_t i = 0; i < length; i++)
@@ -57,7 +58,7 @@ static double block_dot(int size, const double *x, const double *y) {
 htlr_status htlr_dot(const htlr_space *space, const double *weights, const double *x,
                      const double *y, double *dot) {
     double sum = 0;
-#pragma omp parallel for num_threads(threads_for(space)) reduction(+ : sum)
+#pragma omp parallel for num_threads(threads_for(space, 2)) reduction(+ : sum)
     for (int64_t first = 0; first < space->length; first += BLOCK) {
         const int size = (int)htlr_min(BLOCK, space->length - first);
         if (weights)
@@ -78,7 +79,7 @@ htlr_status htlr_norm(const htlr_space *space, const double *x, double *norm) {
 
 htlr_status htlr_largest(const htlr_space *space, const double *x, double *largest) {
     double most = 0;
-#pragma omp parallel for num_threads(threads_for(space)) reduction(max : most)
+#pragma omp parallel for num_threads(threads_for(space, 1)) reduction(max : most)
     for (int64_t i = 0; i < space->length; i++)
         if (!(fabs(x[i]) <= most))
             most = isnan(x[i]) ? INFINITY : fabs(x[i]);
@@ -104,7 +105,7 @@ static void subtract_block(int reals, htlr_basis_view basis, const double comple
 
 void htlr_subtract_basis(const htlr_space *space, htlr_basis_view basis,
                          const double complex *factors, double scale, double *w) {
-#pragma omp parallel for num_threads(threads_for(space))
+#pragma omp parallel for num_threads(threads_for(space, basis.count + 2))
     for (int64_t first = 0; first < space->length; first += BLOCK) {
         const int size = (int)htlr_min(BLOCK, space->length - first);
         subtract_block(space->reals, basis, factors, first, size, w + first);
@@ -134,7 +135,7 @@ htlr_status htlr_project(const htlr_space *space, htlr_basis_view basis,
     const int count = 2 * (basis.count + 1);
     double *sums = (double *)dots;
     memset(sums, 0, count * sizeof *sums);
-#pragma omp parallel for num_threads(threads_for(space)) reduction(+ : sums[:count])
+#pragma omp parallel for num_threads(threads_for(space, basis.count + 2)) reduction(+ : sums[:count])
     for (int64_t first = 0; first < space->length; first += BLOCK) {
         const int size = (int)htlr_min(BLOCK, space->length - first);
         if (factors)

@@ -1,6 +1,10 @@
 #include "machine/limits.h"
 
+#include <ctype.h>
+#include <errno.h>
 #include <limits.h>
+#include <math.h>
+#include <pthread.h>
 #include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -124,12 +128,45 @@ int64_t htlr_free_memory(const char *root) {
     return htlr_min(node, tightest_limit(root, "memory", group_memory));
 }
 
-int64_t htlr_free_address_space(void) {
+/* `used` is the line of /proc/self/status that Linux holds against the limit. */
+static int64_t left_under(int resource, const char *used) {
     struct rlimit limit;
-    if (getrlimit(RLIMIT_AS, &limit) != 0 || limit.rlim_cur > INT64_MAX)
+    if (getrlimit(resource, &limit) != 0 || limit.rlim_cur > INT64_MAX)
         return INT64_MAX;
-    const int64_t pages = htlr_max(0, read_number("", "proc/self/statm", "", 0));
-    return htlr_max(0, (int64_t)limit.rlim_cur - pages * sysconf(_SC_PAGESIZE));
+    const int64_t kibibytes = read_number("", "proc/self/status", used, 0);
+    /* Opening the file takes memory too. */
+    if (kibibytes == ABSENT && errno == ENOMEM)
+        return 0;
+    return htlr_max(0, (int64_t)limit.rlim_cur - htlr_max(0, kibibytes) * 1024);
+}
+
+int64_t htlr_free_address_space(void) {
+    return htlr_min(left_under(RLIMIT_AS, "VmSize:"), left_under(RLIMIT_DATA, "VmData:"));
+}
+
+/* A size as OpenMP writes it, in kibibytes unless B, K, M or G follows; 0 if there is none. */
+static int64_t environment_size(const char *name) {
+    static const char units[] = "bkmg";
+    const char *text = getenv(name);
+    char *end = NULL;
+    const int64_t number = text ? strtoll(text, &end, 10) : 0;
+    if (number <= 0)
+        return 0;
+    end += strspn(end, " \t");
+    const char *unit = strchr(units, *end ? tolower((unsigned char)*end) : 'k');
+    return unit ? (int64_t)fmin(ldexp((double)number, 10 * (int)(unit - units)), 0x1p48) : 0;
+}
+
+int64_t htlr_stack_bytes(void) {
+    size_t usual = 0;
+    pthread_attr_t attributes;
+    if (pthread_attr_init(&attributes) == 0) {
+        pthread_attr_getstacksize(&attributes, &usual);
+        pthread_attr_destroy(&attributes);
+    }
+    const int64_t standard = environment_size("OMP_STACKSIZE");
+    const int64_t asked = standard ? standard : environment_size("GOMP_STACKSIZE");
+    return asked ? asked : (int64_t)usual;
 }
 
 int htlr_cpu_quota(const char *root) {

@@ -9,8 +9,11 @@
  * because the kernel gives it up. */
 int64_t htlr_free_memory(const char *root);
 
-/* Bytes that `ulimit -v` leaves this process; INT64_MAX without a limit. */
+/* Bytes that `ulimit -v` and `ulimit -d` leave this process; INT64_MAX without a limit. */
 int64_t htlr_free_address_space(void);
+
+/* The address space that the stack of an OpenMP thread takes. */
+int64_t htlr_stack_bytes(void);
 
 /* The cores' worth of time that the control groups grant, rounded up; INT_MAX without a quota. */
 int htlr_cpu_quota(const char *root);

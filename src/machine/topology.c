@@ -12,6 +12,9 @@ hwloc_topology_t htlr_topology_load(const char *description) {
     hwloc_topology_t topology = NULL;
     if (hwloc_topology_init(&topology) != 0)
         return NULL;
+    /* This back end would bind the caller to each CPU in turn, and Linux tells all that we need.
+     * Other processors do not have it. */
+    (void)hwloc_topology_set_components(topology, HWLOC_TOPOLOGY_COMPONENTS_FLAG_BLACKLIST, "x86");
     if ((description && hwloc_topology_set_synthetic(topology, description) != 0) ||
         hwloc_topology_set_flags(topology, HWLOC_TOPOLOGY_FLAG_INCLUDE_DISALLOWED) != 0 ||
         hwloc_topology_load(topology) != 0) {

@@ -93,7 +93,6 @@ htlr_status htlr_multilevel_coarsen(htlr_multilevel *multilevel, const htlr_surv
 
 htlr_status htlr_multilevel_smooth_by(htlr_multilevel *multilevel, htlr_smoothing smoothing) {
     htlr_multilevel *m = multilevel;
-    const int blas_threads = htlr_blas_threads(1);
     htlr_status status = HTLR_OK;
     drop_smoothers(m);
     m->additive = smoothing.additive;
@@ -103,7 +102,6 @@ htlr_status htlr_multilevel_smooth_by(htlr_multilevel *multilevel, htlr_smoothin
         status = htlr_smoother_create(&grid->op, &grid->partition, m->levels.reals, smoothing,
                                       &m->spare_bytes, &m->states[level].smoother);
     }
-    htlr_blas_threads(blas_threads);
     return status;
 }
 
@@ -144,8 +142,9 @@ static void rescale(const htlr_multilevel *m, htlr_coefficient which, const doub
                     int from_stride, double *to, int to_stride) {
     const int reals = m->levels.reals;
     const htlr_field *field = &m->op->fields[which];
-#pragma omp parallel for num_threads(m->op->placement.threads)
-    for (int64_t i = 0; i < m->op->unknowns->local_size; i++) {
+    const int64_t size = m->op->unknowns->local_size;
+#pragma omp parallel for num_threads(htlr_team_for_stream(&m->op->placement, 3.0 * size * reals))
+    for (int64_t i = 0; i < size; i++) {
         double complex value = htlr_load(from + i * from_stride, reals, 0);
         if (m->levels.unscaled)
             value = field->reals == 1 ? value / creal(htlr_field_at(field, i))
@@ -154,7 +153,8 @@ static void rescale(const htlr_multilevel *m, htlr_coefficient which, const doub
     }
 }
 
-static htlr_status apply_to_held(htlr_multilevel *m, int reals, const double *r, double *z) {
+htlr_status htlr_multilevel_apply(void *multilevel, int reals, const double *r, double *z) {
+    htlr_multilevel *m = multilevel;
     const int own = m->levels.reals;
     const level_state *top = m->states;
     const bool any = m->op->unknowns->local_size > 0;
@@ -171,11 +171,4 @@ static htlr_status apply_to_held(htlr_multilevel *m, int reals, const double *r,
             rescale(m, HTLR_RIGHT, m->held, own, z + first, reals);
     }
     return HTLR_OK;
-}
-
-htlr_status htlr_multilevel_apply(void *multilevel, int reals, const double *r, double *z) {
-    const int blas_threads = htlr_blas_threads(1);
-    const htlr_status status = apply_to_held(multilevel, reals, r, z);
-    htlr_blas_threads(blas_threads);
-    return status;
 }

@@ -9,8 +9,6 @@
 #include "parallel/collective.h"
 #include "parallel/redistribution.h"
 
-enum { FEWEST_FOR_THREADS = 1 << 14 };
-
 /* Along one axis, a fine cell lies in the coarse cell `parent`, but for `spill` in the next. */
 typedef struct parentage {
     int64_t parent;
@@ -55,7 +53,7 @@ static htlr_status build(htlr_restriction *r, const htlr_placement *placement,
     const htlr_region own = htlr_partition_subdomain(fine, placement->rank);
     const htlr_region coarse_own = htlr_partition_subdomain(coarse, placement->rank);
     htlr_region cover = {0};
-    r->threads = htlr_region_size(&own) >= FEWEST_FOR_THREADS ? placement->threads : 1;
+    r->threads = htlr_team_for_stream(placement, 3.0 * (double)htlr_region_size(&own) * r->reals);
     r->coarse_length = htlr_region_size(&coarse_own) * r->reals;
     for (int axis = 0; axis < HTLR_AXES && htlr_region_size(&own); axis++) {
         r->fine[axis] = htlr_region_side(&own, axis);

@@ -5,14 +5,12 @@
 #include <string.h>
 
 #include "base/numbers.h"
+#include "machine/blas.h"
 #include "multilevel/windows.h"
 #include "parallel/collective.h"
 #include "parallel/redistribution.h"
 #include "solve/local_inverse.h"
 #include "tensor/lapack.h"
-
-void dgemv_(const char *, const int *, const int *, const double *, const double *, const int *,
-            const double *, const int *, const double *, double *, const int *, size_t);
 
 /* Windows that share an inverse are multiplied this many at a time. */
 enum { BATCH = 96 };
@@ -23,7 +21,8 @@ static const int TILES[] = {0, 32, 8, 4};
 
 struct htlr_smoother {
     htlr_windows windows;
-    int reals, threads;
+    int reals;
+    int inverting_threads, threads; /* of the set-up, and of an application */
     bool alike;
     double weight;
     /* Rows of inverses: one matrix for a family whose windows are alike, or one for each. */
@@ -80,7 +79,7 @@ static htlr_status afford(const htlr_smoother *s, int64_t *memory_bytes) {
 
 static htlr_status allocate(htlr_smoother *s, workshop *shop, int degree) {
     const htlr_windows *windows = &s->windows;
-    const int threads = s->alike ? 1 : s->threads;
+    const int threads = s->inverting_threads;
     s->scratch =
         HTLR_TAKE(&s->arena, length_of(s, &windows->window) * 2 * BATCH * s->threads, double);
     s->in = HTLR_TAKE(&s->arena, length_of(s, &windows->hull), double);
@@ -140,6 +139,15 @@ static void place_sites(const workshop *shop, htlr_index corner, htlr_site model
     }
 }
 
+/* local_inverse.c calls LAPACK directly. */
+static htlr_status invert_window(const htlr_inverter *inverter, const htlr_region *tile,
+                                 double *rows) {
+    htlr_blas_enter(1);
+    const htlr_status status = htlr_invert_window(inverter, tile, rows);
+    htlr_blas_leave();
+    return status;
+}
+
 /* One whole inverse, from which each family takes its rows. */
 static htlr_status invert_once(workshop *shop, htlr_operator *op) {
     htlr_smoother *s = shop->smoother;
@@ -153,7 +161,7 @@ static htlr_status invert_once(workshop *shop, htlr_operator *op) {
         return HTLR_ERROR_MEMORY;
     HTLR_TRY(htlr_exact_local_sites(op, 0, 1, true, &model));
     place_sites(shop, (htlr_index){{0}}, model, shop->inverters->sites);
-    HTLR_TRY(htlr_invert_window(shop->inverters, window, inverse));
+    HTLR_TRY(invert_window(shop->inverters, window, inverse));
     for (int f = 0; f < s->windows.count; f++) {
         const htlr_region *tile = &s->windows.families[f].tile;
         for (int64_t i = 0; i < htlr_region_size(tile); i++)
@@ -167,7 +175,7 @@ static htlr_status invert_once(workshop *shop, htlr_operator *op) {
 static htlr_status invert_each(const workshop *shop) {
     const htlr_smoother *s = shop->smoother;
     htlr_failure failure = {0};
-#pragma omp parallel num_threads(htlr_kernel_threads(&shop->op->kernel, s->threads))
+#pragma omp parallel num_threads(s->inverting_threads)
     for (int f = 0; f < s->windows.count; f++) {
         const htlr_family *family = &s->windows.families[f];
         const htlr_inverter *inverter = &shop->inverters[omp_get_thread_num()];
@@ -178,8 +186,8 @@ static htlr_status invert_each(const workshop *shop) {
             place_sites(shop, htlr_window_corner(&s->windows, family, member), (htlr_site){0},
                         inverter->sites);
             htlr_failure_record(&failure,
-                                htlr_invert_window(inverter, &family->tile,
-                                                   s->rows[f] + member * matrix_size(s, family)));
+                                invert_window(inverter, &family->tile,
+                                              s->rows[f] + member * matrix_size(s, family)));
         }
     }
     return htlr_failure_raise(&failure);
@@ -196,11 +204,28 @@ static void lay_out(htlr_smoother *s, const htlr_operator *op, bool additive) {
         windows->families[f].tile = windows->window;
 }
 
+/* In an application the team meets after each family, so it is a family's work that counts. */
+static void choose_threads(htlr_smoother *s, const htlr_operator *op) {
+    const double side = (double)length_of(s, &s->windows.window);
+    double windows = 0, entries = 0;
+    for (int f = 0; f < s->windows.count; f++) {
+        const htlr_family *family = &s->windows.families[f];
+        const double members = (double)htlr_region_size(&family->members);
+        windows += members;
+        entries += members * (double)matrix_size(s, family) / s->windows.count;
+    }
+    const int inverting = htlr_team_for(&op->placement, windows * side * side * side);
+    s->inverting_threads = s->alike ? 1 : htlr_kernel_threads(&op->kernel, inverting);
+    s->threads = s->alike ? htlr_team_for(&op->placement, 2 * entries)
+                          : htlr_team_for_stream(&op->placement, entries);
+}
+
 static htlr_status build(workshop *shop, htlr_operator *op, const htlr_partition *partition,
                          htlr_smoothing smoothing, int64_t *memory_bytes) {
     MPI_Comm comm = op->placement.comm;
     htlr_smoother *s = shop->smoother;
     lay_out(s, op, smoothing.additive);
+    choose_threads(s, op);
     HTLR_TRY(htlr_agree(comm, afford(s, memory_bytes)));
     HTLR_TRY(htlr_agree(comm, allocate(s, shop, smoothing.degree)));
 
@@ -225,7 +250,6 @@ htlr_status htlr_smoother_create(htlr_operator *op, const htlr_partition *partit
                                     made ? HTLR_OK : HTLR_FAIL(HTLR_ERROR_MEMORY, "out of memory"));
     if (status == HTLR_OK) {
         made->reals = reals;
-        made->threads = op->placement.threads;
         made->alike = htlr_windows_are_alike(op);
         status = build(&shop, op, partition, smoothing, memory_bytes);
     }
@@ -283,17 +307,11 @@ static void smooth_batch(const htlr_smoother *s, int f, bool adjoint, int64_t fi
         corners[i] = htlr_window_corner(&s->windows, family, first + i);
         move_cells(s, corners[i], read, in, data + i * inner, NULL);
     }
-    if (s->alike) {
+    if (s->alike)
         htlr_gemm(false, !adjoint, count, outer, inner, data, s->rows[f], results);
-    } else {
-        const int rows = (int)length_of(s, &family->tile), columns = (int)length_of(s, window);
-        const int one = 1;
-        const double unit = 1, zero = 0;
-        for (int i = 0; i < count; i++)
-            dgemv_(adjoint ? "N" : "T", &columns, &rows, &unit,
-                   s->rows[f] + (first + i) * matrix_size(s, family), &columns, data + i * inner,
-                   &one, &zero, results + i * outer, &one, 1);
-    }
+    else
+        htlr_gemv_batch(adjoint, count, (int)length_of(s, &family->tile), (int)length_of(s, window),
+                        s->rows[f] + first * matrix_size(s, family), data, results);
     for (int i = 0; i < count; i++)
         move_cells(s, corners[i], written, NULL, results + i * outer, out);
 }

@@ -17,8 +17,7 @@ typedef struct htlr_smoother htlr_smoother;
 bool htlr_windows_are_alike(const htlr_operator *op);
 
 /* Collective. `op` is in the library's own layout, and its vectors have `reals` doubles a cell.
- * Takes its bytes from *memory_bytes, or fails with HTLR_ERROR_TOO_LARGE. The BLAS runs one thread,
- * here and in htlr_smooth. */
+ * Takes its bytes from *memory_bytes, or fails with HTLR_ERROR_TOO_LARGE. */
 htlr_status htlr_smoother_create(htlr_operator *op, const htlr_partition *partition, int reals,
                                  htlr_smoothing smoothing, int64_t *memory_bytes,
                                  htlr_smoother **smoother);

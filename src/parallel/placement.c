@@ -5,17 +5,14 @@
 #include <stdlib.h>
 
 #include "base/numbers.h"
+#include "machine/blas.h"
 #include "machine/limits.h"
 #include "machine/topology.h"
 #include "parallel/collective.h"
 #include "parallel/communicator.h"
 
-/* Weak, so that the library links with any BLAS. */
-extern int openblas_get_parallel(void) __attribute__((weak));
-extern int openblas_get_num_threads(void) __attribute__((weak));
-extern void openblas_set_num_threads(int threads) __attribute__((weak));
-
-enum { OPENBLAS_ON_OPENMP = 2 };
+/* The address space that glibc's malloc sets aside for each thread that calls it. */
+enum { HEAP_BYTES = 64 << 20 };
 
 /* Makes the communicator of this node, and the one of all ranks in the order of their nodes. */
 static htlr_status group_by_node(MPI_Comm comm, MPI_Comm *node, htlr_placement *placement) {
@@ -66,7 +63,7 @@ static htlr_status share_node(MPI_Comm node, const int *marks, htlr_placement *p
         placement->cpu_share =
             fmin(placement->cpu_share, (double)placement->node_cpu_cores / sharers);
 
-    placement->memory_bytes = htlr_min(htlr_free_memory("") / sharers, htlr_free_address_space());
+    placement->memory_bytes = htlr_free_memory("") / sharers;
     return HTLR_OK;
 }
 
@@ -87,6 +84,32 @@ static int choose_threads(int asked, double cpu_share) {
     return (int)htlr_max(1, htlr_min(threads, omp_get_thread_limit()));
 }
 
+/* Makes the threads map their stacks and heaps. */
+static void start_team(int threads) {
+#pragma omp parallel num_threads(threads)
+    {
+        void *volatile first = malloc(1);
+        free(first);
+    }
+}
+
+/* OpenMP ends the process if it cannot map a stack, and OpenBLAS hangs if it cannot map a buffer.
+ * So under a limit both are mapped first, threads get at most a quarter of the room, and the
+ * problem gets what is left. Stacks count again, for a team that ends and starts anew. */
+static htlr_status fit_address_space(htlr_placement *placement) {
+    if (htlr_free_address_space() == INT64_MAX)
+        return HTLR_OK;
+    HTLR_TRY(htlr_blas_reserve(1));
+    const int64_t stack = htlr_stack_bytes();
+    placement->threads =
+        (int)htlr_min(placement->threads, 1 + htlr_free_address_space() / 4 / (stack + HEAP_BYTES));
+    start_team(placement->threads);
+    HTLR_TRY(htlr_blas_reserve(placement->threads));
+    const int64_t room = htlr_free_address_space() - (placement->threads - 1) * stack;
+    placement->memory_bytes = htlr_max(0, htlr_min(placement->memory_bytes, room));
+    return HTLR_OK;
+}
+
 htlr_status htlr_placement_create(MPI_Comm comm, int threads, htlr_placement *placement) {
     *placement = (htlr_placement){.comm = MPI_COMM_NULL};
     HTLR_TRY(htlr_comm_check(comm));
@@ -101,9 +124,11 @@ htlr_status htlr_placement_create(MPI_Comm comm, int threads, htlr_placement *pl
     }
     if (status == HTLR_OK)
         status = share_node(node, marks, placement);
-    if (status == HTLR_OK)
+    if (status == HTLR_OK) {
         placement->threads = choose_threads(threads, placement->cpu_share);
-    else
+        status = htlr_agree(placement->comm, fit_address_space(placement));
+    }
+    if (status != HTLR_OK)
         htlr_placement_destroy(placement);
     htlr_comm_release(&node);
     return status;
@@ -116,12 +141,9 @@ void htlr_placement_destroy(htlr_placement *placement) {
 }
 
 int htlr_blas_threads(int threads) {
-    if (!openblas_get_parallel || !openblas_get_num_threads || !openblas_set_num_threads)
-        return threads;
-    /* OpenBLAS on OpenMP keeps its number in OpenMP's own, so that is the one to put back. */
-    const int former = openblas_get_parallel() == OPENBLAS_ON_OPENMP ? omp_get_max_threads()
-                                                                     : openblas_get_num_threads();
-    if (threads != former)
-        openblas_set_num_threads(threads);
-    return former;
+    if (threads)
+        htlr_blas_hold();
+    else
+        htlr_blas_release();
+    return 0;
 }

@@ -23,7 +23,8 @@ typedef struct htlr_placement {
 
 /* Collective. `threads` = 0 takes the rank's share of the cores that it may run on, or
  * OMP_NUM_THREADS if that is set. Whatever is asked, a rank has one thread under
- * MPI_THREAD_SINGLE, or inside a parallel region that allows no nested one. */
+ * MPI_THREAD_SINGLE, or inside a parallel region that allows no nested one, and no more
+ * than a limit on address space has room for. */
 htlr_status htlr_placement_create(MPI_Comm comm, int threads, htlr_placement *placement);
 
 /* Collective. Safe after a failed create, and after MPI_Finalize. */
@@ -36,8 +37,12 @@ static inline int htlr_team_for(const htlr_placement *placement, double flops) {
     return flops >= 2e6 ? placement->threads : 1;
 }
 
-/* Sets the threads of the BLAS, which are process-wide, and returns the former number so that the
- * caller can put it back. Call it outside parallel regions. */
+/* The same for a loop that is bound by memory, and reads or writes about that many doubles. */
+static inline int htlr_team_for_stream(const htlr_placement *placement, double doubles) {
+    return htlr_team_for(placement, 8 * doubles);
+}
+
+/* htlr_blas_hold for 1, and htlr_blas_release for the 0 that this returns. */
 int htlr_blas_threads(int threads);
 
 #endif

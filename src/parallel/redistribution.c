@@ -27,7 +27,8 @@ typedef struct run_list {
 } run_list;
 
 struct htlr_redistribution {
-    int rank, threads;
+    int rank;
+    htlr_placement placement; /* a copy, for its threads alone */
     int64_t sizes[2];
     bool identity;
     run_list local, remote[2];
@@ -168,7 +169,7 @@ htlr_status htlr_redistribution_create(const htlr_placement *placement, htlr_wis
     if (status == HTLR_OK) {
         *made = (htlr_redistribution){
             .rank = placement->rank,
-            .threads = placement->threads,
+            .placement = *placement,
             .sizes = {htlr_region_size(&subdomain) * wishes->width, wishes->values}};
         status = tell_owners(made, placement->comm, wishes);
     }
@@ -229,9 +230,9 @@ htlr_status htlr_redistribution_find_flaw(const htlr_redistribution *plan, htlr_
 }
 
 /* From the places of `side` to those of the other. Runs that are added may overlap. */
-static void copy_runs(const run_list *list, int threads, int side, bool add, const double *from,
-                      double *to) {
-#pragma omp parallel for num_threads(threads) if (!add && list->values > 2 * LONGEST_RUN)
+static void copy_runs(const run_list *list, const htlr_placement *placement, int side, bool add,
+                      const double *from, double *to) {
+#pragma omp parallel for num_threads(add ? 1 : htlr_team_for_stream(placement, 2.0 * list->values))
     for (int64_t r = 0; r < list->count; r++) {
         const double *restrict in = from + list->runs[r].at[side];
         double *restrict out = to + list->runs[r].at[!side];
@@ -252,14 +253,14 @@ static htlr_status move(htlr_redistribution *plan, int side, int channels, bool 
     for (int channel = 0; channel < channels; channel++) {
         const double *in = plan->sizes[side] ? from + channel * plan->sizes[side] : from;
         double *out = plan->sizes[!side] ? to + channel * plan->sizes[!side] : to;
-        copy_runs(&plan->remote[side], plan->threads, side, false, in, plan->buffers[side]);
+        copy_runs(&plan->remote[side], &plan->placement, side, false, in, plan->buffers[side]);
         if (plan->exchange)
             HTLR_TRY(htlr_exchange_begin(plan->exchange, side == WANTED, 1, plan->buffers[side],
                                          plan->buffers[!side]));
-        copy_runs(&plan->local, plan->threads, side, add, in, out);
+        copy_runs(&plan->local, &plan->placement, side, add, in, out);
         if (plan->exchange)
             HTLR_TRY(htlr_exchange_finish(plan->exchange));
-        copy_runs(&plan->remote[!side], plan->threads, side, add, plan->buffers[!side], out);
+        copy_runs(&plan->remote[!side], &plan->placement, side, add, plan->buffers[!side], out);
     }
     return HTLR_OK;
 }

@@ -72,7 +72,7 @@ static void fill_with_noise(const bench *b, uint64_t seed, double *x) {
     enum { CHUNK = 1024 };
     const htlr_unknowns *unknowns = b->setup->op->unknowns;
     const int reals = b->space.reals;
-#pragma omp parallel for num_threads(b->space.placement->threads)
+#pragma omp parallel for num_threads(htlr_team_for(b->space.placement, 20.0 * b->space.length))
     for (int64_t first = 0; first < unknowns->local_size; first += CHUNK) {
         const int64_t count = htlr_min(CHUNK, unknowns->local_size - first);
         int64_t indices[CHUNK];

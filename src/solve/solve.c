@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "machine/blas.h"
 #include "parallel/collective.h"
 #include "parallel/consensus.h"
 #include "solve/solver.h"
@@ -213,7 +214,9 @@ htlr_status htlr_solve(htlr_solver *solver, htlr_scalar scalar, int64_t vectors,
     session s = {.solver = solver,
                  .space = {&op->placement, reals, op->unknowns->local_size * reals}};
     s.f = HTLR_TAKE(&arena, s.space.length, double);
+    htlr_blas_hold();
     const htlr_status status = solve_all(&s, vectors, f, u);
+    htlr_blas_release();
     htlr_arena_release(&arena);
     solver->converged = status == HTLR_OK;
     if (!solver->history && status != HTLR_OK)
@@ -221,9 +224,8 @@ htlr_status htlr_solve(htlr_solver *solver, htlr_scalar scalar, int64_t vectors,
     return status;
 }
 
-htlr_status htlr_precondition(htlr_solver *solver, htlr_scalar scalar, int64_t vectors,
-                              const double *r, double *z) {
-    HTLR_TRY(check_call(solver, scalar, vectors, r, z));
+static htlr_status precondition_all(htlr_solver *solver, htlr_scalar scalar, int64_t vectors,
+                                    const double *r, double *z) {
     HTLR_TRY(htlr_solver_prepare(solver));
     const int reals = htlr_scalar_reals(scalar);
     const int64_t length = solver->op->unknowns->local_size * reals;
@@ -238,4 +240,13 @@ htlr_status htlr_precondition(htlr_solver *solver, htlr_scalar scalar, int64_t v
             memcpy(out, in, length * sizeof *out);
     }
     return HTLR_OK;
+}
+
+htlr_status htlr_precondition(htlr_solver *solver, htlr_scalar scalar, int64_t vectors,
+                              const double *r, double *z) {
+    HTLR_TRY(check_call(solver, scalar, vectors, r, z));
+    htlr_blas_hold();
+    const htlr_status status = precondition_all(solver, scalar, vectors, r, z);
+    htlr_blas_release();
+    return status;
 }

@@ -5,6 +5,7 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "machine/blas.h"
 #include "parallel/consensus.h"
 
 enum { MAX_RESTART = 2000 };
@@ -102,7 +103,10 @@ htlr_status htlr_solver_prepare(htlr_solver *solver) {
 htlr_status htlr_solver_setup(htlr_solver *solver) {
     HTLR_REQUIRE(solver, "the solver is NULL");
     HTLR_TRY(htlr_solver_compare(solver, HTLR_OK));
-    return htlr_solver_prepare(solver);
+    htlr_blas_hold();
+    const htlr_status status = htlr_solver_prepare(solver);
+    htlr_blas_release();
+    return status;
 }
 
 int64_t htlr_solver_iterations(const htlr_solver *solver) {

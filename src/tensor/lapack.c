@@ -5,10 +5,14 @@
 #include <string.h>
 
 #include "base/arena.h"
+#include "machine/blas.h"
 
 void dgemm_(const char *, const char *, const int *, const int *, const int *, const double *,
             const double *, const int *, const double *, const int *, const double *, double *,
             const int *, size_t, size_t);
+void dgemv_(const char *, const int *, const int *, const double *, const double *, const int *,
+            const double *, const int *, const double *, double *, const int *, size_t);
+void dgesv_(const int *, const int *, double *, const int *, int *, double *, const int *, int *);
 void dstev_(const char *, const int *, double *, double *, double *, const int *, double *, int *,
             size_t);
 void dgeqrf_(const int *, const int *, double *, const int *, double *, double *, const int *,
@@ -31,8 +35,10 @@ static htlr_status finish(htlr_arena *arena, const char *routine, int info) {
 void htlr_gemm_strided(bool a_transposed, bool b_transposed, int rows, int columns, int inner,
                        const double *a, const double *b, double *c, const int strides[3]) {
     const double one = 1, zero = 0;
+    htlr_blas_enter(1);
     dgemm_(b_transposed ? "T" : "N", a_transposed ? "T" : "N", &columns, &rows, &inner, &one, b,
            &strides[1], a, &strides[0], &zero, c, &strides[2], 1, 1);
+    htlr_blas_leave();
 }
 
 void htlr_gemm(bool a_transposed, bool b_transposed, int rows, int columns, int inner,
@@ -44,13 +50,35 @@ void htlr_gemm(bool a_transposed, bool b_transposed, int rows, int columns, int 
         memset(c, 0, (size_t)rows * columns * sizeof *c);
 }
 
+void htlr_gemv_batch(bool transposed, int count, int rows, int columns, const double *matrices,
+                     const double *x, double *y) {
+    const int step = 1, inner = transposed ? rows : columns, outer = transposed ? columns : rows;
+    const double one = 1, zero = 0;
+    htlr_blas_enter(1);
+    for (int64_t i = 0; i < count; i++)
+        dgemv_(transposed ? "N" : "T", &columns, &rows, &one, matrices + i * rows * columns,
+               &columns, x + i * inner, &step, &zero, y + i * outer, &step, 1);
+    htlr_blas_leave();
+}
+
+bool htlr_divide_rows(int size, int count, double *matrix, int *pivots, double *rows) {
+    int info = 0;
+    htlr_blas_enter(1);
+    dgesv_(&size, &count, matrix, &size, pivots, rows, &size, &info);
+    htlr_blas_leave();
+    return info == 0;
+}
+
 htlr_status htlr_tridiagonal_eigen(int size, double *diagonal, double *off_diagonal,
                                    double *vectors) {
     htlr_arena arena = {0};
     int info = 0;
     double *work = HTLR_TAKE(&arena, 2 * (int64_t)size, double);
-    if (work)
+    if (work) {
+        htlr_blas_enter(1);
         dstev_("V", &size, diagonal, off_diagonal, vectors, &size, work, &info, 1);
+        htlr_blas_leave();
+    }
     return finish(&arena, "dstev", info);
 }
 
@@ -59,8 +87,11 @@ htlr_status htlr_compress_columns(int rows, int columns, int stride, double *mat
     int info = 0;
     const int room = WORK_PER_ROW * rows;
     double *work = HTLR_TAKE(&arena, room + rows, double);
-    if (work)
+    if (work) {
+        htlr_blas_enter(1);
         dgeqrf_(&columns, &rows, matrix, &stride, work + room, work, &room, &info);
+        htlr_blas_leave();
+    }
     for (int i = 0; i < rows; i++)
         memset(matrix + (size_t)i * stride + i + 1, 0, (columns - i - 1) * sizeof *matrix);
     return finish(&arena, "dgeqrf", info);
@@ -75,8 +106,11 @@ htlr_status htlr_left_singular(int size, int stride, double *matrix, double *val
     for (int i = 0; i < size; i++)
         for (int j = 0; j < size; j++)
             vectors[(size_t)j * size + i] = matrix[(size_t)i * stride + j];
-    if (work)
+    if (work) {
+        htlr_blas_enter(1);
         dgesvd_("O", "N", &size, &size, vectors, &size, values, matrix, &size, matrix, &size, work,
                 &room, &info, 1, 1);
+        htlr_blas_leave();
+    }
     return finish(&arena, "dgesvd", info);
 }

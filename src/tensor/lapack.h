@@ -1,4 +1,5 @@
-/* The BLAS and LAPACK routines in use, for matrices in C order. */
+/* The BLAS and LAPACK routines in use, for matrices in C order. Each runs on the calling thread
+ * alone, and any threads may call them at once. */
 #ifndef HTLR_TENSOR_LAPACK_H
 #define HTLR_TENSOR_LAPACK_H
 
@@ -12,6 +13,14 @@ void htlr_gemm(bool a_transposed, bool b_transposed, int rows, int columns, int 
  * and c. No size is zero. */
 void htlr_gemm_strided(bool a_transposed, bool b_transposed, int rows, int columns, int inner,
                        const double *a, const double *b, double *c, const int strides[3]);
+
+/* y_i = matrix i (rows x columns), or its transpose, times x_i. All lie one after another. */
+void htlr_gemv_batch(bool transposed, int count, int rows, int columns, const double *matrices,
+                     const double *x, double *y);
+
+/* Replaces `rows` (count x size) by their product with the inverse of the square `matrix`, which is
+ * destroyed. `pivots` is scratch for `size` numbers. False if the matrix is singular. */
+bool htlr_divide_rows(int size, int count, double *matrix, int *pivots, double *rows);
 
 /* Overwrites the diagonal with the eigenvalues, ascending, and destroys the off-diagonal. Row t of
  * `vectors` is the t-th eigenvector. */
