@@ -5,6 +5,10 @@
 #include "krylov/krylov.h"
 #include "parallel/collective.h"
 
+/* The recurrence goes on falling far below rounding, until its squares underflow and look like an
+ * indefinite operator. */
+static const double LEAST_GOAL = 1e-40;
+
 typedef struct cg {
     htlr_krylov *krylov;
     const double *f;
@@ -55,9 +59,9 @@ static htlr_status step(cg *c) {
     return htlr_krylov_report(k, c->estimate);
 }
 
-static htlr_status recompute(cg *c, bool zero) {
+static htlr_status recompute(cg *c) {
     double norm = 0;
-    HTLR_TRY(htlr_krylov_residual(c->krylov, c->f, zero ? NULL : c->u, c->r, &norm));
+    HTLR_TRY(htlr_krylov_residual(c->krylov, c->f, c->u, c->r, &norm));
     c->krylov->residual = c->least = c->estimate = norm / c->scale;
     c->rho = 0;
     return HTLR_OK;
@@ -65,20 +69,20 @@ static htlr_status recompute(cg *c, bool zero) {
 
 static htlr_status iterate(cg *c, bool guessed) {
     htlr_krylov *k = c->krylov;
-    HTLR_TRY(htlr_norm(&k->space, c->f, &c->scale));
-    HTLR_TRY(recompute(c, !guessed));
-    HTLR_TRY(htlr_krylov_report(k, k->residual));
-    for (double goal = k->tolerance; k->ending == HTLR_RUNNING && !(k->residual <= k->tolerance);) {
+    HTLR_TRY(htlr_krylov_start(k, c->f, guessed, c->u, c->r, &c->scale));
+    c->least = c->estimate = k->residual;
+    for (double goal = fmax(k->tolerance, LEAST_GOAL);
+         k->ending == HTLR_RUNNING && !(k->residual <= k->tolerance);) {
         const double before = k->residual;
         while (k->ending == HTLR_RUNNING && !(c->estimate <= goal))
             HTLR_TRY(step(c));
         /* A solve that is to be resumed keeps its last iterate, the best in the energy norm. */
         if (k->ending != HTLR_STOPPED && c->estimate != c->least)
             htlr_combine(&k->space, 1, c->best, 0, NULL, c->u);
-        HTLR_TRY(recompute(c, false));
+        HTLR_TRY(recompute(c));
         if (k->ending == HTLR_RUNNING && !(k->residual < before / 2))
             k->ending = HTLR_AT_ROUNDING;
-        goal = fmin(k->tolerance, k->residual / 4);
+        goal = fmin(fmax(k->tolerance, LEAST_GOAL), k->residual / 4);
     }
     if (k->residual <= k->tolerance)
         k->ending = HTLR_CONVERGED;

@@ -134,10 +134,7 @@ static double *form_iterate(gmres *g, int columns, const double *u) {
 static htlr_status iterate(gmres *g, const double *f, bool guessed, double *u) {
     htlr_krylov *k = g->krylov;
     double norm = 0, goal = k->tolerance;
-    HTLR_TRY(htlr_norm(&k->space, f, &g->scale));
-    HTLR_TRY(htlr_krylov_residual(k, f, guessed ? u : NULL, g->v[0], &norm));
-    k->residual = norm / g->scale;
-    HTLR_TRY(htlr_krylov_report(k, k->residual));
+    HTLR_TRY(htlr_krylov_start(k, f, guessed, u, g->v[0], &g->scale));
     while (k->ending == HTLR_RUNNING && !(k->residual <= k->tolerance)) {
         cycle done;
         HTLR_TRY(run_cycle(g, goal, &done));

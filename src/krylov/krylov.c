@@ -1,5 +1,7 @@
 #include "krylov/krylov.h"
 
+#include <float.h>
+
 #include "parallel/collective.h"
 
 enum { HISTORY_STEP = 256 };
@@ -10,6 +12,20 @@ htlr_status htlr_krylov_residual(const htlr_krylov *krylov, const double *f, con
         HTLR_TRY(krylov->matrix.apply(krylov->matrix.context, krylov->space.reals, u, r));
     htlr_combine(&krylov->space, 1, f, u ? -1 : 0, r, r);
     return htlr_norm(&krylov->space, r, norm);
+}
+
+htlr_status htlr_krylov_start(htlr_krylov *krylov, const double *f, bool guessed, double *u,
+                              double *r, double *scale) {
+    double norm = 0;
+    HTLR_TRY(htlr_norm(&krylov->space, f, scale));
+    HTLR_TRY(htlr_krylov_residual(krylov, f, guessed ? u : NULL, r, &norm));
+    /* Beside such a guess f is lost in rounding, and its inner products may overflow. */
+    if (!(norm * DBL_EPSILON <= *scale)) {
+        htlr_combine(&krylov->space, 0, NULL, 0, NULL, u);
+        HTLR_TRY(htlr_krylov_residual(krylov, f, NULL, r, &norm));
+    }
+    krylov->residual = norm / *scale;
+    return htlr_krylov_report(krylov, krylov->residual);
 }
 
 htlr_status htlr_krylov_report(htlr_krylov *krylov, double residual) {

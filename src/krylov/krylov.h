@@ -44,14 +44,18 @@ typedef struct htlr_krylov {
     htlr_arena arena; /* the history's; the caller releases it */
 } htlr_krylov;
 
-/* Collective. Improves u, which is zero unless `guessed`. f is not zero. The status is HTLR_OK
- * whatever the ending. */
+/* Collective. Improves u, which is zero unless `guessed`. The status is HTLR_OK whatever the
+ * ending. Inner products are plain, so the caller brings |f| near 1, and |A| within 1e30 of it. */
 typedef htlr_status htlr_krylov_fn(htlr_krylov *krylov, const double *f, bool guessed, double *u);
 htlr_krylov_fn htlr_gmres, htlr_cg;
 
 /* For the methods. r = f - A u, where u = NULL stands for zero. */
 htlr_status htlr_krylov_residual(const htlr_krylov *krylov, const double *f, const double *u,
                                  double *r, double *norm);
+
+/* For the methods. The first r, and krylov->residual. `scale` is |f|. */
+htlr_status htlr_krylov_start(htlr_krylov *krylov, const double *f, bool guessed, double *u,
+                              double *r, double *scale);
 
 /* For the methods. Notes the residual of iteration krylov->iterations, tells the monitor, and ends
  * the solve if that asks for it or the iterations have run out. */

@@ -40,6 +40,16 @@ void htlr_combine(const htlr_space *space, double alpha, const double *x, double
     }
 }
 
+void htlr_shift_exponents(const htlr_space *space, int shift, const double *x, double *out) {
+    enum { LONGEST = 1000 };
+    do {
+        const int step = (int)htlr_max(-LONGEST, htlr_min(shift, LONGEST));
+        htlr_combine(space, ldexp(1, step), x, 0, NULL, out);
+        shift -= step;
+        x = out;
+    } while (shift != 0);
+}
+
 static double block_dot(int size, const double *x, const double *y) {
     enum { CHAINS = 8 };
     double sums[CHAINS] = {0}, sum = 0;
@@ -71,9 +81,24 @@ htlr_status htlr_dot(const htlr_space *space, const double *weights, const doubl
     return reduce(space, dot, 1, MPI_SUM);
 }
 
+/* Where the squares leave the range, or those that underflow might count, they are summed again
+ * with the largest entry near 1. */
 htlr_status htlr_norm(const htlr_space *space, const double *x, double *norm) {
-    HTLR_TRY(htlr_dot(space, NULL, x, x, norm));
-    *norm = sqrt(*norm);
+    double sum = 0;
+    HTLR_TRY(htlr_dot(space, NULL, x, x, &sum));
+    *norm = sqrt(sum);
+    if (isnan(sum) || (sum > 0x1p-900 && isfinite(sum)))
+        return HTLR_OK;
+    HTLR_TRY(htlr_largest(space, x, norm));
+    if (*norm == 0 || isinf(*norm))
+        return HTLR_OK;
+    const int exponent = (int)htlr_max(ilogb(*norm), -1000);
+    const double factor = ldexp(1, -exponent);
+    sum = 0;
+    for (int64_t i = 0; i < space->length; i++)
+        sum += (factor * x[i]) * (factor * x[i]);
+    HTLR_TRY(reduce(space, &sum, 1, MPI_SUM));
+    *norm = ldexp(sqrt(sum), exponent);
     return HTLR_OK;
 }
 

@@ -16,9 +16,14 @@ typedef struct htlr_space {
 void htlr_combine(const htlr_space *space, double alpha, const double *x, double beta,
                   const double *y, double *out);
 
+/* Local. out = 2^shift x, even where 2^shift is no double. out may be x. */
+void htlr_shift_exponents(const htlr_space *space, int shift, const double *x, double *out);
+
 /* Collective. The real part of x^H y, each entry weighted if `weights` is not NULL. */
 htlr_status htlr_dot(const htlr_space *space, const double *weights, const double *x,
                      const double *y, double *dot);
+
+/* Collective. Right whenever the norm is a double. */
 htlr_status htlr_norm(const htlr_space *space, const double *x, double *norm);
 
 /* Collective. The largest magnitude of a part, or infinity if one is not finite. */

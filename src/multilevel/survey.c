@@ -97,7 +97,7 @@ static htlr_status measure_waves(const htlr_kernel *kernel, const htlr_grid *gri
         const double value = values[i * htlr_kernel_reals(kernel)];
         largest = fmax(largest, fabs(value));
         if (fabs(value) > 1e-4 * largest) {
-            changes += value * last < 0;
+            changes += last != 0 && (value < 0) != (last < 0);
             last = value;
         }
     }
@@ -114,41 +114,69 @@ static htlr_status survey_kernel(const htlr_operator *op, htlr_survey *survey) {
     return HTLR_OK;
 }
 
-/* Of the squared magnitudes on this rank. */
+static double magnitude_at(const htlr_field *field, int64_t i) {
+    const double complex value = htlr_field_at(field, i);
+    return cimag(value) == 0 ? fabs(creal(value)) : cabs(value);
+}
+
+/* Of the magnitudes on this rank. */
 typedef struct spread {
-    double least, most, sum;
+    double least, most;
 } spread;
 
 static spread spread_of(const htlr_field *field, int64_t size) {
-    spread s = {INFINITY, 0, 0};
+    spread s = {INFINITY, 0};
     for (int64_t i = 0; i < (field->values ? size : 1); i++) {
-        const double complex value = htlr_field_at(field, i);
-        const double square = creal(value) * creal(value) + cimag(value) * cimag(value);
-        s = (spread){square < s.least ? square : s.least, square > s.most ? square : s.most,
-                     s.sum + square};
+        const double magnitude = magnitude_at(field, i);
+        s = (spread){magnitude < s.least ? magnitude : s.least,
+                     magnitude > s.most ? magnitude : s.most};
     }
-    s.sum *= field->values ? 1 : (double)size;
     return s;
 }
 
+/* This rank's part of the mean square of field / most, which cannot overflow. */
+static double mean_square(const htlr_operator *op, htlr_coefficient which, double most) {
+    const htlr_field *field = &op->fields[which];
+    const int64_t size = op->unknowns->local_size;
+    double sum = 0;
+    for (int64_t i = 0; i < (field->values ? size : 1) && most > 0; i++) {
+        const double complex value = htlr_field_at(field, i) / most;
+        sum += creal(value) * creal(value) + cimag(value) * cimag(value);
+    }
+    return sum * (field->values ? 1 : (double)size) / (double)op->unknowns->global_size;
+}
+
+/* x y z, where x y or y z alone may be out of range. */
+static double product_of(double x, double y, double z) {
+    int exponents[3] = {0};
+    const double fraction = frexp(x, exponents) * frexp(y, exponents + 1) * frexp(z, exponents + 2);
+    return ldexp(fraction, exponents[0] + exponents[1] + exponents[2]);
+}
+
 htlr_status htlr_survey_operator(const htlr_operator *op, htlr_survey *survey) {
+    enum { ROW_SUM, MINUS_LEAST_A, A, B, C, WAVELENGTH, FINITE, FLAT, COUNT };
     MPI_Comm comm = op->placement.comm;
     const int64_t size = op->unknowns->local_size;
     *survey = (htlr_survey){.wavelength = INFINITY};
     const htlr_status status = survey_kernel(op, survey);
     const spread a = spread_of(&op->fields[HTLR_DIAG], size);
-    double sums[] = {spread_of(&op->fields[HTLR_LEFT], size).sum,
-                     spread_of(&op->fields[HTLR_RIGHT], size).sum};
-    double most[] = {survey->strength,   -a.least,       a.most,
-                     survey->wavelength, survey->finite, survey->flat};
-    HTLR_TRY(htlr_reduce(comm, status, most, 6, MPI_MAX));
-    HTLR_TRY(htlr_reduce(comm, HTLR_OK, sums, 2, MPI_SUM));
-    *survey = (htlr_survey){.strength = most[0] * sqrt(sums[0]) * sqrt(sums[1]) /
-                                        (double)op->unknowns->global_size,
-                            .least_diagonal = sqrt(-most[1]),
-                            .most_diagonal = sqrt(most[2]),
-                            .wavelength = most[3],
-                            .finite = most[4] != 0,
-                            .flat = most[5] != 0};
+    double most[COUNT] = {[ROW_SUM] = survey->strength,
+                          [MINUS_LEAST_A] = -a.least,
+                          [A] = a.most,
+                          [B] = spread_of(&op->fields[HTLR_LEFT], size).most,
+                          [C] = spread_of(&op->fields[HTLR_RIGHT], size).most,
+                          [WAVELENGTH] = survey->wavelength,
+                          [FINITE] = survey->finite,
+                          [FLAT] = survey->flat};
+    HTLR_TRY(htlr_reduce(comm, status, most, COUNT, MPI_MAX));
+    double means[] = {mean_square(op, HTLR_LEFT, most[B]), mean_square(op, HTLR_RIGHT, most[C])};
+    HTLR_TRY(htlr_reduce(comm, HTLR_OK, means, 2, MPI_SUM));
+    *survey = (htlr_survey){
+        .strength = product_of(most[ROW_SUM] * sqrt(means[0] * means[1]), most[B], most[C]),
+        .least_diagonal = -most[MINUS_LEAST_A],
+        .most_diagonal = most[A],
+        .wavelength = most[WAVELENGTH],
+        .finite = most[FINITE] != 0,
+        .flat = most[FLAT] != 0};
     return HTLR_OK;
 }

@@ -26,24 +26,55 @@ static const trial GMRES_TRIAL = {1e-3, 12}, CG_TRIAL = {1e-7, 16}, CG_GLANCE = 
  * and with one for each window. */
 static const double WORTH_CHEAP = 100, WORTH_DEAR = 1000;
 
-static htlr_status multiply(void *op, int reals, const double *x, double *y) {
+/* An operator whose norm is within this factor of 1 is left as it is. */
+static const double ORDINARY_NORM = 1e30;
+
+/* ---- The balanced operator and its preconditioner ---- */
+
+static htlr_space space_of(const htlr_setup *setup, int reals) {
+    return (htlr_space){&setup->op->placement, reals, setup->op->unknowns->local_size * reals};
+}
+
+static htlr_status apply_operator(void *op, int reals, const double *x, double *y) {
     const htlr_application product = {
         HTLR_FORWARD, reals == 2 ? HTLR_COMPLEX : HTLR_REAL, 1, 1, 0, x, y};
     return htlr_operator_multiply(op, &product);
 }
 
+/* y = 4^shift times the map of x. Half of the factor goes on each side, so that the map's own input
+ * and output are both far from the ends of the range. */
+static htlr_status apply_shifted(const htlr_setup *setup, htlr_map map, int shift, int reals,
+                                 const double *x, double *y) {
+    if (shift == 0)
+        return map.apply(map.context, reals, x, y);
+    const htlr_space space = space_of(setup, reals);
+    htlr_shift_exponents(&space, shift, x, setup->balanced);
+    HTLR_TRY(map.apply(map.context, reals, setup->balanced, y));
+    htlr_shift_exponents(&space, shift, y, y);
+    return HTLR_OK;
+}
+
+/* GMRES on the exact matrix is iterative refinement, and ends after one step as a rule. */
+static htlr_status multiply(void *context, int reals, const double *x, double *y) {
+    const htlr_setup *setup = context;
+    const htlr_map map = setup->dense ? (htlr_map){htlr_dense_multiply, setup->dense}
+                                      : (htlr_map){apply_operator, setup->op};
+    return apply_shifted(setup, map, -setup->balance, reals, x, y);
+}
+
+static htlr_status precondition(void *context, int reals, const double *x, double *y) {
+    const htlr_setup *setup = context;
+    const htlr_map map = setup->dense ? (htlr_map){htlr_dense_solve, setup->dense}
+                                      : (htlr_map){htlr_multilevel_apply, setup->multilevel};
+    return apply_shifted(setup, map, setup->balance, reals, x, y);
+}
+
 htlr_status htlr_setup_krylov(htlr_setup *setup, int reals, htlr_krylov *krylov) {
     htlr_operator *op = setup->op;
-    *krylov = (htlr_krylov){.space = {&op->placement, reals, op->unknowns->local_size * reals},
-                            .matrix = {multiply, op},
-                            .weights = setup->volumes};
-    if (setup->multilevel)
-        krylov->preconditioner = (htlr_map){htlr_multilevel_apply, setup->multilevel};
-    /* GMRES on the exact matrix is iterative refinement, and ends after one step as a rule. */
-    if (setup->dense) {
-        krylov->matrix = (htlr_map){htlr_dense_multiply, setup->dense};
-        krylov->preconditioner = (htlr_map){htlr_dense_solve, setup->dense};
-    }
+    *krylov = (htlr_krylov){
+        .space = space_of(setup, reals), .matrix = {multiply, setup}, .weights = setup->volumes};
+    if (setup->multilevel || setup->dense)
+        krylov->preconditioner = (htlr_map){precondition, setup};
 
     const int64_t bytes =
         setup->multilevel ? htlr_multilevel_spare_bytes(setup->multilevel) : op->memory_bytes;
@@ -88,13 +119,14 @@ static void fill_with_noise(const bench *b, uint64_t seed, double *x) {
 static htlr_status make_right_side(const bench *b) {
     const htlr_field *a = &b->setup->op->fields[HTLR_DIAG];
     const int reals = b->space.reals;
+    const double half = ldexp(1, -b->setup->balance);
     double rough = 0, smooth = 0;
     fill_with_noise(b, SEED, b->u);
-    HTLR_TRY(multiply(b->setup->op, reals, b->u, b->f));
+    HTLR_TRY(multiply(b->setup, reals, b->u, b->f));
     for (int64_t i = 0; i < b->space.length / reals && b->setup->survey.most_diagonal > 0; i++)
         htlr_store(b->f, reals, i,
                    htlr_load(b->f, reals, i) -
-                       htlr_times(htlr_field_at(a, i), htlr_load(b->u, reals, i)));
+                       htlr_times(htlr_field_at(a, i) * half * half, htlr_load(b->u, reals, i)));
     HTLR_TRY(htlr_norm(&b->space, b->u, &rough));
     HTLR_TRY(htlr_norm(&b->space, b->f, &smooth));
     htlr_combine(&b->space, 2 / rough, b->u, smooth > 0 ? 1 / smooth : 0, b->f, b->f);
@@ -102,6 +134,28 @@ static htlr_status make_right_side(const bench *b) {
 }
 
 /* ---- Can the method work? ---- */
+
+/* The survey's samples can miss a narrow kernel, so a product has the last word. */
+static htlr_status choose_balance(htlr_setup *setup, htlr_arena *scratch) {
+    htlr_operator *op = setup->op;
+    double size = fmax(setup->survey.strength, setup->survey.most_diagonal);
+    if (size <= ORDINARY_NORM && size >= 1 / ORDINARY_NORM)
+        return HTLR_OK;
+    const bench b = {setup, space_of(setup, htlr_scalar_reals(htlr_operator_scalar(op))), NULL,
+                     NULL, NULL};
+    double *image = HTLR_TAKE(scratch, b.space.length, double);
+    setup->balanced = HTLR_TAKE(&setup->arena, space_of(setup, 2).length, double);
+    HTLR_TRY(htlr_agree(op->placement.comm, image ? setup->arena.status : HTLR_ERROR_MEMORY));
+    fill_with_noise(&b, SEED, setup->balanced);
+    HTLR_TRY(apply_operator(op, b.space.reals, setup->balanced, image));
+    HTLR_TRY(htlr_largest(&b.space, image, &size));
+    if (isinf(size))
+        return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "the operator is too large for double precision: its "
+                                              "product with entries below 1 overflows; scale the "
+                                              "coefficients down");
+    setup->balance = size > 0 ? ilogb(size) / 2 : 0;
+    return HTLR_OK;
+}
 
 static bool is_hermitian_by_form(const htlr_operator *op) {
     return htlr_operator_scalar(op) == HTLR_REAL &&
@@ -111,11 +165,11 @@ static bool is_hermitian_by_form(const htlr_operator *op) {
 
 /* Compares x^H A y and (A x)^H y for y = A x, which is far from orthogonal to A^H x. */
 static htlr_status require_hermitian(const bench *b) {
-    htlr_operator *op = b->setup->op;
+    const htlr_operator *op = b->setup->op;
     double *x = b->u, *y = b->f, *image = b->spare, one = 0, other = 0;
     fill_with_noise(b, SEED, x);
-    HTLR_TRY(multiply(op, b->space.reals, x, y));
-    HTLR_TRY(multiply(op, b->space.reals, y, image));
+    HTLR_TRY(multiply(b->setup, b->space.reals, x, y));
+    HTLR_TRY(multiply(b->setup, b->space.reals, y, image));
     HTLR_TRY(htlr_dot(&b->space, b->setup->volumes, x, image, &one));
     HTLR_TRY(htlr_dot(&b->space, b->setup->volumes, y, y, &other));
     const double slack = op->method.tolerance > 0 ? 10 * op->method.tolerance : 1e-3;
@@ -132,6 +186,12 @@ static htlr_status take_volumes(htlr_setup *setup) {
     setup->volumes = HTLR_TAKE(&setup->arena, unknowns->local_size, double);
     HTLR_TRY(htlr_agree(setup->op->placement.comm, setup->arena.status));
     unknowns->volumes(unknowns, 0, unknowns->local_size, setup->volumes);
+    /* Only their ratios matter, whatever the unit of length. */
+    const htlr_space space = space_of(setup, 1);
+    double largest = 0;
+    HTLR_TRY(htlr_largest(&space, setup->volumes, &largest));
+    if (largest > 0)
+        htlr_shift_exponents(&space, -ilogb(largest), setup->volumes, setup->volumes);
     return HTLR_OK;
 }
 
@@ -228,7 +288,7 @@ static htlr_status build_multilevel(const bench *b) {
 static htlr_status prepare_iteration(htlr_setup *setup, htlr_arena *scratch) {
     htlr_operator *op = setup->op;
     const int reals = htlr_scalar_reals(htlr_operator_scalar(op));
-    bench b = {.setup = setup, .space = {&op->placement, reals, op->unknowns->local_size * reals}};
+    bench b = {.setup = setup, .space = space_of(setup, reals)};
     b.f = HTLR_TAKE(scratch, b.space.length, double);
     b.u = HTLR_TAKE(scratch, b.space.length, double);
     b.spare = HTLR_TAKE(scratch, b.space.length, double);
@@ -251,15 +311,17 @@ static htlr_status prepare_iteration(htlr_setup *setup, htlr_arena *scratch) {
     return HTLR_OK;
 }
 
-/* The survey stays. */
-void htlr_setup_release(htlr_setup *setup) {
+static void drop_method(htlr_setup *setup) {
     drop_multilevel(setup);
     htlr_dense_destroy(setup->dense);
-    htlr_arena_release(&setup->arena);
     setup->dense = NULL;
-    setup->volumes = NULL;
-    setup->why_plain[0] = '\0';
     setup->revision = -1;
+}
+
+void htlr_setup_release(htlr_setup *setup) {
+    drop_method(setup);
+    htlr_arena_release(&setup->arena);
+    *setup = (htlr_setup){0};
 }
 
 htlr_status htlr_setup_update(htlr_setup *setup, htlr_operator *op, htlr_solve_method method,
@@ -269,11 +331,12 @@ htlr_status htlr_setup_update(htlr_setup *setup, htlr_operator *op, htlr_solve_m
         setup->preconditioner == preconditioner)
         return HTLR_OK;
     htlr_setup_release(setup);
-    setup->op = op;
-    setup->method = method;
-    setup->preconditioner = preconditioner;
+    *setup = (htlr_setup){
+        .op = op, .method = method, .preconditioner = preconditioner, .restart = restart};
     htlr_arena scratch = {0};
     htlr_status status = htlr_survey_operator(op, &setup->survey);
+    if (status == HTLR_OK)
+        status = choose_balance(setup, &scratch);
     if (status == HTLR_OK)
         status = method == HTLR_DENSE ? htlr_dense_create(op, true, op->memory_bytes, &setup->dense)
                                       : prepare_iteration(setup, &scratch);
@@ -281,6 +344,6 @@ htlr_status htlr_setup_update(htlr_setup *setup, htlr_operator *op, htlr_solve_m
     if (status == HTLR_OK)
         setup->revision = op->revision;
     else
-        htlr_setup_release(setup);
+        drop_method(setup);
     return status;
 }

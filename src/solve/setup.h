@@ -20,6 +20,11 @@ typedef struct htlr_setup {
     htlr_multilevel *multilevel;
     char why_plain[HTLR_MESSAGE_SIZE]; /* where a preconditioner was wanted, why there is none */
     double *volumes;                   /* of a mesh's cells, in whose inner product CG works */
+
+    /* The iteration runs on 4^-balance A, so that no inner product leaves the range. Unless that is
+     * A, its maps pass their input through `balanced`. */
+    int balance;
+    double *balanced;
     htlr_arena arena;
 } htlr_setup;
 
@@ -31,7 +36,8 @@ htlr_status htlr_setup_update(htlr_setup *setup, htlr_operator *op, htlr_solve_m
 /* Collective. Safe after the operator is gone, and after MPI_Finalize. */
 void htlr_setup_release(htlr_setup *setup);
 
-/* Collective. The iteration within the memory that is left. The caller says when it ends. */
+/* Collective. The iteration on the balanced operator, within the memory that is left. The caller
+ * says when it ends. */
 htlr_status htlr_setup_krylov(htlr_setup *setup, int reals, htlr_krylov *krylov);
 
 static inline htlr_krylov_fn *htlr_setup_iteration(const htlr_setup *setup) {

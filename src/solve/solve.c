@@ -1,4 +1,5 @@
 /* Solving for each right-hand side, and saying why a solve failed. */
+#include <float.h>
 #include <inttypes.h>
 #include <math.h>
 #include <stdio.h>
@@ -121,21 +122,40 @@ static htlr_status prepare(session *s) {
     return HTLR_OK;
 }
 
+/* The balanced solution, whose largest part is `largest`, is to be multiplied by 2^shift. */
+static htlr_status require_range(const htlr_krylov *krylov, double largest, int shift) {
+    const double result = ldexp(largest, shift);
+    if (krylov->ending != HTLR_CONVERGED || largest == 0 ||
+        (isfinite(result) && result >= fmin(DBL_MIN, DBL_TRUE_MIN / krylov->tolerance)))
+        return HTLR_OK;
+    return HTLR_FAIL(HTLR_ERROR_ARGUMENT,
+                     "the solution is about 1e%+.0f, which double precision cannot hold; scale the "
+                     "right-hand side or the coefficients",
+                     log10(largest) + shift * log10(2));
+}
+
+/* Solves (4^-balance A) (2^-shift u) = 2^-exponent f, in which all three are of moderate size. */
 static htlr_status iterate(session *s, const double *f, double largest, htlr_krylov *krylov,
                            double *u, double *growth) {
-    const htlr_solver *solver = s->solver;
-    const double scale = ldexp(1, (int)fmax(ilogb(largest), -1000));
+    const htlr_setup *setup = &s->solver->setup;
+    const bool guessed = s->solver->use_guess;
+    const int exponent = ilogb(largest), shift = exponent - 2 * setup->balance;
     double norms[2] = {0, 0};
-    htlr_combine(&s->space, 1 / scale, f, 0, NULL, s->f);
-    htlr_combine(&s->space, solver->use_guess ? 1 / scale : 0, u, 0, NULL, u);
-    htlr_status status = htlr_setup_iteration(&solver->setup)(krylov, s->f, solver->use_guess, u);
+    htlr_shift_exponents(&s->space, -exponent, f, s->f);
+    if (guessed)
+        htlr_shift_exponents(&s->space, -shift, u, u);
+    else
+        htlr_combine(&s->space, 0, NULL, 0, NULL, u);
+    htlr_status status = htlr_setup_iteration(setup)(krylov, s->f, guessed, u);
     if (status == HTLR_OK)
         status = htlr_norm(&s->space, s->f, &norms[0]);
     if (status == HTLR_OK)
         status = htlr_norm(&s->space, u, &norms[1]);
-    *growth = solver->setup.survey.strength * norms[1] / norms[0];
-    htlr_combine(&s->space, scale, u, 0, NULL, u);
-    return status;
+    if (status == HTLR_OK)
+        status = htlr_largest(&s->space, u, &largest);
+    *growth = ldexp(setup->survey.strength, -2 * setup->balance) * norms[1] / norms[0];
+    htlr_shift_exponents(&s->space, shift, u, u);
+    return status == HTLR_OK ? require_range(krylov, largest, shift) : status;
 }
 
 static htlr_status solve_one(session *s, const double *f, double *u) {

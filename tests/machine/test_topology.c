@@ -1,6 +1,9 @@
 /* Other machines than this one, through hwloc's synthetic topologies. */
 #include <math.h>
+#include <sched.h>
 #include <string.h>
+#include <sys/syscall.h>
+#include <unistd.h>
 
 #include "machine/topology.h"
 #include "parallel/machine.h"
@@ -94,6 +97,23 @@ static void crowded_and_idle_nodes_get_a_warning(void **state) {
                   "the threads of 2 ranks overlap");
 }
 
+static _Atomic int rebindings;
+
+/* hwloc finds this one before the C library's. */
+int sched_setaffinity(pid_t pid, size_t cpusetsize, const cpu_set_t *cpuset) {
+    rebindings++;
+    return (int)syscall(SYS_sched_setaffinity, pid, cpusetsize, cpuset);
+}
+
+static void discovery_leaves_the_binding_alone(void **state) {
+    (void)state;
+    rebindings = 0;
+    hwloc_topology_t topology = htlr_topology_load(NULL);
+    assert_non_null(topology);
+    assert_int_equal(rebindings, 0);
+    hwloc_topology_destroy(topology);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(hardware_threads_count_once),
@@ -101,6 +121,7 @@ int main(void) {
         cmocka_unit_test(a_machine_without_cores_uses_its_hardware_threads),
         cmocka_unit_test(a_huge_machine_is_cut_short),
         cmocka_unit_test(caches_are_read_or_guessed),
+        cmocka_unit_test(discovery_leaves_the_binding_alone),
         cmocka_unit_test(crowded_and_idle_nodes_get_a_warning),
     };
     return RUN_ON_ALL_RANKS(tests);
