@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 #include <limits.h>
+#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -17,6 +18,7 @@ struct htlr_dense {
     double *entries; /* as they were before the factorisation, or NULL */
     int64_t local_size, *indices;
     double *whole, *product; /* global vectors */
+    double *row_scales; /* of all rows, by which they were multiplied before the factorisation */
     htlr_arena arena;
 };
 
@@ -39,6 +41,11 @@ static htlr_status check_size(const htlr_operator *op, int copies, int64_t memor
     return HTLR_OK;
 }
 
+static int threads_for(const htlr_operator *op, double entries) {
+    return htlr_kernel_threads(&op->kernel,
+                               htlr_team_for(&op->placement, FLOPS_PER_ENTRY * entries));
+}
+
 static htlr_status assemble(htlr_dense *dense, htlr_operator *op) {
     htlr_cyclic *matrix = &dense->factors;
     const int rows = matrix->counts[0], columns = matrix->counts[1];
@@ -53,8 +60,7 @@ static htlr_status assemble(htlr_dense *dense, htlr_operator *op) {
     HTLR_TRY(htlr_exact_fetch_sites(op, (int64_t)rows + columns, sites));
 
     htlr_failure failure = {0};
-    const int threads = htlr_team_for(&op->placement, (double)FLOPS_PER_ENTRY * rows * columns);
-#pragma omp parallel for num_threads(htlr_kernel_threads(&op->kernel, threads))
+#pragma omp parallel for num_threads(threads_for(op, (double)rows *columns))
     for (int64_t j = 0; j < columns; j++)
         if (!htlr_failure_seen(&failure))
             htlr_failure_record(&failure,
@@ -63,6 +69,32 @@ static htlr_status assemble(htlr_dense *dense, htlr_operator *op) {
                                                    matrix->entries + j * rows * matrix->reals));
     htlr_arena_drop(&dense->arena, sites);
     return htlr_agree(op->placement.comm, htlr_failure_raise(&failure));
+}
+
+/* Brings each row's largest entry near 1, by a power of two. Pivots would otherwise be chosen for
+ * the size of b, and tiny ones would have no reciprocal. */
+static htlr_status equilibrate(htlr_dense *dense) {
+    const htlr_cyclic *matrix = &dense->factors;
+    const int reals = matrix->reals, length = matrix->counts[0] * reals;
+    double *scales = dense->row_scales, *own = dense->product;
+    for (int64_t j = 0; j < matrix->counts[1]; j++)
+        for (int i = 0; i < length; i++) {
+            const double size = fabs(matrix->entries[j * length + i]);
+            own[i] = size > own[i] ? size : own[i];
+        }
+    for (int i = 0; i < length; i++) {
+        double *largest = &scales[htlr_cyclic_index(matrix, 0, i / reals)];
+        *largest = fmax(*largest, own[i]);
+    }
+    HTLR_TRY(htlr_reduce(matrix->placement->comm, HTLR_OK, scales, matrix->size, MPI_MAX));
+    for (int i = 0; i < matrix->size; i++)
+        scales[i] = scales[i] > 0 ? exp2(-fmax(-1000, fmin(logb(scales[i]), 1000))) : 1;
+    for (int i = 0; i < length; i++)
+        own[i] = scales[htlr_cyclic_index(matrix, 0, i / reals)];
+    for (int64_t j = 0; j < matrix->counts[1]; j++)
+        for (int i = 0; i < length; i++)
+            matrix->entries[j * length + i] *= own[i];
+    return HTLR_OK;
 }
 
 static htlr_status build(htlr_dense *dense, htlr_operator *op, bool multiplies) {
@@ -75,6 +107,7 @@ static htlr_status build(htlr_dense *dense, htlr_operator *op, bool multiplies) 
     dense->indices = HTLR_TAKE(&dense->arena, dense->local_size, int64_t);
     dense->whole = HTLR_TAKE(&dense->arena, (int64_t)size * reals, double);
     dense->product = HTLR_TAKE(&dense->arena, (int64_t)size * reals, double);
+    dense->row_scales = HTLR_TAKE(&dense->arena, size, double);
     dense->entries = multiplies ? HTLR_TAKE(&dense->arena, values, double) : NULL;
     HTLR_TRY(assemble(dense, op));
     op->unknowns->indices(op->unknowns, 0, dense->local_size, dense->indices);
@@ -82,6 +115,7 @@ static htlr_status build(htlr_dense *dense, htlr_operator *op, bool multiplies) 
         memcpy(dense->entries, matrix->entries, values * sizeof(double));
 
     bool singular = false;
+    HTLR_TRY(equilibrate(dense));
     HTLR_TRY(htlr_cyclic_factor(matrix, &singular));
     return singular ? HTLR_FAIL(HTLR_ERROR_CONVERGENCE,
                                 "the operator is singular: its factorisation met a zero pivot; "
@@ -134,6 +168,13 @@ static htlr_status multiply_whole(htlr_dense *dense) {
     return sum_over_ranks(matrix, dense->whole);
 }
 
+static htlr_status solve_whole(htlr_dense *dense) {
+    const int reals = dense->factors.reals;
+    for (int i = 0; i < dense->factors.size * reals; i++)
+        dense->whole[i] *= dense->row_scales[i / reals];
+    return htlr_cyclic_solve(&dense->factors, dense->whole);
+}
+
 /* A real matrix takes the parts of a complex vector in turn. */
 static htlr_status map(htlr_dense *dense, bool inverse, int reals, const double *x, double *y) {
     const int own = dense->factors.reals;
@@ -142,8 +183,7 @@ static htlr_status map(htlr_dense *dense, bool inverse, int reals, const double 
         for (int64_t i = 0; i < dense->local_size; i++)
             memcpy(dense->whole + dense->indices[i] * own, x + i * reals + first, own * sizeof *x);
         HTLR_TRY(sum_over_ranks(&dense->factors, dense->whole));
-        HTLR_TRY(inverse ? htlr_cyclic_solve(&dense->factors, dense->whole)
-                         : multiply_whole(dense));
+        HTLR_TRY(inverse ? solve_whole(dense) : multiply_whole(dense));
         for (int64_t i = 0; i < dense->local_size; i++)
             memcpy(y + i * reals + first, dense->whole + dense->indices[i] * own, own * sizeof *y);
     }

@@ -44,7 +44,7 @@ void htlr_shift_exponents(const htlr_space *space, int shift, const double *x, d
     enum { LONGEST = 1000 };
     do {
         const int step = (int)htlr_max(-LONGEST, htlr_min(shift, LONGEST));
-        htlr_combine(space, ldexp(1, step), x, 0, NULL, out);
+        htlr_combine(space, ldexp(1, step), x, 0, x, out);
         shift -= step;
         x = out;
     } while (shift != 0);
