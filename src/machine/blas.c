@@ -140,9 +140,12 @@ static int map_hidden_buffer(void) {
 
 htlr_status htlr_blas_reserve(int callers) {
     const int64_t room = htlr_free_address_space();
-    if (room == INT64_MAX || (!blas_memory_alloc && !flexiblas_set_num_threads))
-        return HTLR_OK;
     pthread_mutex_lock(&shared.lock);
+    if (room == INT64_MAX || (!blas_memory_alloc && !flexiblas_set_num_threads)) {
+        shared.buffers = 0; /* a limit may have been lifted */
+        pthread_mutex_unlock(&shared.lock);
+        return HTLR_OK;
+    }
     while (shared.inside > 0)
         pthread_cond_wait(&shared.vacancy, &shared.lock);
     if (shared.buffers == 0)

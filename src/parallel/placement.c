@@ -97,9 +97,9 @@ static void start_team(int threads) {
  * So under a limit both are mapped first, threads get at most a quarter of the room, and the
  * problem gets what is left. Stacks count again, for a team that ends and starts anew. */
 static htlr_status fit_address_space(htlr_placement *placement) {
+    HTLR_TRY(htlr_blas_reserve(1));
     if (htlr_free_address_space() == INT64_MAX)
         return HTLR_OK;
-    HTLR_TRY(htlr_blas_reserve(1));
     const int64_t stack = htlr_stack_bytes();
     placement->threads =
         (int)htlr_min(placement->threads, 1 + htlr_free_address_space() / 4 / (stack + HEAP_BYTES));

@@ -1,6 +1,5 @@
-/* Right results from several threads, with whichever BLAS is loaded. Where the threads share one
- * CPU, a BLAS that is not thread-safe fails only if one is interrupted, so the calls are long. */
-#include <math.h>
+/* Right results from several threads, with whichever BLAS is loaded. */
+#include <omp.h>
 #include <stdlib.h>
 #include <sys/resource.h>
 #include <unistd.h>
@@ -11,6 +10,8 @@
 #include "parallel/placement.h"
 #include "support/harness.h"
 #include "tensor/lapack.h"
+
+extern int openblas_get_parallel(void) __attribute__((weak));
 
 enum { THREADS = 4, SIDE = 160, SIZE = SIDE * SIDE, REPEATS = 300 };
 
@@ -79,10 +80,39 @@ static void threads_multiply_at_once(void **state) {
     htlr_placement_destroy(&placement);
 }
 
+/* Wrong products need two calls to start at the same instant, so this looks at the cause. One
+ * thread stays inside for a while, and another multiplies. */
+static void only_a_sequential_openblas_makes_threads_wait(void **state) {
+    const bool sequential = openblas_get_parallel && openblas_get_parallel() == 0;
+    _Atomic bool multiplied = false;
+    bool overlapped = false;
+    (void)state;
+    assert_ok(htlr_blas_reserve(2));
+#pragma omp parallel num_threads(2)
+    {
+        if (omp_get_thread_num() == 0)
+            htlr_blas_enter(1);
+#pragma omp barrier
+        if (omp_get_thread_num() == 0) {
+            for (int pause = 0; pause < (sequential ? 30 : 3000) && !multiplied; pause++)
+                usleep(10000);
+            overlapped = multiplied;
+            htlr_blas_leave();
+        } else {
+            double square = 0;
+            htlr_gemm(false, false, 1, 1, 1, &(double){3}, &(double){3}, &square);
+            multiplied = square == 9;
+        }
+    }
+    assert_true(multiplied);
+    assert_int_equal(overlapped, !sequential);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(limits_count_and_nothing_waits_for_a_buffer),
         cmocka_unit_test(threads_multiply_at_once),
+        cmocka_unit_test(only_a_sequential_openblas_makes_threads_wait),
     };
     return RUN_ON_ALL_RANKS(tests);
 }
