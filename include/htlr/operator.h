@@ -1,5 +1,6 @@
 /* The operator A = diag(a) + diag(b) K diag(c), where K[i][j] = k(x_i, x_j) |cell j| and K[i][i]
- * is the integral of k(x_i, y) over cell i.
+ * is the integral of k(x_i, y) over cell i. On a grid, a translation-invariant kernel is taken at
+ * x = (i - j) * side along each axis and y = 0, so that equal offsets give equal entries.
  *
  * A vector is this rank's htlr_operator_local_size() entries, and may be NULL where there are
  * none. Several vectors follow one another. One thread at a time may use an operator. */
@@ -20,6 +21,11 @@ HTLR_API htlr_status htlr_operator_create(MPI_Comm comm, const htlr_problem *pro
 
 /* Collective. Safe on NULL, and after MPI_Finalize. */
 HTLR_API void htlr_operator_destroy(htlr_operator *op);
+
+/* Local, and the same on every rank. What a user should be told of this operator: that its cells
+ * are too long for the kernel, that its threads crowd each other, and its mesh's warnings. `index`
+ * counts from 0, and the result is NULL after the last warning. The text is the operator's. */
+HTLR_API const char *htlr_operator_warning(const htlr_operator *op, int index);
 
 /* ---- The unknowns. All local. ---- */
 
@@ -69,6 +75,11 @@ HTLR_API htlr_status htlr_apply(htlr_operator *op, const double *x, double *y);
 HTLR_API htlr_status htlr_apply_general(htlr_operator *op, htlr_mode mode, htlr_scalar scalar,
                                         int64_t vectors, const double *alpha, const double *x,
                                         const double *beta, double *y);
+
+/* Each product begins with one all-reduce, so that arguments that are wrong on one rank, or differ
+ * between ranks, fail on all. With `compare` = 0 it is left out, and a product talks only to its
+ * neighbours. Such arguments then give a wrong result, or leave the other ranks waiting. */
+HTLR_API htlr_status htlr_operator_set_comparison(htlr_operator *op, int compare);
 
 /* ---- The exact matrix. Collective. ---- */
 

@@ -47,8 +47,11 @@ htlr_status htlr_problem_set_mesh(htlr_problem *problem, const htlr_mesh *mesh, 
     int64_t shape[3] = {0};
     double lower[3] = {0}, upper[3] = {0};
     HTLR_TRY(htlr_mesh_grid(mesh, oversample, shape, lower, upper));
-    return htlr_problem_set_unknowns(problem, mesh->cells.dim, shape, lower, upper, make_transfer,
-                                     mesh);
+    HTLR_TRY(htlr_problem_set_unknowns(problem, mesh->cells.dim, shape, lower, upper, make_transfer,
+                                       mesh));
+    for (int i = 0; htlr_mesh_warning(mesh, oversample, i); i++)
+        htlr_warn(&problem->warnings, "%s", htlr_mesh_warning(mesh, oversample, i));
+    return HTLR_OK;
 }
 
 const char *htlr_mesh_warning(const htlr_mesh *mesh, double oversample, int index) {

@@ -12,6 +12,8 @@
 #include "parallel/exchange.h"
 #include "parallel/route.h"
 
+enum { VALUES_IN_A_CELL = 2000 }; /* of the kernel, roughly, in its integral */
+
 typedef struct transfer {
     htlr_unknowns unknowns;
     const htlr_placement *placement;
@@ -129,11 +131,20 @@ static void volumes(const htlr_unknowns *unknowns, int64_t first, int64_t count,
     }
 }
 
+/* The centroids serve as they are. */
+// NOLINTBEGIN(readability-non-const-parameter)
+static void arguments(const htlr_unknowns *unknowns, const htlr_kernel *kernel, int64_t count,
+                      double *x, double *y) {
+    (void)unknowns, (void)kernel, (void)count, (void)x, (void)y;
+}
+// NOLINTEND(readability-non-const-parameter)
+
 static htlr_status self_integrals(htlr_unknowns *unknowns, const htlr_kernel *kernel, int64_t first,
                                   int64_t count, double *values) {
     const transfer *self = (const transfer *)unknowns;
-    return htlr_mesh_self_integrals(kernel, &self->cells, first, count, self->placement->threads,
-                                    values);
+    const int threads =
+        htlr_team_for_kernel(self->placement, kernel, VALUES_IN_A_CELL * (double)count);
+    return htlr_mesh_self_integrals(kernel, &self->cells, first, count, threads, values);
 }
 
 /* ---- Construction ---- */
@@ -237,7 +248,6 @@ static void get_guest(const void *cells, int64_t i, htlr_mesh_cell *cell) {
 
 static htlr_status weigh(transfer *self, const htlr_grid *grid, const htlr_region *subdomain,
                          const htlr_routed *guests, int64_t memory_bytes) {
-    const int threads = self->placement->threads;
     self->grid_size = htlr_region_size(subdomain);
     self->scale = HTLR_TAKE(&self->arena, self->cells.count, double);
     self->unknowns.operator_bytes = self->arena.bytes;
@@ -251,11 +261,11 @@ static htlr_status weigh(transfer *self, const htlr_grid *grid, const htlr_regio
 
     HTLR_TRY(htlr_weights_build(grid, subdomain,
                                 (htlr_cell_source){self->cells.count, get_own, &self->cells},
-                                threads, memory_bytes, &self->own));
+                                self->placement, memory_bytes, &self->own));
     if (guests->count)
         HTLR_TRY(htlr_weights_build(
-            grid, subdomain, (htlr_cell_source){guests->count, get_guest, guests->items}, threads,
-            memory_bytes - htlr_weights_bytes(&self->own), &self->guests));
+            grid, subdomain, (htlr_cell_source){guests->count, get_guest, guests->items},
+            self->placement, memory_bytes - htlr_weights_bytes(&self->own), &self->guests));
     self->unknowns.operator_bytes +=
         htlr_weights_bytes(&self->own) + htlr_weights_bytes(&self->guests);
     return HTLR_OK;
@@ -275,11 +285,15 @@ htlr_status htlr_transfer_create(const htlr_mesh *mesh, const htlr_placement *pl
                                  int64_t memory_bytes, htlr_unknowns **unknowns) {
     transfer made = {.unknowns = {.global_size = mesh->global_size,
                                   .local_size = mesh->cells.count,
+                                  .axes = 1,
+                                  .shape = {mesh->global_size},
                                   .to_grid = to_grid,
                                   .from_grid = from_grid,
+                                  .require_lossless = htlr_transfer_require_lossless,
                                   .indices = indices,
                                   .points = points,
                                   .volumes = volumes,
+                                  .arguments = arguments,
                                   .self_integrals = self_integrals,
                                   .destroy = destroy},
                      .placement = placement,

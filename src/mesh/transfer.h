@@ -16,10 +16,8 @@ htlr_status htlr_transfer_create(const htlr_mesh *mesh, const htlr_placement *pl
                                  const htlr_grid *grid, const htlr_partition *partition,
                                  int64_t memory_bytes, htlr_unknowns **unknowns);
 
-/* Collective, on unknowns that htlr_transfer_create made. Fails with HTLR_ERROR_CONVERGENCE unless
- * T S is the identity, as it is where every cell is made of whole grid cells. A first-kind solve
- * needs that: its inverse magnifies whatever the transfer blurs, and even where T K S is regular
- * the solution is then off by about its own size. */
+/* The require_lossless of those unknowns. It passes where every cell is made of whole grid cells.
+ */
 htlr_status htlr_transfer_require_lossless(htlr_unknowns *unknowns);
 
 #endif

@@ -11,6 +11,10 @@ enum {
     BUCKET = 16           /* consecutive grid cells whose mesh cells stay in their given order */
 };
 
+/* The work, in flops, of finding a cell's reach, of clipping it to a grid cell, and of reading an
+ * entry in a product. */
+static const double TO_PLACE = 200, TO_CLIP = 500, TO_APPLY = 8;
+
 /* One row for each mesh cell that reaches into the slab. The first `shared` rows are of cells that
  * begin in an earlier slab; the others follow the grid's order, whatever the mesh's. */
 typedef struct htlr_weight_slab {
@@ -156,7 +160,8 @@ static htlr_status build_slab(const ordering *order, int index, int slabs, slab 
     return status;
 }
 
-static htlr_status build_slabs(const ordering *order, int64_t memory_bytes, htlr_weights *weights) {
+static htlr_status build_slabs(const ordering *order, const htlr_placement *placement,
+                               int64_t memory_bytes, htlr_weights *weights) {
     /* The entries are held twice while a slab is being built. */
     const double bytes = 2 * order->entries * (sizeof(uint32_t) + sizeof(double));
     if (bytes > (double)memory_bytes)
@@ -165,23 +170,24 @@ static htlr_status build_slabs(const ordering *order, int64_t memory_bytes, htlr
             "the transfer between mesh and grid needs about %.3g GB on one rank, which "
             "has %.3g GB: use more nodes, or less oversampling",
             bytes / 1e9, (double)memory_bytes / 1e9);
-    const int threads = weights->threads;
+    const int threads = placement->threads;
     const int slabs = (int)htlr_min(threads > 1 ? SLABS_PER_THREAD * threads : 1, order->planes);
     weights->slabs = HTLR_TAKE(&weights->arena, slabs, slab);
     HTLR_TRY(weights->arena.status);
     weights->slab_count = slabs;
+    weights->threads = htlr_team_for(placement, TO_APPLY * order->entries);
 
     htlr_failure failure = {0};
-#pragma omp parallel for num_threads(threads) schedule(static, 1)
+#pragma omp parallel for num_threads(htlr_team_for(placement, TO_CLIP * order->entries))           \
+    schedule(static, 1)
     for (int s = 0; s < slabs; s++)
         htlr_failure_record(&failure, build_slab(order, s, slabs, &weights->slabs[s]));
     return htlr_failure_raise(&failure);
 }
 
 htlr_status htlr_weights_build(const htlr_grid *grid, const htlr_region *subdomain,
-                               htlr_cell_source cells, int threads, int64_t memory_bytes,
-                               htlr_weights *weights) {
-    weights->threads = threads;
+                               htlr_cell_source cells, const htlr_placement *placement,
+                               int64_t memory_bytes, htlr_weights *weights) {
     if (!htlr_region_size(subdomain))
         return HTLR_OK;
     ordering order = {.grid = grid, .subdomain = subdomain, .cells = cells};
@@ -190,9 +196,10 @@ htlr_status htlr_weights_build(const htlr_grid *grid, const htlr_region *subdoma
     order.buckets_per_plane = htlr_ceil_div(order.plane_size, BUCKET);
 
     htlr_arena scratch = {0};
-    htlr_status status = sort_cells(&order, threads, &scratch);
+    htlr_status status =
+        sort_cells(&order, htlr_team_for(placement, TO_PLACE * (double)cells.count), &scratch);
     if (status == HTLR_OK)
-        status = build_slabs(&order, memory_bytes, weights);
+        status = build_slabs(&order, placement, memory_bytes, weights);
     htlr_arena_release(&scratch);
     return status;
 }

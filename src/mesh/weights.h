@@ -6,12 +6,13 @@
 #include "base/arena.h"
 #include "geometry/grid.h"
 #include "mesh/cell.h"
+#include "parallel/placement.h"
 
 /* Zeroed, it is the empty matrix. The subdomain is cut into slabs, so that no two threads write one
  * grid cell. */
 typedef struct htlr_weights {
     htlr_arena arena;
-    int threads, slab_count;
+    int slab_count, threads; /* for a product */
     struct htlr_weight_slab *slabs;
 } htlr_weights;
 
@@ -24,8 +25,8 @@ typedef struct htlr_cell_source {
 
 /* Refuses, with HTLR_ERROR_TOO_LARGE, to take more than about `memory_bytes`. */
 htlr_status htlr_weights_build(const htlr_grid *grid, const htlr_region *subdomain,
-                               htlr_cell_source cells, int threads, int64_t memory_bytes,
-                               htlr_weights *weights);
+                               htlr_cell_source cells, const htlr_placement *placement,
+                               int64_t memory_bytes, htlr_weights *weights);
 void htlr_weights_release(htlr_weights *weights);
 int64_t htlr_weights_bytes(const htlr_weights *weights);
 

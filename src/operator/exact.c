@@ -8,62 +8,9 @@
 
 enum { CHUNK = 512, ENTRIES_AT_ONCE = 1 << 16 };
 
-/* diagonal[i], of `reals` doubles, for at most CHUNK local unknowns. */
-static htlr_status find_diagonal(htlr_operator *op, int64_t first, int64_t count, int reals,
-                                 double *diagonal) {
-    const htlr_field *fields = op->fields;
-    double integrals[2 * CHUNK];
-    HTLR_TRY(op->unknowns->self_integrals(op->unknowns, &op->kernel, first, count, integrals));
-    for (int64_t i = 0; i < count; i++)
-        htlr_store(diagonal, reals, i,
-                   htlr_field_at(&fields[HTLR_DIAG], first + i) +
-                       htlr_field_at(&fields[HTLR_LEFT], first + i) *
-                           htlr_load(integrals, htlr_kernel_reals(&op->kernel), i) *
-                           htlr_field_at(&fields[HTLR_RIGHT], first + i));
-    return HTLR_OK;
-}
-
-htlr_status htlr_operator_diagonal(htlr_operator *op, double *diagonal) {
-    if (!op)
-        return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "the operator is NULL");
-    const htlr_scalar scalar = htlr_operator_scalar(op);
-    const int64_t size = op->unknowns->local_size;
-    const int reals = htlr_scalar_reals(scalar);
-    htlr_status status =
-        htlr_operator_check_vectors(op, HTLR_FORWARD, scalar, 1, diagonal, diagonal);
-    for (int64_t first = 0; first < size && status == HTLR_OK; first += CHUNK)
-        status = find_diagonal(op, first, htlr_min(CHUNK, size - first), reals,
-                               diagonal + first * reals);
-    return htlr_consent(op->placement.comm, status, 0, NULL);
-}
-
-htlr_status htlr_exact_local_sites(htlr_operator *op, int64_t first, int64_t count, bool diagonals,
-                                   htlr_site *sites) {
-    const htlr_unknowns *unknowns = op->unknowns;
-    for (int64_t end = first + count; first < end; first += CHUNK) {
-        const int64_t size = htlr_min(CHUNK, end - first);
-        int64_t indices[CHUNK];
-        double points[3 * CHUNK], volumes[CHUNK], diagonal[2 * CHUNK];
-        unknowns->indices(unknowns, first, size, indices);
-        unknowns->points(unknowns, first, size, points);
-        unknowns->volumes(unknowns, first, size, volumes);
-        if (diagonals)
-            HTLR_TRY(find_diagonal(op, first, size, 2, diagonal));
-        for (int64_t i = 0; i < size; i++, sites++) {
-            *sites =
-                (htlr_site){.index = indices[i],
-                            .left = htlr_field_at(&op->fields[HTLR_LEFT], first + i),
-                            .right = htlr_field_at(&op->fields[HTLR_RIGHT], first + i) * volumes[i],
-                            .diagonal = diagonals ? htlr_load(diagonal, 2, i) : 0};
-            for (int k = 0; k < op->grid.dim && k < 3; k++)
-                sites->point[k] = points[k * size + i];
-        }
-    }
-    return HTLR_OK;
-}
-
-static htlr_status evaluate_chunk(const htlr_kernel *kernel, int count, const htlr_site *rows,
+static htlr_status evaluate_chunk(const htlr_operator *op, int count, const htlr_site *rows,
                                   const htlr_site *columns, int stride, int reals, double *values) {
+    const htlr_kernel *kernel = &op->kernel;
     double x[3 * CHUNK], y[3 * CHUNK], samples[2 * CHUNK];
     int places[CHUNK], pairs = 0;
     for (int i = 0; i < count; i++)
@@ -76,6 +23,7 @@ static htlr_status evaluate_chunk(const htlr_kernel *kernel, int count, const ht
             x[k * pairs + p] = rows[places[p]].point[k];
             y[k * pairs + p] = columns[places[p] * stride].point[k];
         }
+    op->unknowns->arguments(op->unknowns, kernel, pairs, x, y);
     HTLR_TRY(htlr_kernel_evaluate(kernel, pairs, x, y, samples));
     for (int p = 0; p < pairs; p++)
         htlr_store(values, reals, places[p],
@@ -84,10 +32,10 @@ static htlr_status evaluate_chunk(const htlr_kernel *kernel, int count, const ht
     return HTLR_OK;
 }
 
-htlr_status htlr_exact_entries(const htlr_kernel *kernel, int64_t count, const htlr_site *rows,
-                               const htlr_site *columns, int stride, int reals, double *values) {
+htlr_status htlr_exact_values(const htlr_operator *op, int64_t count, const htlr_site *rows,
+                              const htlr_site *columns, int stride, int reals, double *values) {
     for (int64_t first = 0; first < count; first += CHUNK)
-        HTLR_TRY(evaluate_chunk(kernel, (int)htlr_min(CHUNK, count - first), rows + first,
+        HTLR_TRY(evaluate_chunk(op, (int)htlr_min(CHUNK, count - first), rows + first,
                                 columns + first * stride, stride, reals, values + first * reals));
     return HTLR_OK;
 }
@@ -119,8 +67,8 @@ static htlr_status find_entries(htlr_operator *op, int64_t count, const int64_t 
         }
         HTLR_TRY(htlr_exact_fetch_sites(op, 2 * size, sites));
         double more = first + size < count;
-        const htlr_status status = size ? htlr_exact_entries(&op->kernel, size, sites, sites + size,
-                                                             1, reals, values + first * reals)
+        const htlr_status status = size ? htlr_exact_values(op, size, sites, sites + size, 1, reals,
+                                                            values + first * reals)
                                         : HTLR_OK;
         HTLR_TRY(htlr_reduce(op->placement.comm, status, &more, 1, MPI_MAX));
         if (more == 0)
@@ -130,8 +78,7 @@ static htlr_status find_entries(htlr_operator *op, int64_t count, const int64_t 
 
 htlr_status htlr_operator_entries(htlr_operator *op, int64_t count, const int64_t *rows,
                                   const int64_t *columns, double *values) {
-    if (!op)
-        return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "the operator is NULL");
+    HTLR_TRY(htlr_operator_check_usable(op));
     htlr_arena arena = {0};
     htlr_site *sites =
         HTLR_TAKE(&arena, 2 * htlr_max(0, htlr_min(count, ENTRIES_AT_ONCE)), htlr_site);

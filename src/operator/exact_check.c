@@ -1,12 +1,13 @@
 /* htlr_check: sampled rows of the exact product. The holders of a batch of rows tell all ranks
  * about them; each rank sums over its own columns, and the sums are added up. */
+#include <float.h>
 #include <inttypes.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "base/numbers.h"
-#include "operator/exact.h"
+#include "operator/sites.h"
 #include "parallel/collective.h"
 #include "parallel/consensus.h"
 
@@ -16,6 +17,11 @@ enum { COLUMNS = 1024, ROWS = 1024, VECTORS = 32, SEED = 0xc4ec };
 typedef struct held_row {
     int64_t number, place;
 } held_row;
+
+/* scale * sqrt(sum), as the squares themselves may be out of range. */
+typedef struct norm {
+    double scale, sum;
+} norm;
 
 typedef struct check {
     htlr_operator *op;
@@ -37,7 +43,7 @@ typedef struct check {
     htlr_site columns[COLUMNS];
     double column_points[3 * COLUMNS], weights[VECTORS][2][COLUMNS];
 
-    long double squares[3]; /* of the difference, the exact product, and y */
+    norm norms[3]; /* of half the difference, half the exact product, and half y */
 } check;
 
 /* The indices are cut into as many strata as there are rows, and each gives one row. */
@@ -108,7 +114,7 @@ static htlr_status add_columns(check *c, int row) {
     const int count = c->column_count, reals = htlr_kernel_reals(kernel);
     const int64_t self = c->places[row] - c->first_column;
     const bool has_self = self >= 0 && self < count, forward = c->mode == HTLR_FORWARD;
-    double points[3 * COLUMNS], values[2 * COLUMNS];
+    double points[3 * COLUMNS], others[3 * COLUMNS], values[2 * COLUMNS];
     if (has_self && count == 1)
         return HTLR_OK;
     for (int k = 0; k < kernel->dim && k < 3; k++) {
@@ -118,8 +124,10 @@ static htlr_status add_columns(check *c, int row) {
         if (has_self)
             points[k * count + self] = c->column_points[k * count + (self + 1) % count];
     }
-    HTLR_TRY(htlr_kernel_evaluate(kernel, count, forward ? points : c->column_points,
-                                  forward ? c->column_points : points, values));
+    memcpy(others, c->column_points, sizeof *others * kernel->dim * count);
+    double *x = forward ? points : others, *y = forward ? others : points;
+    c->op->unknowns->arguments(c->op->unknowns, kernel, count, x, y);
+    HTLR_TRY(htlr_kernel_evaluate(kernel, count, x, y, values));
     if (has_self)
         htlr_store(values, reals, self, 0);
 
@@ -137,6 +145,11 @@ static htlr_status add_columns(check *c, int row) {
     return HTLR_OK;
 }
 
+static int team_for_columns(const check *c) {
+    return htlr_team_for_kernel(&c->op->placement, &c->op->kernel,
+                                (double)c->row_count * c->column_count);
+}
+
 static htlr_status sum_over_columns(check *c) {
     const htlr_operator *op = c->op;
     htlr_failure failure = {0};
@@ -145,7 +158,7 @@ static htlr_status sum_over_columns(check *c) {
          c->first_column += COLUMNS) {
         c->column_count = (int)htlr_min(COLUMNS, op->unknowns->local_size - c->first_column);
         HTLR_TRY(load_columns(c));
-#pragma omp parallel for num_threads(htlr_kernel_threads(&op->kernel, op->placement.threads))
+#pragma omp parallel for num_threads(team_for_columns(c))
         for (int row = 0; row < c->row_count; row++)
             if (!htlr_failure_seen(&failure))
                 htlr_failure_record(&failure, add_columns(c, row));
@@ -154,8 +167,26 @@ static htlr_status sum_over_columns(check *c) {
     return HTLR_OK;
 }
 
-static long double square(double complex value) {
-    return (long double)creal(value) * creal(value) + (long double)cimag(value) * cimag(value);
+static void raise_scale(norm *n, double scale) {
+    if (!(scale > n->scale))
+        return;
+    n->sum *= (n->scale / scale) * (n->scale / scale);
+    n->scale = scale;
+}
+
+/* A value that is not a number stays in the sum. */
+static void add_square(norm *n, double complex value) {
+    const double size = cabs(value);
+    raise_scale(n, fmin(size, DBL_MAX));
+    if (size != 0)
+        n->sum += (size / n->scale) * (size / n->scale);
+}
+
+static htlr_status add_over_ranks(MPI_Comm comm, norm *n) {
+    double scale = n->scale;
+    HTLR_TRY(htlr_reduce(comm, HTLR_OK, &scale, 1, MPI_MAX));
+    raise_scale(n, scale);
+    return htlr_reduce(comm, HTLR_OK, &n->sum, 1, MPI_SUM);
 }
 
 static htlr_status compare_held_rows(check *c) {
@@ -169,9 +200,9 @@ static htlr_status compare_held_rows(check *c) {
             const double complex exact =
                 site.diagonal * entry_of(c, c->x, v, c->places[row]) +
                 (c->mode == HTLR_FORWARD ? site.left : site.right) * c->sums[row * c->vectors + v];
-            c->squares[0] += square(given - exact);
-            c->squares[1] += square(exact);
-            c->squares[2] += square(given);
+            add_square(&c->norms[0], 0.5 * given - 0.5 * exact);
+            add_square(&c->norms[1], 0.5 * exact);
+            add_square(&c->norms[2], 0.5 * given);
         }
     }
     return HTLR_OK;
@@ -205,18 +236,17 @@ static htlr_status measure(check *c, int64_t vectors, const double *x, const dou
             HTLR_TRY(check_batch(c, row, &next));
         }
     }
-    HTLR_TRY(htlr_mpi(MPI_Allreduce(MPI_IN_PLACE, c->squares, 3, MPI_LONG_DOUBLE, MPI_SUM,
-                                    c->op->placement.comm)));
+    for (int i = 0; i < 3; i++)
+        HTLR_TRY(add_over_ranks(c->op->placement.comm, &c->norms[i]));
     /* Where the exact product is zero, any other y is wholly wrong. */
-    const long double scale = c->squares[1] != 0 ? c->squares[1] : c->squares[2];
-    *error = scale != 0 ? (double)sqrtl(c->squares[0] / scale) : 0;
+    const norm difference = c->norms[0], size = c->norms[c->norms[1].sum != 0 ? 1 : 2];
+    *error = size.sum != 0 ? difference.scale / size.scale * sqrt(difference.sum / size.sum) : 0;
     return HTLR_OK;
 }
 
 htlr_status htlr_check(htlr_operator *op, htlr_mode mode, htlr_scalar scalar, int64_t vectors,
                        const double *x, const double *y, int64_t rows, double *error) {
-    if (!op)
-        return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "the operator is NULL");
+    HTLR_TRY(htlr_operator_check_usable(op));
     htlr_arena arena = {0};
     check *c = HTLR_TAKE(&arena, 1, check);
     htlr_status status =

@@ -1,6 +1,7 @@
 #include "operator/layout.h"
 
 #include <inttypes.h>
+#include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -115,15 +116,38 @@ static void find_volumes(const htlr_unknowns *unknowns, int64_t first, int64_t c
         volumes[i] = volume;
 }
 
+/* K takes an invariant kernel at x = (i - j) * step and y = 0. The difference of two centres is a
+ * rounding away from that, which decides the side of a jump that falls on a spacing. Centres are
+ * good to a hundredth of a cell (htlr_problem_resolve), so rounding finds i - j. */
+static void find_arguments(const htlr_unknowns *unknowns, const htlr_kernel *kernel, int64_t count,
+                           double *x, double *y) {
+    const htlr_grid *grid = &((const layout *)unknowns)->grid;
+    if (!htlr_kernel_is(kernel, HTLR_KERNEL_TRANSLATION_INVARIANT))
+        return;
+    for (int axis = htlr_grid_first_axis(grid); axis < HTLR_AXES; axis++, x += count, y += count) {
+        const double step = grid->step[axis], per_step = 1 / step;
+        for (int64_t i = 0; i < count; i++) {
+            x[i] = rint((x[i] - y[i]) * per_step) * step;
+            y[i] = 0;
+        }
+    }
+}
+
+static int team_for_cells(const layout *self, const htlr_kernel *kernel, int64_t count) {
+    const double values = (double)count * (double)htlr_cell_rule_cost(self->rule);
+    return count > CELLS_AT_ONCE ? htlr_team_for_kernel(self->placement, kernel, values) : 1;
+}
+
 /* An operator has one kernel, so one rule serves every call. */
 static htlr_status find_self_integrals(htlr_unknowns *unknowns, const htlr_kernel *kernel,
                                        int64_t first, int64_t count, double *values) {
     layout *self = (layout *)unknowns;
     htlr_failure failure = {0};
-    if (!self->rule && count)
+    if (!count)
+        return HTLR_OK;
+    if (!self->rule)
         HTLR_TRY(htlr_cell_rule_create(kernel, &self->grid, 0, &self->rule));
-#pragma omp parallel for num_threads(                                                              \
-    htlr_kernel_threads(kernel, self->placement->threads)) if (count > CELLS_AT_ONCE)
+#pragma omp parallel for num_threads(team_for_cells(self, kernel, count))
     for (int64_t done = 0; done < count; done += CELLS_AT_ONCE) {
         htlr_index cells[CELLS_AT_ONCE];
         const int64_t size = htlr_min(CELLS_AT_ONCE, count - done);
@@ -148,6 +172,19 @@ static htlr_status from_grid(htlr_unknowns *unknowns, bool transposed, int chann
                              const double *grid, double *values) {
     (void)transposed;
     return htlr_redistribution_fetch(((layout *)unknowns)->plan, channels, grid, values);
+}
+
+static htlr_status copy(htlr_unknowns *unknowns, bool transposed, int channels, const double *from,
+                        double *to) {
+    (void)transposed;
+    if (unknowns->local_size)
+        memmove(to, from, (size_t)(channels * unknowns->local_size) * sizeof *to);
+    return HTLR_OK;
+}
+
+static htlr_status require_lossless(htlr_unknowns *unknowns) {
+    (void)unknowns;
+    return HTLR_OK;
 }
 
 static void destroy(htlr_unknowns *unknowns) {
@@ -222,6 +259,7 @@ static htlr_status plan_moves(layout *self, MPI_Comm callers, const htlr_partiti
     }
     htlr_redistribution_bytes(self->plan, &unknowns->operator_bytes, &unknowns->workspace_bytes);
     unknowns->operator_bytes += self->arena.bytes;
+    unknowns->in_place = false;
     unknowns->to_grid = to_grid;
     unknowns->from_grid = from_grid;
     return htlr_agree(self->placement->comm, self->arena.status);
@@ -242,12 +280,22 @@ htlr_status htlr_layout_create(const htlr_placement *placement, MPI_Comm callers
                          .holding = holding->kind == HTLR_HOLDS_OWN ? own : *holding};
         self->unknowns = (htlr_unknowns){.global_size = htlr_region_size(&self->everything),
                                          .local_size = count_held(&self->holding),
+                                         .axes = grid->dim,
+                                         .in_place = true,
+                                         .equal_volumes = true,
+                                         .coarsens = true,
                                          .on_grid = true,
+                                         .to_grid = copy,
+                                         .from_grid = copy,
+                                         .require_lossless = require_lossless,
                                          .indices = find_indices,
                                          .points = find_points,
                                          .volumes = find_volumes,
+                                         .arguments = find_arguments,
                                          .self_integrals = find_self_integrals,
                                          .destroy = destroy};
+        memcpy(self->unknowns.shape, grid->cells + htlr_grid_first_axis(grid),
+               grid->dim * sizeof *grid->cells);
     }
     if (status == HTLR_OK && holding->kind != HTLR_HOLDS_OWN)
         status = plan_moves(self, callers, partition);

@@ -1,128 +1,80 @@
-/* An operator's life, its coefficients, and what it tells of itself. */
+/* An operator's state: its work space, its coefficients, and what it tells of itself. */
 #include "operator/operator.h"
 
 #include <inttypes.h>
 #include <math.h>
-#include <stdlib.h>
-#include <string.h>
 
 #include "base/numbers.h"
-#include "kernel/claims.h"
-#include "operator/problem.h"
 #include "parallel/collective.h"
 #include "parallel/consensus.h"
+#include "parallel/fork.h"
 
 static const char *const COEFFICIENT_NAMES[] = {"diagonal", "left", "right"};
 
-/* ---- Creation ---- */
+/* ---- Arguments ---- */
 
-static htlr_status check_kernel(const htlr_placement *placement, const htlr_grid *grid,
-                                const htlr_kernel *kernel, const htlr_method *method) {
-    htlr_fingerprint print = {0};
-    if (!kernel->callback)
+htlr_status htlr_operator_check_usable(const htlr_operator *op) {
+    HTLR_REQUIRE(op, "the operator is NULL");
+    HTLR_REQUIRE(htlr_mpi_running(), "MPI is not running: it has been finalised");
+    return htlr_refuse_after_fork(op->placement.comm);
+}
+
+htlr_status htlr_operator_check_vectors(const htlr_operator *op, htlr_mode mode, htlr_scalar scalar,
+                                        int64_t vectors, const double *x, const double *y) {
+    const int64_t size = op->unknowns->local_size;
+    if ((unsigned)mode > HTLR_ADJOINT)
+        return HTLR_FAIL(HTLR_ERROR_ARGUMENT,
+                         "the mode is %d; it must be HTLR_FORWARD, HTLR_TRANSPOSE or HTLR_ADJOINT",
+                         (int)mode);
+    if ((unsigned)scalar > HTLR_COMPLEX)
+        return HTLR_FAIL(HTLR_ERROR_ARGUMENT,
+                         "the scalar is %d; it must be HTLR_REAL or HTLR_COMPLEX", (int)scalar);
+    if (scalar == HTLR_REAL && htlr_operator_scalar(op) == HTLR_COMPLEX)
+        return HTLR_FAIL(HTLR_ERROR_ARGUMENT,
+                         "the operator is complex, so its vectors have to be complex too");
+    if (vectors < 0 || (double)vectors * (double)size > 0x1p56)
+        return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "there cannot be %" PRId64 " vectors", vectors);
+    if (size && vectors && !(x && y))
+        return HTLR_FAIL(HTLR_ERROR_ARGUMENT,
+                         "a vector is NULL on a rank with %" PRId64 " unknowns", size);
+    return HTLR_OK;
+}
+
+htlr_status htlr_operator_set_comparison(htlr_operator *op, int compare) {
+    HTLR_TRY(htlr_operator_check_usable(op));
+    const htlr_argument arguments[] = {{"whether products compare their arguments", compare != 0}};
+    HTLR_TRY(HTLR_CONSENT(op->placement.comm, HTLR_OK, arguments));
+    op->trusts_ranks = !compare;
+    return HTLR_OK;
+}
+
+/* ---- Work space ---- */
+
+htlr_status htlr_operator_reserve(htlr_operator *op, int channels) {
+    if (channels <= op->channels)
         return HTLR_OK;
-    const double slack = method->tolerance > 0 ? method->tolerance : 1e-9;
-    const htlr_status status = htlr_check_claims(kernel, grid, slack, &print);
-    double most[] = {print.sum, -print.sum, print.magnitude};
-    HTLR_TRY(htlr_reduce(placement->comm, status, most, 3, MPI_MAX));
-    if (most[0] + most[1] > (slack + 1e-11) * most[2])
-        return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "the ranks disagree on the kernel: their callbacks "
-                                              "give different values at the same points");
-    return HTLR_OK;
-}
-
-/* Channels of work space that a product with one vector takes, before any coefficient is set. */
-static int idle_channels(const htlr_kernel *kernel, bool moves) {
-    return moves || htlr_kernel_reals(kernel) == 2 ? htlr_kernel_reals(kernel) : 0;
-}
-
-/* Sets aside the caller's two vectors and our copies of them, and leaves the rest to K. A limit
- * that the caller sets is on the library's own memory. */
-static htlr_status budget_memory(htlr_operator *op, bool moves) {
-    const htlr_region cells = htlr_region_of(op->grid.cells);
-    const double channel = (double)htlr_region_size(&cells) * sizeof(double) / op->placement.ranks;
-    const double ours = channel * idle_channels(&op->kernel, moves) * (moves ? 2 : 1);
-    const double callers = 2 * channel * htlr_kernel_reals(&op->kernel);
-    const double limit = (double)op->method.memory_limit;
-    const double machine = fmax(limit, (double)op->placement.memory_bytes);
-    const bool limited = limit > 0 && limit < machine - callers;
-    const double needed = limited ? ours : ours + callers, room = limited ? limit : machine;
-    if (needed >= room)
-        return HTLR_FAIL(HTLR_ERROR_TOO_LARGE,
-                         "the problem will not fit in memory: its vectors alone need %.3g GB on a "
-                         "rank, which has %.3g GB; use more nodes or a coarser grid",
-                         needed / 1e9, room / 1e9);
-    op->memory_bytes = (int64_t)fmin(ceil(room - needed), 0x1p62);
-    return HTLR_OK;
-}
-
-static htlr_status check_problem(htlr_operator *op, MPI_Comm comm, const htlr_problem *problem) {
-    int rank = 0;
-    HTLR_TRY(htlr_mpi(MPI_Comm_rank(comm, &rank)));
-    HTLR_TRY(htlr_problem_resolve(problem, &op->grid, &op->kernel));
-    op->method = problem->method;
-    return htlr_holding_check(&problem->holding, &op->grid, rank);
-}
-
-static htlr_status build(htlr_operator *op, MPI_Comm comm, const htlr_problem *problem) {
-    const htlr_placement *placement = &op->placement;
-    HTLR_TRY(htlr_problem_compare(placement->comm, check_problem(op, comm, problem), problem));
-    const bool moves = problem->factory || problem->holding.kind != HTLR_HOLDS_OWN;
-    HTLR_TRY(htlr_agree(placement->comm, budget_memory(op, moves)));
-    HTLR_TRY(check_kernel(placement, &op->grid, &op->kernel, &op->method));
-
-    op->method.memory_limit = op->memory_bytes;
-    HTLR_TRY(htlr_matrix_create(placement, &op->grid, &op->kernel, &op->method, &op->matrix));
-    op->method.progress = NULL;
-    double figures[HTLR_FIGURES];
-    HTLR_TRY(htlr_matrix_figures(op->matrix, 0, 0, figures));
-    op->memory_bytes -= (int64_t)figures[HTLR_FIGURE_MAX_BYTES_PER_RANK];
-
-    const htlr_partition *partition = htlr_matrix_partition(op->matrix);
-    op->subdomain = htlr_partition_subdomain(partition, placement->rank);
-    HTLR_TRY(problem->factory ? problem->factory(problem->factory_context, placement, &op->grid,
-                                                 partition, op->memory_bytes, &op->unknowns)
-                              : htlr_layout_create(placement, comm, &op->grid, partition,
-                                                   &problem->holding, &op->unknowns));
-    op->memory_bytes -= op->unknowns->operator_bytes + op->unknowns->workspace_bytes;
-    for (int which = 0; which < 3; which++)
-        op->fields[which] = (htlr_field){.reals = 1, .constant = which != HTLR_DIAG};
-    return htlr_operator_reserve(op, idle_channels(&op->kernel, op->unknowns->to_grid));
-}
-
-htlr_status htlr_operator_create(MPI_Comm comm, const htlr_problem *problem, htlr_operator **op) {
-    htlr_placement placement;
-    if (op)
-        *op = NULL;
-    HTLR_TRY(htlr_placement_create(comm, problem ? problem->threads : 0, &placement));
-    htlr_operator *made = calloc(1, sizeof *made);
-    htlr_status status = !op ? HTLR_FAIL(HTLR_ERROR_ARGUMENT, "the place for the operator is NULL")
-                         : !made ? HTLR_FAIL(HTLR_ERROR_MEMORY, "out of memory")
-                                 : HTLR_OK;
-    status = htlr_agree(placement.comm, status);
-    if (made)
-        made->placement = placement;
-    else
-        htlr_placement_destroy(&placement);
-    if (status == HTLR_OK)
-        status = build(made, comm, problem);
-    if (status == HTLR_OK)
-        *op = made;
-    else
-        htlr_operator_destroy(made);
-    return status;
-}
-
-void htlr_operator_destroy(htlr_operator *op) {
-    if (!op)
-        return;
-    if (op->unknowns)
-        op->unknowns->destroy(op->unknowns);
-    htlr_matrix_destroy(op->matrix);
-    htlr_placement_destroy(&op->placement);
     htlr_arena_release(&op->work);
-    htlr_arena_release(&op->arena);
-    free(op);
+    op->channels = 0;
+    op->on_grid = HTLR_TAKE(&op->work, htlr_region_size(&op->subdomain) * channels, double);
+    op->on_unknowns = op->unknowns->in_place
+                          ? op->on_grid
+                          : HTLR_TAKE(&op->work, op->unknowns->local_size * channels, double);
+    HTLR_TRY(htlr_agree(op->placement.comm, op->work.status));
+    op->channels = channels;
+    return HTLR_OK;
+}
+
+/* K's work space grows with the channels as ours does, out of the same memory, and has room for one
+ * vector already. That one is never refused. */
+htlr_status htlr_operator_fit_channels(htlr_operator *op) {
+    const int reals = htlr_kernel_reals(&op->kernel);
+    const int64_t doubles =
+        htlr_region_size(&op->subdomain) + (op->unknowns->in_place ? 0 : op->unknowns->local_size);
+    const double spare = (double)(op->memory_bytes - op->arena.bytes) + reals * op->matrix_bytes;
+    double channels = spare / fmax(1, (double)doubles * sizeof(double) + op->matrix_bytes);
+    HTLR_TRY(htlr_reduce(op->placement.comm, HTLR_OK, &channels, 1, MPI_MIN));
+    op->most_channels = reals * (int)fmax(1, fmin(channels / reals, 1 << 20));
+    return HTLR_OK;
 }
 
 /* ---- The unknowns ---- */
@@ -205,17 +157,15 @@ static htlr_status replace_field(htlr_operator *op, htlr_status status, htlr_coe
     };
     status = HTLR_CONSENT(op->placement.comm, status, arguments);
     htlr_arena_drop(&op->arena, status == HTLR_OK ? op->fields[which].values : field.values);
-    if (status == HTLR_OK) {
-        op->fields[which] = field;
-        op->revision++;
-    }
-    return status;
+    HTLR_TRY(status);
+    op->fields[which] = field;
+    op->revision++;
+    return htlr_operator_fit_channels(op);
 }
 
 htlr_status htlr_operator_set_constant(htlr_operator *op, htlr_coefficient which, double real,
                                        double imaginary) {
-    if (!op)
-        return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "the operator is NULL");
+    HTLR_TRY(htlr_operator_check_usable(op));
     htlr_status status = check_coefficient(which);
     if (status == HTLR_OK && !(isfinite(real) && isfinite(imaginary)))
         status = HTLR_FAIL(HTLR_ERROR_ARGUMENT, "the %s coefficient is not finite",
@@ -237,7 +187,9 @@ static htlr_status copy_field(htlr_operator *op, htlr_coefficient which, htlr_sc
     if (!copy)
         return HTLR_ERROR_MEMORY;
     int64_t bad = count;
-#pragma omp parallel for num_threads(op->placement.threads) reduction(min : bad)
+#pragma omp parallel for num_threads(htlr_team_for_stream(&op->placement, 2.0 * (double)count))    \
+    reduction(min                                                                                  \
+              : bad)
     for (int64_t i = 0; i < count; i++) {
         copy[i] = values[i];
         bad = isfinite(values[i]) ? bad : htlr_min(bad, i);
@@ -253,16 +205,19 @@ static htlr_status copy_field(htlr_operator *op, htlr_coefficient which, htlr_sc
 
 htlr_status htlr_operator_set_coefficient(htlr_operator *op, htlr_coefficient which,
                                           htlr_scalar scalar, const double *values) {
-    if (!op)
-        return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "the operator is NULL");
+    HTLR_TRY(htlr_operator_check_usable(op));
     htlr_field field = {.reals = htlr_scalar_reals(scalar)};
     const htlr_status status = copy_field(op, which, scalar, values, &field);
     return replace_field(op, status, which, field);
 }
 
-/* ---- Figures ---- */
+/* ---- Warnings and figures ---- */
 
-static htlr_status check_figure(htlr_figure figure, const double *value) {
+const char *htlr_operator_warning(const htlr_operator *op, int index) {
+    return op && index >= 0 && index < op->warnings.count ? op->warnings.text[index] : NULL;
+}
+
+htlr_status htlr_check_figure(htlr_figure figure, const double *value) {
     if (!value)
         return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "the place for the figure is NULL");
     return (unsigned)figure < HTLR_FIGURES
@@ -271,54 +226,12 @@ static htlr_status check_figure(htlr_figure figure, const double *value) {
 }
 
 htlr_status htlr_operator_figure(const htlr_operator *op, htlr_figure figure, double *value) {
-    if (!op)
-        return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "the operator is NULL");
+    HTLR_TRY(htlr_operator_check_usable(op));
     const htlr_argument arguments[] = {{"which figure to give", figure}};
     double figures[HTLR_FIGURES];
-    HTLR_TRY(HTLR_CONSENT(op->placement.comm, check_figure(figure, value), arguments));
+    HTLR_TRY(HTLR_CONSENT(op->placement.comm, htlr_check_figure(figure, value), arguments));
     HTLR_TRY(htlr_matrix_figures(op->matrix, op->arena.bytes + op->unknowns->operator_bytes,
                                  op->work.bytes + op->unknowns->workspace_bytes, figures));
     *value = figures[figure];
-    return HTLR_OK;
-}
-
-static htlr_status plan(const htlr_problem *problem, const htlr_grid *grid,
-                        const htlr_kernel *kernel, int ranks, double figures[HTLR_FIGURES]) {
-    htlr_placement alone;
-    HTLR_TRY(htlr_placement_create(MPI_COMM_SELF, problem->threads, &alone));
-    /* The run is elsewhere: this machine's cores say nothing of its threads. */
-    alone.threads = problem->threads ? problem->threads : 1;
-    htlr_status status = check_kernel(&alone, grid, kernel, &problem->method);
-    if (status == HTLR_OK)
-        status = htlr_matrix_plan(&alone, grid, kernel, &problem->method, ranks, figures);
-    htlr_placement_destroy(&alone);
-    HTLR_TRY(status);
-
-    const htlr_region cells = htlr_region_of(grid->cells);
-    const double work =
-        (double)htlr_region_size(&cells) * idle_channels(kernel, false) * sizeof(double);
-    figures[HTLR_FIGURE_WORKSPACE_BYTES] += work;
-    figures[HTLR_FIGURE_MAX_BYTES_PER_RANK] += round(work / ranks * figures[HTLR_FIGURE_IMBALANCE]);
-    return HTLR_OK;
-}
-
-htlr_status htlr_plan(const htlr_problem *problem, int ranks, int count, const htlr_figure *figures,
-                      double *values) {
-    htlr_grid grid;
-    htlr_kernel kernel;
-    double all[HTLR_FIGURES];
-    HTLR_TRY(htlr_problem_resolve(problem, &grid, &kernel));
-    if (problem->factory)
-        return HTLR_FAIL(HTLR_ERROR_ARGUMENT,
-                         "a plan is for a grid: for a mesh, plan the grid that covers it");
-    if (ranks < 1)
-        return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "cannot plan for %d ranks; give at least 1", ranks);
-    if (count < 0 || (count && !figures))
-        return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "the list of figures is NULL or of negative length");
-    for (int i = 0; i < count; i++)
-        HTLR_TRY(check_figure(figures[i], values));
-    HTLR_TRY(plan(problem, &grid, &kernel, ranks, all));
-    for (int i = 0; i < count; i++)
-        values[i] = all[figures[i]];
     return HTLR_OK;
 }

@@ -6,6 +6,7 @@
 
 #include "base/arena.h"
 #include "operator/unknowns.h"
+#include "operator/warnings.h"
 
 /* One of a, b and c. */
 typedef struct htlr_field {
@@ -19,10 +20,14 @@ struct htlr_operator {
     htlr_grid grid;
     htlr_kernel kernel;
     htlr_method method;
-    htlr_matrix *matrix;
+    htlr_matrix *matrix; /* NULL where there is only the exact matrix */
+    bool borrows_matrix;
     htlr_unknowns *unknowns;
+    htlr_partition partition;
     htlr_region subdomain;
     int64_t memory_bytes; /* that this rank may still take, beside two vectors */
+    htlr_warnings warnings;
+    bool trusts_ranks; /* products do not compare their arguments */
 
     htlr_field fields[3]; /* by htlr_coefficient */
     int64_t revision;     /* counts the changes to them */
@@ -30,6 +35,8 @@ struct htlr_operator {
 
     /* Channels on the unknowns and on the subdomain: one array, where nothing moves. */
     int channels;
+    int most_channels; /* that a product takes at once, within the memory; the same on all ranks */
+    double matrix_bytes; /* about what K's own work space takes for each */
     double *on_unknowns, *on_grid;
     htlr_arena work;
 
@@ -63,12 +70,41 @@ static inline double complex htlr_field_at(const htlr_field *field, int64_t i) {
     return field->values ? htlr_load(field->values, field->reals, i) : field->constant;
 }
 
+/* ---- Operators that serve another: construct.c ----
+ *
+ * Collective. Each makes *op, with the kernel of `source`, a = 0 and b = c = 1, in the library's
+ * own layout. It borrows the placement of `source`. Release it even after a failure. */
+
+/* On the same grid, and with the K of `source`. */
+htlr_status htlr_operator_create_alias(const htlr_operator *source, htlr_operator *op);
+
+/* On another grid. op->memory_bytes is what K leaves of the method's limit. Without a method there
+ * is no K, and so no product, but only the exact matrix. */
+htlr_status htlr_operator_create_coarse(const htlr_operator *source, const htlr_grid *grid,
+                                        const htlr_method *method, htlr_operator *op);
+
+/* Collective. Safe after `source` is gone, and after MPI_Finalize. */
+void htlr_operator_release(htlr_operator *op);
+
+/* ---- State: operator.c ---- */
+
+/* Local. Refuses an operator that is NULL, or whose ranks this process cannot reach. */
+htlr_status htlr_operator_check_usable(const htlr_operator *op);
+
 /* Local. Checks the arguments that describe `vectors` vectors at x and at y. */
 htlr_status htlr_operator_check_vectors(const htlr_operator *op, htlr_mode mode, htlr_scalar scalar,
                                         int64_t vectors, const double *x, const double *y);
 
+/* Local. Refuses an unknown figure, or no place for it. */
+htlr_status htlr_check_figure(htlr_figure figure, const double *value);
+
 /* Collective. Makes room for `channels` in on_unknowns and on_grid. */
 htlr_status htlr_operator_reserve(htlr_operator *op, int channels);
+
+/* Collective. Sets most_channels from the memory that the coefficients leave. */
+htlr_status htlr_operator_fit_channels(htlr_operator *op);
+
+/* ---- Products: operator_apply.c ---- */
 
 typedef struct htlr_application {
     htlr_mode mode;
@@ -81,5 +117,10 @@ typedef struct htlr_application {
 
 /* Collective. htlr_apply_general, on arguments that are valid and the same on all ranks. */
 htlr_status htlr_operator_multiply(htlr_operator *op, const htlr_application *application);
+
+/* Collective. Moves a vector with `reals` doubles an entry from the caller's layout to the
+ * library's, or back. The two may be the same array only where nothing moves. */
+htlr_status htlr_move_vector(htlr_operator *op, bool to_grid, int reals, const double *from,
+                             double *to);
 
 #endif

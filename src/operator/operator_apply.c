@@ -1,7 +1,6 @@
 /* y = alpha mode(A) x + beta y. K works on planar real channels, so a batch of vectors is scaled
  * and split, taken to the grid, multiplied, brought back, and combined. The adjoint is the
  * transpose between two conjugations. */
-#include <inttypes.h>
 #include <math.h>
 
 #include "base/numbers.h"
@@ -9,29 +8,14 @@
 #include "parallel/collective.h"
 #include "parallel/consensus.h"
 
-enum { FEWEST_FOR_THREADS = 1 << 14 };
-
 typedef struct pass {
     htlr_operator *op;
     const htlr_application *application;
     const htlr_field *inner, *outer; /* c and b, or b and c in a transpose */
     int reals;
     int64_t size;
+    int threads, batch; /* the channels that K takes at once */
 } pass;
-
-htlr_status htlr_operator_reserve(htlr_operator *op, int channels) {
-    if (channels <= op->channels)
-        return HTLR_OK;
-    htlr_arena_release(&op->work);
-    op->channels = 0;
-    op->on_grid = HTLR_TAKE(&op->work, htlr_region_size(&op->subdomain) * channels, double);
-    op->on_unknowns = op->unknowns->to_grid
-                          ? HTLR_TAKE(&op->work, op->unknowns->local_size * channels, double)
-                          : op->on_grid;
-    HTLR_TRY(htlr_agree(op->placement.comm, op->work.status));
-    op->channels = channels;
-    return HTLR_OK;
-}
 
 /* A real field as a base and a stride, which is 0 for a constant. */
 static const double *real_field(const htlr_field *field, int64_t *stride) {
@@ -44,7 +28,7 @@ static void split(const pass *p, const double *x, double *channels) {
     const int64_t size = p->size;
     const double sign = p->application->mode == HTLR_ADJOINT ? -1 : 1;
     const htlr_field inner = *p->inner;
-#pragma omp parallel num_threads(p->op->placement.threads) if (size >= FEWEST_FOR_THREADS)
+#pragma omp parallel num_threads(p->threads)
     if (p->reals == 1) {
 #pragma omp for simd
         for (int64_t i = 0; i < size; i++)
@@ -66,7 +50,7 @@ static void combine_real(const pass *p, const double *x, const double *channels,
     int64_t a_stride = 0, b_stride = 0;
     const double *a = real_field(&p->op->fields[HTLR_DIAG], &a_stride);
     const double *b = real_field(p->outer, &b_stride);
-#pragma omp parallel for num_threads(p->op->placement.threads) if (p->size >= FEWEST_FOR_THREADS)
+#pragma omp parallel for num_threads(p->threads)
     for (int64_t i = 0; i < p->size; i++)
         y[i] = alpha * (a[i * a_stride] * x[i] + b[i * b_stride] * channels[i]) +
                (beta != 0 ? beta * y[i] : 0);
@@ -77,7 +61,7 @@ static void combine_complex(const pass *p, const double *x, const double *channe
     const double complex alpha = p->application->alpha, beta = p->application->beta;
     const double sign = p->application->mode == HTLR_ADJOINT ? -1 : 1;
     const htlr_field a = p->op->fields[HTLR_DIAG], outer = *p->outer;
-#pragma omp parallel for num_threads(p->op->placement.threads) if (size >= FEWEST_FOR_THREADS)
+#pragma omp parallel for num_threads(p->threads)
     for (int64_t i = 0; i < size; i++) {
         const double complex sum =
             htlr_times(htlr_field_at(&a, i), __builtin_complex(x[2 * i], sign * x[2 * i + 1])) +
@@ -93,10 +77,9 @@ static void combine_complex(const pass *p, const double *x, const double *channe
 static htlr_status through_grid(const pass *p, int channels, double scale, const double *in) {
     htlr_operator *op = p->op;
     htlr_unknowns *unknowns = op->unknowns;
-    const bool transposed = p->application->mode != HTLR_FORWARD, moves = unknowns->to_grid;
-    const int batch = htlr_matrix_batch(op->matrix);
-    for (int first = 0; first < channels; first += batch) {
-        const int count = (int)htlr_min(batch, channels - first);
+    const bool transposed = p->application->mode != HTLR_FORWARD, moves = !unknowns->in_place;
+    for (int first = 0; first < channels; first += p->batch) {
+        const int count = (int)htlr_min(p->batch, channels - first);
         const double *from = p->size ? in + first * p->size : op->on_unknowns;
         double *to = op->on_unknowns + first * p->size;
         const htlr_product product = {.transposed = transposed,
@@ -128,62 +111,67 @@ static htlr_status multiply_batch(const pass *p, int64_t first, int vectors) {
     return HTLR_OK;
 }
 
+/* With real vectors in place and constant coefficients, K does it all. */
+static htlr_status multiply_directly(const pass *p, int64_t first, int vectors) {
+    const htlr_application *application = p->application;
+    const double alpha = creal(application->alpha);
+    const htlr_product product = {.transposed = application->mode != HTLR_FORWARD,
+                                  .channels = vectors,
+                                  .alpha =
+                                      alpha * creal(p->inner->constant) * creal(p->outer->constant),
+                                  .shift = alpha * creal(p->op->fields[HTLR_DIAG].constant),
+                                  .beta = creal(application->beta),
+                                  .x = p->size ? application->x + first * p->size : NULL,
+                                  .y = p->size ? application->y + first * p->size : NULL};
+    return htlr_matrix_apply(p->op->matrix, &product);
+}
+
 htlr_status htlr_operator_multiply(htlr_operator *op, const htlr_application *application) {
     const bool transposed = application->mode != HTLR_FORWARD;
-    const pass p = {op,
-                    application,
-                    &op->fields[transposed ? HTLR_LEFT : HTLR_RIGHT],
-                    &op->fields[transposed ? HTLR_RIGHT : HTLR_LEFT],
-                    htlr_scalar_reals(application->scalar),
-                    op->unknowns->local_size};
-    const htlr_field *a = &op->fields[HTLR_DIAG];
-    if (p.reals == 1 && !op->unknowns->to_grid && !a->values && !p.inner->values &&
-        !p.outer->values) {
-        const double alpha = creal(application->alpha);
-        const htlr_product direct = {.transposed = transposed,
-                                     .channels = application->vectors,
-                                     .alpha = alpha * creal(p.inner->constant) *
-                                              creal(p.outer->constant),
-                                     .shift = alpha * creal(a->constant),
-                                     .beta = creal(application->beta),
-                                     .x = application->x,
-                                     .y = application->y};
-        return htlr_matrix_apply(op->matrix, &direct);
-    }
-
-    const int64_t batch = htlr_max(1, htlr_matrix_batch(op->matrix) / p.reals);
-    HTLR_TRY(htlr_operator_reserve(op, (int)htlr_min(batch, application->vectors) * p.reals));
+    const int reals = htlr_scalar_reals(application->scalar);
+    const pass p = {.op = op,
+                    .application = application,
+                    .inner = &op->fields[transposed ? HTLR_LEFT : HTLR_RIGHT],
+                    .outer = &op->fields[transposed ? HTLR_RIGHT : HTLR_LEFT],
+                    .reals = reals,
+                    .size = op->unknowns->local_size,
+                    .threads = htlr_team_for_stream(&op->placement,
+                                                    3.0 * reals * (double)op->unknowns->local_size),
+                    .batch = (int)htlr_min(htlr_matrix_batch(op->matrix), op->most_channels)};
+    const bool direct = reals == 1 && op->unknowns->in_place && !op->fields[HTLR_DIAG].values &&
+                        !p.inner->values && !p.outer->values;
+    const int64_t batch = htlr_max(1, p.batch / reals);
+    if (!direct)
+        HTLR_TRY(htlr_operator_reserve(op, (int)htlr_min(batch, application->vectors) * reals));
     for (int64_t first = 0; first < application->vectors; first += batch)
-        HTLR_TRY(multiply_batch(&p, first, (int)htlr_min(batch, application->vectors - first)));
+        HTLR_TRY((direct ? multiply_directly : multiply_batch)(
+            &p, first, (int)htlr_min(batch, application->vectors - first)));
     return HTLR_OK;
 }
 
-htlr_status htlr_operator_check_vectors(const htlr_operator *op, htlr_mode mode, htlr_scalar scalar,
-                                        int64_t vectors, const double *x, const double *y) {
-    const int64_t size = op->unknowns->local_size;
-    if ((unsigned)mode > HTLR_ADJOINT)
-        return HTLR_FAIL(HTLR_ERROR_ARGUMENT,
-                         "the mode is %d; it must be HTLR_FORWARD, HTLR_TRANSPOSE or HTLR_ADJOINT",
-                         (int)mode);
-    if ((unsigned)scalar > HTLR_COMPLEX)
-        return HTLR_FAIL(HTLR_ERROR_ARGUMENT,
-                         "the scalar is %d; it must be HTLR_REAL or HTLR_COMPLEX", (int)scalar);
-    if (scalar == HTLR_REAL && htlr_operator_scalar(op) == HTLR_COMPLEX)
-        return HTLR_FAIL(HTLR_ERROR_ARGUMENT,
-                         "the operator is complex, so its vectors have to be complex too");
-    if (vectors < 0 || (double)vectors * (double)size > 0x1p56)
-        return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "there cannot be %" PRId64 " vectors", vectors);
-    if (size && vectors && !(x && y))
-        return HTLR_FAIL(HTLR_ERROR_ARGUMENT,
-                         "a vector is NULL on a rank with %" PRId64 " unknowns", size);
+htlr_status htlr_move_vector(htlr_operator *op, bool to_grid, int reals, const double *from,
+                             double *to) {
+    htlr_unknowns *unknowns = op->unknowns;
+    const int64_t held = unknowns->local_size, owned = htlr_region_size(&op->subdomain);
+    if (unknowns->in_place)
+        return unknowns->to_grid(unknowns, false, reals, from, to);
+    HTLR_TRY(htlr_operator_reserve(op, 1));
+    double *in = to_grid ? op->on_unknowns : op->on_grid;
+    double *out = to_grid ? op->on_grid : op->on_unknowns;
+    for (int part = 0; part < reals; part++) {
+        for (int64_t i = 0; i < (to_grid ? held : owned); i++)
+            in[i] = from[i * reals + part];
+        HTLR_TRY((to_grid ? unknowns->to_grid : unknowns->from_grid)(unknowns, false, 1, in, out));
+        for (int64_t i = 0; i < (to_grid ? owned : held); i++)
+            to[i * reals + part] = out[i];
+    }
     return HTLR_OK;
 }
 
 htlr_status htlr_apply_general(htlr_operator *op, htlr_mode mode, htlr_scalar scalar,
                                int64_t vectors, const double *alpha, const double *x,
                                const double *beta, double *y) {
-    if (!op)
-        return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "the operator is NULL");
+    HTLR_TRY(htlr_operator_check_usable(op));
     const int reals = htlr_scalar_reals(scalar);
     const htlr_application application = {mode,
                                           scalar,
@@ -205,7 +193,7 @@ htlr_status htlr_apply_general(htlr_operator *op, htlr_mode mode, htlr_scalar sc
         {"beta", creal(application.beta)},
         {"beta's imaginary part", cimag(application.beta)},
     };
-    HTLR_TRY(HTLR_CONSENT(op->placement.comm, status, arguments));
+    HTLR_TRY(op->trusts_ranks ? status : HTLR_CONSENT(op->placement.comm, status, arguments));
     return htlr_operator_multiply(op, &application);
 }
 

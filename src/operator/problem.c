@@ -86,6 +86,7 @@ htlr_status htlr_problem_set_grid(htlr_problem *problem, int dim, const int64_t 
     if (problem->factory)
         store_box(problem, 0, NULL, NULL);
     problem->factory = NULL;
+    problem->warnings.count = 0;
     problem->dim = dim;
     for (int k = 0; k < 3; k++)
         problem->shape[k] = k < dim ? shape[k] : 1;

@@ -4,6 +4,7 @@
 
 #include "base/arena.h"
 #include "operator/layout.h"
+#include "operator/warnings.h"
 
 /* Collective, and agrees on its status. Makes unknowns that are not the grid's cells, within
  * `memory_bytes` on this rank. The placement, grid and partition outlive them. */
@@ -22,7 +23,8 @@ struct htlr_problem {
     htlr_holding holding;
     htlr_unknowns_fn factory; /* or NULL */
     const void *factory_context;
-    htlr_arena arena; /* the holding's list */
+    htlr_warnings warnings; /* of the factory's unknowns */
+    htlr_arena arena;       /* the holding's list */
 };
 
 /* Takes the place of the grid, the box and the distribution, until a grid is set again. `context`

@@ -8,24 +8,38 @@
 
 typedef struct htlr_unknowns htlr_unknowns;
 
-/* The first member of each implementation. Ranges are of local unknowns; arrays of points and
- * values are laid out as for htlr_kernel_fn. */
+/* The first member of each implementation, which sets every function. Ranges are of local unknowns;
+ * arrays of points and values are laid out as for htlr_kernel_fn. */
 struct htlr_unknowns {
     int64_t global_size, local_size; /* global indices run from 0 to global_size - 1 */
-    bool on_grid;                    /* the unknowns are the grid's cells */
+    int axes;                        /* of a whole vector as an array, in C order */
+    int64_t shape[HTLR_AXES];
     int64_t operator_bytes, workspace_bytes;
 
+    /* What a user of the unknowns may rely on. The same on all ranks. */
+    bool in_place;      /* to_grid and from_grid only copy, so K can take the vectors as they are */
+    bool equal_volumes; /* a symmetric kernel gives a symmetric matrix */
+    bool coarsens;      /* coarser grids of the box approximate A, down to its finest detail */
+    bool on_grid;
+
     /* Collective, on `channels` real arrays. to_grid is S, or the transpose of T; from_grid is T,
-     * or the transpose of S. Both are NULL where the caller uses the library's own layout. */
+     * or the transpose of S. */
     htlr_status (*to_grid)(htlr_unknowns *self, bool transposed, int channels, const double *values,
                            double *grid);
     htlr_status (*from_grid)(htlr_unknowns *self, bool transposed, int channels, const double *grid,
                              double *values);
+    /* Collective. Fails with HTLR_ERROR_CONVERGENCE unless T S is the identity. A first-kind solve
+     * needs that: its inverse magnifies whatever the transfer blurs, and even where T K S is
+     * regular the solution is then off by about its own size. */
+    htlr_status (*require_lossless)(htlr_unknowns *self);
 
     /* Local. */
     void (*indices)(const htlr_unknowns *self, int64_t first, int64_t count, int64_t *indices);
     void (*points)(const htlr_unknowns *self, int64_t first, int64_t count, double *points);
     void (*volumes)(const htlr_unknowns *self, int64_t first, int64_t count, double *volumes);
+    /* Turns pairs of those points, in place, into the arguments at which the matrix takes k. */
+    void (*arguments)(const htlr_unknowns *self, const htlr_kernel *kernel, int64_t count,
+                      double *x, double *y);
     /* The integral of k(x_i, .) over cell i. */
     htlr_status (*self_integrals)(htlr_unknowns *self, const htlr_kernel *kernel, int64_t first,
                                   int64_t count, double *values);
@@ -33,5 +47,11 @@ struct htlr_unknowns {
     /* Collective. Safe after MPI_Finalize. */
     void (*destroy)(htlr_unknowns *self);
 };
+
+/* The threads for about that many values of the kernel, each worth some tens of flops. */
+static inline int htlr_team_for_kernel(const htlr_placement *placement, const htlr_kernel *kernel,
+                                       double values) {
+    return htlr_kernel_threads(kernel, htlr_team_for(placement, 40 * values));
+}
 
 #endif

@@ -1,48 +1,15 @@
 #include "solve/levels.h"
 
 #include <math.h>
-#include <string.h>
 
 #include "base/numbers.h"
-#include "operator/layout.h"
+#include "multilevel/smoother.h"
 #include "parallel/collective.h"
-#include "solve/smoother.h"
 
 /* A window spans four coarse cells along an axis, which is enough; halving the grid instead saves
  * one iteration in six and costs more. The last grid has at most SMALL cells, or LARGEST_DENSE
  * where a smaller one would not resolve the kernel's waves. */
 enum { COARSENING = 4, SMALL = 600, LARGEST_DENSE = 4096, CELLS_IN_A_WAVE = 5, CHUNK = 256 };
-
-htlr_status htlr_move_vector(htlr_operator *op, bool to_grid, int reals, const double *from,
-                             double *to) {
-    htlr_unknowns *unknowns = op->unknowns;
-    const int64_t held = unknowns->local_size, owned = htlr_region_size(&op->subdomain);
-    if (!unknowns->to_grid) {
-        if (held && from != to)
-            memcpy(to, from, held * reals * sizeof *to);
-        return HTLR_OK;
-    }
-    HTLR_TRY(htlr_operator_reserve(op, 1));
-    double *in = to_grid ? op->on_unknowns : op->on_grid;
-    double *out = to_grid ? op->on_grid : op->on_unknowns;
-    for (int part = 0; part < reals; part++) {
-        for (int64_t i = 0; i < (to_grid ? held : owned); i++)
-            in[i] = from[i * reals + part];
-        HTLR_TRY((to_grid ? unknowns->to_grid : unknowns->from_grid)(unknowns, false, 1, in, out));
-        for (int64_t i = 0; i < (to_grid ? owned : held); i++)
-            to[i * reals + part] = out[i];
-    }
-    return HTLR_OK;
-}
-
-/* Gives a level, whose partition is set, its unknowns. */
-static htlr_status settle(htlr_grid_level *level) {
-    htlr_operator *op = &level->op;
-    const htlr_holding own = {.kind = HTLR_HOLDS_OWN};
-    op->subdomain = htlr_partition_subdomain(&level->partition, op->placement.rank);
-    return htlr_layout_create(&op->placement, op->placement.comm, &op->grid, &level->partition,
-                              &own, &op->unknowns);
-}
 
 static htlr_status take_values(htlr_operator *op, int reals, htlr_field *field) {
     double *values = HTLR_TAKE(&op->arena, op->unknowns->local_size * reals, double);
@@ -89,13 +56,8 @@ static htlr_status copy_field(htlr_operator *op, int which, int reals, htlr_oper
 htlr_status htlr_levels_begin(htlr_operator *op, htlr_levels *levels) {
     htlr_grid_level *top = &levels->grids[levels->count++];
     levels->reals = htlr_scalar_reals(htlr_operator_scalar(op));
-    top->op = (htlr_operator){.placement = op->placement,
-                              .grid = op->grid,
-                              .kernel = op->kernel,
-                              .method = op->method,
-                              .matrix = op->matrix};
-    top->partition = *htlr_matrix_partition(op->matrix);
-    HTLR_TRY(settle(top));
+    HTLR_TRY(htlr_operator_create_alias(op, &top->op));
+    top->partition = top->op.partition;
 
     double complex ratio = 0;
     if (op->fields[HTLR_DIAG].values || op->fields[HTLR_LEFT].values ||
@@ -142,20 +104,14 @@ static bool choose_coarser(const htlr_grid *fine, double wavelength, htlr_grid *
 
 /* A smoother magnifies the error of K by about the condition number. For a singular kernel that is
  * at most the square of the cells along a side. */
-static htlr_status build_matrix(htlr_grid_level *level, bool finite, int64_t *memory_bytes) {
-    htlr_operator *op = &level->op;
-    const int64_t *cells = op->grid.cells;
-    const double side = (double)htlr_max(cells[0], htlr_max(cells[1], cells[2]));
-    htlr_method method = op->method;
-    double figures[HTLR_FIGURES];
+static htlr_method choose_method(const htlr_operator *top, const htlr_grid *grid, bool finite,
+                                 int64_t memory_bytes) {
+    const double side = (double)htlr_max(grid->cells[0], htlr_max(grid->cells[1], grid->cells[2]));
+    htlr_method method = top->method;
     if (method.tolerance > 0 && !finite)
         method.tolerance = fmax(method.tolerance, fmin(1e-4, 0.01 / (side * side)));
-    method.memory_limit = htlr_max(*memory_bytes, 1);
-    HTLR_TRY(htlr_matrix_create(&op->placement, &op->grid, &op->kernel, &method, &op->matrix));
-    HTLR_TRY(htlr_matrix_figures(op->matrix, 0, 0, figures));
-    *memory_bytes -= (int64_t)figures[HTLR_FIGURE_MAX_BYTES_PER_RANK];
-    level->partition = *htlr_matrix_partition(op->matrix);
-    return HTLR_OK;
+    method.memory_limit = memory_bytes;
+    return method;
 }
 
 /* With point values off the diagonal, the cell's mean on it falls short of k(x, x), which acts as a
@@ -218,18 +174,16 @@ htlr_status htlr_levels_coarsen(const htlr_survey *survey, int64_t *memory_bytes
     for (bool last = count_cells(&levels->grids->op.grid) <= SMALL; !last;) {
         htlr_grid_level *fine = &levels->grids[levels->count - 1], *coarse = fine + 1;
         htlr_operator *op = &coarse->op;
-        *op = (htlr_operator){
-            .placement = fine->op.placement, .kernel = fine->op.kernel, .method = fine->op.method};
+        htlr_grid grid;
+        last = choose_coarser(&fine->op.grid, survey->wavelength, &grid);
+        const htlr_method method =
+            choose_method(&levels->grids->op, &grid, survey->finite, *memory_bytes);
         levels->count++;
-        last = choose_coarser(&fine->op.grid, survey->wavelength, &op->grid);
-        if (last) {
-            coarse->partition = (htlr_partition){.ranks = op->placement.ranks, .leaf = {8, 8, 8}};
-            memcpy(coarse->partition.cells, op->grid.cells, sizeof op->grid.cells);
-        } else {
-            HTLR_TRY(build_matrix(coarse, survey->finite, memory_bytes));
-        }
-        HTLR_TRY(settle(coarse));
-        HTLR_TRY(htlr_restriction_create(&op->placement, &fine->partition, &coarse->partition,
+        HTLR_TRY(htlr_operator_create_coarse(&fine->op, &grid, last ? NULL : &method, op));
+        if (!last)
+            *memory_bytes = op->memory_bytes;
+        coarse->partition = op->partition;
+        HTLR_TRY(htlr_restriction_create(&op->placement, &fine->op.partition, &op->partition,
                                          levels->reals, &fine->to_coarser));
         HTLR_TRY(restrict_fields(fine, levels->reals, op));
     }
@@ -240,14 +194,8 @@ htlr_status htlr_levels_coarsen(const htlr_survey *survey, int64_t *memory_bytes
 
 void htlr_levels_release(htlr_levels *levels) {
     for (int level = 0; level < levels->count; level++) {
-        htlr_operator *op = &levels->grids[level].op;
         htlr_restriction_destroy(levels->grids[level].to_coarser);
-        if (op->unknowns)
-            op->unknowns->destroy(op->unknowns);
-        if (level > 0)
-            htlr_matrix_destroy(op->matrix);
-        htlr_arena_release(&op->work);
-        htlr_arena_release(&op->arena);
+        htlr_operator_release(&levels->grids[level].op);
     }
     levels->count = 0;
 }

@@ -2,8 +2,8 @@
 #ifndef HTLR_SOLVE_LEVELS_H
 #define HTLR_SOLVE_LEVELS_H
 
-#include "solve/restriction.h"
-#include "solve/survey.h"
+#include "multilevel/restriction.h"
+#include "multilevel/survey.h"
 
 enum { HTLR_MAX_GRIDS = 32 };
 
@@ -31,10 +31,5 @@ htlr_status htlr_levels_coarsen(const htlr_survey *survey, int64_t *memory_bytes
 
 /* Collective. Safe after the caller's operator is gone, and after MPI_Finalize. */
 void htlr_levels_release(htlr_levels *levels);
-
-/* Collective. Moves a vector with `reals` doubles an entry from the caller's layout to the
- * library's, or back. The two may be the same array only where nothing moves. */
-htlr_status htlr_move_vector(htlr_operator *op, bool to_grid, int reals, const double *from,
-                             double *to);
 
 #endif

@@ -3,8 +3,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "operator/operator.h"
 #include "operator/model.h"
+#include "operator/operator.h"
 #include "parallel/message.h"
 
 enum { Y_VECTOR = 500 };
@@ -187,7 +187,7 @@ static void our_own_layout_is_not_moved(void **state) {
     assert_ok(htlr_operator_local_box(own, first, count));
     assert_ok(htlr_problem_set_local_box(problem, 2, first, count));
     assert_ok(htlr_operator_create(MPI_COMM_WORLD, problem, &same));
-    assert_null(same->unknowns->to_grid);
+    assert_true(same->unknowns->in_place);
     double *x = model_vectors(same, HTLR_REAL, 0, 1);
     assert_ok(htlr_apply(same, x, x));
     assert_int_equal(same->work.bytes, 0);

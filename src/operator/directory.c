@@ -1,9 +1,8 @@
-/* Finding unknowns by their global indices. Each rank keeps a directory of one block of the
- * indices, so an enquiry goes to the directory, on to the holder, and back to the asker. */
+#include "operator/directory.h"
+
 #include <stdlib.h>
 
 #include "base/numbers.h"
-#include "operator/exact.h"
 #include "parallel/collective.h"
 #include "parallel/route.h"
 

@@ -1,0 +1,12 @@
+/* Finding unknowns by their global indices. Each rank keeps a directory of one block of the
+ * indices, so an enquiry goes to the directory, on to the holder, and back to the asker. */
+#ifndef HTLR_OPERATOR_DIRECTORY_H
+#define HTLR_OPERATOR_DIRECTORY_H
+
+#include "operator/sites.h"
+
+/* Collective. Completes sites of which only the index is set, with the diagonal where that is set
+ * to anything but zero. */
+htlr_status htlr_exact_fetch_sites(htlr_operator *op, int64_t count, htlr_site *sites);
+
+#endif
