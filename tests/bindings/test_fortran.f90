@@ -63,6 +63,12 @@ contains
                      HTLR_ERROR_ARGUMENT, "MPI_COMM_NULL")
         call refused(htlr_mesh_read(MPI_COMM_WORLD%MPI_VAL, "absent.msh ", mesh), &
                      HTLR_ERROR_INPUT, "absent.msh")
+        call ok(htlr_problem_set_box(problem, 2, [0d0, 0d0], [1d0, 50d0]))
+        call ok(htlr_operator_create(MPI_COMM_WORLD%MPI_VAL, problem, op))
+        if (index(htlr_operator_warning(op, 0)//htlr_operator_warning(op, 1), &
+                  "50 times as long") == 0) error stop "no warning of long cells"
+        if (len(htlr_operator_warning(op, 2)) /= 0) error stop "a warning too many"
+        call htlr_operator_destroy(op)
         call htlr_problem_destroy(problem)
     end subroutine
 
@@ -104,6 +110,7 @@ contains
             allocate (f(count(2), count(1)), g(count(2), count(1)))
             call ok(htlr_apply(op, real(x), g))
             if (.not. all(abs(g - real(y)) < 1d-10)) error stop "the real product is wrong"
+            call ok(htlr_operator_set_comparison(op, 0))
             call ok(htlr_apply_general(op, HTLR_FORWARD, HTLR_COMPLEX, 1_c_int64_t, &
                                        alpha=(0d0, 2d0), x=x, y=f))
             if (.not. all(abs(f - (0d0, 2d0) * y) < 1d-10)) error stop "the complex one is wrong"

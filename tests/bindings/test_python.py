@@ -1,13 +1,17 @@
 """The Python package in one process, without mpi4py."""
 
 import copy
+import math
+import multiprocessing
 import os
 import signal
+import subprocess
 import sys
 import tempfile
 import threading
 import tracemalloc
 import unittest
+import warnings
 
 import numpy as np
 import scipy.sparse.linalg
@@ -141,6 +145,46 @@ class Solves(unittest.TestCase):
             self.assertEqual((len(solver.history), solver.converged), (3, False))
 
 
+def mean_potential(threads=2):
+    A = htlr.Operator((512, 512), "gaussian:sigma=1", threads=threads)
+    return (A @ np.ones(A.local_shape)).mean()
+
+
+class Guest(unittest.TestCase):
+    def test_warnings(self):
+        with self.assertWarnsRegex(htlr.OperatorWarning, "100 times as long along x3") as caught:
+            htlr.Operator((5, 5, 5), "laplace", box=[(0, 1), (0, 1), (0, 100)], tol=1e-2)
+        self.assertEqual(caught.filename, __file__)
+        square = htlr.Mesh([[0, 0], [1, 0], [1, 1], [0, 1]], [[0, 1, 2, 3]])
+        with self.assertWarnsRegex(htlr.OperatorWarning, "coarser than the mesh"):
+            htlr.Operator(square, "gaussian", oversample=0.5)
+        with warnings.catch_warnings():
+            warnings.simplefilter("error")
+            htlr.Operator((8, 8), "gaussian:sigma=50", box=[(0, 1), (0, 20)], threads=1)
+
+    def test_a_forked_pool_works(self):
+        along_axis = np.sqrt(2 * np.pi) * math.erf(0.5**0.5) - 2 * (1 - np.exp(-0.5))
+        self.assertAlmostEqual(mean_potential(), along_axis**2, 5)
+        with multiprocessing.get_context("fork").Pool(2) as pool:
+            for mean in pool.map_async(mean_potential, [0, 2]).get(100):
+                self.assertAlmostEqual(mean, along_axis**2, 5)
+
+    def test_mpi_is_hidden_from_children(self):
+        """A child sees the environment as it was, and does not end the parent's MPI."""
+        subprocess.run([sys.executable, "-c", """if True:
+            import os, subprocess, sys, htlr
+            before = subprocess.check_output("env")
+            A = htlr.Operator((8, 8), "laplace")
+            u = htlr.solve(A, A.diagonal(), method="dense")
+            assert subprocess.check_output("env") == before
+            if not os.fork():
+                sys.exit(not htlr.solve(A, u, method="dense").any())
+            assert os.wait()[1] == 0
+            os.environ["LATER"] = "1"
+            assert subprocess.check_output("env") == before + b"LATER=1\\n"
+            htlr.Operator((8, 8), "laplace")"""], check=True, timeout=100)
+
+
 class Failures(unittest.TestCase):
     def test_bad_arguments(self):
         A = operator("gaussian")
@@ -164,6 +208,30 @@ class Failures(unittest.TestCase):
                 self.assertRaisesRegex(htlr.ArgumentError, words, attempt)
         self.assertRaises(htlr.InputError, htlr.Mesh.read, "no such file.msh")
         self.assertRaises(MemoryError, operator, memory_limit=1000)
+
+    def test_masked_entries(self):
+        A, ones = operator("gaussian", diag=1), np.ones(SIZE)
+        hidden = np.ma.masked_equal(np.arange(SIZE), 2)
+        corners, cell = np.array([[0, 0], [1, 0], [0, 1]]), np.array([[0, 1, 2]])
+        for number, attempt in enumerate((
+            lambda: A @ hidden, lambda: hidden @ A, lambda: A.apply([ones, hidden]),
+            lambda: A @ list(hidden), lambda: A.apply(ones, out=hidden.astype(float)),
+            lambda: A.check(ones, hidden), lambda: htlr.solve(A, hidden),
+            lambda: htlr.solve(A, ones, guess=hidden), lambda: htlr.Solver(A).precondition(hidden),
+            lambda: A.as_linear_operator().matvec(hidden),
+            lambda: A.set_coefficients(diag=hidden), lambda: A.set_coefficients(left=np.ma.masked),
+            lambda: A.set_coefficients(right=lambda x: np.ma.masked_less(x[0], x[0].mean())),
+            lambda: operator(lambda x, y: np.ma.log(x[0] - y[0])),
+            lambda: operator(local_indices=hidden),
+            lambda: operator(threads=np.ma.masked_equal(1, 1)),
+            lambda: htlr.Operator(np.ma.masked_equal([4, 5], 5), "laplace"),
+            lambda: htlr.Operator((4,), "laplace", box=np.ma.masked_equal([[0, 1]], 1)),
+            lambda: htlr.Mesh(np.ma.masked_equal(corners, 1), cell),
+            lambda: htlr.Mesh(corners, np.ma.masked_equal(cell, 1)),
+        )):
+            with self.subTest(number):
+                self.assertRaisesRegex(htlr.ArgumentError, "masked", attempt)
+        assert_close(operator() @ np.ma.masked_equal(ones, 2), K @ ones)
 
     def test_bad_kernels(self):
         self.assertRaises(ZeroDivisionError, operator, lambda x, y: 1 / 0)

@@ -1,5 +1,6 @@
 """The Python package on three ranks."""
 
+import multiprocessing
 import unittest
 
 import numpy as np
@@ -45,6 +46,32 @@ class Distributed(unittest.TestCase):
         for comm in world.Split(world.rank % 2), None:
             A = operator(comm=comm)
             assert_close(A @ U[A.indices()], (K @ U)[A.indices()])
+
+    def test_products_without_comparison(self):
+        class Counting(MPI.Intracomm):
+            reductions = 0
+
+            def allreduce(self, *arguments, **options):
+                self.reductions += 1
+                return super().allreduce(*arguments, **options)
+
+        for compare in False, True:
+            A = operator(comm=Counting(world), compare=compare)
+            before = A.comm.reductions
+            assert_close(A @ U[A.indices()], (K @ U)[A.indices()])
+            self.assertEqual(A.comm.reductions > before, compare)
+
+    def test_a_forked_child_is_told_the_cure(self):
+        A = operator()
+
+        def attempt():
+            for call in operator, lambda: A @ U[A.indices()], lambda: htlr.Solver(A):
+                self.assertRaisesRegex(htlr.ArgumentError, "without comm", call)
+
+        child = multiprocessing.get_context("fork").Process(target=attempt, daemon=True)
+        child.start()
+        child.join(100)
+        self.assertEqual(child.exitcode, 0)
 
     def test_a_failure_on_one_rank_is_raised_on_all(self):
         A, odd = operator(), world.rank == 1

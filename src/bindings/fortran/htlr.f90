@@ -2,15 +2,15 @@
 ! type(c_ptr). What differs:
 !
 ! - A communicator is the integer of `use mpi`, or comm%MPI_VAL of `use mpi_f08`.
-! - Strings are Fortran's, and trailing blanks are dropped.
+! - Strings are Fortran's, and trailing blanks are dropped. A NULL string is empty.
 ! - A vector is a real(c_double) or complex(c_double_complex) array of any rank. The last coordinate
 !   runs fastest, so the grid [nx, ny, nz] is the array u(nz, ny, nx). Indices count from 0.
 module htlr
-    use, intrinsic :: iso_c_binding, only: c_char, c_double, c_f_pointer, c_funptr, c_int, &
-                                           c_int64_t, c_null_char, c_ptr, c_size_t
+    use, intrinsic :: iso_c_binding, only: c_associated, c_char, c_double, c_f_pointer, c_funptr, &
+                                           c_int, c_int64_t, c_null_char, c_ptr, c_size_t
     implicit none
-    private :: c_char, c_double, c_f_pointer, c_funptr, c_int, c_int64_t, c_null_char, c_ptr, &
-               c_size_t, from_c
+    private :: c_associated, c_char, c_double, c_f_pointer, c_funptr, c_int, c_int64_t, &
+               c_null_char, c_ptr, c_size_t, from_c
 
     enum, bind(c)
         enumerator :: HTLR_OK = 0, HTLR_ERROR_ARGUMENT = 1, HTLR_ERROR_INPUT = 2
@@ -183,6 +183,11 @@ module htlr
             type(*), intent(in) :: x(*)
             type(*), intent(inout) :: y(*)
         end function
+        integer(c_int) function htlr_operator_set_comparison(op, compare) bind(c)
+            import
+            type(c_ptr), value :: op
+            integer(c_int), value :: compare
+        end function
         integer(c_int) function htlr_operator_diagonal(op, diagonal) bind(c)
             import
             type(c_ptr), value :: op
@@ -321,6 +326,10 @@ contains
                 type(c_ptr), value :: text
             end function
         end interface
+        if (.not. c_associated(address)) then
+            text = ""
+            return
+        end if
         call c_f_pointer(address, letters, [c_length(address)])
         allocate (character(size(letters)) :: text)
         text = transfer(letters, text)
@@ -344,6 +353,20 @@ contains
             end function
         end interface
         text = from_c(c_error_message())
+    end function
+
+    function htlr_operator_warning(op, index) result(text)
+        type(c_ptr), intent(in) :: op
+        integer, intent(in) :: index
+        character(:), allocatable :: text
+        interface
+            type(c_ptr) function c_warning(op, index) bind(c, name="htlr_operator_warning")
+                import
+                type(c_ptr), value :: op
+                integer(c_int), value :: index
+            end function
+        end interface
+        text = from_c(c_warning(op, int(index, c_int)))
     end function
 
     integer(c_int) function htlr_problem_set_kernel(problem, name)

@@ -6,7 +6,7 @@
 """
 
 from ._errors import (AccuracyError, ArgumentError, ConvergenceError, Error, InputError,
-                      KernelError, OutOfMemoryError)
+                      KernelError, OperatorWarning, OutOfMemoryError)
 from ._kernel import Kernel
 from ._library import version as _version
 from ._mesh import Mesh
@@ -15,4 +15,5 @@ from ._solver import Solver, solve
 
 __version__ = _version()
 __all__ = ["AccuracyError", "ArgumentError", "ConvergenceError", "Error", "InputError", "Kernel",
-           "KernelError", "Mesh", "Operator", "OutOfMemoryError", "Solver", "solve"]
+           "KernelError", "Mesh", "Operator", "OperatorWarning", "OutOfMemoryError", "Solver",
+           "solve"]

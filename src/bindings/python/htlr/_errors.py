@@ -1,4 +1,4 @@
-"""The library's statuses as exceptions."""
+"""The library's statuses as exceptions, and its warnings."""
 
 from __future__ import annotations
 
@@ -35,6 +35,10 @@ class ConvergenceError(Error):
     """A solve did not converge, or its monitor stopped it. `iterate` is the best that it found."""
 
     iterate: NDArray[Any] | None = None
+
+
+class OperatorWarning(UserWarning):
+    """An operator was built, but its cells, its mesh or its threads are badly chosen."""
 
 
 BY_STATUS: dict[int, type[Error]] = {

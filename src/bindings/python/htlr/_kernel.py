@@ -9,6 +9,7 @@ from typing import Any, Callable
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ._arrays import unmasked
 from ._library import KERNEL, guarded
 
 KernelFunction = Callable[[NDArray[np.float64], NDArray[np.float64]], ArrayLike]
@@ -46,7 +47,7 @@ class Kernel:
             return
         # Copies, as the function may change its arguments or keep them.
         points = (doubles_at(address, dim * count).reshape(dim, count).copy() for address in (x, y))
-        result = self.function(*points)
+        result = unmasked("the kernel's values", self.function(*points))
         if self.complex:
             np.copyto(doubles_at(values, 2 * count).view(np.complex128), result)
         elif np.iscomplexobj(result):

@@ -16,6 +16,7 @@ from typing import Any, Callable, Iterator, Sequence, TypeVar
 
 import numpy as np
 
+from ._arrays import unmasked
 from ._errors import BY_STATUS, ArgumentError, Error
 
 KERNEL = ctypes.CFUNCTYPE(c_int, c_void_p, c_int, c_int64, c_void_p, c_void_p, c_void_p)
@@ -28,6 +29,7 @@ _TYPES: dict[str, Any] = {"v": None, "i": c_int, "u": c_uint, "l": c_int64, "d":
 PROTOTYPES = {
     "version": "s:", "error_message": "s:",
     "python_start_mpi": "i:", "python_end_mpi": "v:", "python_comm_self": "i:",
+    "python_check_fork": "i:i",
     "problem_create": "i:p", "problem_destroy": "v:p", "problem_set_grid": "i:pip",
     "problem_set_box": "i:pipp", "problem_set_mesh": "i:ppd", "problem_set_kernel": "i:ps",
     "problem_set_kernel_callback": "i:pppu", "problem_set_tolerance": "i:pd",
@@ -35,7 +37,7 @@ PROTOTYPES = {
     "problem_set_memory_limit": "i:pl", "problem_set_local_range": "i:pll",
     "problem_set_local_indices": "i:plp",
     "mesh_create_fint": "i:iilplppp", "mesh_read_fint": "i:isp", "mesh_destroy": "v:p",
-    "mesh_warning": "s:pdi",
+    "operator_warning": "s:pi", "operator_set_comparison": "i:pi",
     "operator_create_fint": "i:ipp", "operator_destroy": "v:p", "operator_global_size": "l:p",
     "operator_local_size": "l:p", "operator_dim": "i:p", "operator_scalar": "i:p",
     "operator_local_box": "i:ppp", "operator_indices": "i:pllp", "operator_points": "i:pllp",
@@ -62,6 +64,16 @@ _lock = threading.RLock()
 _raised: list[BaseException] = []
 
 Self = TypeVar("Self", bound="Handle")
+
+
+def _forget_other_threads() -> None:
+    """The child of a fork has none, though one may have been in a call."""
+    global _lock
+    _lock = threading.RLock()
+    _raised.clear()
+
+
+os.register_at_fork(after_in_child=_forget_other_threads)
 
 
 class Handle:
@@ -97,6 +109,8 @@ def _for_c(letter: str, value: Any) -> Any:
         return value._address()
     if letter == "p" and isinstance(value, np.ndarray):
         return value.ctypes.data
+    if letter in "diul" and isinstance(value, np.ndarray):
+        value = unmasked("an option", value)
     if letter == "d":
         return float(value)
     if letter == "s":
@@ -167,6 +181,7 @@ def fortran_handle(comm: Any) -> int:
     if comm is not None:
         if not hasattr(comm, "py2f"):
             raise ArgumentError(f"comm is {comm!r}, and must be an mpi4py communicator")
+        call("python_check_fork", comm.py2f())
         return int(comm.py2f())
     if query("python_start_mpi"):
         atexit.register(query, "python_end_mpi")
@@ -179,6 +194,7 @@ def together(comm: Any) -> Iterator[None]:
     if comm is None or not comm or comm.size == 1:
         yield
         return
+    call("python_check_fork", comm.py2f())
     failure: Exception | None = None
     try:
         yield

@@ -6,17 +6,11 @@ import os
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from ._arrays import integers, unmasked
 from ._errors import ArgumentError
 from ._library import Handle, fortran_handle, together
-
-
-def integers(what: str, values: ArrayLike) -> NDArray[np.int64]:
-    array = np.asarray(values)
-    if array.size and array.dtype.kind not in "iu":
-        raise ArgumentError(f"{what} must be integers, and not {array.dtype}")
-    return np.ascontiguousarray(array, np.int64)
 
 
 class Mesh(Handle):
@@ -28,7 +22,7 @@ class Mesh(Handle):
     def __init__(self, points: ArrayLike, cells: ArrayLike, *, comm: Any = None) -> None:
         handle = fortran_handle(comm)
         with together(comm):
-            nodes = np.ascontiguousarray(points, np.float64)
+            nodes = np.ascontiguousarray(unmasked("the points", points), np.float64)
             connectivity = integers("the cells' nodes", cells)
             if nodes.ndim != 2 or connectivity.ndim != 2:
                 raise ArgumentError(f"points and cells must be tables, but have the shapes "

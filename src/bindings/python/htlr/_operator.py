@@ -10,10 +10,11 @@ from typing import Any, Callable, Sequence, Union
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._errors import ArgumentError
+from ._arrays import integers, unmasked
+from ._errors import ArgumentError, OperatorWarning
 from ._kernel import Kernel, KernelFunction
 from ._library import Handle, call, choose, fortran_handle, query, together
-from ._mesh import Mesh, integers
+from ._mesh import Mesh
 
 Array = NDArray[Any]
 Coefficient = Union[ArrayLike, Callable[[NDArray[np.float64]], ArrayLike]]
@@ -29,19 +30,10 @@ def _set_grid(problem: Handle, grid: Sequence[int], box: ArrayLike | None) -> No
     shape = integers("the sides of the grid", grid).ravel()
     call("problem_set_grid", problem, len(shape), shape)
     if box is not None:
-        ends = np.asarray(box, np.float64)
+        ends = unmasked("the box", box).astype(np.float64)
         if ends.shape != (len(shape), 2):
             raise ArgumentError(f"box must be a pair (lower, upper) for each of {len(shape)} axes")
         call("problem_set_box", problem, len(shape), *np.ascontiguousarray(ends.T))
-
-
-def _set_mesh(problem: Handle, mesh: Mesh, oversample: float) -> None:
-    call("problem_set_mesh", problem, mesh, oversample)
-    for index in itertools.count():
-        warning = query("mesh_warning", mesh, oversample, index)
-        if not warning:
-            break
-        warnings.warn(warning.decode(errors="replace"), stacklevel=3)
 
 
 def _set_kernel(problem: Handle, kernel: str | Kernel | KernelFunction) -> object:
@@ -85,6 +77,10 @@ class Operator(Handle):
     Without `comm` the process has the whole operator. With an mpi4py communicator, or a Mesh that
     has one, every method is collective and vectors hold this rank's unknowns: `local_indices`, by
     their places in the flattened grid, or else a box of the grid that the library chooses.
+    Each product then compares its arguments between the ranks. `compare=False` saves those
+    reductions; every rank must then give valid arrays, all real or all complex.
+
+    What the library has to say of the operator is issued as an OperatorWarning.
     """
 
     # Has NumPy leave `u @ A` to this class.
@@ -96,7 +92,7 @@ class Operator(Handle):
                  diag: Coefficient | None = None, left: Coefficient | None = None,
                  right: Coefficient | None = None, comm: Any = None,
                  local_indices: range | ArrayLike | None = None, threads: int = 0,
-                 memory_limit: int = 0) -> None:
+                 memory_limit: int = 0, compare: bool = True) -> None:
         self.comm = domain.comm if comm is None and isinstance(domain, Mesh) else comm
         handle = fortran_handle(self.comm)
         with Handle("problem", "problem_create") as problem:
@@ -104,7 +100,7 @@ class Operator(Handle):
                 if not isinstance(domain, Mesh):
                     _set_grid(problem, domain, box)
                 elif box is None and local_indices is None:
-                    _set_mesh(problem, domain, oversample)
+                    call("problem_set_mesh", problem, domain, oversample)
                 else:
                     raise ArgumentError("a mesh takes neither box nor local_indices")
                 self._kernel = _set_kernel(problem, kernel)
@@ -115,6 +111,8 @@ class Operator(Handle):
                     _set_distribution(problem, local_indices)
             super().__init__("operator", "operator_create_fint", handle, problem)
 
+        call("operator_set_comparison", self, bool(compare))
+        self._compare = bool(compare)
         self.dim: int = query("operator_dim", self)
         self.global_size: int = query("operator_global_size", self)
         self.local_size: int = query("operator_local_size", self)
@@ -124,6 +122,9 @@ class Operator(Handle):
             call("operator_local_box", self, first, count)
             self.local_shape = tuple(count.tolist()) if self.local_size else (0,) * self.dim
         self.set_coefficients(diag=diag, left=left, right=right)
+        texts = (query("operator_warning", self, index) for index in itertools.count())
+        for text in itertools.takewhile(bool, texts):
+            warnings.warn(text.decode(errors="replace"), OperatorWarning, stacklevel=2)
 
     def __repr__(self) -> str:
         return f"<htlr.Operator of {self.global_size} unknowns in {self.dim}D>"
@@ -160,7 +161,8 @@ class Operator(Handle):
             if given is None:
                 continue
             with together(self.comm):
-                values = np.asarray(given(self.points()) if callable(given) else given)
+                values = unmasked("a coefficient",
+                                  given(self.points()) if callable(given) else given)
                 constant = complex(values.item()) if values.ndim == 0 else None
                 if constant is None and self._count(values) != 1:
                     raise ArgumentError(f"a coefficient is one vector, and not {values.shape}")
@@ -180,14 +182,15 @@ class Operator(Handle):
                             f"{' or '.join(map(str, dict.fromkeys(shapes)))}, and several add a "
                             f"leading axis")
 
-    def _vectors(self, *given: ArrayLike,
-                 is_complex: bool | None = None) -> tuple[int, list[Array]]:
+    def _vectors(self, *given: ArrayLike, is_complex: bool | None = None,
+                 compare: bool = True) -> tuple[int, list[Array]]:
         """The number of vectors in each array, and the arrays as the library takes them.
 
         They are copied only if their type or their order has to change.
         """
-        with together(self.comm):
-            arrays = [np.asarray(array) for array in given]
+        comm = self.comm if compare else None
+        with together(comm):
+            arrays = [unmasked("a vector", array) for array in given]
             count = self._count(arrays[0])
             for array in arrays:
                 if array.dtype.kind not in "biufc":
@@ -197,8 +200,8 @@ class Operator(Handle):
         if is_complex is None:
             is_complex = self.dtype.kind == "c"
         is_complex = is_complex or any(map(np.iscomplexobj, arrays))
-        if self.comm is not None:
-            is_complex = self.comm.allreduce(is_complex, op=max)
+        if comm is not None:
+            is_complex = comm.allreduce(is_complex, op=max)
         dtype = np.complex128 if is_complex else np.float64
         return count, [np.require(array, dtype, ["C", "A"]) for array in arrays]
 
@@ -207,22 +210,23 @@ class Operator(Handle):
 
         u is flat or in `local_shape`; several vectors add a leading axis. `out` may be u itself.
         """
-        count, (x,) = self._vectors(u)
-        with together(self.comm):
+        count, (x,) = self._vectors(u, compare=self._compare)
+        with together(self.comm if self._compare else None):
             which = choose("mode", mode, MODES)
             y = np.empty_like(x) if out is None else out
             if not (isinstance(y, np.ndarray) and (y.shape, y.dtype) == (x.shape, x.dtype)
                     and y.flags.carray):
                 raise ArgumentError(f"out must be a writable {x.dtype} array in C order, with "
                                     f"the shape {x.shape}")
+            unmasked("out", y)
             if x.ctypes.data != y.ctypes.data and np.may_share_memory(x, y):
                 x = x.copy()
         call("apply_general", self, which, scalar_of(x), count, None, x, None, y)
         return y
 
     def _apply_to_columns(self, u: ArrayLike, mode: str) -> Array:
-        with together(self.comm):
-            x = np.asarray(u)
+        with together(self.comm if self._compare else None):
+            x = unmasked("a vector", u)
             is_vector = x.shape in (self.local_shape, (self.local_size,))
             if not is_vector and (x.ndim != 2 or len(x) != self.local_size):
                 raise ArgumentError(f"the array has the shape {x.shape}, and not {self.local_shape}"

@@ -1,0 +1,33 @@
+"""The one way in for the caller's arrays."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._errors import ArgumentError
+
+
+def _hides_entries(values: object) -> bool:
+    if isinstance(values, (list, tuple)):
+        return any(_hides_entries(item) for item in values if not isinstance(item, (int, float)))
+    return isinstance(values, np.ma.MaskedArray) and bool(np.any(values.mask))
+
+
+def unmasked(what: str, values: Any) -> NDArray[Any]:
+    """As np.asarray, which would drop a mask and show the values under it."""
+    if not isinstance(values, (list, tuple)):
+        values = np.asanyarray(values)
+    if _hides_entries(values):
+        raise ArgumentError(f"there are masked entries in {what}: give them values, as with "
+                            f"np.ma.filled(array, 0)")
+    return np.asarray(values)
+
+
+def integers(what: str, values: Any) -> NDArray[np.int64]:
+    array = unmasked(what, values)
+    if array.size and array.dtype.kind not in "iu":
+        raise ArgumentError(f"{what} must be integers, and not {array.dtype}")
+    return np.ascontiguousarray(array, np.int64)
