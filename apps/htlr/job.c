@@ -157,7 +157,7 @@ static htlr_status require_room(const job *work, double local_size, double taken
 /* Zeroed, and on huge pages where the system has them: a product strides through all of it. */
 static htlr_status take_vectors(const job *work, htlr_scalar scalar, int64_t vectors,
                                 double **values) {
-    enum { LINE = 64, HUGE_PAGE = 2 << 20 };
+    enum { LINE = 64, HUGE_PAGE = 2 << 20, WORTH_THREADS = 4 * HUGE_PAGE };
     const size_t bytes = (size_t)(htlr_operator_local_size(work->op) * vectors) *
                          (size_t)scalar_width(scalar) * sizeof **values;
     const size_t alignment = bytes < HUGE_PAGE ? LINE : HUGE_PAGE;
@@ -168,7 +168,8 @@ static htlr_status take_vectors(const job *work, htlr_scalar scalar, int64_t vec
     if (alignment == HUGE_PAGE)
         (void)madvise(*values, rounded, MADV_HUGEPAGE);
         /* Each page lands near one of the threads that will work on it. */
-#pragma omp parallel for num_threads(job_threads(work)) schedule(static)
+#pragma omp parallel for num_threads(bytes >= WORTH_THREADS ? job_threads(work) : 1)               \
+    schedule(static)
     for (size_t start = 0; start < rounded; start += alignment)
         memset((char *)*values + start, 0, alignment);
     return agree(HTLR_OK);
@@ -198,6 +199,16 @@ double job_unknowns(const job *work) {
     return size;
 }
 
+/* The machine's and the mesh's warnings were given before the long wait for the operator. */
+static bool was_told(const job *work, const char *warning) {
+    const double oversample = number_or(&work->opts, OPT_OVERSAMPLE, 2);
+    const char *told = htlr_machine_warning(work->machine);
+    bool found = told && strcmp(told, warning) == 0;
+    for (int i = 0; !found && (told = htlr_mesh_warning(work->mesh, oversample, i)); i++)
+        found = strcmp(told, warning) == 0;
+    return found;
+}
+
 htlr_status job_build(job *work) {
     const bool complex_data =
         work->input.scalar == HTLR_COMPLEX || work->guess.scalar == HTLR_COMPLEX;
@@ -208,6 +219,10 @@ htlr_status job_build(job *work) {
     const double started = MPI_Wtime();
     TRY(library(htlr_operator_create(MPI_COMM_WORLD, work->problem, &work->op)));
     work->construct_seconds = largest(MPI_Wtime() - started);
+    for (int i = 0; htlr_operator_warning(work->op, i); i++)
+        if (!was_told(work, htlr_operator_warning(work->op, i)))
+            warn("%s", htlr_operator_warning(work->op, i));
+    TRY(library(htlr_operator_set_comparison(work->op, !given(&work->opts, OPT_NO_COMPARE))));
 
     progress_step("filling the vectors");
     for (int which = HTLR_DIAG; which <= HTLR_RIGHT; which++)

@@ -1,13 +1,11 @@
-#include <limits.h>
-#include <signal.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
 
 #include "help.h"
 #include "job.h"
+#include "launch.h"
 #include "progress.h"
+#include "signals.h"
 
 static const struct entry {
     const char *name;
@@ -72,31 +70,16 @@ static htlr_status run(job *work, int count, char **words) {
         return HTLR_OK;
     }
     progress_start(given(&work->opts, OPT_QUIET));
+    TRY(launch_check(work->opts.text[OPT_OUT]));
     return entry->run(work);
 }
 
-/* Without a launcher, Open MPI would start a daemon, and fail where there is no ssh. Told not to,
- * all such runs share one scratch folder, which the first to end removes. True if this run got a
- * folder of its own. */
-static bool prepare_lone_run(char session[PATH_MAX]) {
-    if (getenv("PMIX_RANK") || getenv("PMI_RANK") || getenv("OMPI_COMM_WORLD_RANK"))
-        return false;
-    setenv("OMPI_MCA_ess_singleton_isolated", "1", 0);
-    const char *scratch = getenv("TMPDIR");
-    (void)snprintf(session, PATH_MAX, "%s/htlr-XXXXXX", scratch && *scratch ? scratch : P_tmpdir);
-    if (!mkdtemp(session))
-        return false;
-    setenv("OMPI_MCA_orte_tmpdir_base", session, 0);
-    return true;
-}
-
 int main(int argc, char **argv) {
-    char session[PATH_MAX] = "";
-    const bool own_session = prepare_lone_run(session);
-    /* A limit on the size of files is then a failed write, with a message. */
-    (void)signal(SIGXFSZ, SIG_IGN);
+    signals_start();
+    launch_prepare();
     int provided = 0;
     MPI_Init_thread(&argc, &argv, MPI_THREAD_FUNNELED, &provided);
+    signals_start(); /* MPI may have set handlers of its own */
 
     job work = {0};
     const htlr_status status = agree(run(&work, argc - 1, argv + 1));
@@ -106,7 +89,6 @@ int main(int argc, char **argv) {
     (void)fflush(stdout);
     job_release(&work);
     MPI_Finalize();
-    if (own_session)
-        rmdir(session);
+    launch_end();
     return exit_status(status);
 }

@@ -64,6 +64,8 @@ const option_spec option_specs[OPTION_COUNT] = {
     [OPT_STORAGE] = {"storage", "auto|per-block", KIND_CHOICE, PROBLEM,
                      "auto lets equal blocks share a core (auto)"},
     [OPT_THREADS] = {"threads", "T", KIND_COUNT, ALL, "in each rank (its share of the cores)"},
+    [OPT_NO_COMPARE] = {"no-compare", "", KIND_FLAG, APPLY | BENCH,
+                        "skip the all-reduce that compares a product's arguments"},
     [OPT_JSON] = {"json", "", KIND_FLAG, ALL, "report as one JSON object"},
     [OPT_QUIET] = {"quiet", "", KIND_FLAG, ALL, "print only failures, and what --json asks for"},
     [OPT_HELP] = {"help", "", KIND_FLAG, ALL, "print this page"},

@@ -45,6 +45,7 @@ typedef enum option {
     OPT_ETA,
     OPT_STORAGE,
     OPT_THREADS,
+    OPT_NO_COMPARE,
     OPT_JSON,
     OPT_QUIET,
     OPT_HELP,

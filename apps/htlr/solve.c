@@ -1,28 +1,10 @@
 #include <inttypes.h>
 #include <math.h>
-#include <signal.h>
-#include <stdatomic.h>
 
 #include "job.h"
 #include "progress.h"
 #include "report.h"
-
-static atomic_int stop_asked; /* any thread may get the signal */
-
-static void ask_to_stop(int signal_number) {
-    (void)signal_number;
-    stop_asked = 1;
-}
-
-/* Only once there is an iterate to save. Until then these signals end the program as usual. */
-static void catch_signals(void) {
-    struct sigaction action = {.sa_handler = ask_to_stop, .sa_flags = SA_RESTART};
-    sigemptyset(&action.sa_mask);
-    sigaction(SIGTERM, &action, NULL);
-    sigaction(SIGUSR1, &action, NULL);
-    action.sa_flags |= (int)SA_RESETHAND; /* a second Ctrl-C does not wait */
-    sigaction(SIGINT, &action, NULL);
-}
+#include "signals.h"
 
 static int watch(void *context, int64_t iteration, double residual) {
     (void)context;
@@ -30,7 +12,7 @@ static int watch(void *context, int64_t iteration, double residual) {
         progress_step("solving");
     else
         progress_say("iteration %" PRId64 ": residual %.2e", iteration, residual);
-    return stop_asked;
+    return signals_ask_to_stop();
 }
 
 static htlr_status configure(job *work) {
@@ -104,7 +86,7 @@ htlr_status run_solve(job *work) {
     if (readiness == HTLR_ERROR_CONVERGENCE && given(&work->opts, OPT_JSON))
         TRY(report_no_attempt(work, setup_seconds));
     TRY(readiness);
-    catch_signals();
+    signals_catch_ending();
     const htlr_status outcome =
         library(htlr_solve(work->solver, work->scalar, work->vectors, work->given, work->sought));
     const double seconds = largest(MPI_Wtime() - started);
