@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "base/numbers.h"
+#include "measure/spectrum.h"
 #include "parallel/collective.h"
 
 /* Each level may take this many times tolerance^2 of a patch's energy. The promise is 100 in all,
@@ -12,6 +13,10 @@ static const double PATCH_SHARE = 20;
 
 /* All levels together may take this many times tolerance^2 of the energy of K. */
 static const double WHOLE_SHARE = 0.7;
+
+/* Sums over the samples of a radial kernel are good to a few percent, so this much of one is safe.
+ */
+static const double SAMPLED_NORM = 0.9;
 
 static double diagonal_energy(const htlr_builder *builder) {
     return pow(hypot(builder->diagonal[0], builder->diagonal[1]), 2);
@@ -99,6 +104,19 @@ static htlr_status prepare_diagonal(htlr_builder *builder, const htlr_budget *bu
     return HTLR_OK;
 }
 
+/* The 2-norm is at least that of a row, and at least any Rayleigh quotient. */
+static htlr_status measure_spectral_norm(htlr_builder *builder, htlr_budget *budget) {
+    double energy = 0;
+    for (int v = 0; v < budget->view_count; v++) {
+        double quotient = 0;
+        HTLR_TRY(htlr_largest_quotient(builder, &budget->views[v], budget->norms.even, &quotient));
+        energy += quotient * quotient / budget->view_count;
+    }
+    budget->spectral_norm =
+        (builder->kernel.radial ? SAMPLED_NORM : 1) * sqrt(fmax(energy, builder->row_energy));
+    return htlr_reduce(builder->placement->comm, HTLR_OK, &budget->spectral_norm, 1, MPI_MIN);
+}
+
 htlr_status htlr_budget_measure(htlr_builder *builder, const htlr_hints *hints,
                                 htlr_budget *budget) {
     *budget = (htlr_budget){.builder = builder,
@@ -106,5 +124,6 @@ htlr_status htlr_budget_measure(htlr_builder *builder, const htlr_hints *hints,
                             .first_attempt = !hints->attempts};
     choose_views(budget, hints);
     HTLR_TRY(htlr_measure_norms(builder, budget->view_count, budget->views, &budget->norms));
-    return htlr_agree(builder->placement->comm, prepare_diagonal(builder, budget));
+    HTLR_TRY(htlr_agree(builder->placement->comm, prepare_diagonal(builder, budget)));
+    return measure_spectral_norm(builder, budget);
 }

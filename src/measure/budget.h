@@ -28,6 +28,8 @@ typedef struct htlr_budget {
     int view_count;
     htlr_view views[HTLR_MAX_VIEWS];
     htlr_norms norms;
+    /* |K|_2 from below, the diagonal included. For a general kernel it is an estimate. */
+    double spectral_norm;
 } htlr_budget;
 
 /* Collective. Measures the kernel, and prepares the builder's diagonal. */
