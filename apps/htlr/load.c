@@ -15,7 +15,9 @@
 extern int openblas_get_parallel(void) __attribute__((weak));
 
 enum { OPENBLAS_ON_PTHREADS = 1, OPENBLAS_ON_OPENMP = 2 };
-enum { BUFFER_BYTES = 129 << 20, MPI_BYTES = 192 << 20 };
+
+/* MPICH has mapped over 192 MiB by the time that it has opened a file. */
+enum { BUFFER_BYTES = 129 << 20, MPI_BYTES = 256 << 20 };
 
 static bool is_limited(int resource) {
     struct rlimit limit;

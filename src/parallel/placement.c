@@ -14,6 +14,9 @@
 /* The address space that glibc's malloc sets aside for each thread that calls it. */
 enum { HEAP_BYTES = 64 << 20 };
 
+/* Left to MPI, which may abort if it runs out: MPICH takes 16 MiB to open a file. */
+enum { MPI_BYTES = 32 << 20 };
+
 /* Makes the communicator of this node, and the one of all ranks in the order of their nodes. */
 static htlr_status group_by_node(MPI_Comm comm, MPI_Comm *node, htlr_placement *placement) {
     HTLR_TRY(htlr_mpi(MPI_Comm_split_type(comm, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, node)));
@@ -105,7 +108,7 @@ static htlr_status fit_address_space(htlr_placement *placement) {
         (int)htlr_min(placement->threads, 1 + htlr_free_address_space() / 4 / (stack + HEAP_BYTES));
     start_team(placement->threads);
     HTLR_TRY(htlr_blas_reserve(placement->threads));
-    const int64_t room = htlr_free_address_space() - (placement->threads - 1) * stack;
+    const int64_t room = htlr_free_address_space() - (placement->threads - 1) * stack - MPI_BYTES;
     placement->memory_bytes = htlr_max(0, htlr_min(placement->memory_bytes, room));
     return HTLR_OK;
 }

@@ -13,8 +13,8 @@ import numpy as np
 
 SOLVE = "solve --grid 32x28 --kernel laplace --rhs 1 --tol 1e-10 --threads 3 --quiet".split()
 LIMITS = {
-    resource.RLIMIT_AS: [100, 200, 280, 310, 340, 400, 500, 650, 1200, 3000],
-    resource.RLIMIT_DATA: [20, 150, 210, 300, 500, 3000],
+    resource.RLIMIT_AS: [100, 200, 310, 340, 370, 400, 500, 650, 1200, 3000],
+    resource.RLIMIT_DATA: [20, 150, 280, 350, 500, 3000],
 }
 
 
