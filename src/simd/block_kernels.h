@@ -21,7 +21,7 @@ typedef struct panel_view {
 INLINE const char *read_column(bool single, int height, const char *values, vec column[VECS]) {
     const size_t size = single ? sizeof(float) : sizeof(double);
     __builtin_prefetch(values + STREAM_AHEAD, 0, 3);
-    UNROLLED for (int v = 0; v < VECS; v++) {
+    UNROLLED_FOR (int v = 0; v < VECS; v++) {
         const char *from = values + size * v * WIDTH;
         column[v] = (vec)(lanes_below(height, v * WIDTH) &
                           (lane_mask)(single ? load_floats(from) : load(from)));
@@ -37,17 +37,17 @@ INLINE const char *forward_channels(int count, const panel_view *panel, const do
     const char *values = panel->values;
     vec sums[MOST_CHANNELS][VECS] = {{{0}}}, column[VECS];
     int64_t k = 0;
-    UNROLLED for (int single = 0; single < 2;
-                  single++) for (; k < ends[single];
-                                 k++, x += k % HTLR_PANEL ? 1 : group - HTLR_PANEL + 1) {
-        values = read_column(single, panel->heights[k], values, column);
-        UNROLLED for (ptrdiff_t c = 0; c < count; c++) {
-            UNROLLED for (int v = 0; v < VECS; v++) sums[c][v] +=
-                column[v] * broadcast(x[c * HTLR_PANEL]);
+    UNROLLED_FOR (int single = 0; single < 2; single++)
+        for (; k < ends[single]; k++, x += k % HTLR_PANEL ? 1 : group - HTLR_PANEL + 1) {
+            values = read_column(single, panel->heights[k], values, column);
+            UNROLLED_FOR (ptrdiff_t c = 0; c < count; c++) {
+                UNROLLED_FOR (int v = 0; v < VECS; v++)
+                    sums[c][v] += column[v] * broadcast(x[c * HTLR_PANEL]);
+            }
         }
-    }
-    UNROLLED for (int c = 0; c < count; c++) {
-        UNROLLED for (int v = 0; v < VECS; v++, y += WIDTH) store(y, load(y) + sums[c][v]);
+    UNROLLED_FOR (int c = 0; c < count; c++) {
+        UNROLLED_FOR (int v = 0; v < VECS; v++, y += WIDTH)
+            store(y, load(y) + sums[c][v]);
     }
     return values;
 }
@@ -55,10 +55,10 @@ INLINE const char *forward_channels(int count, const panel_view *panel, const do
 INLINE const char *forward(int channels, const panel_view *panel, const double *x, double *y) {
     const char *end = NULL;
     ptrdiff_t done = 0;
-    UNROLLED for (int count = MOST_CHANNELS; count > 0; count /= 2) for (; channels - done >= count;
-                                                                         done += count) end =
-        forward_channels(count, panel, x + done * HTLR_PANEL, (int64_t)channels * HTLR_PANEL,
-                         y + done * HTLR_PANEL);
+    UNROLLED_FOR (int count = MOST_CHANNELS; count > 0; count /= 2)
+        for (; channels - done >= count; done += count)
+            end = forward_channels(count, panel, x + done * HTLR_PANEL,
+                                   (int64_t)channels * HTLR_PANEL, y + done * HTLR_PANEL);
     return end;
 }
 
@@ -68,18 +68,20 @@ INLINE const char *backward(int channels, const panel_view *panel, const double 
     const char *values = panel->values;
     for (int first = 0; first < columns; first += WIDTH) {
         vec rows[VECS][WIDTH], column[VECS];
-        UNROLLED for (int k = 0; k < WIDTH; k++) {
+        UNROLLED_FOR (int k = 0; k < WIDTH; k++) {
             const int height = first + k < columns ? panel->heights[first + k] : 0;
             values = first + k < panel->header.doubles ? read_column(false, height, values, column)
                                                        : read_column(true, height, values, column);
-            UNROLLED for (int v = 0; v < VECS; v++) rows[v][k] = column[v];
+            UNROLLED_FOR (int v = 0; v < VECS; v++)
+                rows[v][k] = column[v];
         }
-        UNROLLED for (int v = 0; v < VECS; v++) deal(WIDTH, rows[v]);
+        UNROLLED_FOR (int v = 0; v < VECS; v++)
+            deal(WIDTH, rows[v]);
         double *to = y + htlr_grouped_row(first, (int64_t)channels * HTLR_PANEL);
         for (ptrdiff_t at = 0; at < (ptrdiff_t)channels * HTLR_PANEL; at += HTLR_PANEL) {
             vec sums[2] = {load(to + at), {0}};
-            UNROLLED for (int i = 0; i < HTLR_PANEL; i++) sums[i % 2] +=
-                rows[i / WIDTH][i % WIDTH] * broadcast(x[at + i]);
+            UNROLLED_FOR (int i = 0; i < HTLR_PANEL; i++)
+                sums[i % 2] += rows[i / WIDTH][i % WIDTH] * broadcast(x[at + i]);
             store(to + at, sums[0] + sums[1]);
         }
     }

@@ -20,7 +20,7 @@ typedef struct register_tile {
 INLINE void multiply_tile(int height, const register_tile *tile, const double *in0,
                           const double *in1, double *out0, double *out1) {
     vec sum0[TILE_HEIGHT], sum1[TILE_HEIGHT];
-    UNROLLED for (ptrdiff_t i = 0; i < height; i++) {
+    UNROLLED_FOR (ptrdiff_t i = 0; i < height; i++) {
         sum0[i] = tile->accumulate ? load(out0 + i * HTLR_LANES) : (vec){0};
         sum1[i] = tile->accumulate ? load(out1 + i * HTLR_LANES) : (vec){0};
     }
@@ -30,13 +30,13 @@ INLINE void multiply_tile(int height, const register_tile *tile, const double *i
     for (int k = 0; k < tile->count; k++, values += tile->stride) {
         const ptrdiff_t at = (ptrdiff_t)tile->columns[k] * HTLR_LANES;
         const vec x0 = load(in0 + at), x1 = load(in1 + at);
-        UNROLLED for (int i = 0; i < height; i++) {
+        UNROLLED_FOR (int i = 0; i < height; i++) {
             const vec value = broadcast(values[i]);
             sum0[i] += value * x0;
             sum1[i] += value * x1;
         }
     }
-    UNROLLED for (ptrdiff_t i = 0; i < height; i++) {
+    UNROLLED_FOR (ptrdiff_t i = 0; i < height; i++) {
         store(out0 + i * HTLR_LANES, sum0[i]);
         store(out1 + i * HTLR_LANES, sum1[i]);
     }
@@ -44,8 +44,9 @@ INLINE void multiply_tile(int height, const register_tile *tile, const double *i
 
 INLINE void multiply_any_tile(int height, const register_tile *tile, const double *in0,
                               const double *in1, double *out0, double *out1) {
-    UNROLLED for (int constant = TILE_HEIGHT; constant > 0; constant--) if (height == constant)
-        multiply_tile(constant, tile, in0, in1, out0, out1);
+    UNROLLED_FOR (int constant = TILE_HEIGHT; constant > 0; constant--)
+        if (height == constant)
+            multiply_tile(constant, tile, in0, in1, out0, out1);
 }
 
 static TARGET void multiply(const htlr_sparse *matrix, bool accumulate, const double *const in[2],
@@ -76,8 +77,8 @@ static TARGET void multiply(const htlr_sparse *matrix, bool accumulate, const do
 
 /* v[h] becomes the sum over g of (-1)^popcount(g & h) v[g]. */
 INLINE void hadamard(int size, vec *v) {
-    UNROLLED for (int bit = 1; bit < size; bit *= 2) {
-        UNROLLED for (int g = 0; g < size; g++) {
+    UNROLLED_FOR (int bit = 1; bit < size; bit *= 2) {
+        UNROLLED_FOR (int g = 0; g < size; g++) {
             if (g & bit)
                 continue;
             const vec sum = v[g] + v[g | bit];
@@ -97,7 +98,7 @@ INLINE void combine_orbit(int size, bool shifted, const htlr_neighbours *neighbo
         const double *first[HTLR_MAX_ORBIT], *second[HTLR_MAX_ORBIT];
         double *to[HTLR_MAX_ORBIT];
         shifter by[HTLR_MAX_ORBIT];
-        UNROLLED for (int g = 0; g < size; g++) {
+        UNROLLED_FOR (int g = 0; g < size; g++) {
             const int within = neighbours->lanes[g] & (WIDTH - 1);
             const int start = lane + neighbours->lanes[g] - within;
             first[g] = pack + neighbours->offsets[g] + lane_offset(start, pack_stride);
@@ -107,13 +108,14 @@ INLINE void combine_orbit(int size, bool shifted, const htlr_neighbours *neighbo
         }
         for (ptrdiff_t at = 0; at < length; at += HTLR_LANES) {
             vec v[HTLR_MAX_ORBIT];
-            UNROLLED for (int g = 0; g < size; g++) {
+            UNROLLED_FOR (int g = 0; g < size; g++) {
                 v[g] = load(first[g] + at);
                 if (shifted)
                     v[g] = shift(v[g], load(second[g] + at), by[g]);
             }
             hadamard(size, v);
-            UNROLLED for (int g = 0; g < size; g++) store(to[g] + at, v[g]);
+            UNROLLED_FOR (int g = 0; g < size; g++)
+                store(to[g] + at, v[g]);
         }
     }
 }
@@ -121,12 +123,13 @@ INLINE void combine_orbit(int size, bool shifted, const htlr_neighbours *neighbo
 static TARGET void combine(const htlr_neighbours *neighbours, const double *pack,
                            int64_t pack_stride, int rows, double *out) {
     const ptrdiff_t length = (ptrdiff_t)rows * HTLR_LANES;
-    UNROLLED for (int axes = 0; axes <= 3; axes++) {
+    UNROLLED_FOR (int axes = 0; axes <= 3; axes++) {
         if (axes != neighbours->axes)
             continue;
         const int size = 1 << axes;
         int lanes = 0;
-        UNROLLED for (int g = 0; g < size; g++) lanes |= neighbours->lanes[g];
+        UNROLLED_FOR (int g = 0; g < size; g++)
+            lanes |= neighbours->lanes[g];
         if (lanes)
             combine_orbit(size, true, neighbours, pack, pack_stride, length, out);
         else
@@ -138,7 +141,7 @@ static TARGET void combine(const htlr_neighbours *neighbours, const double *pack
 INLINE void combine_plane(const double *middle, int64_t line, ptrdiff_t left, ptrdiff_t right,
                           vec slots[9]) {
     vec lines[3][3];
-    UNROLLED for (int b = 0; b < 3; b++) {
+    UNROLLED_FOR (int b = 0; b < 3; b++) {
         const double *at = middle + (b - 1) * line;
         const vec own = load(at);
         const vec before = shift(load(at + left), own, shifter_by(WIDTH - 1));
@@ -147,7 +150,7 @@ INLINE void combine_plane(const double *middle, int64_t line, ptrdiff_t left, pt
         lines[b][1] = after + before;
         lines[b][2] = after - before;
     }
-    UNROLLED for (int t = 0; t < 3; t++) {
+    UNROLLED_FOR (int t = 0; t < 3; t++) {
         slots[t] = lines[1][t];
         slots[3 + t] = lines[2][t] + lines[0][t];
         slots[6 + t] = lines[2][t] - lines[0][t];
@@ -163,12 +166,13 @@ static TARGET void combine_adjacent(int dim, const int64_t strides[3], const dou
         vec slots[9], before[9];
         for (ptrdiff_t at = lane; at < length; at += HTLR_LANES) {
             combine_plane(pack + at, line, left, right, slots);
-            UNROLLED for (int t = 0; t < 9; t++) store(out + t * length + at, slots[t]);
+            UNROLLED_FOR (int t = 0; t < 9; t++)
+                store(out + t * length + at, slots[t]);
         }
         for (ptrdiff_t at = lane; dim == 3 && at < length; at += HTLR_LANES) {
             combine_plane(pack + at - plane, line, left, right, before);
             combine_plane(pack + at + plane, line, left, right, slots);
-            UNROLLED for (int t = 0; t < 9; t++) {
+            UNROLLED_FOR (int t = 0; t < 9; t++) {
                 store(out + (9 + t) * length + at, slots[t] + before[t]);
                 store(out + (18 + t) * length + at, slots[t] - before[t]);
             }
@@ -181,10 +185,10 @@ INLINE void fold_runs(int size, int rows, const int32_t *from, const int32_t *to
     for (int run = 0; run < rows; run += size)
         for (int lane = 0; lane < HTLR_LANES; lane += WIDTH) {
             vec v[HTLR_MAX_ORBIT];
-            UNROLLED for (int g = 0; g < size; g++) v[g] =
-                load(in + (ptrdiff_t)from[run + g] * HTLR_LANES + lane);
+            UNROLLED_FOR (int g = 0; g < size; g++)
+                v[g] = load(in + (ptrdiff_t)from[run + g] * HTLR_LANES + lane);
             hadamard(size, v);
-            UNROLLED for (int g = 0; g < size; g++) {
+            UNROLLED_FOR (int g = 0; g < size; g++) {
                 if (ahead && !lane)
                     prefetch(out + (ptrdiff_t)(run + g) * HTLR_LANES, ahead);
                 store(out + (ptrdiff_t)to[run + g] * HTLR_LANES + lane, v[g]);
@@ -194,8 +198,9 @@ INLINE void fold_runs(int size, int rows, const int32_t *from, const int32_t *to
 
 static TARGET void fold(int axes, int rows, const int32_t *from, const int32_t *to,
                         const double *in, double *out, int64_t ahead) {
-    UNROLLED for (int constant = 0; constant <= 3; constant++) if (axes == constant)
-        fold_runs(1 << constant, rows, from, to, in, out, ahead);
+    UNROLLED_FOR (int constant = 0; constant <= 3; constant++)
+        if (axes == constant)
+            fold_runs(1 << constant, rows, from, to, in, out, ahead);
 }
 
 /* ---- unzip and zip ----
@@ -203,24 +208,26 @@ static TARGET void fold(int axes, int rows, const int32_t *from, const int32_t *
  * `count` registers hold `count` values of each of WIDTH lanes: count = min(side, WIDTH). */
 
 INLINE void deal(int count, vec *v) {
-    UNROLLED for (int round = 1; round < count; round *= 2) {
+    UNROLLED_FOR (int round = 1; round < count; round *= 2) {
         vec dealt[WIDTH];
-        UNROLLED for (int i = 0; i < count; i += 2) {
+        UNROLLED_FOR (int i = 0; i < count; i += 2) {
             dealt[i / 2] = evens(v[i], v[i + 1]);
             dealt[(count + i) / 2] = odds(v[i], v[i + 1]);
         }
-        UNROLLED for (int i = 0; i < count; i++) v[i] = dealt[i];
+        UNROLLED_FOR (int i = 0; i < count; i++)
+            v[i] = dealt[i];
     }
 }
 
 INLINE void collect(int count, vec *v) {
-    UNROLLED for (int round = 1; round < count; round *= 2) {
+    UNROLLED_FOR (int round = 1; round < count; round *= 2) {
         vec collected[WIDTH];
-        UNROLLED for (int i = 0; i < count; i += 2) {
+        UNROLLED_FOR (int i = 0; i < count; i += 2) {
             collected[i] = zip_low(v[i / 2], v[(count + i) / 2]);
             collected[i + 1] = zip_high(v[i / 2], v[(count + i) / 2]);
         }
-        UNROLLED for (int i = 0; i < count; i++) v[i] = collected[i];
+        UNROLLED_FOR (int i = 0; i < count; i++)
+            v[i] = collected[i];
     }
 }
 
@@ -229,24 +236,23 @@ INLINE void unzip_line(int count, htlr_lines lines, const double *line, double *
     for (ptrdiff_t lane = 0; lane < HTLR_LANES; lane += WIDTH)
         for (ptrdiff_t first = 0; first < (count < WIDTH ? count : lines.side); first += count) {
             vec v[WIDTH];
-            UNROLLED for (int i = 0; i < count; i++) {
+            UNROLLED_FOR (int i = 0; i < count; i++) {
                 const double *at = line + lane * lines.stride + first + i * step;
                 prefetch(at, lines.ahead);
                 v[i] = load(at);
             }
             deal(count, v);
-            UNROLLED for (int i = 0; i < count; i++)
+            UNROLLED_FOR (int i = 0; i < count; i++)
                 store(rows + (first + i) * HTLR_LANES + lane, v[i]);
         }
 }
 
 static TARGET void unzip(const htlr_lines *lines, const double *array, double *pack) {
     const htlr_lines l = *lines;
-    UNROLLED for (int constant = 1; constant <= WIDTH;
-                  constant *=
-                  2) if (constant == (l.side < WIDTH ? l.side : WIDTH)) for (ptrdiff_t line = 0;
-                                                                             line < l.count; line++)
-        unzip_line(constant, l, array + l.starts[line], pack + line * l.side * HTLR_LANES);
+    UNROLLED_FOR (int constant = 1; constant <= WIDTH; constant *= 2)
+        if (constant == (l.side < WIDTH ? l.side : WIDTH))
+            for (ptrdiff_t line = 0; line < l.count; line++)
+                unzip_line(constant, l, array + l.starts[line], pack + line * l.side * HTLR_LANES);
 }
 
 INLINE void zip_line(int count, htlr_lines lines, const double *rows, int64_t start,
@@ -255,10 +261,10 @@ INLINE void zip_line(int count, htlr_lines lines, const double *rows, int64_t st
     for (ptrdiff_t lane = 0; lane < HTLR_LANES; lane += WIDTH)
         for (ptrdiff_t first = 0; first < (count < WIDTH ? count : lines.side); first += count) {
             vec v[WIDTH];
-            UNROLLED for (int i = 0; i < count; i++) v[i] =
-                broadcast(update.alpha) * load(rows + (first + i) * HTLR_LANES + lane);
+            UNROLLED_FOR (int i = 0; i < count; i++)
+                v[i] = broadcast(update.alpha) * load(rows + (first + i) * HTLR_LANES + lane);
             collect(count, v);
-            UNROLLED for (int i = 0; i < count; i++) {
+            UNROLLED_FOR (int i = 0; i < count; i++) {
                 const ptrdiff_t at = start + lane * lines.stride + first + i * step;
                 if (update.shift != 0) {
                     prefetch(x + at, lines.ahead);
@@ -276,11 +282,11 @@ static TARGET void zip(const htlr_lines *lines, const double *pack, const htlr_u
                        const double *x, double *y) {
     const htlr_update factors = *update;
     const htlr_lines l = *lines;
-    UNROLLED for (int constant = 1; constant <= WIDTH;
-                  constant *=
-                  2) if (constant == (l.side < WIDTH ? l.side : WIDTH)) for (ptrdiff_t line = 0;
-                                                                             line < l.count; line++)
-        zip_line(constant, l, pack + line * l.side * HTLR_LANES, l.starts[line], factors, x, y);
+    UNROLLED_FOR (int constant = 1; constant <= WIDTH; constant *= 2)
+        if (constant == (l.side < WIDTH ? l.side : WIDTH))
+            for (ptrdiff_t line = 0; line < l.count; line++)
+                zip_line(constant, l, pack + line * l.side * HTLR_LANES, l.starts[line], factors, x,
+                         y);
 }
 
 /* ---- contract ---- */
@@ -290,9 +296,11 @@ INLINE void contract_rows(int count, const double *in, int size, int64_t rest, c
     vec sums[8] = {{0}};
     for (int i = 0; i < size; i++) {
         const vec factor = load(matrix + i * outs);
-        UNROLLED for (int r = 0; r < count; r++) sums[r] += broadcast(in[i * rest + r]) * factor;
+        UNROLLED_FOR (int r = 0; r < count; r++)
+            sums[r] += broadcast(in[i * rest + r]) * factor;
     }
-    UNROLLED for (int r = 0; r < count; r++) store(out + r * outs, sums[r]);
+    UNROLLED_FOR (int r = 0; r < count; r++)
+        store(out + r * outs, sums[r]);
 }
 
 /* A row's last register may spill into the rows after it. Those lanes are written later, because

@@ -15,7 +15,7 @@
 
 /* Kernels switch on a size once, and inline a body in which it is constant. */
 #define INLINE static inline __attribute__((always_inline)) TARGET
-#define UNROLLED _Pragma("GCC unroll 16")
+#define UNROLLED_FOR(...) _Pragma("GCC unroll 16") for (__VA_ARGS__)
 
 typedef double vec __attribute__((vector_size(WIDTH * sizeof(double))));
 typedef int64_t lane_mask __attribute__((vector_size(WIDTH * sizeof(double))));
