@@ -63,10 +63,9 @@ static htlr_status assemble(htlr_dense *dense, htlr_operator *op) {
 #pragma omp parallel for num_threads(threads_for(op, (double)rows *columns))
     for (int64_t j = 0; j < columns; j++)
         if (!htlr_failure_seen(&failure))
-            htlr_failure_record(&failure,
-                                htlr_exact_entries(&op->kernel, rows, sites, sites + rows + j, 0,
-                                                   matrix->reals,
-                                                   matrix->entries + j * rows * matrix->reals));
+            htlr_failure_record(
+                &failure, htlr_exact_entries(op, rows, sites, sites + rows + j, 0, matrix->reals,
+                                             matrix->entries + j * rows * matrix->reals));
     htlr_arena_drop(&dense->arena, sites);
     return htlr_agree(op->placement.comm, htlr_failure_raise(&failure));
 }

@@ -139,7 +139,7 @@ static htlr_status check_writing(const htlr_operator *op, const char *path, file
     if (format == VTU)
         return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "%s: a .vtu file is written by htlr_mesh_write_vtu",
                          path);
-    if (format == VTI && !op->unknowns->on_grid)
+    if (format == VTI && op->unknowns->axes != op->grid.dim)
         return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "%s: a .vti file needs a grid; use .vtu", path);
     if (array->vectors < 1 || htlr_shape_size(&shape) < 0)
         return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "cannot write %" PRId64 " vectors", array->vectors);
@@ -152,13 +152,10 @@ static htlr_status check_writing(const htlr_operator *op, const char *path, file
     return HTLR_OK;
 }
 
-static htlr_shape vector_shape(const htlr_operator *op, const htlr_grid *grid) {
-    htlr_shape shape = {1, {htlr_operator_global_size(op)}};
-    if (op->unknowns->on_grid) {
-        shape.axes = grid->dim;
-        for (int k = 0; k < grid->dim; k++)
-            shape.side[k] = grid->cells[htlr_grid_first_axis(grid) + k];
-    }
+static htlr_shape vector_shape(const htlr_unknowns *unknowns) {
+    htlr_shape shape = {.axes = unknowns->axes};
+    for (int k = 0; k < unknowns->axes; k++)
+        shape.side[k] = unknowns->shape[k];
     return shape;
 }
 
@@ -168,7 +165,7 @@ htlr_status htlr_write_vectors(const htlr_operator *op, const char *path, unsign
         return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "the operator is NULL");
     MPI_Comm comm = op->placement.comm;
     const htlr_grid *grid = &op->grid;
-    htlr_array form = {vector_shape(op, grid), vectors, array};
+    htlr_array form = {vector_shape(op->unknowns), vectors, array};
     file_format format = NPY;
     HTLR_TRY(find_format(comm, path, &format));
     HTLR_TRY(htlr_agree(comm, check_writing(op, path, format, &form, scalar, values)));

@@ -7,7 +7,6 @@
 
 #include "parallel/collective.h"
 #include "parallel/communicator.h"
-#include "parallel/fork.h"
 
 enum { BINS_PER_OCTAVE = 8, BINS = 256 };
 
@@ -167,7 +166,6 @@ htlr_status htlr_mesh_create(MPI_Comm comm, int dim, int64_t nodes, const double
     htlr_mesh made = {.comm = MPI_COMM_NULL};
     if (mesh)
         *mesh = NULL;
-    HTLR_TRY(htlr_refuse_after_fork(comm));
     HTLR_TRY(htlr_comm_duplicate(comm, &made.comm));
     MPI_Comm_rank(made.comm, &given.rank);
 

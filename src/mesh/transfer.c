@@ -91,7 +91,8 @@ static htlr_status round_trip_loss(transfer *self, htlr_arena *scratch, double *
     return htlr_reduce(self->placement->comm, HTLR_OK, loss, 1, MPI_MAX);
 }
 
-htlr_status htlr_transfer_require_lossless(htlr_unknowns *unknowns) {
+/* It passes where every cell is made of whole grid cells. */
+static htlr_status require_lossless(htlr_unknowns *unknowns) {
     htlr_arena scratch = {0};
     double loss = 0;
     const htlr_status status = round_trip_loss((transfer *)unknowns, &scratch, &loss);
@@ -289,7 +290,7 @@ htlr_status htlr_transfer_create(const htlr_mesh *mesh, const htlr_placement *pl
                                   .shape = {mesh->global_size},
                                   .to_grid = to_grid,
                                   .from_grid = from_grid,
-                                  .require_lossless = htlr_transfer_require_lossless,
+                                  .require_lossless = require_lossless,
                                   .indices = indices,
                                   .points = points,
                                   .volumes = volumes,

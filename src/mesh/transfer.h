@@ -16,8 +16,4 @@ htlr_status htlr_transfer_create(const htlr_mesh *mesh, const htlr_placement *pl
                                  const htlr_grid *grid, const htlr_partition *partition,
                                  int64_t memory_bytes, htlr_unknowns **unknowns);
 
-/* The require_lossless of those unknowns. It passes where every cell is made of whole grid cells.
- */
-htlr_status htlr_transfer_require_lossless(htlr_unknowns *unknowns);
-
 #endif

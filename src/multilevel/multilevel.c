@@ -4,8 +4,8 @@
 
 #include "dense/dense.h"
 #include "krylov/vectors.h"
+#include "multilevel/levels.h"
 #include "parallel/collective.h"
-#include "solve/levels.h"
 
 typedef struct level_state {
     htlr_smoother *smoother;
@@ -99,7 +99,7 @@ htlr_status htlr_multilevel_smooth_by(htlr_multilevel *multilevel, htlr_smoothin
     m->spare_bytes = m->for_smoothers;
     for (int level = 0; level + 1 < m->levels.count && status == HTLR_OK; level++) {
         htlr_grid_level *grid = &m->levels.grids[level];
-        status = htlr_smoother_create(&grid->op, &grid->partition, m->levels.reals, smoothing,
+        status = htlr_smoother_create(&grid->op, &grid->op.partition, m->levels.reals, smoothing,
                                       &m->spare_bytes, &m->states[level].smoother);
     }
     return status;
@@ -158,7 +158,7 @@ htlr_status htlr_multilevel_apply(void *multilevel, int reals, const double *r, 
     const int own = m->levels.reals;
     const level_state *top = m->states;
     const bool any = m->op->unknowns->local_size > 0;
-    if (!m->op->unknowns->to_grid && !m->levels.unscaled && reals == own && r != z)
+    if (m->op->unknowns->in_place && !m->levels.unscaled && reals == own && r != z)
         return cycle(m, 0, r, z);
     /* A real operator takes the parts of a complex vector in turn. */
     for (int first = 0; first < reals; first += own) {

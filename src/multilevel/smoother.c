@@ -6,10 +6,10 @@
 
 #include "base/numbers.h"
 #include "machine/blas.h"
+#include "multilevel/local_inverse.h"
 #include "multilevel/windows.h"
 #include "parallel/collective.h"
 #include "parallel/redistribution.h"
-#include "solve/local_inverse.h"
 #include "tensor/lapack.h"
 
 /* Windows that share an inverse are multiplied this many at a time. */
@@ -91,10 +91,8 @@ static htlr_status allocate(htlr_smoother *s, workshop *shop, int degree) {
                                double);
     shop->inverters = HTLR_TAKE(&shop->arena, threads, htlr_inverter);
     for (int t = 0; t < threads && shop->inverters; t++) {
-        shop->inverters[t] = (htlr_inverter){.kernel = &shop->op->kernel,
-                                             .window = windows->window,
-                                             .reals = s->reals,
-                                             .degree = degree};
+        shop->inverters[t] = (htlr_inverter){
+            .op = shop->op, .window = windows->window, .reals = s->reals, .degree = degree};
         htlr_inverter_allocate(&shop->inverters[t], &shop->arena);
     }
     return s->arena.status != HTLR_OK ? s->arena.status : shop->arena.status;

@@ -8,7 +8,6 @@
 #include "operator/operator.h"
 #include "operator/problem.h"
 #include "parallel/collective.h"
-#include "parallel/fork.h"
 
 /* ---- Steps of every construction ---- */
 
@@ -118,7 +117,6 @@ htlr_status htlr_operator_create(MPI_Comm comm, const htlr_problem *problem, htl
     htlr_placement placement;
     if (op)
         *op = NULL;
-    HTLR_TRY(htlr_refuse_after_fork(comm));
     HTLR_TRY(htlr_placement_create(comm, problem ? problem->threads : 0, &placement));
     htlr_operator *made = calloc(1, sizeof *made);
     htlr_status status = !op ? HTLR_FAIL(HTLR_ERROR_ARGUMENT, "the place for the operator is NULL")

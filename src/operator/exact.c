@@ -32,8 +32,8 @@ static htlr_status evaluate_chunk(const htlr_operator *op, int count, const htlr
     return HTLR_OK;
 }
 
-htlr_status htlr_exact_values(const htlr_operator *op, int64_t count, const htlr_site *rows,
-                              const htlr_site *columns, int stride, int reals, double *values) {
+htlr_status htlr_exact_entries(const htlr_operator *op, int64_t count, const htlr_site *rows,
+                               const htlr_site *columns, int stride, int reals, double *values) {
     for (int64_t first = 0; first < count; first += CHUNK)
         HTLR_TRY(evaluate_chunk(op, (int)htlr_min(CHUNK, count - first), rows + first,
                                 columns + first * stride, stride, reals, values + first * reals));
@@ -67,8 +67,8 @@ static htlr_status find_entries(htlr_operator *op, int64_t count, const int64_t 
         }
         HTLR_TRY(htlr_exact_fetch_sites(op, 2 * size, sites));
         double more = first + size < count;
-        const htlr_status status = size ? htlr_exact_values(op, size, sites, sites + size, 1, reals,
-                                                            values + first * reals)
+        const htlr_status status = size ? htlr_exact_entries(op, size, sites, sites + size, 1,
+                                                             reals, values + first * reals)
                                         : HTLR_OK;
         HTLR_TRY(htlr_reduce(op->placement.comm, status, &more, 1, MPI_MAX));
         if (more == 0)

@@ -2,21 +2,11 @@
 #ifndef HTLR_OPERATOR_EXACT_H
 #define HTLR_OPERATOR_EXACT_H
 
-#include <stddef.h>
-
 #include "operator/directory.h"
 
 /* Local, and safe in threads. values[i], of `reals` doubles, is the entry in the row rows[i] and
  * the column columns[i * stride]. Where the two are one unknown, it is the row's diagonal. */
-htlr_status htlr_exact_values(const htlr_operator *op, int64_t count, const htlr_site *rows,
-                              const htlr_site *columns, int stride, int reals, double *values);
-
-/* The same, for a caller that holds an operator's own `kernel` member. */
-static inline htlr_status htlr_exact_entries(const htlr_kernel *kernel, int64_t count,
-                                             const htlr_site *rows, const htlr_site *columns,
-                                             int stride, int reals, double *values) {
-    const void *op = (const char *)kernel - offsetof(htlr_operator, kernel);
-    return htlr_exact_values(op, count, rows, columns, stride, reals, values);
-}
+htlr_status htlr_exact_entries(const htlr_operator *op, int64_t count, const htlr_site *rows,
+                               const htlr_site *columns, int stride, int reals, double *values);
 
 #endif

@@ -284,7 +284,7 @@ htlr_status htlr_layout_create(const htlr_placement *placement, MPI_Comm callers
                                          .in_place = true,
                                          .equal_volumes = true,
                                          .coarsens = true,
-                                         .on_grid = true,
+
                                          .to_grid = copy,
                                          .from_grid = copy,
                                          .require_lossless = require_lossless,

@@ -20,7 +20,6 @@ struct htlr_unknowns {
     bool in_place;      /* to_grid and from_grid only copy, so K can take the vectors as they are */
     bool equal_volumes; /* a symmetric kernel gives a symmetric matrix */
     bool coarsens;      /* coarser grids of the box approximate A, down to its finest detail */
-    bool on_grid;
 
     /* Collective, on `channels` real arrays. to_grid is S, or the transpose of T; from_grid is T,
      * or the transpose of S. */

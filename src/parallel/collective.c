@@ -3,6 +3,8 @@
 #include <limits.h>
 #include <stdio.h>
 
+#include "parallel/fork.h"
+
 htlr_status htlr_mpi(int code) {
     char text[MPI_MAX_ERROR_STRING] = "";
     int length = 0;
@@ -14,6 +16,7 @@ htlr_status htlr_mpi(int code) {
 
 htlr_status htlr_first_failure(MPI_Comm comm, htlr_status status) {
     int rank = 0;
+    HTLR_TRY(htlr_refuse_after_fork(comm));
     HTLR_TRY(htlr_mpi(MPI_Comm_rank(comm, &rank)));
     int first = status == HTLR_OK ? INT_MAX : rank;
     HTLR_TRY(htlr_mpi(MPI_Allreduce(MPI_IN_PLACE, &first, 1, MPI_INT, MPI_MIN, comm)));

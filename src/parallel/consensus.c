@@ -1,6 +1,7 @@
 #include "parallel/consensus.h"
 
 #include "parallel/collective.h"
+#include "parallel/fork.h"
 
 htlr_status htlr_first_difference(MPI_Comm comm, htlr_status status, int count,
                                   const htlr_argument *arguments) {
@@ -8,6 +9,7 @@ htlr_status htlr_first_difference(MPI_Comm comm, htlr_status status, int count,
     double most[1 + 2 * HTLR_MAX_ARGUMENTS] = {status != HTLR_OK};
     if (!htlr_mpi_running())
         return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "MPI is not running: it has been finalised");
+    HTLR_TRY(htlr_refuse_after_fork(comm));
     for (int i = 0; i < count; i++) {
         most[1 + 2 * i] = arguments[i].value;
         most[2 + 2 * i] = -arguments[i].value;

@@ -3,8 +3,6 @@
 #include <omp.h>
 #include <pthread.h>
 
-#include "parallel/collective.h"
-
 static bool inherited; /* written only while the child has one thread */
 
 /* GCC's runtime would wait for the parent's team in the first parallel region. With no active
@@ -28,9 +26,9 @@ bool htlr_mpi_is_inherited(void) {
 }
 
 htlr_status htlr_refuse_after_fork(MPI_Comm comm) {
-    int ranks = 1;
-    if (inherited && comm != MPI_COMM_NULL && htlr_mpi_running())
-        HTLR_TRY(htlr_mpi(MPI_Comm_size(comm, &ranks)));
+    int ranks = 1, ended = 0;
+    if (inherited && comm != MPI_COMM_NULL && MPI_Finalized(&ended) == MPI_SUCCESS && !ended)
+        MPI_Comm_size(comm, &ranks);
     if (ranks == 1)
         return HTLR_OK;
     return HTLR_FAIL(HTLR_ERROR_ARGUMENT,

@@ -7,7 +7,6 @@
 #include <stdio.h>
 
 #include "base/numbers.h"
-#include "mesh/transfer.h"
 #include "parallel/collective.h"
 
 enum { SEED = 0x7e57, DENSE_RESTART = 8 };
@@ -272,7 +271,7 @@ static void drop_multilevel(htlr_setup *setup) {
 
 static htlr_status build_multilevel(const bench *b) {
     htlr_setup *setup = b->setup;
-    if (!setup->op->unknowns->on_grid)
+    if (!setup->op->unknowns->coarsens)
         return HTLR_FAIL(setup->preconditioner == HTLR_PRECONDITIONER_AUTO ? HTLR_ERROR_CONVERGENCE
                                                                            : HTLR_ERROR_ARGUMENT,
                          "the multilevel preconditioner is for grids, and cannot serve a mesh");
@@ -294,9 +293,9 @@ static htlr_status prepare_iteration(htlr_setup *setup, htlr_arena *scratch) {
     b.spare = HTLR_TAKE(scratch, b.space.length, double);
     HTLR_TRY(htlr_agree(op->placement.comm, scratch->status));
 
-    if (!op->unknowns->on_grid && setup->survey.least_diagonal == 0)
-        HTLR_TRY(htlr_transfer_require_lossless(op->unknowns));
-    if (!op->unknowns->on_grid && setup->method == HTLR_CG)
+    if (setup->survey.least_diagonal == 0)
+        HTLR_TRY(op->unknowns->require_lossless(op->unknowns));
+    if (!op->unknowns->equal_volumes && setup->method == HTLR_CG)
         HTLR_TRY(take_volumes(setup));
     if (setup->method == HTLR_CG && !is_hermitian_by_form(op))
         HTLR_TRY(require_hermitian(&b));

@@ -43,7 +43,7 @@ static bool has_long_cells(const htlr_operator *op) {
         least = fmin(least, op->grid.step[axis]);
         most = fmax(most, op->grid.step[axis]);
     }
-    return op->unknowns->on_grid && most > 2.5 * least;
+    return op->unknowns->coarsens && most > 2.5 * least;
 }
 
 static const char *advise_on_speed(const htlr_solver *solver) {

@@ -149,12 +149,17 @@ static double mean_potential(htlr_operator *op) {
 static bool works_in_child(const htlr_problem *problem, htlr_operator *own, htlr_operator *shared) {
     const double along_axis = sqrt(2 * M_PI) * erf(M_SQRT1_2) - 2 * (1 - exp(-0.5));
     htlr_operator *fresh = NULL, *refused = NULL;
+    htlr_solver *solver = NULL;
     alarm(100);
     return fabs(mean_potential(own) - along_axis * along_axis) < 1e-3 &&
            htlr_operator_create(MPI_COMM_SELF, problem, &fresh) == HTLR_OK &&
            fabs(mean_potential(fresh) - along_axis * along_axis) < 1e-3 &&
            (world_size() == 1 ||
             (isnan(mean_potential(shared)) && strstr(htlr_error_message(), "MPI_COMM_SELF") &&
+             htlr_solver_create(shared, &solver) == HTLR_OK &&
+             htlr_solver_setup(solver) == HTLR_ERROR_ARGUMENT &&
+             htlr_write_vectors(shared, "never.npy", 0, HTLR_REAL, 1, (double[64]){0}) ==
+                 HTLR_ERROR_ARGUMENT &&
              htlr_operator_create(MPI_COMM_WORLD, problem, &refused) == HTLR_ERROR_ARGUMENT));
 }
 

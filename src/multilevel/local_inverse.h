@@ -7,14 +7,14 @@
  *
  * Z then ignores smooth data, which is the coarse grid's. A complex entry is kept as the real 2 x 2
  * block that multiplies a (real, imaginary) pair: the transpose is then the adjoint. */
-#ifndef HTLR_SOLVE_LOCAL_INVERSE_H
-#define HTLR_SOLVE_LOCAL_INVERSE_H
+#ifndef HTLR_MULTILEVEL_LOCAL_INVERSE_H
+#define HTLR_MULTILEVEL_LOCAL_INVERSE_H
 
 #include "operator/exact.h"
 
 /* One thread's work space. */
 typedef struct htlr_inverter {
-    const htlr_kernel *kernel;
+    const htlr_operator *op;
     htlr_region window; /* from zero */
     int reals, degree;  /* -1 for the plain inverse, 0 or 1 */
     htlr_site *sites;   /* the window's, in C order: the caller sets them */

@@ -1,4 +1,4 @@
-#include "solve/levels.h"
+#include "multilevel/levels.h"
 
 #include <math.h>
 
@@ -57,7 +57,6 @@ htlr_status htlr_levels_begin(htlr_operator *op, htlr_levels *levels) {
     htlr_grid_level *top = &levels->grids[levels->count++];
     levels->reals = htlr_scalar_reals(htlr_operator_scalar(op));
     HTLR_TRY(htlr_operator_create_alias(op, &top->op));
-    top->partition = top->op.partition;
 
     double complex ratio = 0;
     if (op->fields[HTLR_DIAG].values || op->fields[HTLR_LEFT].values ||
@@ -182,7 +181,6 @@ htlr_status htlr_levels_coarsen(const htlr_survey *survey, int64_t *memory_bytes
         HTLR_TRY(htlr_operator_create_coarse(&fine->op, &grid, last ? NULL : &method, op));
         if (!last)
             *memory_bytes = op->memory_bytes;
-        coarse->partition = op->partition;
         HTLR_TRY(htlr_restriction_create(&op->placement, &fine->op.partition, &op->partition,
                                          levels->reals, &fine->to_coarser));
         HTLR_TRY(restrict_fields(fine, levels->reals, op));

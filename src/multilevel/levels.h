@@ -1,6 +1,6 @@
 /* The same operator on ever coarser grids of its box, each in the library's own layout. */
-#ifndef HTLR_SOLVE_LEVELS_H
-#define HTLR_SOLVE_LEVELS_H
+#ifndef HTLR_MULTILEVEL_LEVELS_H
+#define HTLR_MULTILEVEL_LEVELS_H
 
 #include "multilevel/restriction.h"
 #include "multilevel/survey.h"
@@ -10,7 +10,6 @@ enum { HTLR_MAX_GRIDS = 32 };
 typedef struct htlr_grid_level {
     /* Borrows the caller's placement, and on the first level its K. The last level has no K. */
     htlr_operator op;
-    htlr_partition partition;
     htlr_restriction *to_coarser; /* NULL on the last level */
 } htlr_grid_level;
 

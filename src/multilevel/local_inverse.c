@@ -1,4 +1,4 @@
-#include "solve/local_inverse.h"
+#include "multilevel/local_inverse.h"
 
 #include <math.h>
 #include <string.h>
@@ -43,8 +43,8 @@ static htlr_status assemble(const htlr_inverter *inverter, int moments, const in
     double scale = 0;
     memset(inverter->matrix, 0, sizeof(double) * size * size);
     for (int j = 0; j < cells; j++) {
-        HTLR_TRY(htlr_exact_entries(inverter->kernel, cells, inverter->sites, inverter->sites + j,
-                                    0, inverter->reals, inverter->row));
+        HTLR_TRY(htlr_exact_entries(inverter->op, cells, inverter->sites, inverter->sites + j, 0,
+                                    inverter->reals, inverter->row));
         for (int i = 0; i < cells; i++)
             put(inverter, size, i, j, htlr_load(inverter->row, inverter->reals, i));
         scale = fmax(scale, cabs(inverter->sites[j].diagonal));

@@ -1,2 +1,0 @@
-/* For levels.c and levels.h, until they are in src/multilevel. */
-#include "multilevel/restriction.h"
