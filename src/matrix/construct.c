@@ -5,6 +5,7 @@
 
 #include "base/numbers.h"
 #include "blocks/choice.h"
+#include "machine/blas.h"
 #include "matrix/share.h"
 #include "matrix/verify.h"
 #include "parallel/collective.h"
@@ -120,7 +121,6 @@ static htlr_status attempt(htlr_builder *builder, htlr_hints *hints, htlr_matrix
     return status;
 }
 
-/* The BLAS works here on small matrices, or inside our own threads. */
 htlr_status htlr_matrix_create(const htlr_placement *placement, const htlr_grid *grid,
                                const htlr_kernel *kernel, const htlr_method *method,
                                htlr_matrix **matrix) {
@@ -129,12 +129,12 @@ htlr_status htlr_matrix_create(const htlr_placement *placement, const htlr_grid 
     htlr_status status = HTLR_OK;
     *matrix = NULL;
     HTLR_TRY(htlr_builder_begin(placement, grid, kernel, method, &builder));
-    const int blas_threads = htlr_blas_threads(1);
+    htlr_blas_hold();
     for (int known = -1; hints.attempts < MAX_ATTEMPTS && hints.count > known; hints.attempts++) {
         known = hints.count;
         status = attempt(&builder, &hints, matrix);
     }
-    htlr_blas_threads(blas_threads);
+    htlr_blas_release();
     return status;
 }
 

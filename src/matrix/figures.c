@@ -3,6 +3,7 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "machine/blas.h"
 #include "matrix/construct.h"
 #include "matrix/share.h"
 #include "parallel/collective.h"
@@ -149,13 +150,13 @@ htlr_status htlr_matrix_plan(const htlr_placement *alone, const htlr_grid *grid,
     htlr_matrix *matrix = calloc(1, sizeof *matrix);
     if (!matrix)
         return HTLR_FAIL(HTLR_ERROR_MEMORY, "out of memory");
-    const int blas_threads = htlr_blas_threads(1);
+    htlr_blas_hold();
     htlr_status status = htlr_compile_matrix(&builder, &hints, &scheme, matrix);
     matrix->partition.ranks = ranks;
     matrix->evaluations = builder.evaluations;
     if (status == HTLR_OK)
         status = plan_ranks(matrix, &scheme, figures);
-    htlr_blas_threads(blas_threads);
+    htlr_blas_release();
     htlr_arena_release(&scheme.arena);
     htlr_builder_release(&builder);
     htlr_matrix_destroy(matrix);

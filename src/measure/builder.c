@@ -1,5 +1,7 @@
 #include "measure/builder.h"
 
+#include <stddef.h>
+
 #include "parallel/collective.h"
 
 htlr_status htlr_builder_begin(const htlr_placement *placement, const htlr_grid *grid,

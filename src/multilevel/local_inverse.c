@@ -3,7 +3,7 @@
 #include <math.h>
 #include <string.h>
 
-void dgesv_(const int *, const int *, double *, const int *, int *, double *, const int *, int *);
+#include "tensor/lapack.h"
 
 enum { MAX_MOMENTS = 1 + HTLR_AXES };
 
@@ -63,25 +63,25 @@ static htlr_status assemble(const htlr_inverter *inverter, int moments, const in
 }
 
 /* LAPACK reads the matrix as its transpose, so the solution for a unit vector is a row. */
-htlr_status htlr_invert_window(const htlr_inverter *inverter, const htlr_region *core,
+htlr_status htlr_invert_window(const htlr_inverter *inverter, const htlr_region *tile,
                                double *rows) {
-    int axes[MAX_MOMENTS], info = 0;
+    int axes[MAX_MOMENTS];
     const int reals = inverter->reals, moments = list_moments(inverter, axes);
     const int length = (int)htlr_region_size(&inverter->window) * reals;
-    const int size = length + moments * reals, count = (int)htlr_region_size(core) * reals;
+    const int size = length + moments * reals, count = (int)htlr_region_size(tile) * reals;
     HTLR_TRY(assemble(inverter, moments, axes, size));
     memset(inverter->solutions, 0, sizeof(double) * count * size);
     for (int64_t r = 0; r < count; r++) {
         const int64_t cell =
-            htlr_region_place(&inverter->window, htlr_region_index(core, r / reals));
+            htlr_region_place(&inverter->window, htlr_region_index(tile, r / reals));
         inverter->solutions[r * size + cell * reals + r % reals] = 1;
     }
-    dgesv_(&size, &count, inverter->matrix, &size, inverter->pivots, inverter->solutions, &size,
-           &info);
+    const bool regular =
+        htlr_divide_rows(size, count, inverter->matrix, inverter->pivots, inverter->solutions);
     for (int64_t r = 0; r < count; r++)
         memcpy(rows + r * length, inverter->solutions + r * size, length * sizeof *rows);
-    return info == 0 ? HTLR_OK
-                     : HTLR_FAIL(HTLR_ERROR_CONVERGENCE,
-                                 "the operator is singular on a box of cells, so it has no "
-                                 "multilevel preconditioner");
+    return regular ? HTLR_OK
+                   : HTLR_FAIL(HTLR_ERROR_CONVERGENCE,
+                               "the operator is singular on a box of cells, so it has no "
+                               "multilevel preconditioner");
 }

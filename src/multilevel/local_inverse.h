@@ -25,9 +25,9 @@ typedef struct htlr_inverter {
 /* Takes the arrays; the members before them are set. A failure is left in the arena. */
 void htlr_inverter_allocate(htlr_inverter *inverter, htlr_arena *arena);
 
-/* The rows of Z that belong to the cells of `core`. Fails with HTLR_ERROR_CONVERGENCE where the
+/* The rows of Z that belong to the cells of `tile`. Fails with HTLR_ERROR_CONVERGENCE where the
  * window's matrix is singular. */
-htlr_status htlr_invert_window(const htlr_inverter *inverter, const htlr_region *core,
+htlr_status htlr_invert_window(const htlr_inverter *inverter, const htlr_region *tile,
                                double *rows);
 
 #endif

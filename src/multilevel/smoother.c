@@ -137,15 +137,6 @@ static void place_sites(const workshop *shop, htlr_index corner, htlr_site model
     }
 }
 
-/* local_inverse.c calls LAPACK directly. */
-static htlr_status invert_window(const htlr_inverter *inverter, const htlr_region *tile,
-                                 double *rows) {
-    htlr_blas_enter(1);
-    const htlr_status status = htlr_invert_window(inverter, tile, rows);
-    htlr_blas_leave();
-    return status;
-}
-
 /* One whole inverse, from which each family takes its rows. */
 static htlr_status invert_once(workshop *shop, htlr_operator *op) {
     htlr_smoother *s = shop->smoother;
@@ -159,7 +150,7 @@ static htlr_status invert_once(workshop *shop, htlr_operator *op) {
         return HTLR_ERROR_MEMORY;
     HTLR_TRY(htlr_exact_local_sites(op, 0, 1, true, &model));
     place_sites(shop, (htlr_index){{0}}, model, shop->inverters->sites);
-    HTLR_TRY(invert_window(shop->inverters, window, inverse));
+    HTLR_TRY(htlr_invert_window(shop->inverters, window, inverse));
     for (int f = 0; f < s->windows.count; f++) {
         const htlr_region *tile = &s->windows.families[f].tile;
         for (int64_t i = 0; i < htlr_region_size(tile); i++)
@@ -184,8 +175,8 @@ static htlr_status invert_each(const workshop *shop) {
             place_sites(shop, htlr_window_corner(&s->windows, family, member), (htlr_site){0},
                         inverter->sites);
             htlr_failure_record(&failure,
-                                invert_window(inverter, &family->tile,
-                                              s->rows[f] + member * matrix_size(s, family)));
+                                htlr_invert_window(inverter, &family->tile,
+                                                   s->rows[f] + member * matrix_size(s, family)));
         }
     }
     return htlr_failure_raise(&failure);

@@ -114,7 +114,9 @@ static htlr_status fit_address_space(htlr_placement *placement) {
 }
 
 htlr_status htlr_placement_create(MPI_Comm comm, int threads, htlr_placement *placement) {
-    *placement = (htlr_placement){.comm = MPI_COMM_NULL};
+    const char *least = getenv("HTLR_TEAM_FLOPS");
+    *placement =
+        (htlr_placement){.comm = MPI_COMM_NULL, .team_flops = least ? strtod(least, NULL) : 2e6};
     HTLR_TRY(htlr_comm_check(comm));
 
     int marks[HTLR_MAX_CPU_CORES];
@@ -141,12 +143,4 @@ void htlr_placement_destroy(htlr_placement *placement) {
     /* A zeroed placement holds no communicator, though MPI_COMM_NULL need not be zero. */
     if (placement->comm)
         htlr_comm_release(&placement->comm);
-}
-
-int htlr_blas_threads(int threads) {
-    if (threads)
-        htlr_blas_hold();
-    else
-        htlr_blas_release();
-    return 0;
 }

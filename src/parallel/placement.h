@@ -13,6 +13,7 @@ typedef struct htlr_placement {
     MPI_Comm comm;
     int rank, ranks;
     int threads;
+    double team_flops; /* the least work for more than one: HTLR_TEAM_FLOPS, or two million */
     int64_t l1_bytes, l2_bytes; /* data caches of one CPU core */
     int64_t memory_bytes;       /* this rank's share of what is free on its node */
     int node;                   /* the lowest of the caller's ranks on this node */
@@ -34,15 +35,12 @@ void htlr_placement_destroy(htlr_placement *placement);
  * and waiting for one of its threads that the system has put aside, costs more than small work. The
  * answer is all or one, as a smaller team would end threads that the next region starts again. */
 static inline int htlr_team_for(const htlr_placement *placement, double flops) {
-    return flops >= 2e6 ? placement->threads : 1;
+    return flops >= placement->team_flops ? placement->threads : 1;
 }
 
 /* The same for a loop that is bound by memory, and reads or writes about that many doubles. */
 static inline int htlr_team_for_stream(const htlr_placement *placement, double doubles) {
     return htlr_team_for(placement, 8 * doubles);
 }
-
-/* htlr_blas_hold for 1, and htlr_blas_release for the 0 that this returns. */
-int htlr_blas_threads(int threads);
 
 #endif

@@ -18,6 +18,8 @@ int world_size(void) {
 
 int run_on_all_ranks(const struct CMUnitTest *tests, size_t count) {
     int provided = 0;
+    /* The tests' problems are small, and should still meet every parallel region. */
+    setenv("HTLR_TEAM_FLOPS", "0", 0);
     MPI_Init_thread(NULL, NULL, MPI_THREAD_FUNNELED, &provided);
     if (world_size() > 1)
         setenv("CMOCKA_TEST_ABORT", "1", 1);
