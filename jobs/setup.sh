@@ -41,7 +41,9 @@ is_provided() {
     libopenmpi-dev) has_command mpicc ;;
     openmpi-bin) has_command mpirun ;;
     libopenblas-dev) has_library openblas flexiblas mkl_rt ;;
-    libscalapack-openmpi-dev) has_library scalapack ;;
+    libscalapack-openmpi-dev)
+        has_library scalapack || { [[ $(mpicc -v 2>&1) == *MPICH* ]] && has_library scalapack-mpich; }
+        ;;
     libfftw3-mpi-dev) has_library fftw3_mpi ;;
     libpetsc-real-dev) has_library petsc ;;
     libhwloc-dev | libmuparser-dev | libcmocka-dev | libfftw3-dev) has_library "${1:3:-4}" ;;
@@ -74,10 +76,30 @@ install_missing() {
     return 1
 }
 
-# configure_and_build FOLDER TARGET [CMAKE_OPTION...]
+# configure_and_build FOLDER "TARGET..." [CMAKE_OPTION...]
 configure_and_build() {
+    local targets
+    read -ra targets <<<"$2"
     cmake -S "$root" -B "$1" -DCMAKE_RULE_MESSAGES=OFF "${@:3}" &&
-        cmake --build "$1" --target "$2" --parallel "${CMAKE_BUILD_PARALLEL_LEVEL:-$(build_jobs)}"
+        cmake --build "$1" --target "${targets[@]}" \
+            --parallel "${CMAKE_BUILD_PARALLEL_LEVEL:-$(build_jobs)}"
+}
+
+# run_tests FOLDER [CTEST_OPTION...]
+run_tests() {
+    ctest --test-dir "$1" --output-on-failure --no-tests=error \
+        --parallel "${CTEST_PARALLEL_LEVEL:-$(build_jobs)}" "${@:2}"
+}
+
+# cached FOLDER VARIABLE: its value in that build.
+cached() {
+    sed -n "s/^$2:[A-Z]*=//p" "$1/CMakeCache.txt"
+}
+
+# For containers, where the user is root and there may be one core. PRTE_ is for Open MPI 5.
+allow_any_mpirun() {
+    export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 \
+        OMPI_MCA_rmaps_base_oversubscribe=1 PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe
 }
 
 # A login node is shared, however many cores it has.

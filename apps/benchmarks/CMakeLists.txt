@@ -2,8 +2,11 @@
 find_path(FFTW_INCLUDE_DIR fftw3-mpi.h)
 find_library(FFTW_LIBRARY fftw3)
 find_library(FFTW_MPI_LIBRARY fftw3_mpi)
+htlr_mpi_mismatch(unfit ${FFTW_MPI_LIBRARY})
 
-if(FFTW_INCLUDE_DIR AND FFTW_LIBRARY AND FFTW_MPI_LIBRARY)
+if(unfit)
+  message(STATUS "${unfit}: the comparison with FFTW is not built")
+elseif(FFTW_INCLUDE_DIR AND FFTW_LIBRARY AND FFTW_MPI_LIBRARY)
   add_library(fftw_convolution STATIC fftw_convolution.c)
   target_include_directories(fftw_convolution PUBLIC . PRIVATE ${FFTW_INCLUDE_DIR})
   target_link_libraries(fftw_convolution PUBLIC MPI::MPI_C

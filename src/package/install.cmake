@@ -18,7 +18,7 @@ configure_package_config_file(src/package/htlr-config.cmake.in htlr-config.cmake
                               INSTALL_DESTINATION ${package_folder})
 write_basic_package_version_file(htlr-config-version.cmake COMPATIBILITY SameMajorVersion)
 install(FILES ${PROJECT_BINARY_DIR}/htlr-config.cmake ${PROJECT_BINARY_DIR}/htlr-config-version.cmake
-        DESTINATION ${package_folder})
+              src/package/which-mpi.cmake DESTINATION ${package_folder})
 
 # Libraries as -L and -l flags: pkg-config moves full paths ahead of the objects that need them.
 function(htlr_link_flags result)
@@ -54,7 +54,9 @@ if(PROJECT_IS_TOP_LEVEL)
   set(CPACK_DEBIAN_PACKAGE_GENERATE_SHLIBS ON)
   set(CPACK_DEBIAN_PACKAGE_DESCRIPTION "The htlr library, its headers and its command.")
   # The headers need mpi.h, and the static library its dependencies' link names.
-  set(CPACK_DEBIAN_PACKAGE_DEPENDS "libopenmpi-dev, openmpi-bin")
-  set(CPACK_DEBIAN_PACKAGE_RECOMMENDS "libhwloc-dev, libopenblas-dev, libscalapack-openmpi-dev")
+  set(packages_of_openmpi "libopenmpi-dev, openmpi-bin")
+  set(packages_of_mpich "libmpich-dev, mpich")
+  set(CPACK_DEBIAN_PACKAGE_DEPENDS ${packages_of_${HTLR_MPI}})
+  set(CPACK_DEBIAN_PACKAGE_RECOMMENDS "libhwloc-dev, libopenblas-dev, libscalapack-${HTLR_MPI}-dev")
   include(CPack)
 endif()

@@ -5,7 +5,7 @@ endif()
 
 htlr_add_run(package.setup ${CMAKE_CURRENT_SOURCE_DIR}/test_setup.sh)
 
-set(ways find_package cxx pkg_config deb fetch_content symbols)
+set(ways find_package cxx pkg_config deb fetch_content symbols other_mpi)
 if(TARGET htlr::fortran AND TARGET conductor)
   list(APPEND ways fortran)
 endif()
@@ -18,6 +18,8 @@ endif()
 
 foreach(way IN LISTS ways)
   htlr_add_run(package.${way} ${CMAKE_CURRENT_SOURCE_DIR}/outside.sh ${way} ${PROJECT_BINARY_DIR}
-               ${PROJECT_VERSION} ${HTLR_PYTHON})
-  set_tests_properties(package.${way} PROPERTIES RESOURCE_LOCK install_manifest)
+               ${PROJECT_VERSION} ${HTLR_PYTHON} ${HTLR_MPI})
+  if(NOT way MATCHES "^(fetch_content|pip_)")
+    set_tests_properties(package.${way} PROPERTIES RESOURCE_LOCK install_manifest)
+  endif()
 endforeach()

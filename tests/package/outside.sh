@@ -1,10 +1,12 @@
 #!/bin/bash
 # Builds and runs a program outside the checkout, in one of the ways that users would.
-# Usage: outside.sh WAY BUILD_FOLDER VERSION PYTHON
+# Usage: outside.sh WAY BUILD_FOLDER VERSION PYTHON MPI
 set -euo pipefail
-way=$1 build=$2 version=$3 python=$4
 here=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
-root=$here/../..
+# shellcheck source=jobs/setup.sh
+source "$here/../../jobs/setup.sh"
+way=$1 build=$2 version=$3 python=$4 mpi=$5
+mpiexec=$(cached "$build" MPIEXEC_EXECUTABLE)
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 cd "$work"
@@ -40,12 +42,12 @@ build_project() {
 
 run_shared() {
     [[ $(readelf -d "$1") == *"[libhtlr.so.${version%%.*}]"* ]]
-    mpirun -n 2 "$1" "$version"
+    "$mpiexec" -n 2 "$1" "$version"
 }
 
 run_static() {
     [[ $(readelf -d "$1") != *libhtlr* ]]
-    mpirun -n 2 "$1" "$version"
+    "$mpiexec" -n 2 "$1" "$version"
 }
 
 by_find_package() {
@@ -65,14 +67,17 @@ by_cxx() {
 
 by_fortran() {
     install_and_move
-    build_project fortran -DCMAKE_PREFIX_PATH="$work/prefix"
-    mpirun -n 2 fortran/conductor
+    build_project fortran -DCMAKE_PREFIX_PATH="$work/prefix" \
+        -DMPI_C_COMPILER="$(cached "$build" MPI_C_COMPILER)" \
+        -DMPI_Fortran_COMPILER="$(cached "$build" MPI_Fortran_COMPILER)"
+    "$mpiexec" -n 2 fortran/conductor
 }
 
 by_pkg_config() {
     install_and_move
     export PKG_CONFIG_PATH=$libraries/pkgconfig
     pkg-config --exact-version="$version" htlr
+    [[ $(pkg-config --variable=mpi htlr) == "$mpi" ]]
     pkg-config --cflags --libs htlr |
         xargs cc -std=c99 -Wall -Wpedantic -Werror "$here/c/main.c" -o shared
     LD_LIBRARY_PATH=$libraries:${LD_LIBRARY_PATH:-} run_shared ./shared
@@ -85,7 +90,7 @@ by_deb() {
     needs dpkg-shlibdeps
     needs file
     cpack --config "$build/CPackConfig.cmake" -B packages
-    [[ $(dpkg-deb --field packages/htlr_"$version"_*.deb Depends) == *libhwloc*libscalapack* ]]
+    [[ $(dpkg-deb --field packages/htlr_"$version"_*.deb Depends) == *libhwloc*libscalapack-$mpi* ]]
     dpkg-deb --extract packages/*.deb unpacked
     build_project c -DCMAKE_PREFIX_PATH="$work/unpacked/usr"
     run_shared c/shared
@@ -97,11 +102,34 @@ by_fetch_content() {
     if clang -fopenmp -E - <<<'#include <omp.h>' &>/dev/null; then
         export CC=clang
     fi
-    build_project c -DREPOSITORY="file://$work/repository" -DHTLR_WERROR=ON
+    build_project c -DREPOSITORY="file://$work/repository" -DHTLR_WERROR=ON \
+        -DMPI_C_COMPILER="$(cached "$build" MPI_C_COMPILER)"
     run_shared c/shared
     run_static c/static
     # The library asks for nothing that only the command, the tests or the bindings need.
     if grep -E '^\w*(CMOCKA|MUPARSER|FFTW|PETSC|Fortran_COMPILER)' c/CMakeCache.txt; then return 1; fi
+}
+
+# refused WORDS CMAKE_ARGUMENT...: configuring fails, and says this.
+refused() {
+    if cmake "${@:2}" &>said; then return 1; fi
+    tr -s ' \n' ' ' <said | grep -F "$1" >/dev/null || { cat said && return 1; }
+}
+
+# With Debian's other MPI, neither this build's ScaLAPACK nor the installed library is accepted.
+by_other_mpi() {
+    local other=mpich
+    [[ $mpi == openmpi ]] || other=openmpi
+    echo '#include <mpi.h>' >probe.c
+    "mpicc.$other" -c probe.c &>/dev/null ||
+        { echo "skipped: $other is not installed" && exit 77; }
+    refused "was built for $mpi, and this build uses $other" -S "$root" -B library \
+        -DMPI_C_COMPILER="mpicc.$other" \
+        -DHTLR_SCALAPACK_LIBRARY="$(cached "$build" HTLR_SCALAPACK_LIBRARY)"
+    [[ $(cached library MPIEXEC_EXECUTABLE) == *".$other" ]]
+    install_and_move
+    refused "htlr was built for $mpi" -S "$here/c" -B c -DCMAKE_PREFIX_PATH="$work/prefix" \
+        -DMPI_C_COMPILER="mpicc.$other"
 }
 
 # The shared library exports the functions that the headers declare, and the static one takes no
