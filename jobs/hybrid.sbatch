@@ -1,5 +1,6 @@
 #!/bin/bash
-# Ranks with a thread on each of their cores: prints the map, then runs any subcommand.
+# Ranks with a thread on each of their cores: prints the map, then runs any subcommand. Two
+# minutes before the time limit a solve writes its iterate and fails; other subcommands run on.
 # Usage: sbatch -A ACCOUNT -p PARTITION [--ntasks=P --cpus-per-task=T] \
 #            jobs/hybrid.sbatch [SUBCOMMAND OPTIONS]
 #SBATCH --job-name=htlr-hybrid

@@ -1,28 +1,31 @@
 #!/bin/bash
 # Submits the scripts of jobs/ to a private Slurm, which this starts and stops. Needs root, two
 # cores, and the packages slurmctld, slurmd, slurm-client and munge.
-# Usage: tests/slurm/run.sh PATH_OF_HTLR
+# Usage: tests/slurm/run.sh PATH_OF_HTLR [PATH_OF_HTLR_BUILT_ON_MPICH]
 set -euo pipefail
 here=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
 HTLR=$(realpath "$1")
+on_mpich=${2:+$(realpath "$2")}
 if ((EUID != 0)); then
-    exec sudo "$here/run.sh" "$HTLR"
+    exec sudo "$here/run.sh" "$HTLR" "$on_mpich"
 fi
 # shellcheck source=tests/slurm/cluster.sh
 source "$here/cluster.sh"
 
 # Nothing of a surrounding job or of the caller's MPI settings may reach these jobs.
-unset "${!SLURM_@}" "${!SBATCH_@}" "${!OMPI_@}" "${!OMP_@}" "${!HTLR_@}"
+unset "${!SLURM_@}" "${!SBATCH_@}" "${!OMPI_@}" "${!PRTE_@}" "${!OMP_@}" "${!HTLR_@}"
 export HTLR PATH=/usr/bin:$PATH:/usr/sbin OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 \
-    OMPI_MCA_pml=ob1 OMPI_MCA_btl=self,vader OMPI_MCA_oob_tcp_if_include=lo
+    OMPI_MCA_pml=ob1 OMPI_MCA_btl=self,vader OMPI_MCA_oob_tcp_if_include=lo UCX_TLS=self,sm
 
 folder=$(mktemp -d)
 trap 'stop_cluster; rm -rf "$folder"' EXIT
 start_cluster "$folder" || { tail "$folder"/*.log && exit 1; }
 
-# submit SCRIPT ARGUMENT...: sets `job` and `log`.
+# submit SCRIPT ARGUMENT...: sets `job` and `log`. The array `size` has further options of sbatch.
+size=()
 submit() {
-    job=$(sbatch --parsable --account=any --partition=test "$here/../../jobs/$1.sbatch" "${@:2}")
+    job=$(sbatch --parsable --account=any --partition=test "${size[@]}" \
+        "$here/../../jobs/$1.sbatch" "${@:2}")
     log=htlr-$1-$job.log
 }
 
@@ -86,8 +89,9 @@ is_iterating() {
     done | awk '$1 >= 2 { busy++ } END { exit busy != 2 }'
 }
 
+# start_endless_solve [SCRIPT SUBCOMMAND]
 start_endless_solve() {
-    submit solve "${endless[@]}" --max-iter 100000000 --out u.npy
+    submit "${@:-solve}" "${endless[@]}" --max-iter 100000000 --out u.npy
     wait_for 60 is_iterating
 }
 
@@ -98,11 +102,39 @@ check_the_iterate() {
     holds 'report["residual"] < 0.5'
 }
 
-saves_before_the_time_limit() {
-    start_endless_solve
+# warn_of_the_time_limit SCRIPT: does at once what the script has asked Slurm to do then.
+warn_of_the_time_limit() {
+    grep -q '^#SBATCH --signal=B:USR1@' "$here/../../jobs/$1.sbatch"
     scancel --batch --signal=USR1 "$job"
+}
+
+# saves_before_the_time_limit SCRIPT [SUBCOMMAND]
+saves_before_the_time_limit() {
+    size=(--ntasks=2 --cpus-per-task=1)
+    start_endless_solve "$@"
+    warn_of_the_time_limit "$1"
     ends_as FAILED
     check_the_iterate
+}
+
+# The command waits until the warning has come, and is a script that SIGUSR1 would end.
+runs_on_when_warned() {
+    cat >held <<END
+#!/bin/bash
+touch "\$1-started"
+until [[ -e \$1-warned ]]; do sleep 0.1; done
+exec "$HTLR" "\$@"
+END
+    chmod +x held
+    HTLR=$PWD/held submit hybrid apply --grid 16x16 --kernel laplace --in 1 --out f.npy
+    for subcommand in info apply; do
+        wait_for 30 test -e $subcommand-started
+        warn_of_the_time_limit hybrid
+        sleep 1
+        touch $subcommand-warned
+    done
+    ends_as COMPLETED
+    holds 'load("f.npy").shape == (16, 16)'
 }
 
 saves_when_cancelled() {
@@ -133,6 +165,11 @@ sweeps() {
 runs_its_example() {
     submit "$1"
     ends_as COMPLETED
+}
+
+with_mpich() {
+    export HTLR=$on_mpich SLURM_WAIT=2
+    "$@"
 }
 
 passed=0 failed=0
@@ -167,9 +204,17 @@ for launcher in srun mpirun; do
     check $launcher applies
     check $launcher runs_threads
     check $launcher fails_with_the_command
-    check $launcher saves_before_the_time_limit
+    check $launcher saves_before_the_time_limit solve
     check $launcher ends_when_a_rank_is_killed
+    if [[ -n $on_mpich ]]; then
+        check $launcher with_mpich applies
+        check $launcher with_mpich runs_threads
+        check $launcher with_mpich saves_before_the_time_limit solve
+        check $launcher with_mpich ends_when_a_rank_is_killed
+    fi
 done
+check srun saves_before_the_time_limit hybrid solve
+check srun runs_on_when_warned
 check srun saves_when_cancelled
 check srun sweeps strong 10000
 check mpirun sweeps weak 19881
