@@ -6,13 +6,26 @@ if(NOT CMOCKA_FOUND)
   return()
 endif()
 
-# Any number of ranks and threads on this node's cores, as root too, and off the network.
+# Who gets each label, as patterns for whole names. A folder may label more of its own.
+set(HTLR_TEST_LABELS quick stack)
+# For `tests/run.sh quick`: something of every folder of src, in under a minute on two cores.
+set(HTLR_TESTS_quick
+    polynomials.1 geometry.1 builtin.1 cell_integral.1 topology.1 limits_of_process.1 placement.2
+    exchange.2 corrector.1 backends.1 kronecker.1 properties.1 ranks.3 products.1 refusals.1
+    overlap.1 transfer.2 mesh_operator.1 methods.1 multilevel.1 failures.2 vector_files.3 gmsh.1
+    declarations python fortran.3 example.c expressions command_reports)
+# What CI runs again on another MPI and another BLAS.
+set(HTLR_TESTS_stack exchange.2 failures.2 properties.2 transfer.2 methods.1)
+
+# Any number of ranks and threads on this node's cores, as root too, and off the network. PRTE_ is
+# for Open MPI 5, and UCX_ for MPICH. Idle threads sleep at once, as other tests need the cores.
 set(HTLR_TEST_ENVIRONMENT OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
     OMPI_MCA_rmaps_base_oversubscribe=1 OMPI_MCA_mpi_yield_when_idle=1
     OMPI_MCA_hwloc_base_binding_policy=none OMPI_MCA_pml=ob1 OMPI_MCA_btl=self,vader
-    OMPI_MCA_oob_tcp_if_include=lo OMPI_MCA_ess_singleton_isolated=1 OMP_WAIT_POLICY=passive
-    PYTHONDONTWRITEBYTECODE=1
-    PYTHONPATH=${PROJECT_BINARY_DIR}/python:$ENV{PYTHONPATH})
+    OMPI_MCA_oob_tcp_if_include=lo OMPI_MCA_ess_singleton_isolated=1
+    PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe PRTE_MCA_hwloc_default_binding_policy=none
+    UCX_TLS=self,sm OMP_WAIT_POLICY=passive OPENBLAS_THREAD_TIMEOUT=4 PYTHONDONTWRITEBYTECODE=1
+    PYTHONPATH=${PROJECT_BINARY_DIR}/python:$ENV{PYTHONPATH} CACHE INTERNAL "")
 
 file(GLOB support CONFIGURE_DEPENDS support/*.c)
 add_library(htlr_test_support STATIC ${support})
@@ -44,8 +57,20 @@ function(htlr_add_test name)
   endforeach()
 endfunction()
 
+execute_process(COMMAND ${HTLR_PYTHON} -c
+                "import importlib.util as u\nprint(u.find_spec('mpi4py.MPI').origin, end='')"
+                OUTPUT_VARIABLE mpi4py_library ERROR_QUIET)
+htlr_mpi_mismatch(HTLR_MPI4PY_UNFIT ${mpi4py_library})
+if(HTLR_MPI4PY_UNFIT)
+  message(STATUS "${HTLR_MPI4PY_UNFIT}: mpi4py counts as missing")
+endif()
+
 # htlr_python_has(RESULT module...): whether HTLR_PYTHON has all of these modules.
 function(htlr_python_has result)
+  if(HTLR_MPI4PY_UNFIT AND "mpi4py" IN_LIST ARGN)
+    set(${result} FALSE PARENT_SCOPE)
+    return()
+  endif()
   execute_process(COMMAND ${HTLR_PYTHON} -c
                   "import importlib.util as u, sys\nsys.exit(not all(map(u.find_spec, sys.argv[1:])))"
                   ${ARGN} RESULT_VARIABLE status OUTPUT_QUIET ERROR_QUIET)
@@ -71,10 +96,12 @@ function(htlr_add_python_test name)
 endfunction()
 
 file(GLOB suites CONFIGURE_DEPENDS */CMakeLists.txt)
+list(FILTER suites EXCLUDE REGEX "/schedule/CMakeLists.txt$")
 foreach(suite IN LISTS suites)
   cmake_path(GET suite PARENT_PATH folder)
   add_subdirectory(${folder})
 endforeach()
+add_subdirectory(schedule)
 
 # Every program named fuzz_*, so that a fuzzing build need not make the rest.
 if(HTLR_FUZZ)
