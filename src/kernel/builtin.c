@@ -48,8 +48,9 @@ FOR_EACH_CPU static void take_roots(int count, double *squares) {
         squares[i] = sqrt(squares[i]);
 }
 
-FOR_EACH_CPU static void laplace(int dim, int count, const double *squares,
+FOR_EACH_CPU static void laplace(int dim, const double *parameters, int count, double *squares,
                                  double *restrict values) {
+    (void)parameters;
     if (dim == 1)
         for (int i = 0; i < count; i++)
             values[i] = -0.5 * sqrt(squares[i]);
@@ -61,8 +62,17 @@ FOR_EACH_CPU static void laplace(int dim, int count, const double *squares,
             values[i] = 0.25 / M_PI / sqrt(squares[i]);
 }
 
-FOR_EACH_CPU static void yukawa(int dim, double kappa, int count, const double *r,
+/* Without a sigma it is sqrt(dim). */
+static void gaussian(int dim, const double *parameters, int count, double *squares,
+                     double *restrict values) {
+    const double sigma = parameters[0];
+    decay(count, 0.5 / (sigma > 0 ? sigma * sigma : dim), squares, values);
+}
+
+FOR_EACH_CPU static void yukawa(int dim, const double *parameters, int count, double *r,
                                 double *restrict values) {
+    const double kappa = parameters[0];
+    take_roots(count, r);
     if (dim == 2) {
         for (int i = 0; i < count; i++)
             values[i] = kappa * r[i] < FADED ? 0.5 / M_PI * htlr_bessel_k0(kappa * r[i]) : 0;
@@ -73,8 +83,10 @@ FOR_EACH_CPU static void yukawa(int dim, double kappa, int count, const double *
         values[i] /= dim == 1 ? 2 * kappa : 4 * M_PI * r[i];
 }
 
-FOR_EACH_CPU static void helmholtz(int dim, double k, int count, const double *r,
+FOR_EACH_CPU static void helmholtz(int dim, const double *parameters, int count, double *r,
                                    double *restrict values) {
+    const double k = parameters[0];
+    take_roots(count, r);
     if (dim == 2) {
         for (int i = 0; i < count; i++) {
             values[2 * i] = -0.25 * y0(k * r[i]);
@@ -95,9 +107,11 @@ FOR_EACH_CPU static void helmholtz(int dim, double k, int count, const double *r
     }
 }
 
-FOR_EACH_CPU static void matern(double nu, double length, int count, const double *r,
+FOR_EACH_CPU static void matern(int dim, const double *parameters, int count, double *r,
                                 double *restrict values) {
-    const double rate = sqrt(2 * nu) / length;
+    const double nu = parameters[0], rate = sqrt(2 * nu) / parameters[1];
+    (void)dim;
+    take_roots(count, r);
     if (nu == 0.5 || nu == 1.5 || nu == 2.5) {
         const double linear = nu > 1 ? rate : 0, quadratic = nu > 2 ? rate * rate / 3 : 0;
         decay(count, rate, r, values);
@@ -110,40 +124,34 @@ FOR_EACH_CPU static void matern(double nu, double length, int count, const doubl
         values[i] = r[i] > 0 ? scale * htlr_bessel_k_scaled(nu, rate * r[i]) : 1;
 }
 
-/* May destroy `squares`. */
-static void values_of_chunk(const htlr_kernel *kernel, int count, double *squares, double *values) {
-    const double first = kernel->parameters[0];
-    if (kernel->family != HTLR_LAPLACE && kernel->family != HTLR_GAUSSIAN)
-        take_roots(count, squares);
-    switch (kernel->family) {
-    case HTLR_LAPLACE:
-        laplace(kernel->dim, count, squares, values);
-        break;
-    case HTLR_GAUSSIAN:
-        decay(count, 0.5 / (first > 0 ? first * first : kernel->dim), squares, values);
-        break;
-    case HTLR_YUKAWA:
-        yukawa(kernel->dim, first, count, squares, values);
-        break;
-    case HTLR_HELMHOLTZ:
-        helmholtz(kernel->dim, first, count, squares, values);
-        break;
-    default:
-        matern(first, kernel->parameters[1], count, squares, values);
-    }
+/* The bounds keep squares and reciprocals finite. */
+static const htlr_family FAMILIES[] = {
+    {"laplace", "laplace", laplace, .finite_up_to = 1},
+    {"gaussian", "gaussian[:sigma=S]", gaussian, .finite_up_to = 3,
+     .keys = {{"sigma", 1e-60, 1e60, true}}},
+    {"yukawa", "yukawa:kappa=K", yukawa, .finite_up_to = 1,
+     .keys = {{"kappa", 1e-60, 1e60, false}}},
+    {"helmholtz", "helmholtz:k=K", helmholtz, .is_complex = true, .finite_up_to = 1,
+     .keys = {{"k", 1e-60, 1e60, false}}},
+    {"matern", "matern:nu=V,length=L", matern, .finite_up_to = 3,
+     .keys = {{"nu", 0.05, 50, false}, {"length", 1e-60, 1e60, false}}},
+};
+
+const htlr_family *htlr_builtin_family(int index) {
+    return index < (int)(sizeof FAMILIES / sizeof *FAMILIES) ? &FAMILIES[index] : NULL;
 }
 
-void htlr_builtin_values(const htlr_kernel *kernel, int64_t count, const double *x, const double *y,
-                         double *values) {
-    const int reals = htlr_kernel_reals(kernel);
+void htlr_builtin_values(const htlr_family *family, const double *parameters, int dim,
+                         int64_t count, const double *x, const double *y, double *values) {
+    const int reals = family->is_complex ? 2 : 1;
     for (int64_t first = 0; first < count; first += CHUNK) {
         double squares[CHUNK], chunk[2 * CHUNK];
         const int size = (int)htlr_min(CHUNK, count - first);
         int padded = size;
-        square_distances(kernel->dim, size, count, x + first, y + first, squares);
+        square_distances(dim, size, count, x + first, y + first, squares);
         while (padded % WIDEST_VECTOR)
             squares[padded++] = 1;
-        values_of_chunk(kernel, padded, squares, chunk);
+        family->profile(dim, parameters, padded, squares, chunk);
         memcpy(values + first * reals, chunk, (size_t)size * reals * sizeof *values);
     }
 }

@@ -10,13 +10,36 @@
 #ifndef HTLR_KERNEL_BUILTIN_H
 #define HTLR_KERNEL_BUILTIN_H
 
-#include "kernel/kernel.h"
+#include <stdbool.h>
+#include <stdint.h>
 
-/* A kernel's `parameters` are its keys, in the order above. A Gaussian's sigma = 0 stands for
- * sqrt(dim). */
-enum { HTLR_LAPLACE, HTLR_GAUSSIAN, HTLR_YUKAWA, HTLR_HELMHOLTZ, HTLR_MATERN, HTLR_FAMILIES };
+enum { HTLR_MAX_KEYS = 2 };
 
-void htlr_builtin_values(const htlr_kernel *kernel, int64_t count, const double *x, const double *y,
-                         double *values);
+/* A positive parameter. One that is optional and not given is 0. */
+typedef struct htlr_key {
+    const char *name;
+    double least, most;
+    bool optional;
+} htlr_key;
+
+/* The values at `count` squared distances, which it may overwrite. `parameters` are in the order of
+ * the keys. */
+typedef void (*htlr_profile_fn)(int dim, const double *parameters, int count, double *squares,
+                                double *values);
+
+typedef struct htlr_family {
+    const char *name, *usage;
+    htlr_profile_fn profile;
+    bool is_complex;
+    int finite_up_to; /* the highest dimension in which it is finite at r = 0 */
+    htlr_key keys[HTLR_MAX_KEYS];
+} htlr_family;
+
+/* NULL past the last one. */
+const htlr_family *htlr_builtin_family(int index);
+
+/* Arrays are those of htlr_kernel_fn. */
+void htlr_builtin_values(const htlr_family *family, const double *parameters, int dim,
+                         int64_t count, const double *x, const double *y, double *values);
 
 #endif

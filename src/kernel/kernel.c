@@ -3,16 +3,18 @@
 #include <math.h>
 #include <stdio.h>
 
+#include "base/numbers.h"
 #include "kernel/builtin.h"
 
 void htlr_kernel_set_dim(htlr_kernel *kernel, int dim) {
     kernel->dim = dim;
     if (kernel->callback)
         return;
+    const htlr_family *family = htlr_builtin_family(kernel->family);
     kernel->declarations = HTLR_KERNEL_TRANSLATION_INVARIANT | HTLR_KERNEL_SYMMETRIC;
-    if (kernel->family == HTLR_HELMHOLTZ)
+    if (family->is_complex)
         kernel->declarations |= HTLR_KERNEL_COMPLEX;
-    if (dim == 1 || kernel->family == HTLR_GAUSSIAN || kernel->family == HTLR_MATERN)
+    if (dim <= family->finite_up_to)
         kernel->declarations |= HTLR_KERNEL_FINITE;
 }
 
@@ -30,7 +32,8 @@ htlr_status htlr_kernel_sample(const htlr_kernel *kernel, int64_t count, const d
     if (count == 0)
         return HTLR_OK;
     if (!kernel->callback) {
-        htlr_builtin_values(kernel, count, x, y, values);
+        htlr_builtin_values(htlr_builtin_family(kernel->family), kernel->parameters, kernel->dim,
+                            count, x, y, values);
         return HTLR_OK;
     }
     const int code = kernel->callback(kernel->context, kernel->dim, count, x, y, values);
@@ -67,4 +70,28 @@ htlr_status htlr_kernel_evaluate(const htlr_kernel *kernel, int64_t count, const
     const htlr_point_text source = htlr_describe_point(kernel->dim, count, y, bad / reals);
     return HTLR_FAIL(HTLR_ERROR_KERNEL, "the kernel is not finite: it is %s at x = %s, y = %s",
                      isnan(values[bad]) ? "NaN" : "infinite", target.text, source.text);
+}
+
+htlr_status htlr_kernel_coincident(const htlr_kernel *kernel, htlr_evaluate_fn evaluate,
+                                   double side, int64_t count, const double *x, double *values) {
+    enum { POINTS = 64 };
+    if (htlr_kernel_is(kernel, HTLR_KERNEL_FINITE))
+        return evaluate(kernel, count, x, x, values);
+    const int reals = htlr_kernel_reals(kernel);
+    for (int64_t first = 0; first < count; first += POINTS) {
+        const int64_t size = htlr_min(POINTS, count - first);
+        double targets[3 * 2 * POINTS], sources[3 * 2 * POINTS], sides[2 * 2 * POINTS];
+        for (int k = 0; k < kernel->dim; k++)
+            for (int64_t i = 0; i < 2 * size; i++) {
+                const double at = x[k * count + first + i % size];
+                const double nudge =
+                    k == kernel->dim - 1 ? fmax(0x1p-16 * side, 0x1p-51 * fabs(at)) : 0;
+                targets[2 * size * k + i] = at;
+                sources[2 * size * k + i] = i < size ? at - nudge : at + nudge;
+            }
+        HTLR_TRY(evaluate(kernel, 2 * size, targets, sources, sides));
+        for (int64_t i = 0; i < size * reals; i++)
+            values[first * reals + i] = 0.5 * (sides[i] + sides[size * reals + i]);
+    }
+    return HTLR_OK;
 }

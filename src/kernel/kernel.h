@@ -18,6 +18,9 @@ typedef struct htlr_kernel {
     void *context;
     int family; /* of a built-in kernel */
     double parameters[4];
+    /* The relative error that its integral over a cell must not exceed, or 0 for no promise. It is
+     * kept here so that all who integrate the kernel find the same value. */
+    double tolerance;
 } htlr_kernel;
 
 static inline bool htlr_kernel_is(const htlr_kernel *kernel, unsigned declaration) {
@@ -50,6 +53,15 @@ htlr_status htlr_kernel_evaluate(const htlr_kernel *kernel, int64_t count, const
 /* The same, but values that are not finite are passed on. */
 htlr_status htlr_kernel_sample(const htlr_kernel *kernel, int64_t count, const double *x,
                                const double *y, double *values);
+
+/* Either of the two. */
+typedef htlr_status (*htlr_evaluate_fn)(const htlr_kernel *kernel, int64_t count, const double *x,
+                                        const double *y, double *values);
+
+/* The values at y = x: k(x, x) itself if the kernel is HTLR_KERNEL_FINITE, and otherwise the mean
+ * of the values just either side along the last axis, on which a cell has this `side`. */
+htlr_status htlr_kernel_coincident(const htlr_kernel *kernel, htlr_evaluate_fn evaluate,
+                                   double side, int64_t count, const double *x, double *values);
 
 /* "(0.25, 0.5)": point i of a batch of `count`, for a message. */
 typedef struct htlr_point_text {

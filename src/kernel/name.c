@@ -1,33 +1,13 @@
 /* NAME[:key=value,...] */
 #include <locale.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "kernel/builtin.h"
+#include "kernel/kernel.h"
 
-enum { MAX_KEYS = 2, MAX_NUMBER = 64 };
-
-typedef struct key {
-    const char *name;
-    double least, most;
-    bool optional;
-} key;
-
-typedef struct family {
-    const char *name, *usage;
-    key keys[MAX_KEYS];
-} family;
-
-/* The bounds keep squares and reciprocals finite. */
-static const family FAMILIES[HTLR_FAMILIES] = {
-    [HTLR_LAPLACE] = {"laplace", "laplace", {{0}}},
-    [HTLR_GAUSSIAN] = {"gaussian", "gaussian[:sigma=S]", {{"sigma", 1e-60, 1e60, true}}},
-    [HTLR_YUKAWA] = {"yukawa", "yukawa:kappa=K", {{"kappa", 1e-60, 1e60, false}}},
-    [HTLR_HELMHOLTZ] = {"helmholtz", "helmholtz:k=K", {{"k", 1e-60, 1e60, false}}},
-    [HTLR_MATERN] = {"matern",
-                     "matern:nu=V,length=L",
-                     {{"nu", 0.05, 50, false}, {"length", 1e-60, 1e60, false}}},
-};
+enum { MAX_NUMBER = 64 };
 
 typedef struct word {
     const char *text;
@@ -63,18 +43,18 @@ static bool read_number(word given, double *number) {
     return end == text + given.length;
 }
 
-static htlr_status read_setting(const family *kind, const char **cursor, double *parameters) {
+static htlr_status read_setting(const htlr_family *kind, const char **cursor, double *parameters) {
     const word name = take_word(cursor, "=,");
     int k = 0;
-    while (k < MAX_KEYS && !is_word(name, kind->keys[k].name))
+    while (k < HTLR_MAX_KEYS && !is_word(name, kind->keys[k].name))
         k++;
-    if (k == MAX_KEYS)
+    if (k == HTLR_MAX_KEYS)
         return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "unknown key '%.*s' of the kernel %s; %s %s",
                          name.length, name.text, kind->name,
                          kind->keys[0].name ? "the known keys are those of"
                                             : "it has no keys: write",
                          kind->usage);
-    const key *setting = &kind->keys[k];
+    const htlr_key *setting = &kind->keys[k];
     if (parameters[k] != 0)
         return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "the kernel's %s is given twice", setting->name);
     *cursor += **cursor == '=';
@@ -89,21 +69,29 @@ static htlr_status read_setting(const family *kind, const char **cursor, double 
     return HTLR_OK;
 }
 
+static htlr_status refuse_name(word given) {
+    char known[HTLR_MESSAGE_SIZE] = "";
+    for (int i = 0; htlr_builtin_family(i); i++) {
+        const size_t used = strlen(known);
+        const char *joint = htlr_builtin_family(i + 1) ? ", " : " and ";
+        (void)snprintf(known + used, sizeof known - used, "%s%s", i ? joint : "",
+                       htlr_builtin_family(i)->usage);
+    }
+    return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "unknown kernel '%.*s'; the known ones are %s",
+                     given.length, given.text, known);
+}
+
 htlr_status htlr_kernel_builtin(const char *name, int dim, htlr_kernel *kernel) {
     const word given = take_word(&name, ":");
     htlr_kernel made = {.radial = true};
-    while (made.family < HTLR_FAMILIES && !is_word(given, FAMILIES[made.family].name))
-        made.family++;
-    if (made.family == HTLR_FAMILIES)
-        return HTLR_FAIL(HTLR_ERROR_ARGUMENT,
-                         "unknown kernel '%.*s'; the known ones are %s, %s, %s, %s and %s",
-                         given.length, given.text, FAMILIES[0].usage, FAMILIES[1].usage,
-                         FAMILIES[2].usage, FAMILIES[3].usage, FAMILIES[4].usage);
-
-    const family *kind = &FAMILIES[made.family];
+    const htlr_family *kind = htlr_builtin_family(0);
+    while (kind && !is_word(given, kind->name))
+        kind = htlr_builtin_family(++made.family);
+    if (!kind)
+        return refuse_name(given);
     while (*name++)
         HTLR_TRY(read_setting(kind, &name, made.parameters));
-    for (int k = 0; k < MAX_KEYS && kind->keys[k].name; k++)
+    for (int k = 0; k < HTLR_MAX_KEYS && kind->keys[k].name; k++)
         if (made.parameters[k] == 0 && !kind->keys[k].optional)
             return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "the kernel %s needs its %s; write %s",
                              kind->name, kind->keys[k].name, kind->usage);
