@@ -1,44 +1,77 @@
-/* A few sample cells are integrated by shells of rising order, until two orders agree. That is the
- * answer for a translation-invariant kernel. For another, the cheapest product rule that matches
- * every sample serves all the cells; if none does, the shells do. */
+/* A few sample cells are integrated by shells of rising order, until two orders agree. Where they
+ * do not, or a scan finds what both missed, the cell is rough and goes to the adaptive cones. That
+ * is the answer for a translation-invariant kernel.
+ *
+ * For another, the cheapest product rule that matches the smooth samples serves all the cells; if
+ * none does, the shells do. A sentinel watches each cell, and passes those that are unlike the
+ * samples to a rule of twice the order, and from there to the cones. */
 #include "kernel/cell_integral.h"
 
 #include <math.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "base/numbers.h"
+#include "kernel/sentinel.h"
 #include "kernel/shells.h"
 
 enum { MAX_SAMPLES = 12, INNER_SAMPLES = 4, CELLS_AT_ONCE = 128, SAMPLE_SEED = 0xce11 };
 
+/* Panels of a scan: for a cell that stands for all, and for one of many. */
+enum { CLOSE_SCAN = 64, QUICK_SCAN = 8, LEAST_SCAN_SHELLS = 20 };
+
 static const double PRECISION = 1e-12;
 static const double MAX_EVALUATIONS = 1e8; /* in raising the order for all the samples */
+static const double MARGIN = 8; /* by which a cell's reading may exceed those of the samples */
 
-static const int SHELL_ORDERS[] = {4, 7, 11, 15, 22, 32, 48, 68, HTLR_MAX_GAUSS_ORDER};
+/* Every other rule is closed, so that of two that agree, one has looked beside the edges. */
+static const int SHELL_ORDERS[] = {5, 7, 12, 15, 23, 32, 48, 68, HTLR_MAX_GAUSS_ORDER};
+/* By dimension: the least order at which the outer shells of an invariant kernel are looked at. */
+static const int LOOK_ORDERS[] = {0, 32, 15};
 static const int FACE_ORDERS[] = {1, 2, 3, 4, 6, 8, 10, 13};
 static const int RAY_ORDERS[] = {1, 2, 3, 4, 6, 8, 12, 16, 24};
 /* t = s suits powers of r, t = s^2 half powers, and t = s^4 logarithms. */
 static const int RAY_POWERS[] = {1, 2, 4};
+static const int SENTINEL_ORDERS[] = {4, 5, 6, 7, 9, 11, 14, 17, 21, 29};
 
 #define COUNT(array) ((int)(sizeof(array) / sizeof *(array)))
+
+typedef struct product {
+    int face_order, ray_power;
+    htlr_face_rule face;
+    htlr_ray_rule ray;
+    htlr_sentinel sentinel;
+} product;
 
 struct htlr_cell_rule {
     htlr_kernel kernel;
     htlr_grid grid;
     htlr_arena arena;
-    enum { BY_CALLBACK, BY_CONSTANT, BY_PRODUCT, BY_SHELLS } kind;
-    double constant[2];
-    htlr_face_rule face;
-    htlr_ray_rule ray;
+    enum { BY_CALLBACK, BY_CONSTANT, BY_PRODUCT, BY_SHELLS, BY_CONES } kind;
+    htlr_star cell; /* about the origin */
+    double allowance;
+    htlr_goal goal; /* for a rough cell */
+    htlr_integral constant;
+    product usual, finer;
     htlr_shell_rule shells;
+    int sentinel_form;
+    double usual_reading; /* no alarm, even where it is past the goal */
+    int scan_panels;
     int64_t setup_cost, cost;
+    int64_t *rough_cost; /* threads add to it through a const rule */
 };
+
+typedef struct sample {
+    double centre[3];
+    htlr_shell_sum sum;
+    htlr_integral integral;
+    double changes[COUNT(SHELL_ORDERS)]; /* from the order before */
+    enum { UNSETTLED, SMOOTH, ROUGH } state;
+} sample;
 
 typedef struct samples {
     int count;
-    double centres[MAX_SAMPLES][3];
-    htlr_shell_sum sums[MAX_SAMPLES];
-    double errors[MAX_SAMPLES];
+    sample at[MAX_SAMPLES];
 } samples;
 
 static const double *cell_sides(const htlr_cell_rule *rule) {
@@ -50,11 +83,48 @@ static void find_centre(const htlr_grid *grid, htlr_index cell, double *centre) 
         centre[k] = axis < HTLR_AXES ? htlr_grid_coordinate(grid, axis, (double)cell.at[axis]) : 0;
 }
 
+/* One cone for each face of each orthant. The rays pass just beside the corners, since a jump along
+ * a diagonal would flicker on them. */
+static void describe_cell(int dim, const double *sides, htlr_star *cell) {
+    *cell = (htlr_star){
+        .volume = 1, .narrowest = INFINITY, .cone_count = dim << dim, .ray_count = 1 << dim};
+    for (int k = 0; k < dim; k++) {
+        cell->volume *= sides[k];
+        cell->narrowest = fmin(cell->narrowest, sides[k]);
+    }
+    for (int orthant = 0; orthant < 1 << dim; orthant++)
+        for (int axis = 0; axis < dim; axis++) {
+            const double half = (orthant >> axis & 1 ? -0.5 : 0.5) * sides[axis];
+            htlr_cone *cones = &cell->cones[orthant * dim];
+            cell->rays[orthant][axis] = half * (1 - 1e-7 * axis);
+            cones[axis].corner[axis] = half;
+            cones[axis].volume = cell->volume / cell->cone_count;
+            for (int edge = 0; edge < dim - 1; edge++)
+                cones[(axis + dim - 1 - edge) % dim].edges[edge][axis] = half;
+        }
+}
+
+static htlr_star cell_at(const htlr_cell_rule *rule, const double *centre) {
+    htlr_star cell = rule->cell;
+    memcpy(cell.centre, centre, sizeof cell.centre);
+    return cell;
+}
+
+static htlr_status integrate_rough(const htlr_cell_rule *rule, const double *centre,
+                                   int scan_panels, htlr_integral *integral, int64_t *evaluations) {
+    const htlr_star cell = cell_at(rule, centre);
+    HTLR_TRY(htlr_integrate_cones(&rule->kernel, &cell, scan_panels, rule->kind == BY_CONSTANT,
+                                  rule->goal, integral, evaluations));
+    return htlr_require_accuracy(&rule->kernel, &cell, rule->allowance, integral);
+}
+
+/* ---- The samples ---- */
+
 /* The corners and some cells between them. An invariant kernel is taken about the origin, where
  * the coordinates resolve any distance. */
 static void choose_samples(const htlr_cell_rule *rule, samples *chosen) {
     const htlr_grid *grid = &rule->grid;
-    *chosen = (samples){.count = 1};
+    chosen->count = 1;
     if (htlr_kernel_is(&rule->kernel, HTLR_KERNEL_TRANSLATION_INVARIANT))
         return;
     const int corners = 1 << grid->dim;
@@ -67,136 +137,303 @@ static void choose_samples(const htlr_cell_rule *rule, samples *chosen) {
                                 ? (s >> (HTLR_AXES - 1 - axis) & 1) * (grid->cells[axis] - 1)
                                 : (int64_t)(bits % (uint64_t)grid->cells[axis]);
         }
-        find_centre(grid, cell, chosen->centres[s]);
+        find_centre(grid, cell, chosen->at[s].centre);
     }
-}
-
-static double distance(const htlr_integral *a, const htlr_integral *b) {
-    return hypot(a->value[0] - b->value[0], a->value[1] - b->value[1]);
 }
 
 /* Half of the allowance is kept for the cells between the samples. */
-static double allowed_error(const htlr_cell_rule *rule, const htlr_shell_sum *sum) {
-    const double size = hypot(sum->integral.value[0], sum->integral.value[1]);
-    const double floor = PRECISION * fmax(size / 2, sum->integral.magnitude / 100);
-    return fmax(rule->shells.allowance / 2, fmax(floor, 2 * sum->noise));
+static double allowed_error(const htlr_cell_rule *rule, const htlr_integral *integral) {
+    const double floor = PRECISION / 2 * htlr_integral_size(integral);
+    return fmax(rule->shells.allowance / 2, fmax(floor, 2 * integral->error));
 }
 
-/* `settled` says whether every sample is near enough to its former value. */
-static htlr_status integrate_samples(htlr_cell_rule *rule, int order, samples *cells,
-                                     bool *settled) {
+static htlr_status set_shell_order(htlr_cell_rule *rule, int order, bool closed) {
     htlr_arena_drop(&rule->arena, rule->shells.face.points);
-    rule->shells.order = order;
-    HTLR_TRY(htlr_face_rule_create(&rule->kernel, cell_sides(rule), order, &rule->arena,
-                                   &rule->shells.face));
-    *settled = true;
-    rule->cost = 0;
-    for (int s = 0; s < cells->count; s++) {
-        const htlr_integral former = cells->sums[s].integral;
-        HTLR_TRY(htlr_integrate_shells(&rule->kernel, &rule->shells, cells->centres[s],
-                                       &cells->sums[s]));
-        cells->errors[s] = distance(&former, &cells->sums[s].integral);
-        *settled = *settled && cells->errors[s] <= allowed_error(rule, &cells->sums[s]);
-        rule->setup_cost += cells->sums[s].evaluations;
-        rule->cost = htlr_max(rule->cost, cells->sums[s].evaluations);
-    }
+    htlr_ray_rule_fill(rule->grid.dim, order, closed, 1, 0.5, 1, &rule->shells.ray);
+    return htlr_face_rule_create(&rule->kernel, cell_sides(rule), order, closed, &rule->arena,
+                                 &rule->shells.face);
+}
+
+static htlr_status integrate_sample(htlr_cell_rule *rule, sample *cell, double *change) {
+    HTLR_TRY(htlr_integrate_shells(&rule->kernel, &rule->shells, cell->centre, &cell->sum,
+                                   &rule->setup_cost));
+    *change = htlr_integral_distance(&cell->integral, &cell->sum.integral);
+    cell->integral = cell->sum.integral;
     return HTLR_OK;
 }
 
-/* A kernel with a jump or a kink inside the cell may leave the orders unsettled. With no
- * allowance, nothing was promised, and the last order stands. */
+/* The error of a smooth kernel falls ever faster as the order rises. One that stalls well within
+ * the goal is noise, such as that of single precision. */
+static htlr_status raise_order(htlr_cell_rule *rule, int step, sample *cell) {
+    double *changes = cell->changes;
+    HTLR_TRY(integrate_sample(rule, cell, &changes[step]));
+    if (step > 0 && changes[step] <= allowed_error(rule, &cell->integral))
+        cell->state = SMOOTH;
+    else if (step > 2 && !rule->kernel.radial && changes[step] > changes[step - 2] / 300)
+        cell->state =
+            changes[step] + changes[step - 1] > htlr_goal_error(rule->goal, &cell->integral) / 4
+                ? ROUGH
+                : SMOOTH;
+    return HTLR_OK;
+}
+
+static int count_samples(const samples *cells, unsigned state) {
+    int count = 0;
+    for (int s = 0; s < cells->count; s++)
+        count += cells->at[s].state == state;
+    return count;
+}
+
+static int64_t shell_cost(const htlr_cell_rule *rule, const samples *cells) {
+    int64_t shells = 0;
+    for (int s = 0; s < cells->count; s++)
+        shells = htlr_max(shells, cells->at[s].sum.count);
+    return shells * rule->shells.face.count * rule->shells.ray.count;
+}
+
+/* Leaves the shells at the order that the smooth samples need. */
 static htlr_status settle_samples(htlr_cell_rule *rule, samples *cells) {
     const double growth = pow(1.5, rule->grid.dim);
-    for (int i = 0; i < COUNT(SHELL_ORDERS); i++) {
-        bool settled = false;
-        HTLR_TRY(integrate_samples(rule, SHELL_ORDERS[i], cells, &settled));
-        if (settled && i > 0)
-            return HTLR_OK;
-        if (i > 1 && growth * (double)rule->cost * cells->count > MAX_EVALUATIONS)
+    int needed = 0;
+    for (int step = 0; step < COUNT(SHELL_ORDERS) && count_samples(cells, UNSETTLED); step++) {
+        const int smooth = count_samples(cells, SMOOTH);
+        HTLR_TRY(set_shell_order(rule, SHELL_ORDERS[step], step % 2 == 0));
+        for (int s = 0; s < cells->count; s++)
+            if (cells->at[s].state == UNSETTLED)
+                HTLR_TRY(raise_order(rule, step, &cells->at[s]));
+        needed = count_samples(cells, SMOOTH) > smooth ? step : needed;
+        if (step > 1 && growth * (double)shell_cost(rule, cells) * cells->count > MAX_EVALUATIONS)
             break;
     }
-    for (int s = 0; s < cells->count && rule->shells.allowance > 0; s++) {
-        const double magnitude = cells->sums[s].integral.magnitude;
-        if (cells->errors[s] > fmax(4 * allowed_error(rule, &cells->sums[s]), 1e-10 * magnitude))
-            return HTLR_FAIL(HTLR_ERROR_ACCURACY,
-                             "the tolerance is out of reach: the kernel is so rough within a cell "
-                             "that its integral there reached only %.1e; refine the grid, loosen "
-                             "the tolerance, or give the diagonal with a callback of its own",
-                             cells->errors[s] / magnitude);
+    return set_shell_order(rule, SHELL_ORDERS[needed], needed % 2 == 0);
+}
+
+/* Low orders agree on a kernel that is plain but for a spot between their nodes. */
+static htlr_status look_for_spots(htlr_cell_rule *rule, sample *cell) {
+    const int order = LOOK_ORDERS[rule->grid.dim - 1];
+    double change = 0;
+    if (rule->shells.ray.count >= order)
+        return HTLR_OK;
+    for (int shell = 0; shell < cell->sum.count; shell++)
+        cell->sum.settled[shell] = shell > 0;
+    HTLR_TRY(set_shell_order(rule, order, false));
+    HTLR_TRY(integrate_sample(rule, cell, &change));
+    if (change > allowed_error(rule, &cell->integral))
+        cell->state = ROUGH;
+    return HTLR_OK;
+}
+
+static htlr_status finish_sample(htlr_cell_rule *rule, sample *cell, int scan_panels) {
+    const bool once = rule->kind == BY_CONSTANT;
+    if (cell->state == SMOOTH && !rule->kernel.radial) {
+        const htlr_star star = cell_at(rule, cell->centre);
+        const htlr_scan scan = {(int)htlr_max(cell->sum.count, LEAST_SCAN_SHELLS), scan_panels,
+                                rule->shells.ray.count};
+        bool rough = false;
+        HTLR_TRY(htlr_is_rough(&rule->kernel, &star, scan, rule->goal, &rough, &rule->setup_cost));
+        if (rough)
+            cell->state = ROUGH;
+        else if (once)
+            HTLR_TRY(look_for_spots(rule, cell));
+    }
+    if (cell->state == SMOOTH)
+        return HTLR_OK;
+    cell->state = ROUGH;
+    return integrate_rough(rule, cell->centre, CLOSE_SCAN, &cell->integral, &rule->setup_cost);
+}
+
+/* ---- A rule for all the cells ---- */
+
+static htlr_status read_sample(htlr_cell_rule *rule, const htlr_sentinel *sentinel,
+                               const sample *cell, double *reading) {
+    rule->setup_cost += (int64_t)sentinel->order * rule->cell.ray_count;
+    return htlr_sentinel_read(&rule->kernel, sentinel, &rule->cell, 1, cell->centre, reading);
+}
+
+/* The shortest that is quiet on the smooth samples, or else the quietest. */
+static htlr_status choose_sentinel(htlr_cell_rule *rule, const samples *cells) {
+    const int forms = htlr_sentinel_forms(rule->grid.dim);
+    rule->usual_reading = INFINITY;
+    for (int i = 0; i < COUNT(SENTINEL_ORDERS) * forms && rule->usual_reading > 0; i++) {
+        htlr_sentinel sentinel;
+        double loudest = 0;
+        htlr_sentinel_fill(rule->grid.dim, i % forms, SENTINEL_ORDERS[i / forms], &sentinel);
+        for (const sample *cell = cells->at; cell < cells->at + cells->count; cell++) {
+            double reading = 0;
+            if (cell->state == SMOOTH)
+                HTLR_TRY(read_sample(rule, &sentinel, cell, &reading));
+            if (MARGIN * reading > htlr_goal_error(rule->goal, &cell->integral))
+                loudest = fmax(loudest, MARGIN * reading);
+        }
+        if (loudest < rule->usual_reading) {
+            rule->usual_reading = loudest;
+            rule->usual.sentinel = sentinel;
+            rule->sentinel_form = i % forms;
+        }
     }
     return HTLR_OK;
 }
 
-static htlr_status matches_samples(htlr_cell_rule *rule, const htlr_face_rule *face,
-                                   const htlr_ray_rule *ray, const samples *cells, bool *matches) {
+static bool is_alarming(const htlr_cell_rule *rule, double reading, const htlr_integral *integral) {
+    return reading > fmax(rule->usual_reading, htlr_goal_error(rule->goal, integral));
+}
+
+static htlr_status matches_samples(htlr_cell_rule *rule, const product *trial, const samples *cells,
+                                   bool *matches) {
     *matches = true;
-    for (int s = 0; s < cells->count && *matches; s++) {
+    for (const sample *cell = cells->at; cell < cells->at + cells->count && *matches; cell++) {
         htlr_integral integral;
-        HTLR_TRY(
-            htlr_integrate_pyramids(&rule->kernel, face, ray, 1, cells->centres[s], &integral));
-        rule->setup_cost += face->count * ray->count;
-        *matches =
-            distance(&integral, &cells->sums[s].integral) <= allowed_error(rule, &cells->sums[s]);
+        if (cell->state != SMOOTH)
+            continue;
+        HTLR_TRY(htlr_integrate_pyramids(&rule->kernel, &trial->face, &trial->ray, 1, cell->centre,
+                                         &integral));
+        rule->setup_cost += trial->face.count * trial->ray.count;
+        *matches = htlr_integral_distance(&integral, &cell->integral) <=
+                   allowed_error(rule, &cell->integral);
     }
     return HTLR_OK;
 }
 
 /* Takes the face rule with the shortest ray rule that will do, if that beats the rule in hand. */
-static htlr_status try_face(htlr_cell_rule *rule, const htlr_face_rule *face,
-                            const samples *cells) {
+static htlr_status try_face(htlr_cell_rule *rule, int order, const samples *cells) {
+    product trial = {.face_order = order, .sentinel = rule->usual.sentinel};
+    HTLR_TRY(htlr_face_rule_create(&rule->kernel, cell_sides(rule), order, false, &rule->arena,
+                                   &trial.face));
     for (int i = 0; i < COUNT(RAY_ORDERS); i++)
-        for (int p = 0; p < COUNT(RAY_POWERS) && face->count * RAY_ORDERS[i] < rule->cost; p++) {
-            htlr_ray_rule ray;
+        for (int p = 0; p < COUNT(RAY_POWERS) && trial.face.count * RAY_ORDERS[i] < rule->cost;
+             p++) {
             bool matches = false;
-            htlr_ray_rule_fill(rule->grid.dim, RAY_ORDERS[i], RAY_POWERS[p], 0, 1, &ray);
-            HTLR_TRY(matches_samples(rule, face, &ray, cells, &matches));
+            trial.ray_power = RAY_POWERS[p];
+            htlr_ray_rule_fill(rule->grid.dim, RAY_ORDERS[i], false, trial.ray_power, 0, 1,
+                               &trial.ray);
+            HTLR_TRY(matches_samples(rule, &trial, cells, &matches));
             if (matches) {
                 rule->kind = BY_PRODUCT;
-                rule->face = *face;
-                rule->ray = ray;
-                rule->cost = face->count * ray.count;
+                rule->usual = trial;
+                rule->cost = trial.face.count * trial.ray.count;
             }
         }
     return HTLR_OK;
 }
 
-static htlr_status choose_rule(htlr_cell_rule *rule) {
-    samples cells;
-    choose_samples(rule, &cells);
-    HTLR_TRY(settle_samples(rule, &cells));
-    if (htlr_kernel_is(&rule->kernel, HTLR_KERNEL_TRANSLATION_INVARIANT)) {
-        rule->kind = BY_CONSTANT;
-        rule->constant[0] = cells.sums[0].integral.value[0];
-        rule->constant[1] = cells.sums[0].integral.value[1];
-        rule->cost = 0;
-        return HTLR_OK;
-    }
+static htlr_status choose_products(htlr_cell_rule *rule, const samples *cells) {
+    const int dim = rule->grid.dim;
+    const product *usual = &rule->usual;
     rule->kind = BY_SHELLS;
-    for (int i = 0; i < COUNT(FACE_ORDERS); i++) {
-        htlr_face_rule face;
-        if (htlr_face_rule_size(&rule->kernel, cell_sides(rule), FACE_ORDERS[i]) >= rule->cost)
-            break;
-        HTLR_TRY(htlr_face_rule_create(&rule->kernel, cell_sides(rule), FACE_ORDERS[i],
-                                       &rule->arena, &face));
-        HTLR_TRY(try_face(rule, &face, &cells));
+    rule->cost = shell_cost(rule, cells);
+    for (int i = 0; i < COUNT(FACE_ORDERS); i++)
+        if (htlr_face_rule_size(&rule->kernel, cell_sides(rule), FACE_ORDERS[i]) < rule->cost)
+            HTLR_TRY(try_face(rule, FACE_ORDERS[i], cells));
+    rule->cost += (int64_t)usual->sentinel.order * rule->cell.ray_count;
+    if (rule->kind != BY_PRODUCT)
+        return HTLR_OK;
+    const int order = (int)htlr_min(2 * usual->sentinel.order + 1, HTLR_MAX_SENTINEL_ORDER);
+    htlr_sentinel_fill(dim, rule->sentinel_form, order, &rule->finer.sentinel);
+    htlr_ray_rule_fill(dim, (int)htlr_max(2 * usual->ray.count, order), false, usual->ray_power, 0,
+                       1, &rule->finer.ray);
+    return htlr_face_rule_create(&rule->kernel, cell_sides(rule), 2 * usual->face_order + 4, false,
+                                 &rule->arena, &rule->finer.face);
+}
+
+/* For a cell at which the first sentinel raised the alarm. */
+static htlr_status integrate_unusual(const htlr_cell_rule *rule, const double *centre,
+                                     htlr_integral *integral, int64_t *evaluations) {
+    const product *finer = &rule->finer;
+    if (rule->kind == BY_PRODUCT) {
+        double reading = 0;
+        HTLR_TRY(
+            htlr_sentinel_read(&rule->kernel, &finer->sentinel, &rule->cell, 1, centre, &reading));
+        *evaluations += (int64_t)finer->sentinel.order * rule->cell.ray_count;
+        if (!is_alarming(rule, reading, integral)) {
+            *evaluations += finer->face.count * finer->ray.count;
+            return htlr_integrate_pyramids(&rule->kernel, &finer->face, &finer->ray, 1, centre,
+                                           integral);
+        }
+    }
+    return integrate_rough(rule, centre, rule->scan_panels, integral, evaluations);
+}
+
+/* At most CELLS_AT_ONCE. Adds the `evaluations` that are beyond the rule's cost. */
+static htlr_status apply_rule(const htlr_cell_rule *rule, int count, const double *centres,
+                              htlr_integral *integrals, int64_t *evaluations) {
+    const htlr_kernel *kernel = &rule->kernel;
+    double readings[CELLS_AT_ONCE] = {0};
+    if (rule->kind == BY_PRODUCT)
+        HTLR_TRY(htlr_integrate_pyramids(kernel, &rule->usual.face, &rule->usual.ray, count,
+                                         centres, integrals));
+    if (rule->kind == BY_PRODUCT || rule->kind == BY_SHELLS)
+        HTLR_TRY(htlr_sentinel_read(kernel, &rule->usual.sentinel, &rule->cell, count, centres,
+                                    readings));
+    for (int i = 0; i < count; i++) {
+        if (rule->kind == BY_SHELLS) {
+            htlr_shell_sum sum = {0};
+            int64_t counted = 0;
+            HTLR_TRY(htlr_integrate_shells(kernel, &rule->shells, centres + 3 * i, &sum, &counted));
+            integrals[i] = sum.integral;
+        }
+        if (rule->kind == BY_CONSTANT)
+            integrals[i] = rule->constant;
+        else if (rule->kind == BY_CONES || is_alarming(rule, readings[i], &integrals[i]))
+            HTLR_TRY(integrate_unusual(rule, centres + 3 * i, &integrals[i], evaluations));
     }
     return HTLR_OK;
 }
 
+/* Where the rule gets a rough sample wrong, the sentinel or the quick scan is blind to its feature.
+ */
+static htlr_status check_rough_samples(htlr_cell_rule *rule, const samples *cells) {
+    for (const sample *cell = cells->at; cell < cells->at + cells->count; cell++)
+        while (cell->state == ROUGH && rule->scan_panels == QUICK_SCAN) {
+            htlr_integral integral = {0};
+            HTLR_TRY(apply_rule(rule, 1, cell->centre, &integral, &rule->setup_cost));
+            if (htlr_integral_distance(&integral, &cell->integral) <=
+                2 * htlr_goal_error(rule->goal, &cell->integral) + cell->integral.error)
+                break;
+            rule->scan_panels = rule->kind == BY_CONES ? CLOSE_SCAN : QUICK_SCAN;
+            rule->kind = BY_CONES;
+            rule->cost = 0;
+        }
+    return HTLR_OK;
+}
+
+static htlr_status choose_rule(htlr_cell_rule *rule, samples *cells) {
+    choose_samples(rule, cells);
+    HTLR_TRY(settle_samples(rule, cells));
+    for (int s = 0; s < cells->count; s++)
+        HTLR_TRY(finish_sample(rule, &cells->at[s],
+                               s == 0 || s == cells->count - 1 ? CLOSE_SCAN : QUICK_SCAN));
+    rule->constant = cells->at[0].integral;
+    if (rule->kind == BY_CONSTANT)
+        return HTLR_OK;
+    if (count_samples(cells, SMOOTH)) {
+        HTLR_TRY(choose_sentinel(rule, cells));
+        HTLR_TRY(choose_products(rule, cells));
+    }
+    return check_rough_samples(rule, cells);
+}
+
 htlr_status htlr_cell_rule_create(const htlr_kernel *kernel, const htlr_grid *grid,
                                   double allowance, htlr_cell_rule **rule) {
+    const bool invariant = htlr_kernel_is(kernel, HTLR_KERNEL_TRANSLATION_INVARIANT);
     htlr_cell_rule *made = *rule = calloc(1, sizeof *made);
     if (!made)
         return HTLR_FAIL(HTLR_ERROR_MEMORY, "out of memory");
     made->kernel = *kernel;
     made->grid = *grid;
-    made->kind = BY_CALLBACK;
-    made->shells.allowance = allowance;
-    made->shells.narrowest = INFINITY;
-    for (int k = 0; k < grid->dim; k++)
-        made->shells.narrowest = fmin(made->shells.narrowest, cell_sides(made)[k]);
+    made->kind = kernel->diagonal ? BY_CALLBACK : invariant ? BY_CONSTANT : BY_CONES;
+    describe_cell(grid->dim, cell_sides(made), &made->cell);
+    made->allowance = allowance;
+    made->shells.allowance = invariant ? 0 : allowance;
+    made->shells.narrowest = made->cell.narrowest;
+    made->goal = htlr_goal_for(kernel, made->shells.allowance);
+    made->scan_panels = QUICK_SCAN;
+    made->rough_cost = HTLR_TAKE(&made->arena, 1, int64_t);
 
-    const htlr_status status = kernel->diagonal ? HTLR_OK : choose_rule(made);
+    samples *cells = HTLR_TAKE(&made->arena, 1, samples);
+    htlr_status status = made->arena.status;
+    if (status == HTLR_OK && !kernel->diagonal)
+        status = choose_rule(made, cells);
+    htlr_arena_drop(&made->arena, cells);
     if (status != HTLR_OK) {
         htlr_cell_rule_destroy(made);
         *rule = NULL;
@@ -211,7 +448,7 @@ void htlr_cell_rule_destroy(htlr_cell_rule *rule) {
 }
 
 int64_t htlr_cell_rule_setup_cost(const htlr_cell_rule *rule) {
-    return rule->setup_cost;
+    return rule->setup_cost + *rule->rough_cost;
 }
 
 int64_t htlr_cell_rule_cost(const htlr_cell_rule *rule) {
@@ -244,22 +481,16 @@ static htlr_status integrate_cells(const htlr_cell_rule *rule, int count, const 
     const int reals = htlr_kernel_reals(&rule->kernel);
     double centres[3 * CELLS_AT_ONCE] = {0};
     htlr_integral integrals[CELLS_AT_ONCE];
+    int64_t evaluations = 0;
     for (int i = 0; i < count; i++)
         find_centre(&rule->grid, cells[i], centres + 3 * i);
     if (rule->kind == BY_CALLBACK)
         return ask_callback(rule, count, centres, values);
-    if (rule->kind == BY_PRODUCT)
-        HTLR_TRY(htlr_integrate_pyramids(&rule->kernel, &rule->face, &rule->ray, count, centres,
-                                         integrals));
-    for (int i = 0; i < count; i++) {
-        htlr_shell_sum sum = {.integral = {{rule->constant[0], rule->constant[1]}, 0}};
-        if (rule->kind == BY_PRODUCT)
-            sum.integral = integrals[i];
-        if (rule->kind == BY_SHELLS)
-            HTLR_TRY(htlr_integrate_shells(&rule->kernel, &rule->shells, centres + 3 * i, &sum));
-        for (int part = 0; part < reals; part++)
-            values[i * reals + part] = sum.integral.value[part];
-    }
+    HTLR_TRY(apply_rule(rule, count, centres, integrals, &evaluations));
+#pragma omp atomic
+    *rule->rough_cost += evaluations;
+    for (int i = 0; i < count; i++)
+        memcpy(values + i * reals, integrals[i].value, (size_t)reals * sizeof *values);
     return HTLR_OK;
 }
 

@@ -9,13 +9,18 @@
 typedef struct htlr_cell_rule htlr_cell_rule;
 
 /* The cheapest rule whose error is at most `allowance`, or 1e-12 of the integral if that is more.
- * It is chosen on cells that depend on the grid alone, so every rank gets the same rule. It defers
- * to the kernel's own diagonal, and integrates a translation-invariant kernel once. */
+ * Where the kernel is rough within a cell, a share of its tolerance will do too; a cell that
+ * reaches neither fails with HTLR_ERROR_ACCURACY, here or later, unless both are 0.
+ *
+ * The rule is chosen on cells that depend on the grid alone, so every rank gets the same. It defers
+ * to the kernel's own diagonal. A translation-invariant kernel is integrated once, and the
+ * allowance decides only whether the value is refused. */
 htlr_status htlr_cell_rule_create(const htlr_kernel *kernel, const htlr_grid *grid,
                                   double allowance, htlr_cell_rule **rule);
 void htlr_cell_rule_destroy(htlr_cell_rule *rule);
 
-/* Kernel values spent in choosing the rule, and for each cell afterwards. */
+/* Kernel values spent in choosing the rule and on rough cells so far, and those that every cell
+ * costs. */
 int64_t htlr_cell_rule_setup_cost(const htlr_cell_rule *rule);
 int64_t htlr_cell_rule_cost(const htlr_cell_rule *rule);
 

@@ -64,14 +64,14 @@ static htlr_face_point *reflect(const htlr_kernel *kernel, htlr_face_point point
 }
 
 htlr_status htlr_face_rule_create(const htlr_kernel *kernel, const double *sides, int order,
-                                  htlr_arena *arena, htlr_face_rule *rule) {
+                                  bool closed, htlr_arena *arena, htlr_face_rule *rule) {
     const int dim = kernel->dim;
     double nodes[HTLR_MAX_GAUSS_ORDER], weights[HTLR_MAX_GAUSS_ORDER];
     rule->count = htlr_face_rule_size(kernel, sides, order);
     htlr_face_point *next = rule->points = HTLR_TAKE(arena, rule->count, htlr_face_point);
     if (!next)
         return HTLR_ERROR_MEMORY;
-    htlr_gauss_legendre(order, nodes, weights);
+    (closed ? htlr_gauss_closed : htlr_gauss_legendre)(order, nodes, weights);
     for (int axis = 0; axis < dim; axis++) {
         line_rule u = line_of(dim, sides, axis, 1, order), v = line_of(dim, sides, axis, 2, order);
         u.nodes = v.nodes = nodes;
@@ -88,10 +88,10 @@ htlr_status htlr_face_rule_create(const htlr_kernel *kernel, const double *sides
     return HTLR_OK;
 }
 
-void htlr_ray_rule_fill(int dim, int order, int power, double lower, double upper,
+void htlr_ray_rule_fill(int dim, int order, bool closed, int power, double lower, double upper,
                         htlr_ray_rule *rule) {
     rule->count = order;
-    htlr_gauss_legendre(order, rule->nodes, rule->weights);
+    (closed ? htlr_gauss_closed : htlr_gauss_legendre)(order, rule->nodes, rule->weights);
     for (int i = 0; i < order; i++) {
         const double stretch = (upper - lower) * pow(rule->nodes[i], power - 1);
         rule->nodes[i] = lower + stretch * rule->nodes[i];
@@ -131,12 +131,8 @@ static void place_points(const product_rule *rule, stretch run, int stride, doub
     for (int k = 0; k < rule->kernel->dim; k++)
         for (int i = 0; i < run.count; i++) {
             x[k * stride + i] = centre[k];
-            y[k * stride + i] = centre[k] + t * points[i].offset[k];
+            y[k * stride + i] = htlr_step_off(centre[k], t * points[i].offset[k]);
         }
-    /* No offset is zero along any axis, so a step of one rounding is as near as can be. */
-    for (int i = 0; i < run.count; i++)
-        if (rule->kernel->dim > 0 && y[i] == centre[0])
-            y[i] = nextafter(y[i], copysign(INFINITY, points[i].offset[0]));
 }
 
 static void add_values(const product_rule *rule, stretch run, const double *values,
@@ -161,7 +157,7 @@ htlr_status htlr_integrate_pyramids(const htlr_kernel *kernel, const htlr_face_r
     double x[3 * BATCH], y[3 * BATCH], values[2 * BATCH];
     stretch placed = {0}, added = {0};
     for (int64_t cell = 0; cell < count; cell++)
-        integrals[cell] = (htlr_integral){{0, 0}, 0};
+        integrals[cell] = (htlr_integral){0};
     for (int64_t left = count * ray->count * face->count; left > 0; left -= BATCH) {
         const int size = (int)htlr_min(left, BATCH);
         for (int i = 0; i < size;) {

@@ -8,8 +8,10 @@
 #ifndef HTLR_KERNEL_PYRAMID_H
 #define HTLR_KERNEL_PYRAMID_H
 
-#include "base/arena.h"
+#include <math.h>
+
 #include "kernel/kernel.h"
+#include "kernel/line.h"
 
 enum { HTLR_MAX_GAUSS_ORDER = 96 };
 
@@ -28,22 +30,23 @@ typedef struct htlr_ray_rule {
     double nodes[HTLR_MAX_GAUSS_ORDER], weights[HTLR_MAX_GAUSS_ORDER];
 } htlr_ray_rule;
 
-typedef struct htlr_integral {
-    double value[2];
-    double magnitude; /* the integral of |real part| + |imaginary part| */
-} htlr_integral;
+/* centre + offset, or the next number where rounding would lose the offset. */
+static inline double htlr_step_off(double centre, double offset) {
+    const double sum = centre + offset;
+    return sum != centre || offset == 0 ? sum : nextafter(centre, copysign(INFINITY, offset));
+}
 
-/* `order` Gauss points along each panel. A radial kernel gets one orthant, weighted for all. */
+/* `order` Gauss points along each panel, which include its ends if the rule is `closed`. A radial
+ * kernel gets one orthant, weighted for all. */
 int64_t htlr_face_rule_size(const htlr_kernel *kernel, const double *sides, int order);
 htlr_status htlr_face_rule_create(const htlr_kernel *kernel, const double *sides, int order,
-                                  htlr_arena *arena, htlr_face_rule *rule);
+                                  bool closed, htlr_arena *arena, htlr_face_rule *rule);
 
 /* Gauss points in s, where t = lower + (upper - lower) s^power. */
-void htlr_ray_rule_fill(int dim, int order, int power, double lower, double upper,
+void htlr_ray_rule_fill(int dim, int order, bool closed, int power, double lower, double upper,
                         htlr_ray_rule *rule);
 
-/* The product rule on `count` cells, whose centres are three doubles each. Where rounding would
- * put a point on its centre, it is moved off. */
+/* The product rule on `count` cells, whose centres are three doubles each. */
 htlr_status htlr_integrate_pyramids(const htlr_kernel *kernel, const htlr_face_rule *face,
                                     const htlr_ray_rule *ray, int64_t count, const double *centres,
                                     htlr_integral *integrals);

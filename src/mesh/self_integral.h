@@ -1,6 +1,7 @@
 /* The diagonal of the exact matrix on a mesh: the integral of k(x, .) over the cell whose centroid
  * is x, to about 1e-10. The kernel may have an integrable singularity at x, and is never evaluated
- * there. */
+ * there. Where it is rough within a cell, the integral reaches the kernel's tolerance, or fails
+ * with HTLR_ERROR_ACCURACY. */
 #ifndef HTLR_MESH_SELF_INTEGRAL_H
 #define HTLR_MESH_SELF_INTEGRAL_H
 

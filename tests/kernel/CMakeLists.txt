@@ -1,2 +1,3 @@
 htlr_add_test(builtin)
 htlr_add_test(cell_integral)
+htlr_add_test(rough_cells)

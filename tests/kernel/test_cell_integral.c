@@ -23,8 +23,8 @@ static double bell(double r, double sigma) {
     return exp(-r * r / (2 * sigma * sigma));
 }
 
-static double disc(double r, double radius) {
-    return r < radius;
+static double noise(double r, double frequency) {
+    return r < 0.3 || fmod(frequency * r * r, 1) < 0.5;
 }
 
 static double decay(double r, double length) {
@@ -181,12 +181,12 @@ static void rounding_never_lands_on_the_centre(void **state) {
 }
 
 static void hopeless_kernels_are_refused(void **state) {
-    const htlr_grid grid = grid_of(0, 1, 1);
-    shape shapes[] = {{power, 2, false}, {power, 2.5, true}, {disc, 0.3, false}};
+    shape shapes[] = {{power, 2, false}, {power, 2.5, true}, {noise, 1e9, false}};
     htlr_cell_rule *rule = NULL;
     (void)state;
     for (int i = 0; i < 3; i++) {
-        const htlr_kernel kernel = kernel_of(2, &shapes[i]);
+        const htlr_grid grid = grid_of(0, i < 2, 1);
+        const htlr_kernel kernel = kernel_of(grid.dim, &shapes[i]);
         assert_refused(htlr_cell_rule_create(&kernel, &grid, 1e-9, &rule),
                        i < 2 ? HTLR_ERROR_KERNEL : HTLR_ERROR_ACCURACY,
                        i < 2 ? "not integrable" : "rough within a cell");

@@ -128,8 +128,79 @@ static void squares_and_cubes_give_the_known_means(void **state) {
     }
 }
 
+typedef enum roughness { BALL, TENT, SHELL, HALF, STRONG, NOISE } roughness;
+
+typedef struct feature {
+    roughness kind;
+    double radius;
+} feature;
+
+static int rough(void *context, int dim, int64_t count, const double *x, const double *y,
+                 double *values) {
+    const feature *f = context;
+    for (int64_t i = 0; i < count; i++) {
+        double square = 0;
+        for (int k = 0; k < dim; k++)
+            square += (x[k * count + i] - y[k * count + i]) * (x[k * count + i] - y[k * count + i]);
+        const double r = sqrt(square) / f->radius;
+        values[i] = f->kind == BALL     ? r < 1
+                    : f->kind == TENT   ? fmax(0, 1 - r)
+                    : f->kind == SHELL  ? r > 0.95 && r < 1
+                    : f->kind == HALF   ? y[count + i] > x[count + i]
+                    : f->kind == STRONG ? (r < 1) * pow(r, 0.1 - dim)
+                                        : fmod(1e9 * square, 1) < 0.5;
+    }
+    return 0;
+}
+
+static double rough_error(const htlr_mesh_cell *cell, feature f, double exact) {
+    const double tolerance = cell->dim == 2 ? 1e-9 : 1e-5;
+    const htlr_kernel kernel = {.dim = cell->dim,
+                                .callback = rough,
+                                .context = &f,
+                                .tolerance = tolerance,
+                                .declarations =
+                                    f.kind == STRONG ? HTLR_KERNEL_TRANSLATION_INVARIANT : 0};
+    double value = 0;
+    integrate(&kernel, cell, &value);
+    return fabs(value / exact - 1) / tolerance;
+}
+
+static const htlr_mesh_cell TRIANGLE = {2, 3, {{{0, 0}}, {{3, 0}}, {{0, 3}}}};
+
+/* The plane through the centroid cuts off a copy of the simplex, of dim / (dim + 1) its size. */
+static void rough_kernels_reach_their_tolerance(void **state) {
+    const htlr_mesh_cell tetrahedron = {3, 4, {{{0, 0, 0}}, {{4, 0, 0}}, {{0, 4, 0}}, {{0, 0, 4}}}};
+    (void)state;
+    for (int dim = 2; dim <= 3; dim++) {
+        const htlr_mesh_cell *cell = dim == 2 ? &TRIANGLE : &tetrahedron;
+        const double ball = dim == 2 ? M_PI / 4 : M_PI / 6;
+        assert_at_most(rough_error(cell, (feature){BALL, 0.5}, ball), 1);
+        assert_at_most(rough_error(cell, (feature){BALL, 0.5e-4}, ball * pow(1e-4, dim)), 1);
+        assert_at_most(rough_error(cell, (feature){TENT, 0.5}, ball / (dim + 1)), 1);
+        assert_at_most(rough_error(cell, (feature){SHELL, 0.5}, ball * (1 - pow(0.95, dim))), 1);
+        assert_at_most(rough_error(cell, (feature){HALF, 1}, dim == 2 ? 2 : 4.5), 1);
+    }
+    assert_at_most(rough_error(&TRIANGLE, (feature){STRONG, 0.5}, 5 * M_PI), 1);
+    /* The long side, at a distance of sqrt(1/2), cuts off a segment. */
+    assert_at_most(rough_error(&TRIANGLE, (feature){BALL, 1}, 0.75 * M_PI + 0.5), 1);
+}
+
+static void noise_is_refused(void **state) {
+    int64_t start[2] = {0, 3}, connectivity[3] = {0, 1, 2};
+    double coordinates[6] = {0, 0, 3, 0, 0, 3}, value = 0;
+    feature f = {NOISE, 1};
+    const htlr_kernel kernel = {.dim = 2, .callback = rough, .context = &f, .tolerance = 1e-6};
+    const htlr_mesh_cells cells = {2, 1, 3, start, connectivity, coordinates};
+    (void)state;
+    assert_refused(htlr_mesh_self_integrals(&kernel, &cells, 0, 1, 1, &value), HTLR_ERROR_ACCURACY,
+                   "rough within a cell at x = (1, 1)");
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {cmocka_unit_test(all_kinds_of_cell_match_closed_forms),
-                                       cmocka_unit_test(squares_and_cubes_give_the_known_means)};
+                                       cmocka_unit_test(squares_and_cubes_give_the_known_means),
+                                       cmocka_unit_test(rough_kernels_reach_their_tolerance),
+                                       cmocka_unit_test(noise_is_refused)};
     return RUN_ON_ALL_RANKS(tests);
 }

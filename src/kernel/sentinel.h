@@ -1,0 +1,28 @@
+/* A cheap test of whether a kernel is as smooth in one cell as it was in the samples.
+ *
+ * It takes a few values along each ray, from beside the centre to the corner, at t = s^power, and
+ * weights them by s^exponent to cancel the singularity. The reading is the size of their two
+ * highest divided differences in s, scaled so that a jump reads as about its share of the cell's
+ * integral. */
+#ifndef HTLR_KERNEL_SENTINEL_H
+#define HTLR_KERNEL_SENTINEL_H
+
+#include "kernel/cones.h"
+
+enum { HTLR_MAX_SENTINEL_ORDER = 41 };
+
+typedef struct htlr_sentinel {
+    int order;
+    double nodes[HTLR_MAX_SENTINEL_ORDER], weights[2][HTLR_MAX_SENTINEL_ORDER];
+} htlr_sentinel;
+
+/* The forms are numbered from that for a bounded kernel to that for a logarithm. */
+int htlr_sentinel_forms(int dim);
+void htlr_sentinel_fill(int dim, int form, int order, htlr_sentinel *sentinel);
+
+/* On `count` copies of a cell, whose centres are three doubles each. */
+htlr_status htlr_sentinel_read(const htlr_kernel *kernel, const htlr_sentinel *sentinel,
+                               const htlr_star *cell, int count, const double *centres,
+                               double *readings);
+
+#endif
