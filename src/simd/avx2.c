@@ -49,8 +49,10 @@ INLINE vec zip_high(vec a, vec b) {
     return _mm256_permute2f128_pd(_mm256_unpacklo_pd(a, b), _mm256_unpackhi_pd(a, b), 0x31);
 }
 
+#include "simd/band_kernels.h"
 #include "simd/block_kernels.h"
 
-const htlr_simd_kernels htlr_simd_avx2 = {"avx2", multiply, combine,  combine_adjacent, fold,
-                                          unzip,  zip,      contract, run_blocks};
+const htlr_simd_kernels htlr_simd_avx2 = {"avx2",     multiply, combine,  combine_adjacent,
+                                          fold,       unzip,    zip,      contract,
+                                          run_blocks, bands,    lay_brick};
 #endif

@@ -41,8 +41,10 @@ INLINE vec zip_high(vec a, vec b) {
     return _mm512_permutex2var_pd(a, _mm512_setr_epi64(4, 12, 5, 13, 6, 14, 7, 15), b);
 }
 
+#include "simd/band_kernels.h"
 #include "simd/block_kernels.h"
 
-const htlr_simd_kernels htlr_simd_avx512 = {"avx512", multiply, combine,  combine_adjacent, fold,
-                                            unzip,    zip,      contract, run_blocks};
+const htlr_simd_kernels htlr_simd_avx512 = {"avx512",   multiply, combine,  combine_adjacent,
+                                            fold,       unzip,    zip,      contract,
+                                            run_blocks, bands,    lay_brick};
 #endif

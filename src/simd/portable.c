@@ -41,7 +41,9 @@ INLINE vec zip_high(vec a, vec b) {
     return odds(a, b);
 }
 
+#include "simd/band_kernels.h"
 #include "simd/block_kernels.h"
 
-const htlr_simd_kernels htlr_simd_portable = {
-    "portable", multiply, combine, combine_adjacent, fold, unzip, zip, contract, run_blocks};
+const htlr_simd_kernels htlr_simd_portable = {"portable", multiply, combine,  combine_adjacent,
+                                              fold,       unzip,    zip,      contract,
+                                              run_blocks, bands,    lay_brick};

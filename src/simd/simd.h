@@ -9,6 +9,7 @@
 #include <stdint.h>
 
 #include "base/status.h"
+#include "simd/band.h"
 
 enum {
     HTLR_LANES = 8,
@@ -127,6 +128,12 @@ typedef struct htlr_simd_kernels {
 
     /* Adds the products of the blocks in [stream, end) to the pass's result. */
     void (*run_blocks)(const char *stream, const char *end, const htlr_block_pass *pass);
+
+    /* The sum of the bands' products, for eight rows, `repeats` times over. */
+    void (*bands)(int count, const htlr_band_input *inputs, const htlr_band_output *output);
+
+    /* Updates the brick's y from its rows, which have whole groups of eight columns. */
+    void (*lay_brick)(const htlr_brick *brick, const htlr_update *update);
 } htlr_simd_kernels;
 
 /* The best table that the CPU can run, or the one that HTLR_SIMD names. */
