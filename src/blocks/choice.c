@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "blocks/kronecker/backend.h"
 #include "blocks/shared/backend.h"
 #include "blocks/stored/backend.h"
 #include "parallel/collective.h"
@@ -11,7 +12,8 @@
 #include "scheme/adapt.h"
 #include "scheme/fixed.h"
 
-const htlr_backend *const htlr_backends[] = {&htlr_shared_backend, &htlr_stored_backend, NULL};
+const htlr_backend *const htlr_backends[] = {&htlr_kronecker_backend, &htlr_shared_backend,
+                                             &htlr_stored_backend, NULL};
 
 enum { MAX_WISHES = 8 };
 
@@ -57,13 +59,69 @@ static double level_work(const htlr_scheme *scheme, int level) {
     return holder(&(wishes){0}, scheme, level, &estimate) ? estimate.work : INFINITY;
 }
 
-static htlr_status make_scheme(htlr_builder *builder, const htlr_hints *hints,
+/* Infinite for a scheme that the wishes rule out, or that has no levels. */
+static double total_work(const wishes *w, const htlr_scheme *scheme) {
+    double work = scheme->tree.levels ? 0 : INFINITY;
+    for (int level = 0; level < scheme->tree.levels; level++) {
+        htlr_estimate estimate;
+        work += holder(w, scheme, level, &estimate) ? estimate.work : INFINITY;
+    }
+    return work;
+}
+
+/* Keeps the cheaper of two in `best`, and releases the other. */
+static void keep_cheaper(const wishes *w, htlr_scheme *best, htlr_scheme *other) {
+    if (!best->tree.levels || total_work(w, other) < total_work(w, best)) {
+        htlr_arena_release(&best->arena);
+        *best = *other;
+    } else {
+        htlr_arena_release(&other->arena);
+    }
+}
+
+/* Tucker blocks take far longer to make than a proposal, and need not be made to lose. A kernel
+ * with features of a few cells has dense leaves and a basis on every level, and no tree then does
+ * with less than this, by the digits of the tolerance. It is about half of what the smoothest such
+ * kernels were measured to take. Wider features allow larger leaves. */
+static double least_tucker_work(const htlr_builder *builder, const htlr_scheme *proposal) {
+    enum { FEW = 6 };
+    const int64_t *cells = builder->grid.cells;
+    const bool solid = cells[0] > FEW && cells[1] > FEW && cells[2] > FEW;
+    const double digits = -log10(builder->method.tolerance);
+    return htlr_planes(builder->shape) * (solid ? 17 * pow(digits, 2.45) : 25 * digits) *
+           pow(fmin(FEW / proposal->finest, 1), solid ? 3 : 2);
+}
+
+static bool is_wished(const wishes *w, const htlr_backend *backend) {
+    for (int i = 0; i < w->count; i++)
+        if (w->in_turn[i] != backend)
+            return false;
+    return !w->each_block || backend->keeps_each_block;
+}
+
+static htlr_status make_scheme(const wishes *w, htlr_builder *builder, const htlr_hints *hints,
                                htlr_scheme *scheme) {
     htlr_budget budget;
     if (builder->method.tolerance == 0)
         return htlr_fixed_scheme(builder, scheme);
     HTLR_TRY(htlr_budget_measure(builder, hints, &budget));
-    return htlr_adapt_scheme(builder, &budget, level_work, scheme);
+    for (const htlr_backend *const *backend = htlr_backends; *backend; backend++) {
+        htlr_scheme proposal = {0};
+        if (!(*backend)->propose || !is_wished(w, *backend))
+            continue;
+        const htlr_status status = (*backend)->propose(builder, &budget, &proposal);
+        keep_cheaper(w, scheme, &proposal);
+        HTLR_TRY(status);
+    }
+    const bool proposed = scheme->tree.levels > 0;
+    if (proposed && (total_work(w, scheme) <= least_tucker_work(builder, scheme) || w->count))
+        return HTLR_OK;
+    htlr_scheme tucker = {0};
+    const htlr_status status = htlr_adapt_scheme(builder, &budget, level_work, &tucker);
+    tucker.tree.levels *= status == HTLR_OK;
+    keep_cheaper(w, scheme, &tucker);
+    return proposed && (status == HTLR_ERROR_ACCURACY || status == HTLR_ERROR_TOO_LARGE) ? HTLR_OK
+                                                                                         : status;
 }
 
 htlr_status htlr_choose_blocks(htlr_builder *builder, const htlr_hints *hints, htlr_scheme *scheme,
@@ -72,7 +130,7 @@ htlr_status htlr_choose_blocks(htlr_builder *builder, const htlr_hints *hints, h
     htlr_argument same[] = {{"HTLR_BACKEND", 0}};
     const htlr_status status = read_wishes(getenv("HTLR_BACKEND"), &w, &same->value);
     HTLR_TRY(HTLR_CONSENT(builder->placement->comm, status, same));
-    HTLR_TRY(make_scheme(builder, hints, scheme));
+    HTLR_TRY(make_scheme(&w, builder, hints, scheme));
 
     double bytes = (double)scheme->arena.bytes, transient_bytes = 0;
     for (int level = 0; level < scheme->tree.levels; level++) {

@@ -17,15 +17,15 @@ static double length_along(const htlr_partition *partition, const htlr_region *c
     return side <= partition->leaf[axis] ? 0 : (double)side / (axis == HTLR_AXES - 1 ? 2 : 1);
 }
 
-/* How far the busier side of a cut is above its share. Leaves and the two levels above them hold
- * nearly all of the work, and a cluster goes to the side that has its first cell. */
-static double overload(int64_t lower, int64_t cut, int64_t upper, int64_t leaf,
-                       double first_share) {
-    const double weights[] = {0.35, 0.45, 0.2};
+/* How far the busier side of a cut is above its share. A cluster goes to the side that has its
+ * first cell. */
+static double overload(const double work[3], int64_t lower, int64_t cut, int64_t upper,
+                       int64_t leaf, double first_share) {
+    const double total = work[0] + work[1] + work[2];
     double first = 0;
     for (int up = 0; up < 3; up++) {
         const int64_t side = leaf << up, start = htlr_ceil_div(lower, side);
-        first += weights[up] * (double)(htlr_ceil_div(cut, side) - start) /
+        first += (total > 0 ? work[up] / total : !up) * (double)(htlr_ceil_div(cut, side) - start) /
                  (double)htlr_max(htlr_ceil_div(upper, side) - start, 1);
     }
     return fmax(first / first_share, (1 - first) / (1 - first_share));
@@ -51,8 +51,8 @@ static bool divide(const htlr_partition *partition, const share *whole, share ha
                 (int64_t)(((double)lower + fraction * (double)(upper - lower)) / (double)leaf);
             const int64_t cut = htlr_min(htlr_max((below + candidate % 2) * leaf, lower + leaf),
                                          (upper - 1) / leaf * leaf);
-            const double cost = overload(lower, cut, upper, leaf, fraction) + 0.05 * shortness +
-                                0.1 * (0.5 - fraction);
+            const double cost = overload(partition->work, lower, cut, upper, leaf, fraction) +
+                                0.05 * shortness + 0.1 * (0.5 - fraction);
             if (cost >= best - 1e-9)
                 continue;
             best = cost;

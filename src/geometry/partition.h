@@ -10,6 +10,9 @@ typedef struct htlr_partition {
     int ranks;
     int64_t cells[HTLR_AXES]; /* of the grid */
     int64_t leaf[HTLR_AXES];  /* cuts fall on multiples of these */
+    /* How the work divides among the leaves and the two levels above them, which hold nearly all of
+     * it. All zero stands for leaves alone. */
+    double work[3];
 } htlr_partition;
 
 htlr_region htlr_partition_subdomain(const htlr_partition *partition, int rank);

@@ -56,6 +56,11 @@ static inline bool htlr_array_has_lines(const htlr_array *array) {
     return array->lane_stride == 1 && array->pack_stride == HTLR_LANES;
 }
 
+/* In such an array: row 0 at an index. */
+static inline double *htlr_line_of(const htlr_array *array, htlr_index start, int channel) {
+    return array->data + htlr_place(&array->numbering, start) + channel * array->channel_stride;
+}
+
 /* [channel][at0][at1][row][at2]. With one row it is a vector in C order. Several rows are kept from
  * falling on the same cache sets. */
 static inline htlr_array htlr_array_of_lines(const htlr_region *region, int rows, double *data) {

@@ -1,7 +1,6 @@
 #include "level/corrector.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 #include "base/numbers.h"
 
@@ -67,20 +66,10 @@ static int team_for(const htlr_pass *pass, const htlr_corrector *corrector) {
                              pass->channels);
 }
 
-static double *line_of(const htlr_array *array, htlr_index start, int channel) {
-    return array->data + htlr_place(&array->numbering, start) + channel * array->channel_stride;
-}
-
 htlr_status htlr_corrector_begin(const htlr_pass *pass, const htlr_corrector *corrector,
                                  const htlr_array *x) {
-    const int64_t side = htlr_region_side(&corrector->cells, 2), lines = count_lines(corrector);
-#pragma omp parallel for schedule(static) num_threads(team_for(pass, corrector))
-    for (int64_t line = 0; line < lines; line++) {
-        const htlr_index start = htlr_region_index(&corrector->cells, line * side);
-        for (int channel = 0; channel < pass->channels; channel++)
-            memcpy(line_of(&corrector->sources, start, channel), line_of(x, start, channel),
-                   side * sizeof(double));
-    }
+    if (corrector->sources.rows)
+        htlr_copy_lines(pass, &corrector->cells, x, &corrector->sources);
     return htlr_relay_begin(&corrector->halo, HTLR_TO_USERS, &corrector->sources, pass->channels);
 }
 
@@ -92,11 +81,11 @@ static void correct_line(const htlr_pass *pass, const htlr_corrector *corrector,
     const int64_t side = htlr_region_side(&corrector->cells, 2), planes = htlr_planes(shape);
     const htlr_index start = htlr_region_index(&corrector->cells, line * side);
     const int to = output % htlr_outputs(shape), from = input % htlr_inputs(shape);
-    double *restrict out = line_of(y, start, output);
+    double *restrict out = htlr_line_of(y, start, output);
     for (const htlr_tap *tap = correction->taps; tap < correction->taps + correction->count;
          tap++) {
         const htlr_index offset = pass->transposed ? htlr_negated(tap->offset) : tap->offset;
-        const double *in = line_of(&corrector->sources, htlr_moved(start, offset), input);
+        const double *in = htlr_line_of(&corrector->sources, htlr_moved(start, offset), input);
         const double factor = alpha * htlr_coupling(shape, tap->entry, to, from);
         for (int64_t i = 0; i < side; i++)
             out[i] += factor * in[i];
@@ -105,7 +94,7 @@ static void correct_line(const htlr_pass *pass, const htlr_corrector *corrector,
         return;
     const htlr_plane_use use = htlr_plane_between(shape, to, from);
     const double *centres = corrector->centres + line * side * planes + use.plane;
-    const double *in = line_of(&corrector->sources, start, input);
+    const double *in = htlr_line_of(&corrector->sources, start, input);
     for (int64_t i = 0; i < side; i++)
         out[i] += alpha * use.sign * centres[i * planes] * in[i];
 }

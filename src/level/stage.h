@@ -64,6 +64,10 @@ static inline double *htlr_thread_scratch(const htlr_pass *pass, int thread) {
     return pass->scratch + thread * pass->scratch_size;
 }
 
+/* Between two arrays of one row in lines, for all channels of the pass. */
+void htlr_copy_lines(const htlr_pass *pass, const htlr_region *region, const htlr_array *from,
+                     const htlr_array *to);
+
 /* Leaves join their cells by near blocks, and all other clusters their children by far ones. */
 static inline htlr_lap htlr_blocks_lap(const htlr_stage *stage) {
     return stage->leaf ? HTLR_APPLYING_NEAR : HTLR_APPLYING_FAR;

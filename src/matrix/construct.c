@@ -25,6 +25,11 @@ htlr_status htlr_compile_matrix(htlr_builder *builder, const htlr_hints *hints, 
         matrix->partition.cells[axis] = builder->grid.cells[axis];
         matrix->partition.leaf[axis] = scheme->tree.sides[scheme->tree.levels - 1][axis];
     }
+    for (int up = 0, level = scheme->tree.levels - 1; up < 3 && level >= 0; up++, level--) {
+        htlr_estimate estimate;
+        backends[level]->estimate(scheme, level, &estimate);
+        matrix->partition.work[up] = estimate.work;
+    }
     matrix->shape = scheme->shape;
     matrix->symmetric = scheme->symmetric;
     const htlr_seat seat = htlr_seat_of(matrix, builder->placement->rank);

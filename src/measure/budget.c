@@ -63,6 +63,44 @@ double htlr_allowance(const htlr_budget *budget, const htlr_tree *tree, int leve
                 allowance_in_patch(budget, span));
 }
 
+/* The three are nearly orthogonal, so their energies add up, to WHOLE_SHARE; their 2-norms add up
+ * to the tolerance. A better fit costs whole terms, and so gets the most. A band's end is a tap. */
+static const struct {
+    double energy, norm;
+} SOURCE_SHARES[] = {
+    [HTLR_FITTING] = {0.42, 0.6}, [HTLR_CUTTING] = {0.08, 0.2}, [HTLR_ALIASING] = {0.2, 0.2}};
+
+double htlr_source_share(htlr_error_source source) {
+    return SOURCE_SHARES[source].energy;
+}
+
+/* Sums over the ranks differ in their last bits with the number of ranks, which the matrix should
+ * not. */
+static double round_down(double value) {
+    return exp2((floor(8 * log2(value) - 0.37) + 0.37) / 8);
+}
+
+/* On a patch, each source counts as a level. */
+htlr_error htlr_source_allowance(const htlr_budget *budget, htlr_error_source source) {
+    const double energy = budget->norms.varying + diagonal_energy(budget->builder);
+    return (htlr_error){
+        round_down(SOURCE_SHARES[source].energy * budget->tolerance * budget->tolerance * energy),
+        round_down(htlr_patch_allowance(budget)),
+        round_down(SOURCE_SHARES[source].norm * budget->tolerance * budget->spectral_norm)};
+}
+
+/* The errors of different levels and axes are orthogonal. The first transfer decides how much stays
+ * on the cells, and gets the most; the shares of the others add up to the rest. */
+double htlr_transfer_share(int height) {
+    return height ? 0.8 / ((height + 1) * (height + 2)) : 0.6;
+}
+
+/* The error buys the most taps from the widest term of a level, whose band also sets the halo. A
+ * tap costs less on a higher level. */
+double htlr_cutting_weight(int height, double width) {
+    return (0.03 + pow(width, 4)) / (1 + height * height);
+}
+
 /* The corners see the longest offsets. */
 static void choose_views(htlr_budget *budget, const htlr_hints *hints) {
     const htlr_builder *builder = budget->builder;

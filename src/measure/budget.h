@@ -47,4 +47,32 @@ double htlr_allowance(const htlr_budget *budget, const htlr_tree *tree, int leve
 /* The same for one level's errors within the smallest patch. */
 double htlr_patch_allowance(const htlr_budget *budget);
 
+/* ---- Where the kernel itself is approximated, offset by offset ---- */
+
+/* Sums over the offsets of an error: its energy in a row; the same within the smallest patch; and
+ * its absolute values, which bound its 2-norm. */
+typedef struct htlr_error {
+    double energy, patch_energy, sum;
+} htlr_error;
+
+typedef enum htlr_error_source {
+    HTLR_FITTING, /* the kernel by a sum of products over the axes */
+    HTLR_CUTTING, /* their factors down to bands */
+    HTLR_ALIASING /* on the way to coarser lines and back */
+} htlr_error_source;
+
+/* Its part of the squared tolerance, and all that it is allowed. */
+double htlr_source_share(htlr_error_source source);
+htlr_error htlr_source_allowance(const htlr_budget *budget, htlr_error_source source);
+
+/* Of the aliasing, for the transfer from a level at this height above the cells. */
+double htlr_transfer_share(int height);
+
+/* Of a transfer's share, for the frequencies that the next level cannot hold. The filter has the
+ * rest. */
+static const double HTLR_EXCESS_SHARE = 0.5;
+
+/* A term's claim on the cutting. `width` is relative to the widest term of its level. */
+double htlr_cutting_weight(int height, double width);
+
 #endif

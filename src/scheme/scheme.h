@@ -72,6 +72,7 @@ typedef struct htlr_scheme {
     htlr_tree tree;
     htlr_level levels[HTLR_MAX_LEVELS];
     htlr_correction correction;
+    double finest; /* the width in cells of the kernel's finest feature, if its maker found that */
 } htlr_scheme;
 
 static inline bool htlr_is_leaf_level(const htlr_scheme *scheme, int level) {

@@ -97,6 +97,15 @@ htlr_status htlr_compress_columns(int rows, int columns, int stride, double *mat
     return finish(&arena, "dgeqrf", info);
 }
 
+void htlr_solve_lower(int size, int stride, const double *lower, const double *b, double *x) {
+    for (int j = size - 1; j >= 0; j--) {
+        x[j] = b[j];
+        for (int i = j + 1; i < size; i++)
+            x[j] -= x[i] * lower[(size_t)i * stride + j];
+        x[j] /= lower[(size_t)j * stride + j];
+    }
+}
+
 htlr_status htlr_left_singular(int size, int stride, double *matrix, double *values,
                                double *vectors) {
     htlr_arena arena = {0};

@@ -31,6 +31,10 @@ htlr_status htlr_tridiagonal_eigen(int size, double *diagonal, double *off_diago
  * triangle L of its LQ factorisation, which has the same left singular vectors and values. */
 htlr_status htlr_compress_columns(int rows, int columns, int stride, double *matrix);
 
+/* x L = b, for the first `size` rows of such a triangle. Where b is a later row of it, x is the
+ * least-squares combination of the earlier rows of the matrix that comes nearest to that one. */
+void htlr_solve_lower(int size, int stride, const double *lower, const double *b, double *x);
+
 /* Of a square matrix, which may be destroyed: the singular values, descending, and the left
  * singular vectors as the rows of `vectors`. */
 htlr_status htlr_left_singular(int size, int stride, double *matrix, double *values,

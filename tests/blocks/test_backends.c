@@ -25,6 +25,7 @@ static const trial trials[] = {
     {{50, 33}, .formula = wave, .declarations = INVARIANT | COMPLEX, .tolerance = 1e-5},
     {{33, 30}, .formula = skewed, .declarations = INVARIANT | COMPLEX, .tolerance = 1e-4},
     {{9, 20, 11}, .formula = laplace, .name = "laplace", .tolerance = 1e-3},
+    {{6, 35, 9}, .formula = slope, .declarations = INVARIANT, .tolerance = 1e-3},
     {{45, 38}, .formula = drifting, .tolerance = 1e-4},
     {{2, 1}, .formula = laplace, .name = "laplace", .tolerance = 1e-6},
 };
@@ -127,7 +128,7 @@ static int check_in_turn(const char *first, const char *second) {
 static void each_holds_a_whole_matrix(void **state) {
     (void)state;
     for (const htlr_backend *const *backend = htlr_backends; *backend; backend++)
-        assert_in_range(check_in_turn((*backend)->name, (*backend)->name), 5, 8);
+        assert_in_range(check_in_turn((*backend)->name, (*backend)->name), 5, 9);
 }
 
 static void those_of_one_scheme_can_be_mixed(void **state) {
@@ -135,7 +136,7 @@ static void those_of_one_scheme_can_be_mixed(void **state) {
     for (const htlr_backend *const *first = htlr_backends; *first; first++)
         for (const htlr_backend *const *second = htlr_backends; *second; second++)
             if (first != second && !(*first)->propose && !(*second)->propose)
-                assert_in_range(check_in_turn((*first)->name, (*second)->name), 5, 8);
+                assert_in_range(check_in_turn((*first)->name, (*second)->name), 5, 9);
 }
 
 static void an_unknown_name_is_refused(void **state) {

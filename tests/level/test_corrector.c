@@ -49,7 +49,7 @@ static htlr_graph *connect_halo(htlr_relay *halo, htlr_arena *arena) {
 static void adds_the_stencil_and_its_transpose(void **state) {
     (void)state;
     const htlr_placement placement = {.threads = 1};
-    const htlr_partition partition = {world_size(), {3, 7, 6}, {2, 4, 4}};
+    const htlr_partition partition = {.ranks = world_size(), {3, 7, 6}, {2, 4, 4}};
     const htlr_seat seat = {&placement, NULL, &partition, world_rank(),
                             htlr_partition_subdomain(&partition, world_rank())};
     const htlr_correction correction = whole_stencil();

@@ -12,6 +12,7 @@ static const trial trials[] = {
     {{1}, .name = "gaussian", .tolerance = 1e-6},
     {{700}, .formula = drifting, .tolerance = 1e-8},
     {{90, 150}, .name = "laplace", .tolerance = 1e-4},
+    {{50, 33, 70}, .name = "laplace", .tolerance = 1e-5},
     {{20, 18, 37}, .name = "gaussian", .tolerance = 1e-4},
     {{30, 41},
      .formula = skewed,

@@ -109,7 +109,7 @@ static void check_transfer(lattice form, double oversample, int threads) {
     const htlr_placement placement = {
         .comm = MPI_COMM_WORLD, .rank = world_rank(), .ranks = world_size(), .threads = threads};
     const htlr_partition partition = {
-        world_size(), {f.grid.cells[0], f.grid.cells[1], f.grid.cells[2]}, {2, 2, 2}};
+        .ranks = world_size(), {f.grid.cells[0], f.grid.cells[1], f.grid.cells[2]}, {2, 2, 2}};
     f.all = htlr_region_of(f.grid.cells);
     f.own = htlr_partition_subdomain(&partition, world_rank());
     assert_refused(htlr_transfer_create(mesh, &placement, &f.grid, &partition, 100, &f.unknowns),

@@ -96,7 +96,7 @@ static void halos_are_fetched_and_added_back(void **state) {
     htlr_placement placement;
     (void)state;
     assert_ok(htlr_placement_create(MPI_COMM_WORLD, 1, &placement));
-    const htlr_partition partition = {placement.ranks, {3, 7, 9}, {4, 4, 4}};
+    const htlr_partition partition = {.ranks = placement.ranks, {3, 7, 9}, {4, 4, 4}};
     const htlr_region grid = htlr_region_of(partition.cells);
     const htlr_region own = htlr_partition_subdomain(&partition, placement.rank);
     const htlr_region halo = halo_of(&partition, placement.rank);

@@ -36,7 +36,8 @@ static double estimate_work(const htlr_scheme *scheme, int level) {
 static bool estimate(const htlr_scheme *scheme, int level, htlr_estimate *cost) {
     if (!scheme->has_cores || !htlr_transfer_estimate(scheme, level, cost))
         return false;
-    cost->work = estimate_work(scheme, level);
+    /* The kernels reach four fifths of the peak, and each cell is read twice and written. */
+    cost->work = 1.25 * estimate_work(scheme, level) + (htlr_is_leaf_level(scheme, level) ? 40 : 0);
     for (int i = 0; i < count_stencils(scheme, level); i++)
         cost->bytes += htlr_stencil_bytes(scheme, level, &cost->transient_bytes);
     return true;

@@ -1,0 +1,186 @@
+#include "blocks/kronecker/factor.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "base/numbers.h"
+#include "blocks/kronecker/gaussians.h"
+#include "tensor/lapack.h"
+
+enum { POINTS = 160, MOST_FITTED = 63 }; /* of a rule over frequencies; and taps */
+
+/* Of a line's frequencies. A short band cannot follow a spectrum right up to where it is cut off.
+ */
+static const double USABLE = 0.96;
+
+static double energy_of(double complex value) {
+    return creal(value) * creal(value) + cimag(value) * cimag(value);
+}
+
+/* An error need not be small where the factor is, so on a patch it is taken at its peak. */
+htlr_error htlr_factor_size(const htlr_factor *factor) {
+    htlr_nodes nodes;
+    htlr_error size = {0};
+    double peak = 0, whole = 0;
+    htlr_list_nodes(factor->cells, &nodes);
+    for (int i = 0; i < nodes.count; i++) {
+        const double energy =
+            energy_of(htlr_gaussian_factor(factor->rate, factor->power, nodes.at[i]));
+        const htlr_error weights = htlr_axis_weights(factor->cells, nodes.at[i], nodes.offsets[i]);
+        size.energy += weights.energy * energy;
+        size.sum += weights.energy * sqrt(energy);
+        whole += weights.sum * energy;
+        peak = fmax(peak, energy);
+    }
+    size.patch_energy = fmin(whole, peak * (double)htlr_min(factor->cells, HTLR_PATCH));
+    return size;
+}
+
+/* The factor at n is the integral over positive frequencies u of this times cos(u n), or for an odd
+ * power sin(u n), over pi. */
+static double complex transform(double complex rate, int power, double u) {
+    const double complex v = 0.5 / rate, half = v * u * u;
+    const double complex polynomials[] = {1, v * u, v * (1 - half), v * v * u * (3 - half)};
+    return csqrt(2 * M_PI * v) * cexp(-0.5 * half) * polynomials[power];
+}
+
+/* Past which it is below rounding. */
+static double top_frequency(double complex rate) {
+    return sqrt(180 / creal(1 / rate));
+}
+
+/* The grid sees only the middle of a factor that is wider than it, and no finer frequencies. */
+static double complex visible_rate(const htlr_factor *factor) {
+    const double least = 0.5 / ((double)factor->cells * (double)factor->cells);
+    return factor->rate + fmax(least - creal(factor->rate), 0);
+}
+
+/* Its energy above a frequency; `peak` may be NULL. */
+static double energy_above(double complex rate, int power, double lower, double *peak) {
+    enum { STEPS = 48 };
+    const double step = (hypot(lower, 0.6 * top_frequency(rate)) - lower) / STEPS;
+    double energy = 0;
+    for (int i = 0; i < STEPS; i++) {
+        const double value = energy_of(transform(rate, power, lower + (i + 0.5) * step));
+        energy += step * value;
+        if (peak)
+            *peak = fmax(*peak, sqrt(value));
+    }
+    return energy;
+}
+
+double htlr_factor_excess(const htlr_factor *factor, int halvings) {
+    const double complex rate = visible_rate(factor);
+    return energy_above(rate, factor->power, ldexp(USABLE * M_PI, -halvings), NULL) /
+           energy_above(rate, factor->power, 0, NULL);
+}
+
+void htlr_factor_spectrum(const htlr_factor *factor, int halvings, htlr_error size,
+                          htlr_spectrum *spectrum) {
+    const double complex rate = visible_rate(factor);
+    const double top = top_frequency(rate);
+    double peak = 0;
+    const double energy = ldexp(energy_above(rate, factor->power, 0, &peak), halvings);
+    for (int i = 0; i < spectrum->count; i++) {
+        const double u = ldexp(spectrum->frequencies[i], -halvings);
+        const double value = u < top ? sqrt(energy_of(transform(rate, factor->power, u))) : 0;
+        spectrum->density[i] += value * sqrt(size.energy / energy);
+        spectrum->height[i] += value * size.sum / peak;
+    }
+}
+
+/* What the way up and the way down do together to a frequency of the coarse line. */
+static double gain(const htlr_line *line, double frequency) {
+    double product = 1;
+    for (int i = 0; i < line->halvings; i++)
+        product *=
+            2 *
+            pow(htlr_filter_response(&line->filters[i], ldexp(frequency, i - line->halvings)), 2);
+    return product;
+}
+
+/* waves[k * stride] = scale cos(k u), or sin(k u), for k < count. */
+static void list_waves(bool odd, double u, double scale, int count, int64_t stride, double *waves) {
+    const double complex turn = cexp(I * u);
+    double complex wave = scale;
+    for (int k = 0; k < count; k++, wave *= turn)
+        waves[k * stride] = odd ? cimag(wave) : creal(wave);
+}
+
+/* Taps that need no fit: the factor's own values, or on a coarse line those of a factor whose
+ * spectrum ends below the line's. */
+static void cut_band(const htlr_factor *factor, const htlr_line *line, double allowed,
+                     htlr_factor_band *band) {
+    const int count = (int)htlr_min(line->points, HTLR_MAX_REACH + 1);
+    const double step = fmin(ldexp(top_frequency(factor->rate), line->halvings), M_PI) / POINTS;
+    double complex taps[HTLR_MAX_REACH + 1] = {0};
+    double waves[HTLR_MAX_REACH + 1], energy = 0;
+    for (int k = 0; !line->halvings && k < count; k++)
+        taps[k] = htlr_gaussian_factor(factor->rate, factor->power, k);
+    for (int i = 0; line->halvings && i < POINTS; i++) {
+        const double u = (i + 0.5) * step;
+        const double complex value =
+            transform(factor->rate, factor->power, ldexp(u, -line->halvings));
+        list_waves(factor->power % 2, u, step / M_PI / gain(line, u), count, 1, waves);
+        for (int k = 0; k < count; k++)
+            taps[k] += waves[k] * value;
+    }
+    for (int k = 0; k < count; k++) {
+        band->taps[0][k] = creal(taps[k]);
+        band->taps[1][k] = cimag(taps[k]);
+        energy += (k ? 2 : 1) * energy_of(taps[k]);
+    }
+    double spare = allowed * energy;
+    for (band->reach = count - 1; band->reach && 2 * energy_of(taps[band->reach]) <= spare;
+         band->reach--)
+        spare -= 2 * energy_of(taps[band->reach]);
+    if (count < line->points && band->reach > count - 4)
+        band->reach = -1;
+}
+
+/* Least squares over the frequencies, where the filters' gain says which of them matter. */
+static htlr_status fit_band(const htlr_factor *factor, const htlr_line *line, double allowed,
+                            double *rows, htlr_factor_band *band) {
+    const int odd = factor->power % 2;
+    const double width = ldexp(1 / sqrt(2 * creal(factor->rate)), -line->halvings);
+    const int count = (int)fmin(9 * width + 24, MOST_FITTED); /* of taps from `odd` on */
+    double *fitted = rows + odd * POINTS, *targets = fitted + count * POINTS, energy = 0;
+    for (int i = 0; i < POINTS; i++) {
+        const double u = (i + 0.5) * M_PI / POINTS;
+        const double complex value =
+            transform(factor->rate, factor->power, ldexp(u, -line->halvings));
+        list_waves(odd, u, 2 * gain(line, u), odd + count, POINTS, rows + i);
+        rows[i] /= 2;
+        targets[i] = creal(value);
+        targets[POINTS + i] = cimag(value);
+        energy += energy_of(value);
+    }
+    HTLR_TRY(htlr_compress_columns(count + 2, POINTS, POINTS, fitted));
+    double spare = allowed * energy;
+    int kept = count + 2;
+    for (; kept > 1 && energy_of(CMPLX(targets[kept - 1], targets[POINTS + kept - 1])) <= spare;
+         kept--)
+        spare -= energy_of(CMPLX(targets[kept - 1], targets[POINTS + kept - 1]));
+    band->reach = kept > count ? -1 : (int)htlr_min(kept - 1 + odd, line->points - 1);
+    for (int part = 0; kept <= count && part < 2; part++)
+        htlr_solve_lower(kept, POINTS, fitted, targets + part * POINTS, band->taps[part] + odd);
+    return HTLR_OK;
+}
+
+htlr_status htlr_factor_band_on(const htlr_factor *factor, const htlr_line *line, double allowed,
+                                htlr_factor_band *band) {
+    double rows[(MOST_FITTED + 3) * POINTS];
+    memset(band, 0, sizeof *band);
+    const bool fitted = line->halvings && ldexp(top_frequency(factor->rate), line->halvings) > M_PI;
+    if (fitted)
+        HTLR_TRY(fit_band(factor, line, allowed, rows, band));
+    /* A band over the whole line has no end to fit. */
+    if (!fitted || (band->reach < 0 && line->points <= HTLR_MAX_REACH + 1))
+        cut_band(factor, line, fitted ? 0 : allowed, band);
+    /* The factor is a function of target minus source. */
+    for (int k = 0; factor->power % 2 && k <= band->reach; k++) {
+        band->taps[0][k] *= -1;
+        band->taps[1][k] *= -1;
+    }
+    return HTLR_OK;
+}

@@ -1,0 +1,46 @@
+/* One axis of a term: the Toeplitz matrix of n^power exp(-rate n^2), and the band that stands for
+ * it on a line that has been halved some times. */
+#ifndef HTLR_BLOCKS_KRONECKER_FACTOR_H
+#define HTLR_BLOCKS_KRONECKER_FACTOR_H
+
+#include <complex.h>
+
+#include "blocks/kronecker/filter.h"
+#include "blocks/kronecker/offsets.h"
+#include "blocks/kronecker/product.h"
+
+typedef struct htlr_factor {
+    double complex rate;
+    int power;
+    int64_t cells;
+} htlr_factor;
+
+/* What a relative error of 1 in the factor would weigh. */
+htlr_error htlr_factor_size(const htlr_factor *factor);
+
+/* The part of its energy that a line halved `halvings` times is too coarse for. */
+double htlr_factor_excess(const htlr_factor *factor, int halvings);
+
+/* Adds it to the spectrum of such a line, scaled to the energy size.energy and the height size.sum.
+ */
+void htlr_factor_spectrum(const htlr_factor *factor, int halvings, htlr_error size,
+                          htlr_spectrum *spectrum);
+
+/* The line that some filters, finest first, lead to. */
+typedef struct htlr_line {
+    int halvings;
+    const htlr_filter *filters;
+    int64_t points;
+} htlr_line;
+
+/* The taps of the real and the imaginary part, as htlr_band takes them. */
+typedef struct htlr_factor_band {
+    int reach; /* -1 if it would be too long */
+    double taps[2][HTLR_MAX_REACH + 1];
+} htlr_factor_band;
+
+/* The shortest band with at most that relative energy in its error, aliasing apart. */
+htlr_status htlr_factor_band_on(const htlr_factor *factor, const htlr_line *line, double allowed,
+                                htlr_factor_band *band);
+
+#endif

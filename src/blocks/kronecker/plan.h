@@ -1,0 +1,69 @@
+/* From a fit to levels: each Gaussian goes to the coarsest line that resolves it, where it is a
+ * short band along each axis. */
+#ifndef HTLR_BLOCKS_KRONECKER_PLAN_H
+#define HTLR_BLOCKS_KRONECKER_PLAN_H
+
+#include "blocks/kronecker/gaussians.h"
+#include "blocks/kronecker/product.h"
+
+enum { HTLR_MAX_HEIGHT = 56 }; /* levels; a cluster's side then fits in 64 bits */
+enum { HTLR_MAX_TERMS = 768, HTLR_MAX_PLAN_TAPS = 32768 };
+
+/* An htlr_kronecker, with places among the plan's taps for pointers, so that it can be sent. */
+typedef struct htlr_planned_product {
+    struct {
+        htlr_band_kind kind;
+        int reach, taps;
+    } bands[HTLR_AXES];
+    double entry[HTLR_MAX_PLANES];
+} htlr_planned_product;
+
+/* The members of a level: on the last one the cells, and above it points 2^halvings cells apart,
+ * which run a little past the grid. */
+typedef struct htlr_planned_level {
+    htlr_region members;
+    int halvings[HTLR_AXES];
+    htlr_planned_product transfer; /* to the level above */
+    int first_term, terms;
+    double work;        /* as in htlr_estimate */
+    double error_share; /* as in htlr_level: for its terms, their bands and its transfer */
+} htlr_planned_level;
+
+typedef struct htlr_kronecker_plan {
+    int levels;                                 /* 0 where there is no plan */
+    htlr_planned_level rising[HTLR_MAX_HEIGHT]; /* from the cells up */
+    int term_count, tap_count;
+    htlr_planned_product terms[HTLR_MAX_TERMS];
+    double taps[HTLR_MAX_PLAN_TAPS];
+} htlr_kronecker_plan;
+
+/* What the plan works to. */
+typedef struct htlr_plan_request {
+    const htlr_grid *grid;
+    htlr_block_shape shape;
+    htlr_error cutting;  /* allowed for the ends of all bands */
+    htlr_error aliasing; /* and for all transfers */
+} htlr_plan_request;
+
+/* Local. A plan with at most that many levels. *work is their sum, or infinite if there is none. */
+htlr_status htlr_draft_plan(const htlr_plan_request *request, const htlr_fit *fit, int levels,
+                            htlr_kronecker_plan *plan, double *work);
+
+/* Local. The best of those. */
+htlr_status htlr_plan_levels(const htlr_plan_request *request, const htlr_fit *fit,
+                             htlr_kronecker_plan *plan);
+
+/* Of the way up from these members and the way down to them. */
+htlr_kronecker_cost htlr_transfer_cost(const htlr_kronecker *halving, htlr_roles roles,
+                                       const htlr_region *members);
+
+/* It points into `taps`. */
+htlr_kronecker htlr_product_of(const htlr_planned_product *planned, const double *taps);
+
+/* The transpose of a transfer. */
+htlr_kronecker htlr_doubling_of(htlr_kronecker halving);
+
+/* The points of the level above that these members have a part in. */
+htlr_region htlr_touched_by(const htlr_kronecker *halving, const htlr_region *members);
+
+#endif

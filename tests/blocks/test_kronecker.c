@@ -1,0 +1,173 @@
+/* Which kernels become Kronecker sums, and that those are right on grids of every outline. */
+#include <math.h>
+#include <stdlib.h>
+
+#include "base/numbers.h"
+#include "operator/operator.h"
+#include "support/trial.h"
+
+static double complex gradient(int dim, const double x[3], const double y[3]) {
+    return (x[0] - y[0]) / pow(distance(x, y), dim - 0.1);
+}
+
+static double complex shear(int dim, const double x[3], const double y[3]) {
+    return (x[0] - y[0]) * (x[1] - y[1]) / pow(distance(x, y), dim);
+}
+
+/* Two monomials of different parity, with complex factors. */
+static double complex drift(int dim, const double x[3], const double y[3]) {
+    return laplace(dim, x, y) * (1 + 2 * I * pow(x[1] - y[1], 3));
+}
+
+static double complex helmholtz(int dim, const double x[3], const double y[3]) {
+    return laplace(dim, x, y) * cexp(12 * I * distance(x, y));
+}
+
+static double complex standing_wave(int dim, const double x[3], const double y[3]) {
+    return creal(helmholtz(dim, x, y));
+}
+
+static double complex narrow(int dim, const double x[3], const double y[3]) {
+    (void)dim;
+    return exp(-pow(distance(x, y) / 0.02, 2));
+}
+
+/* Radial but for one offset of a 40 x 40 grid. */
+static double complex pricked(int dim, const double x[3], const double y[3]) {
+    return laplace(dim, x, y) + (hypot(x[0] - y[0] - 0.475, x[1] - y[1] + 0.175) < 0.01);
+}
+
+static const char *backend_of(const htlr_operator *op) {
+    htlr_level_view view;
+    assert_ok(htlr_matrix_view(op->matrix, 0, &view));
+    return view.backend;
+}
+
+static double figure(const htlr_operator *op, htlr_figure which) {
+    double value = 0;
+    assert_ok(htlr_operator_figure(op, which, &value));
+    return value;
+}
+
+/* Some columns and rows, the first and the last among them, weighted at random. */
+static void check_columns(const trial *t, htlr_operator *op) {
+    const int64_t size = trial_size(t);
+    double complex *x = normal_vectors(t, 1, 3);
+    for (int64_t i = 1; i + 1 < size; i++)
+        x[i] *= htlr_random_bits(4, i) % size < 12;
+    for (htlr_mode mode = HTLR_FORWARD; mode <= HTLR_TRANSPOSE; mode++) {
+        double complex *y = whole_product(op, MPI_COMM_WORLD, mode, 1, x);
+        double complex *expected = direct_product(t, op, MPI_COMM_WORLD, mode, 1, x);
+        assert_at_most(relative_error(size, y, expected), t->tolerance);
+        free(y);
+        free(expected);
+    }
+    free(x);
+}
+
+static void every_outline_and_kind_meets_its_tolerance(void **state) {
+    (void)state;
+    static const trial trials[] = {
+        {{37, 41, 45}, .formula = laplace, "laplace", .tolerance = 1e-6, .threads = 3},
+        {{30, 26, 33}, .formula = laplace, "laplace", .tolerance = 1e-12},
+        {{3, 70, 65}, .upper = {0.05, 1, 1}, .formula = laplace, NULL, INVARIANT, 1e-5},
+        {{70, 2, 65}, .upper = {1, 0.03, 1}, .formula = gradient, NULL, INVARIANT, 1e-4},
+        {{65, 70, 1}, .upper = {1, 1, 0.01}, .formula = shear, NULL, INVARIANT, 1e-7},
+        {{65, 1, 70}, .upper = {1, 0.01, 1}, .formula = gradient, NULL, INVARIANT, 1e-3},
+        {{24, 25, 60}, .upper = {1, 1, 100}, .formula = laplace, "laplace", .tolerance = 1e-6},
+        {{9, 300, 10}, .upper = {0.1, 1, 0.1}, .formula = laplace, "laplace", .tolerance = 1e-8},
+        {{45, 610},
+         .upper = {1, 4},
+         .formula = drift,
+         NULL,
+         INVARIANT | COMPLEX,
+         1e-6,
+         .threads = 2},
+        {{33, 32, 31}, .formula = helmholtz, NULL, INVARIANT | COMPLEX, 1e-5},
+        {{26, 40, 31}, .formula = standing_wave, NULL, INVARIANT, 1e-4},
+        {{200, 150}, .formula = narrow, NULL, INVARIANT, 1e-9},
+    };
+    const char *const sets[] = {"portable", "avx2", "avx512"};
+    setenv("HTLR_BACKEND", "kronecker", 1);
+    for (size_t i = 0; i < sizeof trials / sizeof *trials; i++) {
+        setenv("HTLR_SIMD", sets[(i + world_size() / 2) % 3], 1);
+        if (!htlr_simd())
+            unsetenv("HTLR_SIMD");
+        htlr_operator *op = trial_operator(&trials[i], MPI_COMM_WORLD);
+        check_columns(&trials[i], op);
+        htlr_operator_destroy(op);
+    }
+    unsetenv("HTLR_SIMD");
+    unsetenv("HTLR_BACKEND");
+}
+
+static void the_kernel_decides_and_not_its_name(void **state) {
+    (void)state;
+    static const struct {
+        trial trial;
+        const char *backend;
+    } cases[] = {
+        {{{32, 32, 32}, .formula = laplace, "laplace", .tolerance = 1e-6}, "kronecker"},
+        {{{32, 32, 32}, .formula = laplace, NULL, INVARIANT, 1e-6}, "kronecker"},
+        {{{32, 32, 32}, .formula = gradient, NULL, INVARIANT, 1e-5}, "kronecker"},
+        {{{32, 32, 32}, .formula = gaussian, "gaussian", .tolerance = 1e-6}, "shared"},
+        {{{40, 40}, .formula = pricked, NULL, INVARIANT, 1e-3}, "shared"},
+        {{{40, 40}, .formula = skewed, NULL, INVARIANT | COMPLEX, 1e-3}, "shared"},
+    };
+    for (size_t i = 0; i < sizeof cases / sizeof *cases; i++) {
+        htlr_operator *op = trial_operator(&cases[i].trial, MPI_COMM_WORLD);
+        assert_string_equal(backend_of(op), cases[i].backend);
+        check_columns(&cases[i].trial, op);
+        htlr_operator_destroy(op);
+    }
+}
+
+static void a_fit_is_checked_at_every_offset(void **state) {
+    (void)state;
+    const trial t = {{40, 40}, .formula = pricked, NULL, INVARIANT, 1e-3};
+    htlr_problem *problem = trial_problem(&t);
+    htlr_operator *op = NULL;
+    setenv("HTLR_BACKEND", "kronecker", 1);
+    assert_refused(htlr_operator_create(MPI_COMM_WORLD, problem, &op), HTLR_ERROR_ARGUMENT,
+                   "HTLR_BACKEND");
+    unsetenv("HTLR_BACKEND");
+    htlr_problem_destroy(problem);
+}
+
+/* Shared cores take 4,477 and 14,155 flop an unknown, and the Helmholtz operator 128 MB. */
+static void it_is_small_and_cheap(void **state) {
+    (void)state;
+    const trial trials[] = {{{128, 128, 128}, .name = "laplace", .tolerance = 1e-6},
+                            {{128, 128, 128}, .name = "laplace", .tolerance = 1e-10},
+                            {{64, 64, 64}, .name = "helmholtz:k=12.566", .tolerance = 1e-6}};
+    const double flops[] = {700, 1800, 5000};
+    for (int i = world_rank(); i < 3; i += world_size()) {
+        htlr_operator *op = trial_operator(&trials[i], MPI_COMM_SELF);
+        assert_at_most(figure(op, HTLR_FIGURE_FLOPS), flops[i] * (double)trial_size(&trials[i]));
+        assert_at_most(figure(op, HTLR_FIGURE_OPERATOR_BYTES), 1e6);
+        htlr_operator_destroy(op);
+    }
+}
+
+/* Idle lanes and stale margins hold whatever came before. */
+static void a_product_leaves_nothing_behind(void **state) {
+    (void)state;
+    const trial t = {{35, 29, 27}, .formula = laplace, "laplace", .tolerance = 1e-4};
+    htlr_operator *op = trial_operator(&t, MPI_COMM_WORLD);
+    double *x = calloc(htlr_operator_local_size(op) + 1, sizeof *x);
+    for (int64_t i = 0; i < htlr_operator_local_size(op); i++)
+        x[i] = NAN;
+    assert_ok(htlr_apply(op, x, x));
+    check_columns(&t, op);
+    free(x);
+    htlr_operator_destroy(op);
+}
+
+int main(void) {
+    const struct CMUnitTest tests[] = {cmocka_unit_test(every_outline_and_kind_meets_its_tolerance),
+                                       cmocka_unit_test(the_kernel_decides_and_not_its_name),
+                                       cmocka_unit_test(a_fit_is_checked_at_every_offset),
+                                       cmocka_unit_test(it_is_small_and_cheap),
+                                       cmocka_unit_test(a_product_leaves_nothing_behind)};
+    return RUN_ON_ALL_RANKS(tests);
+}
