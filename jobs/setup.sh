@@ -44,9 +44,10 @@ is_provided() {
     libscalapack-openmpi-dev)
         has_library scalapack || { [[ $(mpicc -v 2>&1) == *MPICH* ]] && has_library scalapack-mpich; }
         ;;
-    libfftw3-mpi-dev) has_library fftw3_mpi ;;
+    libfftw3-dev) has_library fftw3 && has_library fftw3f ;;
+    libfftw3-mpi-dev) has_library fftw3_mpi && has_library fftw3f_mpi ;;
     libpetsc-real-dev) has_library petsc ;;
-    libhwloc-dev | libmuparser-dev | libcmocka-dev | libfftw3-dev) has_library "${1:3:-4}" ;;
+    libhwloc-dev | libmuparser-dev | libcmocka-dev) has_library "${1:3:-4}" ;;
     python3-vtk9) has_module vtkmodules ;;
     python3-*) has_module "${1#python3-}" ;;
     *) return 1 ;;

@@ -1,38 +1,12 @@
 #include "compare_timing.h"
 
 #include <math.h>
-#include <stdio.h>
 #include <stdlib.h>
-#include <sys/mman.h>
 #include <unistd.h>
-
-enum { HUGE_PAGE = 2 << 20 };
 
 void dgemm_(const char *, const char *, const int *, const int *, const int *, const double *,
             const double *, const int *, const double *, const int *, const double *, double *,
             const int *, size_t, size_t);
-
-_Noreturn static void give_up(const char *why) {
-    (void)fprintf(stderr, "htlr-compare: %s\n", why);
-    MPI_Abort(MPI_COMM_WORLD, 1);
-    abort();
-}
-
-void require(htlr_status status) {
-    if (status != HTLR_OK)
-        give_up(htlr_error_message());
-}
-
-double *normal_vector(int64_t count) {
-    const size_t bytes = (count * sizeof(double) / HUGE_PAGE + 1) * HUGE_PAGE;
-    double *values = aligned_alloc(HUGE_PAGE, bytes);
-    if (!values)
-        give_up("out of memory");
-    (void)madvise(values, bytes, MADV_HUGEPAGE);
-    for (int64_t i = 0; i < count; i++)
-        values[i] = sqrt(-2 * log(1 - drand48())) * cos(2 * M_PI * drand48());
-    return values;
-}
 
 void rest(MPI_Comm comm) {
     MPI_Request request = MPI_REQUEST_NULL;
@@ -47,11 +21,7 @@ static void run(runner *r) {
     for (int repeat = 0; repeat < 3; repeat++) {
         MPI_Barrier(r->comm);
         const double start = MPI_Wtime();
-        if (r->op)
-            require(htlr_apply_general(r->op, HTLR_FORWARD, HTLR_REAL, r->vectors, NULL, r->x, NULL,
-                                       r->y));
-        else
-            fft_convolution_apply(r->fft, r->x, r->y);
+        require(multiply(r));
         MPI_Barrier(r->comm);
         r->seconds = fmin(r->seconds > 0 ? r->seconds : INFINITY, MPI_Wtime() - start);
     }
@@ -65,7 +35,7 @@ void race(MPI_Comm all, int rounds, int count, runner *runners) {
     }
 }
 
-double dgemm_rate(void) {
+static double measure_dgemm(void) {
     const int n = 512;
     const int64_t size = (int64_t)n * n;
     const double one = 1, zero = 0;
@@ -77,4 +47,27 @@ double dgemm_rate(void) {
     }
     free(a);
     return 2.0 * n * n * n / best;
+}
+
+double dgemm_rate(void) {
+    static double rate;
+    if (rate == 0)
+        rate = measure_dgemm();
+    return rate;
+}
+
+double seconds_per_evaluation(const setting *s) {
+    enum { BATCH = 512, BATCHES = 100, ROUNDS = 20 };
+    double x[3 * BATCH], y[3 * BATCH], values[BATCH], best = INFINITY;
+    for (int i = 0; i < 3 * BATCH; i++) {
+        x[i] = drand48();
+        y[i] = drand48();
+    }
+    for (int round = 0; round < ROUNDS; round++) {
+        const double start = MPI_Wtime();
+        for (int batch = 0; batch < BATCHES; batch++)
+            s->kernel->callback(NULL, s->dim, BATCH, x, y, values);
+        best = fmin(best, MPI_Wtime() - start);
+    }
+    return best / BATCH / BATCHES;
 }
