@@ -14,5 +14,5 @@ htlr_status run_apply(job *work) {
     TRY(job_write(work));
     TRY(job_report(work, error));
     report_number("apply_seconds", seconds);
-    return report_end();
+    return job_report_end(work);
 }

@@ -28,8 +28,8 @@ static const struct page {
     {BENCH,
      "Usage: htlr bench PROBLEM [--repeat R] [--vectors V] [--check ROWS]\n\n"
      "Times construction and the product with random vectors, and sets the product's flop rate\n"
-     "beside that of a 512^3 dgemm on the same cores.\n",
-     "  htlr bench --grid 512x512 --kernel laplace --tol 1e-7 --check 100\n"
+     "beside that of a 512^3 dgemm on the same cores. `phases` says where its seconds go.\n",
+     "  htlr bench --grid 512x512 --kernel laplace --tol 1e-7 --check 100 --view\n"
      "  htlr bench --grid 32x32x32 --kernel laplace --rank 4 --leaf 4 --admissibility strong\n"
      "  mpirun -n 4 htlr bench --grid 4096x4096 --kernel gaussian --vectors 4 --json\n"},
     {PLAN,

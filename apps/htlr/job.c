@@ -287,14 +287,18 @@ htlr_status job_write(job *work) {
 
 /* ---- The report ---- */
 
-void job_report_domain(const job *work) {
+static void report_shape(const char *key, int dim, const int64_t *sides) {
     char text[80] = "";
     int length = 0;
-    for (int k = 0; k < work->grid.dim; k++)
+    for (int k = 0; k < dim; k++)
         length += snprintf(text + length, sizeof text - (size_t)length, "%s%" PRId64, k ? "x" : "",
-                           work->grid.shape[k]);
+                           sides[k]);
+    report_text(key, text);
+}
+
+void job_report_domain(const job *work) {
     report_number("unknowns", job_unknowns(work));
-    report_text("grid", text);
+    report_shape("grid", work->grid.dim, work->grid.shape);
 }
 
 htlr_status job_report(job *work, double error) {
@@ -302,6 +306,8 @@ htlr_status job_report(job *work, double error) {
     TRY(library(htlr_operator_figure(work->op, HTLR_FIGURE_THREADS, &threads)));
     TRY(library(htlr_operator_figure(work->op, HTLR_FIGURE_OPERATOR_BYTES, &operator_bytes)));
     TRY(library(htlr_operator_figure(work->op, HTLR_FIGURE_WORKSPACE_BYTES, &workspace_bytes)));
+    if (given(&work->opts, OPT_VIEW))
+        TRY(library(htlr_operator_view(work->op, &work->levels, work->view)));
     struct rusage usage = {0};
     getrusage(RUSAGE_SELF, &usage);
     const double peak = largest(1024.0 * (double)usage.ru_maxrss);
@@ -319,6 +325,25 @@ htlr_status job_report(job *work, double error) {
     if (given(&work->opts, OPT_CHECK))
         report_number("error", error);
     return HTLR_OK;
+}
+
+htlr_status job_report_end(const job *work) {
+    if (!given(&work->opts, OPT_VIEW))
+        return report_end();
+    report_rows_begin("view");
+    for (int level = 0; level < work->levels; level++) {
+        const htlr_level_view *row = &work->view[level];
+        report_row();
+        report_number("level", level);
+        report_shape("cluster", work->grid.dim, row->sides);
+        report_text("backend", row->backend);
+        report_number("basis", row->basis);
+        report_number("bytes", row->bytes);
+        report_number("flops", row->flops);
+        report_number("error_share", row->error_share);
+    }
+    report_rows_end();
+    return report_end();
 }
 
 void job_release(job *work) {

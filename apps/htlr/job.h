@@ -24,6 +24,8 @@ typedef struct job {
     htlr_operator *op;
     htlr_solver *solver;
     double construct_seconds;
+    int levels;
+    htlr_level_view view[HTLR_MOST_LEVELS];
 
     /* The vectors that are given, and those that are sought. */
     htlr_scalar scalar;
@@ -61,6 +63,9 @@ htlr_status job_report(job *work, double error);
 /* Both local, after job_describe. */
 double job_unknowns(const job *work);
 void job_report_domain(const job *work);
+
+/* Local. Ends the report, with the view if that was asked for. */
+htlr_status job_report_end(const job *work);
 
 void job_release(job *work);
 

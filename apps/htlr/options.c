@@ -66,6 +66,8 @@ const option_spec option_specs[OPTION_COUNT] = {
     [OPT_THREADS] = {"threads", "T", KIND_COUNT, ALL, "in each rank (its share of the cores)"},
     [OPT_NO_COMPARE] = {"no-compare", "", KIND_FLAG, APPLY | BENCH,
                         "skip the all-reduce that compares a product's arguments"},
+    [OPT_VIEW] = {"view", "", KIND_FLAG, PROBLEM,
+                  "report each level: back end, basis, bytes, flops, error"},
     [OPT_JSON] = {"json", "", KIND_FLAG, ALL, "report as one JSON object"},
     [OPT_QUIET] = {"quiet", "", KIND_FLAG, ALL, "print only failures, and what --json asks for"},
     [OPT_HELP] = {"help", "", KIND_FLAG, ALL, "print this page"},

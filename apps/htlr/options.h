@@ -46,6 +46,7 @@ typedef enum option {
     OPT_STORAGE,
     OPT_THREADS,
     OPT_NO_COMPARE,
+    OPT_VIEW,
     OPT_JSON,
     OPT_QUIET,
     OPT_HELP,

@@ -15,7 +15,8 @@ htlr_status run_plan(job *work) {
     const int ranks = integer_or(&work->opts, OPT_RANKS, 1);
     TRY(job_describe(work));
     progress_step("planning");
-    TRY(agree(world_rank() == 0 ? library(htlr_plan(work->problem, ranks, FIGURES, figures, values))
+    TRY(agree(world_rank() == 0 ? library(htlr_plan_view(work->problem, ranks, FIGURES, figures,
+                                                         values, &work->levels, work->view))
                                 : HTLR_OK));
 
     report_begin(&work->opts);
@@ -26,5 +27,5 @@ htlr_status run_plan(job *work) {
     report_number("vector_bytes_per_rank", sizeof(double) * ceil(job_unknowns(work) / ranks));
     for (int i = 0; i < SHARED_FIGURES; i++)
         report_number(shared_figures[i].key, values[i]);
-    return report_end();
+    return job_report_end(work);
 }

@@ -94,6 +94,22 @@ void report_rows_end(void) {
     state.entries = 1;
 }
 
+void report_group_begin(const char *key) {
+    if (state.printing) {
+        print_key(key);
+        printf("%s", state.json ? "{" : "");
+    }
+    state.in_rows = true;
+    state.entries = 0;
+}
+
+void report_group_end(void) {
+    if (state.printing)
+        printf("%s", state.json ? "}" : "\n");
+    state.in_rows = false;
+    state.entries = 1;
+}
+
 htlr_status report_end(void) {
     if (state.printing && state.json)
         printf("}\n");

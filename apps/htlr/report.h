@@ -17,6 +17,10 @@ void report_rows_begin(const char *key);
 void report_row(void);
 void report_rows_end(void);
 
+/* Keys that belong together: in JSON an object, and for a person one line. */
+void report_group_begin(const char *key);
+void report_group_end(void);
+
 /* Fails on rank 0 if standard output could not take it. */
 htlr_status report_end(void);
 

@@ -57,7 +57,7 @@ static htlr_status deliver(job *work, htlr_status outcome, double setup_seconds,
     report_number("solve_seconds", seconds);
     report_number("setup_seconds", setup_seconds);
     report_number("preconditioner_levels", htlr_solver_levels(work->solver));
-    return report_end();
+    return job_report_end(work);
 }
 
 /* The solver found, before it began, that it could not converge. There is no iterate to write. */
@@ -67,7 +67,7 @@ static htlr_status report_no_attempt(job *work, double seconds) {
     report_number("residual", NAN);
     report_truth("converged", false);
     report_number("solve_seconds", seconds);
-    return report_end();
+    return job_report_end(work);
 }
 
 htlr_status run_solve(job *work) {

@@ -122,6 +122,49 @@ HTLR_API htlr_status htlr_operator_figure(const htlr_operator *op, htlr_figure f
 HTLR_API htlr_status htlr_plan(const htlr_problem *problem, int ranks, int count,
                                const htlr_figure *figures, double *values);
 
+/* ---- A look inside ---- */
+
+/* One level of the cluster tree: the blocks between the members of its clusters, which are their
+ * children or, on the last level, their cells. Over the levels, bytes and flops add up to
+ * HTLR_FIGURE_OPERATOR_BYTES and HTLR_FIGURE_FLOPS: the last level also counts what belongs to
+ * single cells, such as the diagonal, the coefficients and a mesh's transfer. */
+typedef struct htlr_level_view {
+    const char *backend; /* how the blocks are held; the text lasts as long as the program */
+    int64_t sides[3];    /* of a cluster, in cells along each coordinate; 1 past the dimension */
+    double basis;        /* the coefficients that stand for a cluster */
+    double bytes, flops; /* all ranks */
+    double error_share;  /* of the squared tolerance that it may spend; 0 with a fixed rank */
+} htlr_level_view;
+
+enum { HTLR_MOST_LEVELS = 66 };
+
+/* Collective. Fills rows[0], the root, to rows[*levels - 1]. Give room for HTLR_MOST_LEVELS. */
+HTLR_API htlr_status htlr_operator_view(const htlr_operator *op, int *levels,
+                                        htlr_level_view *rows);
+
+/* Local. htlr_plan, and with it what htlr_operator_view would give on that many ranks. */
+HTLR_API htlr_status htlr_plan_view(const htlr_problem *problem, int ranks, int count,
+                                    const htlr_figure *figures, double *values, int *levels,
+                                    htlr_level_view *rows);
+
+/* The steps of a product with K. Coefficients, and moving a vector to the library's layout or from
+ * a mesh, come on top. */
+typedef enum htlr_phase {
+    HTLR_PHASE_CONTRACTION = 0, /* from cells to the clusters' coefficients, up the tree */
+    HTLR_PHASE_NEAR = 1,        /* blocks between cells */
+    HTLR_PHASE_FAR = 2,         /* blocks between coefficients */
+    HTLR_PHASE_WAITING = 3,     /* for other ranks' messages */
+    HTLR_PHASE_EXPANSION = 4    /* back down; 0 for a back end that does it within its blocks */
+} htlr_phase;
+
+/* Local. With `timed` not 0, this rank's clocks start from zero, and count in the products that
+ * follow, a solver's too. With 0, the default, they stand still and cost nothing. */
+HTLR_API htlr_status htlr_operator_set_timing(htlr_operator *op, int timed);
+
+/* Local. What this rank's clock for a phase shows. */
+HTLR_API htlr_status htlr_operator_phase_seconds(const htlr_operator *op, htlr_phase phase,
+                                                 double *seconds);
+
 /* Local. The small kernels in use: "avx512", "avx2" or "portable". The environment variable
  * HTLR_SIMD picks one; if it names one that this CPU lacks, the result is NULL with a message. */
 HTLR_API const char *htlr_simd(void);

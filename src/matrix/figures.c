@@ -69,25 +69,30 @@ htlr_status htlr_matrix_figures(const htlr_matrix *matrix, int64_t operator_byte
     return HTLR_OK;
 }
 
-htlr_status htlr_matrix_view(const htlr_matrix *matrix, int level, htlr_level_view *view) {
-    const htlr_stage *stage = &matrix->share.stages[level];
-    const htlr_count count = stage->backend->count(NULL, stage);
+_Static_assert((int)HTLR_MOST_LEVELS >= (int)HTLR_MAX_LEVELS, "a caller has room for any tree");
+
+/* One rank's part of a level. */
+static htlr_level_view view_share(const htlr_matrix *matrix, const htlr_scheme *scheme,
+                                  const htlr_share *share, int level) {
+    const htlr_stage *stage = &share->stages[level];
+    const htlr_count count = stage->backend->count(scheme, stage);
     const int64_t *sides = matrix->tree.sides[level];
-    double sums[] = {count.bytes + (double)matrix->levels[level].arena.bytes,
-                     htlr_inputs(matrix->shape) * count.flops};
-    if (stage->leaf) {
-        sums[0] += (double)matrix->centres.bytes;
-        sums[1] += htlr_inputs(matrix->shape) *
-                   htlr_corrector_flops(&matrix->share.corrector, matrix->shape);
-    }
+    const double own = stage->leaf ? htlr_corrector_flops(&share->corrector, matrix->shape) : 0;
+    return (htlr_level_view){stage->backend->name,
+                             {sides[0], sides[1], sides[2]},
+                             count.basis,
+                             htlr_level_bytes(matrix, scheme, share, level),
+                             htlr_inputs(matrix->shape) * (count.flops + own),
+                             matrix->levels[level].error_share};
+}
+
+htlr_status htlr_matrix_view(const htlr_matrix *matrix, int level, htlr_level_view *view) {
+    *view = view_share(matrix, NULL, &matrix->share, level);
+    double sums[] = {view->bytes, view->flops};
     HTLR_TRY(htlr_reduce(matrix->placement->comm, HTLR_OK, sums, 2, MPI_SUM));
-    *view = (htlr_level_view){stage->backend->name,
-                              {sides[0], sides[1], sides[2]},
-                              count.basis,
-                              sums[0],
-                              sums[1],
-                              matrix->levels[level].error_share};
-    return HTLR_OK;
+    view->bytes = sums[0];
+    view->flops = sums[1];
+    return htlr_reduce(matrix->placement->comm, HTLR_OK, &view->basis, 1, MPI_MAX);
 }
 
 typedef union tallies {
@@ -99,6 +104,7 @@ typedef struct planner {
     htlr_matrix *matrix;
     const htlr_scheme *scheme;
     tallies sum, most;
+    htlr_level_view *views;
     int next; /* the first rank not yet counted */
     htlr_status status;
 } planner;
@@ -119,6 +125,14 @@ static void plan_up_to(planner *p, int end) {
         p->sum.all[i] += one.all[i] * (end - p->next);
         p->most.all[i] = fmax(p->most.all[i], one.all[i]);
     }
+    for (int level = 0; level < p->matrix->tree.levels; level++) {
+        const htlr_level_view before = p->next ? p->views[level] : (htlr_level_view){0};
+        htlr_level_view *view = &p->views[level];
+        *view = view_share(p->matrix, p->scheme, share, level);
+        view->basis = fmax(before.basis, view->basis);
+        view->bytes = before.bytes + view->bytes * (end - p->next);
+        view->flops = before.flops + view->flops * (end - p->next);
+    }
     p->next = end;
 }
 
@@ -130,9 +144,9 @@ static void plan_rank(void *context, int rank, const htlr_region *subdomain) {
 }
 
 static htlr_status plan_ranks(htlr_matrix *matrix, const htlr_scheme *scheme,
-                              double figures[HTLR_FIGURES]) {
+                              double figures[HTLR_FIGURES], htlr_level_view *views) {
     const htlr_region grid = htlr_region_of(matrix->partition.cells);
-    planner p = {.matrix = matrix, .scheme = scheme};
+    planner p = {.matrix = matrix, .scheme = scheme, .views = views};
     htlr_partition_visit(&matrix->partition, &grid, plan_rank, &p);
     plan_up_to(&p, matrix->partition.ranks);
     p.sum.named.evaluations = (double)matrix->evaluations;
@@ -142,7 +156,8 @@ static htlr_status plan_ranks(htlr_matrix *matrix, const htlr_scheme *scheme,
 
 htlr_status htlr_matrix_plan(const htlr_placement *alone, const htlr_grid *grid,
                              const htlr_kernel *kernel, const htlr_method *method, int ranks,
-                             double figures[HTLR_FIGURES]) {
+                             double figures[HTLR_FIGURES],
+                             htlr_level_view views[HTLR_MOST_LEVELS]) {
     const htlr_hints hints = {0};
     htlr_scheme scheme = {0};
     htlr_builder builder;
@@ -155,7 +170,7 @@ htlr_status htlr_matrix_plan(const htlr_placement *alone, const htlr_grid *grid,
     matrix->partition.ranks = ranks;
     matrix->evaluations = builder.evaluations;
     if (status == HTLR_OK)
-        status = plan_ranks(matrix, &scheme, figures);
+        status = plan_ranks(matrix, &scheme, figures, views);
     htlr_blas_release();
     htlr_arena_release(&scheme.arena);
     htlr_builder_release(&builder);

@@ -44,25 +44,17 @@ htlr_status htlr_matrix_apply(htlr_matrix *matrix, const htlr_product *product);
 /* The products that follow add their times to `watch`, until it is NULL again. */
 void htlr_matrix_time(htlr_matrix *matrix, htlr_stopwatch *watch);
 
-/* The blocks between the members of one level's clusters, with that level's transfers. */
-typedef struct htlr_level_view {
-    const char *backend;
-    int64_t sides[HTLR_AXES]; /* of a cluster, in cells */
-    double basis;             /* coefficients that stand for a cluster */
-    double bytes, flops;      /* over all ranks, as for the figures */
-    double error_share;       /* of the squared tolerance; 0 with a fixed rank */
-} htlr_level_view;
-
-/* Collective. Level 0 is the root, and HTLR_FIGURE_LEVELS counts them. */
+/* Collective. Level 0 is the root, and HTLR_FIGURE_LEVELS counts them. The sides are by axis. */
 htlr_status htlr_matrix_view(const htlr_matrix *matrix, int level, htlr_level_view *view);
 
 /* Collective. Every htlr_figure, with bytes that the caller holds on this rank counted in. */
 htlr_status htlr_matrix_figures(const htlr_matrix *matrix, int64_t operator_bytes,
                                 int64_t workspace_bytes, double figures[HTLR_FIGURES]);
 
-/* The figures of a run on `ranks` ranks, found by this one. `alone` is a placement of one rank. */
+/* The figures and the view of a run on `ranks` ranks, found by this one. `alone` is a placement of
+ * one rank. */
 htlr_status htlr_matrix_plan(const htlr_placement *alone, const htlr_grid *grid,
                              const htlr_kernel *kernel, const htlr_method *method, int ranks,
-                             double figures[HTLR_FIGURES]);
+                             double figures[HTLR_FIGURES], htlr_level_view views[HTLR_MOST_LEVELS]);
 
 #endif

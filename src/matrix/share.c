@@ -59,17 +59,24 @@ htlr_status htlr_lay_out_share(const htlr_matrix *matrix, const htlr_scheme *sch
     return list_peers(matrix, share);
 }
 
-double htlr_share_bytes(const htlr_matrix *matrix, const htlr_scheme *scheme,
-                        const htlr_share *share) {
-    double bytes = (double)(share->arena.bytes + sizeof *matrix);
-    if (share->corrector.correction.varies)
+double htlr_level_bytes(const htlr_matrix *matrix, const htlr_scheme *scheme,
+                        const htlr_share *share, int level) {
+    const htlr_stage *stage = &share->stages[level];
+    double bytes =
+        (double)matrix->levels[level].arena.bytes + stage->backend->count(scheme, stage).bytes;
+    if (stage->leaf)
+        bytes += (double)(share->arena.bytes + sizeof *matrix);
+    if (stage->leaf && share->corrector.correction.varies)
         bytes += (double)htlr_region_size(&share->subdomain) * htlr_planes(matrix->shape) *
                  sizeof(double);
-    for (int level = 0; level < matrix->tree.levels; level++) {
-        const htlr_stage *stage = &share->stages[level];
-        bytes +=
-            (double)matrix->levels[level].arena.bytes + stage->backend->count(scheme, stage).bytes;
-    }
+    return bytes;
+}
+
+double htlr_share_bytes(const htlr_matrix *matrix, const htlr_scheme *scheme,
+                        const htlr_share *share) {
+    double bytes = 0;
+    for (int level = 0; level < matrix->tree.levels; level++)
+        bytes += htlr_level_bytes(matrix, scheme, share, level);
     return bytes;
 }
 

@@ -17,6 +17,10 @@ htlr_relay *htlr_share_relay(const htlr_matrix *matrix, htlr_share *share, int i
 double htlr_share_bytes(const htlr_matrix *matrix, const htlr_scheme *scheme,
                         const htlr_share *share);
 
+/* One level's part of that. The last has all that belongs to no level. */
+double htlr_level_bytes(const htlr_matrix *matrix, const htlr_scheme *scheme,
+                        const htlr_share *share, int level);
+
 /* What its work space would take. The stages have to be bound again afterwards. */
 double htlr_workspace_bytes(const htlr_matrix *matrix, htlr_share *share, int channels);
 

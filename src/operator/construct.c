@@ -187,14 +187,15 @@ htlr_status htlr_operator_create_coarse(const htlr_operator *source, const htlr_
 /* ---- Plans ---- */
 
 static htlr_status plan(const htlr_problem *problem, const htlr_grid *grid,
-                        const htlr_kernel *kernel, int ranks, double figures[HTLR_FIGURES]) {
+                        const htlr_kernel *kernel, int ranks, double figures[HTLR_FIGURES],
+                        htlr_level_view *rows) {
     htlr_placement alone;
     HTLR_TRY(htlr_placement_create(MPI_COMM_SELF, problem->threads, &alone));
     /* The run is elsewhere: this machine's cores say nothing of its threads. */
     alone.threads = problem->threads ? problem->threads : 1;
     htlr_status status = check_kernel(&alone, grid, kernel, &problem->method);
     if (status == HTLR_OK)
-        status = htlr_matrix_plan(&alone, grid, kernel, &problem->method, ranks, figures);
+        status = htlr_matrix_plan(&alone, grid, kernel, &problem->method, ranks, figures, rows);
     htlr_placement_destroy(&alone);
     HTLR_TRY(status);
 
@@ -206,8 +207,9 @@ static htlr_status plan(const htlr_problem *problem, const htlr_grid *grid,
     return HTLR_OK;
 }
 
-htlr_status htlr_plan(const htlr_problem *problem, int ranks, int count, const htlr_figure *figures,
-                      double *values) {
+htlr_status htlr_plan_view(const htlr_problem *problem, int ranks, int count,
+                           const htlr_figure *figures, double *values, int *levels,
+                           htlr_level_view *rows) {
     htlr_grid grid;
     htlr_kernel kernel;
     double all[HTLR_FIGURES];
@@ -221,8 +223,20 @@ htlr_status htlr_plan(const htlr_problem *problem, int ranks, int count, const h
         return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "the list of figures is NULL or of negative length");
     for (int i = 0; i < count; i++)
         HTLR_TRY(htlr_check_figure(figures[i], values));
-    HTLR_TRY(plan(problem, &grid, &kernel, ranks, all));
+    if (!levels || !rows)
+        return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "the place for the view is NULL");
+    HTLR_TRY(plan(problem, &grid, &kernel, ranks, all, rows));
+    *levels = (int)all[HTLR_FIGURE_LEVELS];
+    for (int level = 0; level < *levels; level++)
+        htlr_present_view(&grid, &rows[level]);
     for (int i = 0; i < count; i++)
         values[i] = all[figures[i]];
     return HTLR_OK;
+}
+
+htlr_status htlr_plan(const htlr_problem *problem, int ranks, int count, const htlr_figure *figures,
+                      double *values) {
+    htlr_level_view rows[HTLR_MOST_LEVELS];
+    int levels = 0;
+    return htlr_plan_view(problem, ranks, count, figures, values, &levels, rows);
 }

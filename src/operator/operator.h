@@ -27,6 +27,7 @@ struct htlr_operator {
     htlr_region subdomain;
     int64_t memory_bytes; /* that this rank may still take, beside two vectors */
     htlr_warnings warnings;
+    htlr_stopwatch watch;
     bool trusts_ranks; /* products do not compare their arguments */
 
     htlr_field fields[3]; /* by htlr_coefficient */
@@ -97,6 +98,10 @@ htlr_status htlr_operator_check_vectors(const htlr_operator *op, htlr_mode mode,
 
 /* Local. Refuses an unknown figure, or no place for it. */
 htlr_status htlr_check_figure(htlr_figure figure, const double *value);
+
+/* Local. Turns the matrix's view of a level into the caller's: sides by coordinate, whole counts.
+ */
+void htlr_present_view(const htlr_grid *grid, htlr_level_view *view);
 
 /* Collective. Makes room for `channels` in on_unknowns and on_grid. */
 htlr_status htlr_operator_reserve(htlr_operator *op, int channels);

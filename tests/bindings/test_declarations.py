@@ -5,7 +5,7 @@ import sys
 import unittest
 from pathlib import Path
 
-from htlr import _errors, _kernel, _library
+from htlr import _errors, _kernel, _library, _view
 
 ROOT = Path(sys.argv.pop(1))
 HEADERS = re.sub(r"/\*.*?\*/", "", "".join(
@@ -44,6 +44,9 @@ class Declarations(unittest.TestCase):
         for name in "Argument", "Input", "Kernel", "Accuracy", "Convergence":
             self.assertIs(_errors.BY_STATUS[CONSTANTS[f"HTLR_ERROR_{name.upper()}"]],
                           getattr(_errors, f"{name}Error"))
+        self.assertEqual(_view.MOST_LEVELS, CONSTANTS["HTLR_MOST_LEVELS"])
+        for value, name in enumerate(_view.PHASES):
+            self.assertEqual(value, CONSTANTS[f"HTLR_PHASE_{name.upper()}"])
 
     def test_fortran_constants(self):
         found = {name: int(value) for name, value in re.findall(r"(HTLR_\w+) = (\d+)", FORTRAN)}

@@ -35,6 +35,7 @@ program test_fortran
     call MPI_Init()
     call strings_pass_both_ways()
     call products_match_direct_sums()
+    call levels_and_phases_are_seen()
     call MPI_Finalize()
 
 contains
@@ -68,6 +69,30 @@ contains
         if (index(htlr_operator_warning(op, 0)//htlr_operator_warning(op, 1), &
                   "50 times as long") == 0) error stop "no warning of long cells"
         if (len(htlr_operator_warning(op, 2)) /= 0) error stop "a warning too many"
+        call htlr_operator_destroy(op)
+        call htlr_problem_destroy(problem)
+    end subroutine
+
+    subroutine levels_and_phases_are_seen()
+        type(c_ptr) :: problem, op
+        type(htlr_level_view), allocatable :: rows(:)
+        real(c_double) :: u(64 * 32), seconds
+        call ok(htlr_problem_create(problem))
+        call ok(htlr_problem_set_grid(problem, 2, [64_c_int64_t, 32_c_int64_t]))
+        call ok(htlr_problem_set_kernel(problem, "gaussian"))
+        call ok(htlr_problem_set_fixed_rank(problem, 3, 8, HTLR_WEAK))
+        call ok(htlr_operator_create(MPI_COMM_WORLD%MPI_VAL, problem, op))
+        call ok(htlr_operator_view(op, rows))
+        if (any(rows(1)%sides /= [64, 32, 1])) error stop "the root is wrong"
+        associate (leaf => rows(size(rows)))
+            if (any(leaf%sides /= [8, 8, 1]) .or. nint(leaf%basis) /= 9 .or. leaf%flops <= 0 &
+                .or. leaf%backend /= "shared") error stop "the leaves are wrong"
+        end associate
+        u = 1
+        call ok(htlr_operator_set_timing(op, 1))
+        call ok(htlr_apply(op, (u), u))
+        call ok(htlr_operator_phase_seconds(op, HTLR_PHASE_NEAR, seconds))
+        if (.not. seconds > 0) error stop "the clock stood still"
         call htlr_operator_destroy(op)
         call htlr_problem_destroy(problem)
     end subroutine

@@ -30,6 +30,19 @@ class Distributed(unittest.TestCase):
             assert_close(A @ U[mine], (U + K @ U)[mine])
             assert_close(htlr.solve(A, (U + K @ U)[mine], rtol=1e-11), U[mine])
 
+    def test_levels_and_phases(self):
+        A = htlr.Operator((64, 32), "gaussian", fixed_rank=(3, 8, "weak"), comm=world)
+        root, *_, leaf = A.view()
+        self.assertEqual((root.sides, leaf.sides, leaf.basis, leaf.backend, leaf.error_share),
+                         ((64, 32), (8, 8), 9, "shared", 0))
+        self.assertEqual(world.allgather(A.view()), 3 * [A.view()])
+        with A.timing() as idle:
+            pass
+        with A.timing() as busy:
+            A @ np.ones(A.local_shape)
+        self.assertEqual(idle, dict(contraction=0, near=0, far=0, waiting=0, expansion=0))
+        self.assertGreater(busy["near"], 0)
+
     def test_ranks_without_cells(self):
         A = htlr.Operator((1, 1), lambda x, y: 2.0, comm=world)
         assert_close(A @ np.ones(A.local_shape), np.full(A.local_shape, 2))

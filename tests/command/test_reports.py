@@ -25,6 +25,34 @@ class Reports(CommandTest):
         self.assertAlmostEqual(bench["fraction_of_dgemm"], rate / bench["dgemm_gflops_per_core"])
         self.assertGreater(bench["peak_bytes_per_rank"], bench["max_bytes_per_rank"])
 
+    def test_the_view_adds_up_to_the_report(self):
+        problem = "--grid 96x40 --kernel laplace --tol 1e-4 --threads 1 --view"
+        reports = together(lambda run: self.report(*run), [
+            (f"bench {problem} --repeat 1", 3), (f"plan {problem} --ranks 3", 1),
+            (f"apply {problem} --diag x1 --in 1 --out f.npy", 1),
+            (f"solve {problem} --diag 1 --rhs 1 --out u.npy", 2)])
+        bench = reports[0]
+        for report in reports:
+            rows = report["view"]
+            for key, total in ("bytes", "operator_bytes"), ("flops", "flops"):
+                if total in report:
+                    self.assertAlmostEqual(sum(row[key] for row in rows), report[total],
+                                           delta=len(rows))
+            for key in "level", "cluster", "backend", "basis":
+                self.assertEqual([row[key] for row in rows], [row[key] for row in bench["view"]])
+            self.assertTrue(0 < sum(row["error_share"] for row in rows) <= 1)
+        self.assertEqual(len(bench["view"]), bench["levels"])
+        self.assertEqual(list(bench["phases"]),
+                         ["contraction", "near", "far", "waiting", "expansion"])
+        self.assertGreater(bench["phases"]["near"], 0)
+
+    def test_a_person_gets_a_line_for_the_phases_and_for_each_level(self):
+        lines = self.htlr("bench --grid 32x16 --kernel gaussian --rank 3 --leaf 8 --repeat 1 "
+                          "--admissibility weak --view").stdout
+        self.assertRegex(lines, r"\nphases +contraction \S+, near .*, expansion \S+\nns_per")
+        self.assertRegex(lines, r"\nview +\n  level 0, cluster 32x16, backend shared, ")
+        self.assertRegex(lines, r"cluster 8x8, backend shared, basis 9, bytes .*, error_share 0\n$")
+
     def test_info_has_a_line_for_each_rank_and_warns_once(self):
         crowd = 2 * os.cpu_count()
         report, result = together(lambda run: run(), [

@@ -3,6 +3,7 @@
 !
 ! - A communicator is the integer of `use mpi`, or comm%MPI_VAL of `use mpi_f08`.
 ! - Strings are Fortran's, and trailing blanks are dropped. A NULL string is empty.
+! - A view is an allocatable array, with a row for each level.
 ! - A vector is a real(c_double) or complex(c_double_complex) array of any rank. The last coordinate
 !   runs fastest, so the grid [nx, ny, nz] is the array u(nz, ny, nx). Indices count from 0.
 module htlr
@@ -10,7 +11,7 @@ module htlr
                                            c_int, c_int64_t, c_null_char, c_ptr, c_size_t
     implicit none
     private :: c_associated, c_char, c_double, c_f_pointer, c_funptr, c_int, c_int64_t, &
-               c_null_char, c_ptr, c_size_t, from_c
+               c_null_char, c_ptr, c_size_t, from_c, c_level_view, level_from_c
 
     enum, bind(c)
         enumerator :: HTLR_OK = 0, HTLR_ERROR_ARGUMENT = 1, HTLR_ERROR_INPUT = 2
@@ -27,7 +28,22 @@ module htlr
         enumerator :: HTLR_GMRES = 0, HTLR_CG = 1, HTLR_DENSE = 2
         enumerator :: HTLR_PRECONDITIONER_AUTO = 0, HTLR_PRECONDITIONER_NONE = 1
         enumerator :: HTLR_PRECONDITIONER_MULTILEVEL = 2
+        enumerator :: HTLR_PHASE_CONTRACTION = 0, HTLR_PHASE_NEAR = 1, HTLR_PHASE_FAR = 2
+        enumerator :: HTLR_PHASE_WAITING = 3, HTLR_PHASE_EXPANSION = 4
+        enumerator :: HTLR_MOST_LEVELS = 66
     end enum
+
+    type :: htlr_level_view
+        character(:), allocatable :: backend
+        integer(c_int64_t) :: sides(3)
+        real(c_double) :: basis, bytes, flops, error_share
+    end type
+
+    type, bind(c) :: c_level_view
+        type(c_ptr) :: backend
+        integer(c_int64_t) :: sides(3)
+        real(c_double) :: basis, bytes, flops, error_share
+    end type
 
     ! problem.h
     interface
@@ -208,6 +224,17 @@ module htlr
             type(*), intent(in) :: x(*), y(*)
             real(c_double), intent(out) :: error
         end function
+        integer(c_int) function htlr_operator_set_timing(op, timed) bind(c)
+            import
+            type(c_ptr), value :: op
+            integer(c_int), value :: timed
+        end function
+        integer(c_int) function htlr_operator_phase_seconds(op, phase, seconds) bind(c)
+            import
+            type(c_ptr), value :: op
+            integer(c_int), value :: phase
+            real(c_double), intent(out) :: seconds
+        end function
     end interface
 
     ! solve.h
@@ -367,6 +394,33 @@ contains
             end function
         end interface
         text = from_c(c_warning(op, int(index, c_int)))
+    end function
+
+    impure elemental subroutine level_from_c(given, row)
+        type(c_level_view), intent(in) :: given
+        type(htlr_level_view), intent(out) :: row
+        row = htlr_level_view("", given%sides, given%basis, given%bytes, given%flops, &
+                              given%error_share)
+        row%backend = from_c(given%backend)
+    end subroutine
+
+    integer(c_int) function htlr_operator_view(op, rows)
+        type(c_ptr), intent(in) :: op
+        type(htlr_level_view), allocatable, intent(out) :: rows(:)
+        type(c_level_view) :: given(HTLR_MOST_LEVELS)
+        integer(c_int) :: levels
+        interface
+            integer(c_int) function c_view(op, levels, rows) bind(c, name="htlr_operator_view")
+                import
+                type(c_ptr), value :: op
+                integer(c_int), intent(out) :: levels
+                type(c_level_view), intent(out) :: rows(*)
+            end function
+        end interface
+        htlr_operator_view = c_view(op, levels, given)
+        if (htlr_operator_view /= HTLR_OK) levels = 0
+        allocate (rows(levels))
+        call level_from_c(given(:levels), rows)
     end function
 
     integer(c_int) function htlr_problem_set_kernel(problem, name)

@@ -12,8 +12,9 @@ from ._library import version as _version
 from ._mesh import Mesh
 from ._operator import Operator
 from ._solver import Solver, solve
+from ._view import Level
 
 __version__ = _version()
 __all__ = ["AccuracyError", "ArgumentError", "ConvergenceError", "Error", "InputError", "Kernel",
-           "KernelError", "Mesh", "Operator", "OperatorWarning", "OutOfMemoryError", "Solver",
-           "solve"]
+           "KernelError", "Level", "Mesh", "Operator", "OperatorWarning", "OutOfMemoryError",
+           "Solver", "solve"]

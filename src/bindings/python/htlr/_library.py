@@ -43,6 +43,7 @@ PROTOTYPES = {
     "operator_local_box": "i:ppp", "operator_indices": "i:pllp", "operator_points": "i:pllp",
     "operator_set_constant": "i:pidd", "operator_set_coefficient": "i:piip",
     "operator_diagonal": "i:pp", "apply_general": "i:piilpppp", "check": "i:piilpplp",
+    "operator_view": "i:ppp", "operator_set_timing": "i:pi", "operator_phase_seconds": "i:pip",
     "solver_create": "i:pp", "solver_destroy": "v:p", "solver_set_method": "i:pi",
     "solver_set_preconditioner": "i:pi", "solver_set_tolerance": "i:pd",
     "solver_set_max_iterations": "i:pl", "solver_set_restart": "i:pi",

@@ -5,7 +5,8 @@ from __future__ import annotations
 import ctypes
 import itertools
 import warnings
-from typing import Any, Callable, Sequence, Union
+from contextlib import contextmanager
+from typing import Any, Callable, Iterator, Sequence, Union
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,6 +16,7 @@ from ._errors import ArgumentError, OperatorWarning
 from ._kernel import Kernel, KernelFunction
 from ._library import Handle, call, choose, fortran_handle, query, together
 from ._mesh import Mesh
+from ._view import PHASES, Level, call_for_levels
 
 Array = NDArray[Any]
 Coefficient = Union[ArrayLike, Callable[[NDArray[np.float64]], ArrayLike]]
@@ -247,6 +249,28 @@ class Operator(Handle):
         call("check", self, choose("mode", mode, MODES), scalar_of(x), count, x, y, rows,
              ctypes.byref(error))
         return error.value
+
+    def view(self) -> list[Level]:
+        """A row for each level of the cluster tree, from the root down."""
+        return call_for_levels(self.dim, "operator_view", self)
+
+    @contextmanager
+    def timing(self) -> Iterator[dict[str, float]]:
+        """Times the products within `with`. Local.
+
+        At its end the dictionary has this rank's seconds in "contraction", "near", "far",
+        "waiting" and "expansion".
+        """
+        phases: dict[str, float] = {}
+        call("operator_set_timing", self, True)
+        try:
+            yield phases
+        finally:
+            call("operator_set_timing", self, False)
+            seconds = ctypes.c_double()
+            for which, name in enumerate(PHASES):
+                call("operator_phase_seconds", self, which, ctypes.byref(seconds))
+                phases[name] = seconds.value
 
     def _for_scipy(self, **products: Callable[[Array], Array]) -> Any:
         if self.comm is not None and self.comm.size > 1:
