@@ -13,7 +13,7 @@ set(HTLR_TESTS_quick
     polynomials.1 geometry.1 builtin.1 cell_integral.1 topology.1 limits_of_process.1 placement.2
     exchange.2 corrector.1 backends.1 kronecker.1 properties.1 ranks.3 products.1 refusals.1
     overlap.1 transfer.2 mesh_operator.1 methods.1 multilevel.1 failures.2 vector_files.3 gmsh.1
-    declarations python fortran.3 example.c expressions command_reports)
+    declarations python fortran.3 example.c command_expressions command_reports)
 # What CI runs again on another MPI and another BLAS.
 set(HTLR_TESTS_stack exchange.2 failures.2 properties.2 transfer.2 methods.1)
 

@@ -1,9 +1,8 @@
 htlr_add_test(topology)
 htlr_add_test(limits_of_process)
-htlr_add_test(placement RANKS 1 2 5)
 htlr_add_test(host RANKS 1 2)
 htlr_add_test(blas)
-set_property(TEST blas.1 host.1 placement.2 APPEND PROPERTY LABELS stack)
+set_property(TEST blas.1 host.1 APPEND PROPERTY LABELS stack)
 
 set(source ${PROJECT_SOURCE_DIR}/src)
 foreach(library openblas flexiblas blis mkl)

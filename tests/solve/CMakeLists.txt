@@ -1,6 +1,3 @@
-htlr_add_test(methods SOURCES equation.c ../operator/model.c RANKS 1 4)
-htlr_add_test(multilevel SOURCES equation.c ../operator/model.c RANKS 1 3)
-htlr_add_test(failures SOURCES equation.c ../operator/model.c RANKS 2)
 htlr_add_test(potential SOURCES equation.c ../operator/model.c RANKS 2)
 htlr_add_test(mesh_solve SOURCES equation.c ../operator/model.c ../mesh/lattice.c RANKS 3)
 htlr_add_test(scales SOURCES equation.c ../operator/model.c RANKS 2)

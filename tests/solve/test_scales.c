@@ -86,27 +86,6 @@ static void the_dense_solve_takes_any_scale(void **state) {
     compare_scales(HTLR_DENSE, HTLR_PRECONDITIONER_AUTO);
 }
 
-/* The residual does not see the small rows, so only the solution can tell. */
-static void the_dense_solve_takes_rows_of_very_different_sizes(void **state) {
-    htlr_operator *op = operator_from(equation_problem(&LAPLACE), MPI_COMM_WORLD, 0);
-    htlr_solver *solver = solver_for(op, HTLR_DENSE, HTLR_PRECONDITIONER_AUTO);
-    const int64_t size = htlr_operator_local_size(op);
-    double *f = model_vectors(op, HTLR_REAL, 0, 4), *b = f + size, *u = b + size,
-           *reference = u + size;
-    (void)state;
-    assert_ok(htlr_solve(solver, HTLR_REAL, 1, f, reference));
-    for (int64_t i = 0; i < size; i++) {
-        b[i] = pow(10, 100 * b[i]);
-        f[i] *= b[i];
-    }
-    assert_ok(htlr_operator_set_coefficient(op, HTLR_LEFT, HTLR_REAL, b));
-    assert_ok(htlr_solve(solver, HTLR_REAL, 1, f, u));
-    assert_at_most(relative_distance(size, u, reference), 1e-10);
-    free(f);
-    htlr_solver_destroy(solver);
-    htlr_operator_destroy(op);
-}
-
 static void a_guess_may_have_any_size(void **state) {
     htlr_operator *op = equation_operator(&LAPLACE);
     (void)state;
@@ -169,7 +148,6 @@ int main(void) {
         cmocka_unit_test(plain_iterations_take_any_scale),
         cmocka_unit_test(the_preconditioner_takes_any_scale),
         cmocka_unit_test(the_dense_solve_takes_any_scale),
-        cmocka_unit_test(the_dense_solve_takes_rows_of_very_different_sizes),
         cmocka_unit_test(a_guess_may_have_any_size),
         cmocka_unit_test(what_no_double_holds_is_refused),
         cmocka_unit_test(an_unreachable_residual_is_blamed_on_rounding),

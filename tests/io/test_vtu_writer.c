@@ -1,6 +1,6 @@
 /* Writes the files that test_vtu.py reads with VTK, and checks what must be refused. */
 #include "base/arena.h"
-#include "lattice.h"
+#include "mesh/lattice.h"
 #include "support/harness.h"
 
 /* Two complex vectors: (volume, first coordinate of the corners' mean), and twice that. */

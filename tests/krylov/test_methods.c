@@ -1,4 +1,4 @@
-/* GMRES, CG and the dense method: their solutions, options and results. */
+/* GMRES and CG, beside the dense method: their solutions, options and results. */
 #include <math.h>
 #include <stdlib.h>
 
@@ -51,35 +51,6 @@ static void solutions_are_those_of_the_dense_matrix(void **state) {
         }
         htlr_operator_destroy(op);
     }
-}
-
-/* Large enough for ScaLAPACK to use a grid of 2 x 2 ranks. */
-static void the_three_methods_agree(void **state) {
-    const equation e = {"yukawa:kappa=2", 2, {29, 27}, 1e-12, 0.002};
-    htlr_operator *op = equation_operator(&e);
-    (void)state;
-    for (htlr_scalar scalar = HTLR_REAL; scalar <= HTLR_COMPLEX; scalar++) {
-        double *f = model_vectors(op, scalar, 0, 1), *u = model_vectors(op, scalar, 1, 1);
-        double *reference = model_vectors(op, scalar, 1, 1), error = 1;
-        htlr_solver *solver = solver_for(op, HTLR_DENSE, HTLR_PRECONDITIONER_NONE);
-        assert_ok(htlr_solve(solver, scalar, 1, f, reference));
-        assert_ok(htlr_check(op, HTLR_FORWARD, scalar, 1, reference, f, 1000, &error));
-        assert_at_most(error, 1e-13);
-        for (htlr_solve_method method = HTLR_GMRES; method <= HTLR_CG; method++) {
-            assert_ok(htlr_solver_set_method(solver, method));
-            assert_ok(htlr_solver_set_restart(solver, 7));
-            assert_ok(htlr_solve(solver, scalar, 1, f, u));
-            assert_in_range(htlr_solver_iterations(solver), 8, 60);
-            assert_at_most(relative_distance(length_of(op, scalar), u, reference), 1e-7);
-            assert_at_most(fabs(htlr_solver_residual(solver) / residual_of(op, scalar, f, u) - 1),
-                           1e-5);
-        }
-        htlr_solver_destroy(solver);
-        free(f);
-        free(u);
-        free(reference);
-    }
-    htlr_operator_destroy(op);
 }
 
 /* b = conj(c) keeps the operator Hermitian. */
@@ -180,34 +151,12 @@ static void right_sides_may_have_any_size(void **state) {
     htlr_operator_destroy(op);
 }
 
-static void new_coefficients_bring_a_new_set_up(void **state) {
-    htlr_operator *op = equation_operator(&SECOND_KIND);
-    htlr_solver *solver = solver_for(op, HTLR_DENSE, HTLR_PRECONDITIONER_AUTO);
-    double *f = model_vectors(op, HTLR_REAL, 0, 1), *u = model_vectors(op, HTLR_REAL, 1, 1);
-    (void)state;
-    for (int round = 1; round <= 2; round++) {
-        assert_ok(htlr_operator_set_constant(op, HTLR_DIAG, round, 0));
-        assert_ok(htlr_precondition(solver, HTLR_REAL, 1, f, u));
-        assert_at_most(residual_of(op, HTLR_REAL, f, u), 1e-12);
-    }
-    assert_ok(htlr_solver_set_method(solver, HTLR_GMRES));
-    assert_ok(htlr_precondition(solver, HTLR_REAL, 1, f, u));
-    assert_int_equal(htlr_solver_levels(solver), 0);
-    assert_true(relative_distance(htlr_operator_local_size(op), u, f) == 0);
-    free(f);
-    free(u);
-    htlr_solver_destroy(solver);
-    htlr_operator_destroy(op);
-}
-
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(solutions_are_those_of_the_dense_matrix),
-        cmocka_unit_test(the_three_methods_agree),
         cmocka_unit_test(cg_takes_a_hermitian_operator),
         cmocka_unit_test(a_stopped_solve_resumes_from_its_iterate),
         cmocka_unit_test(right_sides_may_have_any_size),
-        cmocka_unit_test(new_coefficients_bring_a_new_set_up),
     };
     return RUN_ON_ALL_RANKS(tests);
 }

@@ -1,7 +1,6 @@
 """The command computes what an expression says, as NumPy does, or refuses it."""
 import os
 import subprocess
-import sys
 import tempfile
 import unittest
 from concurrent.futures import ThreadPoolExecutor
@@ -10,7 +9,7 @@ from typing import Any, Sequence
 
 import numpy as np
 
-HTLR, MPIEXEC = sys.argv.pop(1), sys.argv.pop(1)
+HTLR, MPIEXEC = os.environ["HTLR"], os.environ["MPIEXEC"]
 
 # The centres on the unit interval are exact, and the same on every machine.
 CELLS = 8
