@@ -1,4 +1,4 @@
-#include "fftw_precisions.h"
+#include "fftw_convolution.h"
 
 enum { MAX_SIDE = 1 << 24 };
 
@@ -23,15 +23,6 @@ fft_convolution *fft_convolution_create(MPI_Comm comm, int dim, const int64_t *s
 void fft_convolution_destroy(fft_convolution *convolution) {
     if (convolution)
         convolution->precision->destroy(convolution);
-}
-
-void fft_convolution_slab(MPI_Comm comm, int64_t slices, int64_t *first, int64_t *count) {
-    int rank = 0, ranks = 1;
-    MPI_Comm_rank(comm, &rank);
-    MPI_Comm_size(comm, &ranks);
-    const int64_t most = (slices + ranks - 1) / ranks;
-    *first = smaller(rank * most, slices);
-    *count = smaller(most, slices - *first);
 }
 
 void fft_convolution_apply(fft_convolution *convolution, const void *x, void *y) {

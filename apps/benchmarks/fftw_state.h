@@ -5,7 +5,7 @@
 #define FFTW_NO_Complex /* FFTW's complex numbers are then arrays of two */
 #include <fftw3-mpi.h>
 
-#include "fftw_precisions.h"
+#include "fftw_form.h"
 
 #ifdef FFT_SINGLE
 typedef float real;
