@@ -81,18 +81,16 @@ ranks_of_job() {
     done < <(scontrol listpids "$job" 2>/dev/null || true)
 }
 
-# Whether two ranks have each had two seconds of processor time, far more than their set-up takes.
-is_iterating() {
-    local pid
-    for pid in $(ranks_of_job); do
-        ps -o times= -p "$pid"
-    done | awk '$1 >= 2 { busy++ } END { exit busy != 2 }'
+# Whether the log shows a residual below that which check_the_iterate asks for. Processor time
+# would not tell, as a rank spends it while it waits for another.
+has_made_progress() {
+    awk '/ iteration [0-9]+: residual / && $NF < 0.45 { found = 1 } END { exit !found }' "$log"
 }
 
 # start_endless_solve [SCRIPT SUBCOMMAND]
 start_endless_solve() {
     submit "${@:-solve}" "${endless[@]}" --max-iter 100000000 --out u.npy
-    wait_for 60 is_iterating
+    wait_for 60 has_made_progress
 }
 
 # The residual of u.npy is well below that of a solve that starts from nothing.
