@@ -24,3 +24,16 @@ htlr_status htlr_mesh_create_fint(int comm, int dim, int64_t nodes, const double
 htlr_status htlr_mesh_read_fint(int comm, const char *path, htlr_mesh **mesh) {
     return htlr_mesh_read(from_handle(comm), path, mesh);
 }
+
+htlr_status htlr_input_open_fint(int comm, const char *path, int dim, const int64_t *shape,
+                                 htlr_input **input) {
+    return htlr_input_open(from_handle(comm), path, dim, shape, input);
+}
+
+htlr_status htlr_check_writable_fint(int comm, const char *path) {
+    return htlr_check_writable(from_handle(comm), path);
+}
+
+htlr_status htlr_machine_create_fint(int comm, int threads, htlr_machine **machine) {
+    return htlr_machine_create(from_handle(comm), threads, machine);
+}

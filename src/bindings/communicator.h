@@ -4,6 +4,8 @@
 #ifndef HTLR_BINDINGS_COMMUNICATOR_H
 #define HTLR_BINDINGS_COMMUNICATOR_H
 
+#include "htlr/io.h"
+#include "htlr/machine.h"
 #include "htlr/mesh.h"
 #include "htlr/operator.h"
 
@@ -16,5 +18,12 @@ HTLR_API htlr_status htlr_mesh_create_fint(int comm, int dim, int64_t nodes,
                                            htlr_mesh **mesh);
 
 HTLR_API htlr_status htlr_mesh_read_fint(int comm, const char *path, htlr_mesh **mesh);
+
+HTLR_API htlr_status htlr_input_open_fint(int comm, const char *path, int dim, const int64_t *shape,
+                                          htlr_input **input);
+
+HTLR_API htlr_status htlr_check_writable_fint(int comm, const char *path);
+
+HTLR_API htlr_status htlr_machine_create_fint(int comm, int threads, htlr_machine **machine);
 
 #endif

@@ -1,8 +1,16 @@
 ! The Fortran module: array order, a kernel in Fortran, complex vectors, strings and communicators.
 module fortran_kernel
     use, intrinsic :: iso_c_binding
+    use htlr, only: htlr_text
     implicit none
+    character(60) :: last_activity = ""
 contains
+
+    subroutine progress(context, activity, fraction) bind(c)
+        type(c_ptr), value :: context, activity
+        real(c_double), value :: fraction
+        if (fraction >= 0 .and. .not. c_associated(context)) last_activity = htlr_text(activity)
+    end subroutine
 
     ! Linear in y, so that its integral over a cell is its value at the centre times the area.
     pure real(c_double) function k(x, y)
@@ -36,6 +44,9 @@ program test_fortran
     call strings_pass_both_ways()
     call products_match_direct_sums()
     call levels_and_phases_are_seen()
+    call files_pass_both_ways()
+    call a_mesh_tells_of_itself()
+    call the_machine_is_described()
     call MPI_Finalize()
 
 contains
@@ -75,8 +86,10 @@ contains
 
     subroutine levels_and_phases_are_seen()
         type(c_ptr) :: problem, op
-        type(htlr_level_view), allocatable :: rows(:)
-        real(c_double) :: u(64 * 32), seconds
+        type(htlr_level_view), allocatable :: rows(:), planned(:)
+        integer(c_int), parameter :: asked(2) = [HTLR_FIGURE_LEAF_CELLS, HTLR_FIGURE_FLOPS]
+        real(c_double) :: u(64 * 32), seconds, flops, figures(2)
+        integer :: ranks
         call ok(htlr_problem_create(problem))
         call ok(htlr_problem_set_grid(problem, 2, [64_c_int64_t, 32_c_int64_t]))
         call ok(htlr_problem_set_kernel(problem, "gaussian"))
@@ -88,6 +101,14 @@ contains
             if (any(leaf%sides /= [8, 8, 1]) .or. nint(leaf%basis) /= 9 .or. leaf%flops <= 0 &
                 .or. leaf%backend /= "shared") error stop "the leaves are wrong"
         end associate
+        call MPI_Comm_size(MPI_COMM_WORLD, ranks)
+        call ok(htlr_operator_figure(op, HTLR_FIGURE_FLOPS, flops))
+        call ok(htlr_plan(problem, ranks, 2, asked, figures))
+        if (any(abs(figures - [64d0, flops]) > 1)) error stop "the plan is wrong"
+        call ok(htlr_plan_view(problem, ranks, 2, asked, figures, planned))
+        if (any(abs(planned%flops - rows%flops) > 1)) error stop "the plan's rows are wrong"
+        call refused(htlr_plan_view(problem, 0, 2, asked, figures, planned), HTLR_ERROR_ARGUMENT, &
+                     "0 ranks")
         u = 1
         call ok(htlr_operator_set_timing(op, 1))
         call ok(htlr_apply(op, (u), u))
@@ -95,6 +116,88 @@ contains
         if (.not. seconds > 0) error stop "the clock stood still"
         call htlr_operator_destroy(op)
         call htlr_problem_destroy(problem)
+    end subroutine
+
+    ! Each entry is made from its global index. The solve is there for its results.
+    subroutine files_pass_both_ways()
+        integer(c_int64_t), parameter :: grid(2) = [24, 10]
+        type(c_ptr) :: problem, op, input, solver
+        integer(c_int64_t) :: indices(240), n
+        complex(c_double_complex), allocatable :: u(:, :), back(:, :)
+        real(c_double), allocatable :: history(:)
+        call ok(htlr_problem_create(problem))
+        call ok(htlr_problem_set_grid(problem, 2, grid))
+        call ok(htlr_problem_set_kernel(problem, "gaussian"))
+        call ok(htlr_operator_create(MPI_COMM_WORLD%MPI_VAL, problem, op))
+        n = htlr_operator_local_size(op)
+        call ok(htlr_operator_indices(op, 0_c_int64_t, n, indices))
+        allocate (u(n, 2), back(n, 2))
+        u(:, 1) = indices(:n)
+        u(:, 2) = (0d0, 1d0) * u(:, 1)
+
+        call ok(htlr_check_writable(MPI_COMM_WORLD%MPI_VAL, "fortran.npy  "))
+        call refused(htlr_check_writable(MPI_COMM_WORLD%MPI_VAL, "absent/u.npy"), &
+                     HTLR_ERROR_OUTPUT, "absent/u.npy")
+        call ok(htlr_write_vectors(op, "fortran.npy  ", HTLR_ARRAY_STACKED, HTLR_COMPLEX, &
+                                   2_c_int64_t, u))
+        call refused(htlr_input_open(MPI_COMM_WORLD%MPI_VAL, "fortran.npy", 2, grid(2:1:-1), &
+                                     input), HTLR_ERROR_INPUT, "(2, 24, 10)")
+        call ok(htlr_input_open(MPI_COMM_WORLD%MPI_VAL, "fortran.npy", htlr_operator_dim(op), &
+                                grid, input))
+        if (htlr_input_vectors(input) /= 2) error stop "the file has other vectors"
+        if (htlr_input_scalar(input) /= HTLR_COMPLEX) error stop "the file is not complex"
+        if (htlr_input_array(input) /= HTLR_ARRAY_STACKED) error stop "the file has another shape"
+        call ok(htlr_input_read(input, op, HTLR_COMPLEX, back))
+        if (any(abs(back - u) > 0)) error stop "the file has other values"
+        call htlr_input_close(input)
+
+        call ok(htlr_operator_set_constant(op, HTLR_DIAG, 1d0, 0d0))
+        call ok(htlr_solver_create(op, solver))
+        if (size(htlr_solver_history(solver)) /= 0) error stop "a history before the solve"
+        call ok(htlr_solve(solver, HTLR_COMPLEX, 1_c_int64_t, u, back))
+        allocate (history, source=htlr_solver_history(solver))
+        if (size(history) /= htlr_solver_iterations(solver) + 1) error stop "the history's length"
+        if (abs(history(1) - 1) > 0 .or. history(size(history)) > 1d-8) error stop "its values"
+        if (htlr_solver_levels(solver) /= 0) error stop "a preconditioner for the second kind"
+        call htlr_solver_destroy(solver)
+        call htlr_operator_destroy(op)
+        call htlr_problem_destroy(problem)
+    end subroutine
+
+    ! Rank r holds the rectangle from (r, 0) to (r + 1, 2).
+    subroutine a_mesh_tells_of_itself()
+        type(c_ptr) :: mesh
+        integer :: rank, ranks
+        real(c_double) :: volumes(1), upper(2)
+        call MPI_Comm_rank(MPI_COMM_WORLD, rank)
+        call MPI_Comm_size(MPI_COMM_WORLD, ranks)
+        call ok(htlr_mesh_create(MPI_COMM_WORLD%MPI_VAL, 2, 4_c_int64_t, &
+                                 1d0 * [rank, 0, rank + 1, 0, rank + 1, 2, rank, 2], 1_c_int64_t, &
+                                 [4], int([0, 1, 2, 3], c_int64_t), mesh))
+        if (any([htlr_mesh_global_size(mesh), htlr_mesh_local_size(mesh), &
+                 htlr_mesh_first_index(mesh)] /= [ranks, 1, rank])) error stop "the mesh's sizes"
+        if (htlr_mesh_dim(mesh) /= 2) error stop "the mesh's dimension"
+        call ok(htlr_mesh_volumes(mesh, volumes))
+        call ok(htlr_mesh_grid(mesh, 2d0, upper=upper))
+        if (any(abs([volumes, upper] - [2, ranks, 2]) > 1d-9)) error stop "the mesh's measures"
+        if (len(htlr_mesh_warning(mesh, 2d0, 0)) /= 0) error stop "a warning of an even mesh"
+        call ok(htlr_mesh_write_vtu(mesh, "fortran.vtu ", "area ", HTLR_REAL, 1_c_int64_t, volumes))
+        call refused(htlr_mesh_write_vtu(mesh, "absent/u.vtu", "area", HTLR_REAL, 1_c_int64_t, &
+                                         volumes), HTLR_ERROR_OUTPUT, "absent/u.vtu")
+        call htlr_mesh_destroy(mesh)
+    end subroutine
+
+    subroutine the_machine_is_described()
+        type(c_ptr) :: machine
+        integer :: ranks
+        call MPI_Comm_size(MPI_COMM_WORLD, ranks)
+        call ok(htlr_machine_create(MPI_COMM_WORLD%MPI_VAL, 1, machine))
+        if (htlr_machine_resource(machine, HTLR_RESOURCE_NODE_RANKS) /= ranks) error stop "ranks"
+        if (index(htlr_machine_topology(machine), "core") == 0) error stop "no topology"
+        if (scan(htlr_machine_binding(machine), "0123456789") /= 1) error stop "no binding"
+        if (index(htlr_machine_warning(machine), c_null_char) /= 0) error stop "a null character"
+        if (all(htlr_simd() /= ["avx512  ", "avx2    ", "portable"])) error stop "no instructions"
+        call htlr_machine_destroy(machine)
     end subroutine
 
     ! On two groups of ranks at once, each in the library's own layout.
@@ -126,7 +229,9 @@ contains
         call ok(htlr_problem_set_kernel_callback(problem, c_funloc(kernel), c_null_ptr, &
                                                  HTLR_KERNEL_FINITE))
         call ok(htlr_problem_set_tolerance(problem, 1d-11))
+        call ok(htlr_problem_set_progress(problem, c_funloc(progress), c_null_ptr))
         call ok(htlr_operator_create(group%MPI_VAL, problem, op))
+        if (rank == 0 .and. index(last_activity, "ing ") == 0) error stop "no word of progress"
         call ok(htlr_operator_local_box(op, first, count))
         lo = first + 1
         hi = first + count

@@ -12,6 +12,7 @@ import threading
 import tracemalloc
 import unittest
 import warnings
+from pathlib import Path
 
 import numpy as np
 import scipy.sparse.linalg
@@ -114,6 +115,101 @@ class Products(unittest.TestCase):
             file.flush()
             A = htlr.Operator(htlr.Mesh.read(file.name), "gaussian")
         assert_close(A.points(), np.array([[2.0, 1], [1, 2]]))
+
+
+class Files(unittest.TestCase):
+    def setUp(self):
+        folder = tempfile.TemporaryDirectory()
+        self.addCleanup(folder.cleanup)
+        self.folder = Path(folder.name)
+
+    def test_numpy_reads_what_is_written_and_writes_what_is_read(self):
+        A, path = htlr.Operator(SHAPE, "helmholtz:k=1", tol=1e-2), self.folder / "u.npy"
+        for leading, factor in ((), 1), ((1,), 1j), ((3,), 1):
+            u = factor * random((*leading, *SHAPE))
+            for flat in False, True:
+                kept = u.reshape(*leading, SIZE) if flat else u
+                A.write(path, u, flat=flat)
+                self.assertEqual(np.load(path).dtype, u.dtype)
+                assert_close(np.load(path), kept, 0)
+                np.save(path, 2 * kept)
+                assert_close(A.read(path), 2 * u, 0)
+        A.write(self.folder / "u.csv", u[0].ravel())
+        assert_close(np.loadtxt(self.folder / "u.csv", delimiter=","), u[0], 0)
+
+    def test_refusals(self):
+        A, path = htlr.Operator(SHAPE, "gaussian", tol=1e-2), self.folder / "u.npy"
+        htlr.check_writable(path)
+        self.assertRaisesRegex(htlr.InputError, "u.npy", A.read, path)
+        np.save(path, np.ones(SHAPE[::-1]))
+        self.assertRaisesRegex(htlr.InputError, "13, 20", A.read, path)
+        self.assertRaisesRegex(htlr.ArgumentError, "shape", A.write, path, np.ones(3))
+        nowhere = self.folder / "absent" / "u.npy"
+        self.assertRaisesRegex(htlr.OutputError, "absent", htlr.check_writable, nowhere)
+        self.assertRaisesRegex(htlr.OutputError, "absent", A.write, nowhere, np.ones(SHAPE))
+
+    def test_a_mesh_tells_of_itself_and_is_written(self):
+        mesh = htlr.Mesh([[0, 0], [4, 0], [4, 1], [0, 3]], [[0, 1, 2], [0, 2, 3]])
+        self.assertEqual((mesh.dim, mesh.global_size, mesh.local_size, mesh.first_index),
+                         (2, 2, 2, 0))
+        assert_close(mesh.volumes(), np.array([2, 6]), 1e-15)
+        shape, box = mesh.grid(8)
+        assert_close(box, np.array([[0, 4], [0, 3]]), 1e-9)
+        self.assertGreater(math.prod(shape), math.prod(mesh.grid()[0]))
+        self.assertEqual(mesh.warnings(), [])
+        mesh.write_vtu(self.folder / "u.vtu", [[1.25, 2], [3, 4]], "charge")
+        written = (self.folder / "u.vtu").read_bytes()
+        self.assertIn(b"charge_1", written)
+        self.assertIn(np.array([1.25, 2]).tobytes(), written)
+        self.assertRaisesRegex(htlr.ArgumentError, "shape", mesh.write_vtu, "u.vtu", [1, 2, 3])
+        np.save(self.folder / "u.npy", [5, 6])
+        assert_close(htlr.Operator(mesh, "gaussian").read(self.folder / "u.npy"), np.array([5, 6]))
+
+
+class Descriptions(unittest.TestCase):
+    def test_entries(self):
+        A, rows = operator(diag=2), np.array([0, 7, 259])
+        assert_close(A.entries(rows[:, None], rows), (K + 2 * np.eye(SIZE))[np.ix_(rows, rows)])
+        assert_close(A.entries(3, 100), K[3, 100])
+        self.assertRaisesRegex(htlr.ArgumentError, "260", A.entries, 0, SIZE)
+
+    def test_a_diagonal_of_ones_own(self):
+        A = operator(htlr.Kernel(kernel, diagonal=lambda x, sides: x[0] + sides[1]))
+        assert_close(A.diagonal().ravel(), POINTS[0] + 1 / 13, 1e-15)
+
+    def test_storage_and_eta(self):
+        def flops(eta):
+            return htlr.plan((64, 64), "laplace", 1, fixed_rank=(3, 8, "strong"),
+                             eta=eta).figures["flops"]
+
+        self.assertGreater(flops(0.5), 2 * flops(3))
+        A = htlr.Operator((32, 32), "laplace", tol=1e-3, storage="per-block")
+        self.assertEqual({level.backend for level in A.view()}, {"stored"})
+        self.assertEqual(sum(level.bytes for level in A.view()), A.figures()["operator_bytes"])
+        self.assertRaisesRegex(htlr.ArgumentError, "strong", operator, eta=1)
+        self.assertRaisesRegex(htlr.ArgumentError, "per-block", operator, storage="dense")
+
+    def test_progress(self):
+        told = []
+        operator(progress=lambda *words: told.append(words))
+        self.assertTrue(told)
+        for activity, fraction in told:
+            self.assertTrue(activity.islower() and 0 <= fraction <= 1)
+
+    def test_a_solver_is_set_up_ahead(self):
+        solver = htlr.Solver(htlr.Operator((64, 64), "laplace"), precond="multilevel")
+        self.assertEqual(solver.levels, 0)
+        solver.setup()
+        self.assertGreater(solver.levels, 1)
+
+    def test_the_machine(self):
+        here = htlr.machine(threads=4 * os.cpu_count())
+        self.assertEqual((here.nodes, here.node_ranks, here.threads), (1, 1, 4 * os.cpu_count()))
+        self.assertIn("threads", here.warning)
+        self.assertIn("core", here.topology)
+        self.assertRegex(here.binding, rf"^{min(os.sched_getaffinity(0))}\b")
+        self.assertIn(here.simd, ("avx512", "avx2", "portable"))
+        self.assertRaisesRegex(htlr.ArgumentError, "-1 threads", htlr.machine, threads=-1)
 
 
 class Solves(unittest.TestCase):

@@ -1,6 +1,7 @@
 """The Python package on three ranks."""
 
 import multiprocessing
+import tempfile
 import unittest
 
 import numpy as np
@@ -42,6 +43,32 @@ class Distributed(unittest.TestCase):
             A @ np.ones(A.local_shape)
         self.assertEqual(idle, dict(contraction=0, near=0, far=0, waiting=0, expansion=0))
         self.assertGreater(busy["near"], 0)
+
+    def test_boxes_and_files(self):
+        rows = (range(1, 20), range(0), range(1))[world.rank]
+        A = operator(local_box=(rows, range(13)))
+        whole = U.reshape(SHAPE)
+        mine = whole[rows.start:rows.stop]
+        assert_close(A @ mine, (K @ U).reshape(SHAPE)[rows.start:rows.stop])
+        with tempfile.TemporaryDirectory() as own:
+            path = world.bcast(own) + "/u.npy"
+            for given, kept in (mine, whole), (mine.reshape(1, -1), whole[None]):
+                A.write(path, given)
+                assert_close(np.load(path), kept, 0)
+                assert_close(A.read(path).ravel(), mine.ravel(), 0)
+            with self.assertRaises(TypeError if world.rank == 1 else htlr.ArgumentError):
+                A.read(None if world.rank == 1 else path)
+
+    def test_the_plan_and_the_machine(self):
+        options = dict(tol=1e-4, threads=1, box=BOX)
+        planned = htlr.plan((96, 40), "laplace", 3, **options)
+        A = htlr.Operator((96, 40), "laplace", comm=world, **options)
+        figures = A.figures()
+        for key in "max_neighbours", "max_received_values", "flops", "levels", "threads":
+            self.assertEqual(planned.figures[key], figures[key])
+        self.assertEqual([(row.sides, row.flops) for row in planned.view],
+                         [(row.sides, row.flops) for row in A.view()])
+        self.assertEqual(htlr.machine(comm=world).node_ranks, 3)
 
     def test_ranks_without_cells(self):
         A = htlr.Operator((1, 1), lambda x, y: 2.0, comm=world)
@@ -94,6 +121,9 @@ class Distributed(unittest.TestCase):
             operator("laplase" if odd else "laplace")
         with self.assertRaises(ZeroDivisionError if odd else htlr.KernelError):
             operator(lambda x, y: 1 / (not odd))
+        with self.assertRaises(ZeroDivisionError if odd else htlr.ArgumentError):
+            htlr.Operator((64, 64), "laplace", comm=world, storage="per-block", tol=1e-2,
+                          progress=lambda activity, fraction: 1 / (not odd))
         with self.assertRaisesRegex(htlr.ArgumentError, "whole vectors"):
             A.as_linear_operator()
         with self.assertRaisesRegex(htlr.ArgumentError, "MPI_COMM_NULL"):

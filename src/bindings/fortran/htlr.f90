@@ -11,7 +11,7 @@ module htlr
                                            c_int, c_int64_t, c_null_char, c_ptr, c_size_t
     implicit none
     private :: c_associated, c_char, c_double, c_f_pointer, c_funptr, c_int, c_int64_t, &
-               c_null_char, c_ptr, c_size_t, from_c, c_level_view, level_from_c
+               c_null_char, c_ptr, c_size_t, to_c, c_level_view, level_from_c
 
     enum, bind(c)
         enumerator :: HTLR_OK = 0, HTLR_ERROR_ARGUMENT = 1, HTLR_ERROR_INPUT = 2
@@ -31,6 +31,17 @@ module htlr
         enumerator :: HTLR_PHASE_CONTRACTION = 0, HTLR_PHASE_NEAR = 1, HTLR_PHASE_FAR = 2
         enumerator :: HTLR_PHASE_WAITING = 3, HTLR_PHASE_EXPANSION = 4
         enumerator :: HTLR_MOST_LEVELS = 66
+        enumerator :: HTLR_FIGURE_THREADS = 0, HTLR_FIGURE_OPERATOR_BYTES = 1
+        enumerator :: HTLR_FIGURE_WORKSPACE_BYTES = 2, HTLR_FIGURE_FLOPS = 3
+        enumerator :: HTLR_FIGURE_MAX_BYTES_PER_RANK = 4, HTLR_FIGURE_MAX_NEIGHBOURS = 5
+        enumerator :: HTLR_FIGURE_MAX_RECEIVED_VALUES = 6, HTLR_FIGURE_IMBALANCE = 7
+        enumerator :: HTLR_FIGURE_LEVELS = 8, HTLR_FIGURE_LEAF_CELLS = 9
+        enumerator :: HTLR_FIGURE_MAX_BASIS = 10, HTLR_FIGURE_KERNEL_EVALUATIONS = 11
+        enumerator :: HTLR_ARRAY_FLAT = 1, HTLR_ARRAY_STACKED = 2
+        enumerator :: HTLR_RESOURCE_NODES = 0, HTLR_RESOURCE_NODE_RANKS = 1
+        enumerator :: HTLR_RESOURCE_NODE_CORES = 2, HTLR_RESOURCE_CORES = 3
+        enumerator :: HTLR_RESOURCE_THREADS = 4, HTLR_RESOURCE_L1_BYTES = 5
+        enumerator :: HTLR_RESOURCE_L2_BYTES = 6, HTLR_RESOURCE_MEMORY_BYTES = 7
     end enum
 
     type :: htlr_level_view
@@ -126,6 +137,11 @@ module htlr
             type(c_ptr), value :: problem
             integer(c_int64_t), value :: count
             integer(c_int64_t), intent(in) :: indices(*)
+        end function
+        integer(c_int) function htlr_problem_set_progress(problem, progress, context) bind(c)
+            import
+            type(c_ptr), value :: problem, context
+            type(c_funptr), value :: progress
         end function
     end interface
 
@@ -235,6 +251,23 @@ module htlr
             integer(c_int), value :: phase
             real(c_double), intent(out) :: seconds
         end function
+        integer(c_int) function htlr_operator_dim(op) bind(c)
+            import
+            type(c_ptr), value :: op
+        end function
+        integer(c_int) function htlr_operator_figure(op, figure, value) bind(c)
+            import
+            type(c_ptr), value :: op
+            integer(c_int), value :: figure
+            real(c_double), intent(out) :: value
+        end function
+        integer(c_int) function htlr_plan(problem, ranks, count, figures, values) bind(c)
+            import
+            type(c_ptr), value :: problem
+            integer(c_int), value :: ranks, count
+            integer(c_int), intent(in) :: figures(*)
+            real(c_double), intent(out) :: values(*)
+        end function
     end interface
 
     ! solve.h
@@ -315,6 +348,10 @@ module htlr
             import
             type(c_ptr), value :: solver
         end function
+        integer(c_int) function htlr_solver_levels(solver) bind(c)
+            import
+            type(c_ptr), value :: solver
+        end function
     end interface
 
     ! mesh.h
@@ -339,11 +376,91 @@ module htlr
             type(c_ptr), value :: problem, mesh
             real(c_double), value :: oversample
         end function
+        integer(c_int) function htlr_mesh_dim(mesh) bind(c)
+            import
+            type(c_ptr), value :: mesh
+        end function
+        integer(c_int64_t) function htlr_mesh_global_size(mesh) bind(c)
+            import
+            type(c_ptr), value :: mesh
+        end function
+        integer(c_int64_t) function htlr_mesh_local_size(mesh) bind(c)
+            import
+            type(c_ptr), value :: mesh
+        end function
+        integer(c_int64_t) function htlr_mesh_first_index(mesh) bind(c)
+            import
+            type(c_ptr), value :: mesh
+        end function
+        integer(c_int) function htlr_mesh_volumes(mesh, volumes) bind(c)
+            import
+            type(c_ptr), value :: mesh
+            real(c_double), intent(out) :: volumes(*)
+        end function
+        integer(c_int) function htlr_mesh_grid(mesh, oversample, shape, lower, upper) bind(c)
+            import
+            type(c_ptr), value :: mesh
+            real(c_double), value :: oversample
+            integer(c_int64_t), intent(out), optional :: shape(*)
+            real(c_double), intent(out), optional :: lower(*), upper(*)
+        end function
+    end interface
+
+    ! io.h
+    interface
+        subroutine htlr_input_close(input) bind(c)
+            import
+            type(c_ptr), value :: input
+        end subroutine
+        integer(c_int) function htlr_input_scalar(input) bind(c)
+            import
+            type(c_ptr), value :: input
+        end function
+        integer(c_int64_t) function htlr_input_vectors(input) bind(c)
+            import
+            type(c_ptr), value :: input
+        end function
+        integer(c_int) function htlr_input_array(input) bind(c)
+            import
+            type(c_ptr), value :: input
+        end function
+        integer(c_int) function htlr_input_read(input, op, scalar, values) bind(c)
+            import
+            type(c_ptr), value :: input, op
+            integer(c_int), value :: scalar
+            type(*), intent(inout) :: values(*)
+        end function
+    end interface
+
+    ! machine.h
+    interface
+        integer(c_int) function htlr_machine_create(comm, threads, machine) &
+                bind(c, name="htlr_machine_create_fint")
+            import
+            integer(c_int), value :: comm, threads
+            type(c_ptr), intent(out) :: machine
+        end function
+        subroutine htlr_machine_destroy(machine) bind(c)
+            import
+            type(c_ptr), value :: machine
+        end subroutine
+        integer(c_int64_t) function htlr_machine_resource(machine, resource) bind(c)
+            import
+            type(c_ptr), value :: machine
+            integer(c_int), value :: resource
+        end function
     end interface
 
 contains
 
-    function from_c(address) result(text)
+    function to_c(text) result(letters)
+        character(*), intent(in) :: text
+        character(:, c_char), allocatable :: letters
+        letters = trim(text)//c_null_char
+    end function
+
+    ! A C string, such as the activity that a progress callback is given.
+    function htlr_text(address) result(text)
         type(c_ptr), intent(in) :: address
         character(:), allocatable :: text
         character(kind=c_char), pointer :: letters(:)
@@ -369,7 +486,7 @@ contains
                 import
             end function
         end interface
-        text = from_c(c_version())
+        text = htlr_text(c_version())
     end function
 
     function htlr_error_message() result(text)
@@ -379,7 +496,7 @@ contains
                 import
             end function
         end interface
-        text = from_c(c_error_message())
+        text = htlr_text(c_error_message())
     end function
 
     function htlr_operator_warning(op, index) result(text)
@@ -393,7 +510,7 @@ contains
                 integer(c_int), value :: index
             end function
         end interface
-        text = from_c(c_warning(op, int(index, c_int)))
+        text = htlr_text(c_warning(op, int(index, c_int)))
     end function
 
     impure elemental subroutine level_from_c(given, row)
@@ -401,7 +518,7 @@ contains
         type(htlr_level_view), intent(out) :: row
         row = htlr_level_view("", given%sides, given%basis, given%bytes, given%flops, &
                               given%error_share)
-        row%backend = from_c(given%backend)
+        row%backend = htlr_text(given%backend)
     end subroutine
 
     integer(c_int) function htlr_operator_view(op, rows)
@@ -434,7 +551,7 @@ contains
                 character(kind=c_char), intent(in) :: name(*)
             end function
         end interface
-        htlr_problem_set_kernel = c_set_kernel(problem, trim(name)//c_null_char)
+        htlr_problem_set_kernel = c_set_kernel(problem, to_c(name))
     end function
 
     integer(c_int) function htlr_mesh_read(comm, path, mesh)
@@ -450,7 +567,185 @@ contains
                 type(c_ptr), intent(out) :: mesh
             end function
         end interface
-        htlr_mesh_read = c_mesh_read(int(comm, c_int), trim(path)//c_null_char, mesh)
+        htlr_mesh_read = c_mesh_read(int(comm, c_int), to_c(path), mesh)
+    end function
+
+    function htlr_simd() result(text)
+        character(:), allocatable :: text
+        interface
+            type(c_ptr) function c_simd() bind(c, name="htlr_simd")
+                import
+            end function
+        end interface
+        text = htlr_text(c_simd())
+    end function
+
+    integer(c_int) function htlr_plan_view(problem, ranks, count, figures, values, rows)
+        type(c_ptr), intent(in) :: problem
+        integer, intent(in) :: ranks, count
+        integer(c_int), intent(in) :: figures(*)
+        real(c_double), intent(out) :: values(*)
+        type(htlr_level_view), allocatable, intent(out) :: rows(:)
+        type(c_level_view) :: given(HTLR_MOST_LEVELS)
+        integer(c_int) :: levels
+        interface
+            integer(c_int) function c_plan(problem, ranks, count, figures, values, levels, rows) &
+                    bind(c, name="htlr_plan_view")
+                import
+                type(c_ptr), value :: problem
+                integer(c_int), value :: ranks, count
+                integer(c_int), intent(in) :: figures(*)
+                real(c_double), intent(out) :: values(*)
+                integer(c_int), intent(out) :: levels
+                type(c_level_view), intent(out) :: rows(*)
+            end function
+        end interface
+        htlr_plan_view = c_plan(problem, int(ranks, c_int), int(count, c_int), figures, values, &
+                                levels, given)
+        if (htlr_plan_view /= HTLR_OK) levels = 0
+        allocate (rows(levels))
+        call level_from_c(given(:levels), rows)
+    end function
+
+    ! A copy, which is empty before the first solve.
+    function htlr_solver_history(solver) result(residuals)
+        type(c_ptr), intent(in) :: solver
+        real(c_double), allocatable :: residuals(:)
+        real(c_double), pointer :: kept(:)
+        interface
+            type(c_ptr) function c_history(solver) bind(c, name="htlr_solver_history")
+                import
+                type(c_ptr), value :: solver
+            end function
+        end interface
+        allocate (residuals(0))
+        if (.not. c_associated(c_history(solver))) return
+        call c_f_pointer(c_history(solver), kept, [htlr_solver_iterations(solver) + 1])
+        residuals = kept
+    end function
+
+    function htlr_mesh_warning(mesh, oversample, index) result(text)
+        type(c_ptr), intent(in) :: mesh
+        real(c_double), intent(in) :: oversample
+        integer, intent(in) :: index
+        character(:), allocatable :: text
+        interface
+            type(c_ptr) function c_warning(mesh, oversample, index) &
+                    bind(c, name="htlr_mesh_warning")
+                import
+                type(c_ptr), value :: mesh
+                real(c_double), value :: oversample
+                integer(c_int), value :: index
+            end function
+        end interface
+        text = htlr_text(c_warning(mesh, oversample, int(index, c_int)))
+    end function
+
+    integer(c_int) function htlr_mesh_write_vtu(mesh, path, name, scalar, vectors, values)
+        type(c_ptr), intent(in) :: mesh
+        character(*), intent(in) :: path, name
+        integer(c_int), intent(in) :: scalar
+        integer(c_int64_t), intent(in) :: vectors
+        type(*), intent(in) :: values(*)
+        interface
+            integer(c_int) function c_write(mesh, path, name, scalar, vectors, values) &
+                    bind(c, name="htlr_mesh_write_vtu")
+                import
+                type(c_ptr), value :: mesh
+                character(kind=c_char), intent(in) :: path(*), name(*)
+                integer(c_int), value :: scalar
+                integer(c_int64_t), value :: vectors
+                type(*), intent(in) :: values(*)
+            end function
+        end interface
+        htlr_mesh_write_vtu = c_write(mesh, to_c(path), to_c(name), scalar, vectors, values)
+    end function
+
+    integer(c_int) function htlr_input_open(comm, path, dim, shape, input)
+        integer, intent(in) :: comm, dim
+        character(*), intent(in) :: path
+        integer(c_int64_t), intent(in) :: shape(*)
+        type(c_ptr), intent(out) :: input
+        interface
+            integer(c_int) function c_open(comm, path, dim, shape, input) &
+                    bind(c, name="htlr_input_open_fint")
+                import
+                integer(c_int), value :: comm, dim
+                character(kind=c_char), intent(in) :: path(*)
+                integer(c_int64_t), intent(in) :: shape(*)
+                type(c_ptr), intent(out) :: input
+            end function
+        end interface
+        htlr_input_open = c_open(int(comm, c_int), to_c(path), int(dim, c_int), shape, input)
+    end function
+
+    integer(c_int) function htlr_write_vectors(op, path, array, scalar, vectors, values)
+        type(c_ptr), intent(in) :: op
+        character(*), intent(in) :: path
+        integer(c_int), intent(in) :: array, scalar
+        integer(c_int64_t), intent(in) :: vectors
+        type(*), intent(in) :: values(*)
+        interface
+            integer(c_int) function c_write(op, path, array, scalar, vectors, values) &
+                    bind(c, name="htlr_write_vectors")
+                import
+                type(c_ptr), value :: op
+                character(kind=c_char), intent(in) :: path(*)
+                integer(c_int), value :: array, scalar
+                integer(c_int64_t), value :: vectors
+                type(*), intent(in) :: values(*)
+            end function
+        end interface
+        htlr_write_vectors = c_write(op, to_c(path), array, scalar, vectors, values)
+    end function
+
+    integer(c_int) function htlr_check_writable(comm, path)
+        integer, intent(in) :: comm
+        character(*), intent(in) :: path
+        interface
+            integer(c_int) function c_check(comm, path) bind(c, name="htlr_check_writable_fint")
+                import
+                integer(c_int), value :: comm
+                character(kind=c_char), intent(in) :: path(*)
+            end function
+        end interface
+        htlr_check_writable = c_check(int(comm, c_int), to_c(path))
+    end function
+
+    function htlr_machine_topology(machine) result(text)
+        type(c_ptr), intent(in) :: machine
+        character(:), allocatable :: text
+        interface
+            type(c_ptr) function c_topology(machine) bind(c, name="htlr_machine_topology")
+                import
+                type(c_ptr), value :: machine
+            end function
+        end interface
+        text = htlr_text(c_topology(machine))
+    end function
+
+    function htlr_machine_binding(machine) result(text)
+        type(c_ptr), intent(in) :: machine
+        character(:), allocatable :: text
+        interface
+            type(c_ptr) function c_binding(machine) bind(c, name="htlr_machine_binding")
+                import
+                type(c_ptr), value :: machine
+            end function
+        end interface
+        text = htlr_text(c_binding(machine))
+    end function
+
+    function htlr_machine_warning(machine) result(text)
+        type(c_ptr), intent(in) :: machine
+        character(:), allocatable :: text
+        interface
+            type(c_ptr) function c_warning(machine) bind(c, name="htlr_machine_warning")
+                import
+                type(c_ptr), value :: machine
+            end function
+        end interface
+        text = htlr_text(c_warning(machine))
     end function
 
 end module

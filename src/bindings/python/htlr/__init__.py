@@ -6,15 +6,19 @@
 """
 
 from ._errors import (AccuracyError, ArgumentError, ConvergenceError, Error, InputError,
-                      KernelError, OperatorWarning, OutOfMemoryError)
+                      KernelError, OperatorWarning, OutOfMemoryError, OutputError)
+from ._files import check_writable
 from ._kernel import Kernel
 from ._library import version as _version
+from ._machine import Machine, machine
 from ._mesh import Mesh
 from ._operator import Operator
+from ._plan import Plan, plan
 from ._solver import Solver, solve
 from ._view import Level
 
 __version__ = _version()
 __all__ = ["AccuracyError", "ArgumentError", "ConvergenceError", "Error", "InputError", "Kernel",
-           "KernelError", "Level", "Mesh", "Operator", "OperatorWarning", "OutOfMemoryError",
-           "Solver", "solve"]
+           "KernelError", "Level", "Machine", "Mesh", "Operator", "OperatorWarning",
+           "OutOfMemoryError", "OutputError", "Plan", "Solver", "check_writable", "machine", "plan",
+           "solve"]

@@ -19,6 +19,10 @@ class InputError(Error):
     """A file is missing or malformed."""
 
 
+class OutputError(Error):
+    """A file could not be written. An existing one is left whole."""
+
+
 class KernelError(Error):
     """A kernel was not finite, belied its declaration, or failed on another rank."""
 
@@ -43,5 +47,5 @@ class OperatorWarning(UserWarning):
 
 BY_STATUS: dict[int, type[Error]] = {
     1: ArgumentError, 2: InputError, 3: KernelError, 4: OutOfMemoryError, 5: OutOfMemoryError,
-    7: AccuracyError, 8: ConvergenceError, 9: ConvergenceError,
+    6: OutputError, 7: AccuracyError, 8: ConvergenceError, 9: ConvergenceError,
 }

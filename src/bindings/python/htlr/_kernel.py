@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+import math
 from dataclasses import dataclass
 from typing import Any, Callable
 
@@ -29,6 +30,9 @@ class Kernel:
 
     The declarations are spot-checked. `translation_invariant` saves the most memory and time.
     Unless it is `finite` there, the function is never called at x = y.
+
+    `diagonal(x, sides)` replaces the quadrature of the diagonal of K. It gives the integrals of
+    k(x, y) over the grid cells with these centres and sides.
     """
 
     function: KernelFunction
@@ -36,18 +40,21 @@ class Kernel:
     translation_invariant: bool = False
     symmetric: bool = False
     finite: bool = False
+    diagonal: KernelFunction | None = None
 
     def _declarations(self) -> int:
         return (SERIAL | COMPLEX * bool(self.complex) | SYMMETRIC * bool(self.symmetric)
                 | TRANSLATION_INVARIANT * bool(self.translation_invariant)
                 | FINITE * bool(self.finite))
 
-    def _evaluate(self, dim: int, count: int, x: int, y: int, values: int) -> None:
+    def _evaluate(self, function: KernelFunction, dim: int, count: int, x: int, other: int,
+                  other_shape: tuple[int, ...], values: int) -> None:
         if not count:
             return
         # Copies, as the function may change its arguments or keep them.
-        points = (doubles_at(address, dim * count).reshape(dim, count).copy() for address in (x, y))
-        result = unmasked("the kernel's values", self.function(*points))
+        given = (doubles_at(address, math.prod(shape)).reshape(shape).copy()
+                 for address, shape in ((x, (dim, count)), (other, other_shape)))
+        result = unmasked("the kernel's values", function(*given))
         if self.complex:
             np.copyto(doubles_at(values, 2 * count).view(np.complex128), result)
         elif np.iscomplexobj(result):
@@ -56,4 +63,9 @@ class Kernel:
             np.copyto(doubles_at(values, count), result)
 
     def _callback(self) -> Any:
-        return KERNEL(lambda context, *arguments: guarded(self._evaluate, *arguments))
+        return KERNEL(lambda context, dim, count, x, y, values: guarded(
+            self._evaluate, self.function, dim, count, x, y, (dim, count), values))
+
+    def _diagonal_callback(self) -> Any:
+        return self.diagonal and KERNEL(lambda context, dim, count, x, sides, values: guarded(
+            self._evaluate, self.diagonal, dim, count, x, sides, (dim,), values))

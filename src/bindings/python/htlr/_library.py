@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import atexit
 import ctypes
+import itertools
 import operator
 import os
 import signal
@@ -21,6 +22,7 @@ from ._errors import BY_STATUS, ArgumentError, Error
 
 KERNEL = ctypes.CFUNCTYPE(c_int, c_void_p, c_int, c_int64, c_void_p, c_void_p, c_void_p)
 MONITOR = ctypes.CFUNCTYPE(c_int, c_void_p, c_int64, c_double)
+PROGRESS = ctypes.CFUNCTYPE(None, c_void_p, c_char_p, c_double)
 
 _TYPES: dict[str, Any] = {"v": None, "i": c_int, "u": c_uint, "l": c_int64, "d": c_double,
                           "p": c_void_p, "s": c_char_p}
@@ -36,7 +38,12 @@ PROTOTYPES = {
     "problem_set_fixed_rank": "i:piii", "problem_set_threads": "i:pi",
     "problem_set_memory_limit": "i:pl", "problem_set_local_range": "i:pll",
     "problem_set_local_indices": "i:plp",
+    "problem_set_local_box": "i:pipp", "problem_set_diagonal_callback": "i:pp",
+    "problem_set_eta": "i:pd", "problem_set_storage": "i:pi", "problem_set_progress": "i:ppp",
     "mesh_create_fint": "i:iilplppp", "mesh_read_fint": "i:isp", "mesh_destroy": "v:p",
+    "mesh_dim": "i:p", "mesh_global_size": "l:p", "mesh_local_size": "l:p",
+    "mesh_first_index": "l:p", "mesh_volumes": "i:pp", "mesh_grid": "i:pdppp",
+    "mesh_warning": "s:pdi", "mesh_write_vtu": "i:pssilp",
     "operator_warning": "s:pi", "operator_set_comparison": "i:pi",
     "operator_create_fint": "i:ipp", "operator_destroy": "v:p", "operator_global_size": "l:p",
     "operator_local_size": "l:p", "operator_dim": "i:p", "operator_scalar": "i:p",
@@ -44,12 +51,19 @@ PROTOTYPES = {
     "operator_set_constant": "i:pidd", "operator_set_coefficient": "i:piip",
     "operator_diagonal": "i:pp", "apply_general": "i:piilpppp", "check": "i:piilpplp",
     "operator_view": "i:ppp", "operator_set_timing": "i:pi", "operator_phase_seconds": "i:pip",
+    "operator_entries": "i:plppp", "operator_figure": "i:pip", "plan_view": "i:piipppp",
     "solver_create": "i:pp", "solver_destroy": "v:p", "solver_set_method": "i:pi",
     "solver_set_preconditioner": "i:pi", "solver_set_tolerance": "i:pd",
     "solver_set_max_iterations": "i:pl", "solver_set_restart": "i:pi",
     "solver_set_use_guess": "i:pi", "solver_set_monitor": "i:ppp", "solve": "i:pilpp",
     "precondition": "i:pilpp", "solver_iterations": "l:p", "solver_residual": "d:p",
-    "solver_converged": "i:p", "solver_history": "p:p",
+    "solver_converged": "i:p", "solver_history": "p:p", "solver_setup": "i:p",
+    "solver_levels": "i:p",
+    "input_open_fint": "i:isipp", "input_close": "v:p", "input_scalar": "i:p",
+    "input_vectors": "l:p", "input_array": "u:p", "input_read": "i:ppip",
+    "write_vectors": "i:psuilp", "check_writable_fint": "i:is",
+    "machine_create_fint": "i:iip", "machine_destroy": "v:p", "machine_resource": "l:pi",
+    "machine_topology": "s:p", "machine_binding": "s:p", "machine_warning": "s:p", "simd": "s:",
 }
 
 _library = ctypes.CDLL(str(Path(__file__).with_name("libhtlr_python.so")))
@@ -80,11 +94,10 @@ os.register_at_fork(after_in_child=_forget_other_threads)
 class Handle:
     """An object of the library, which is destroyed by close(), by `with`, or when it is garbage."""
 
-    def __init__(self, kind: str, create: str, *arguments: object) -> None:
-        pointer = c_void_p()
-        call(create, *arguments, ctypes.byref(pointer))
-        self._pointer = pointer
-        self._destroy = weakref.finalize(self, query, f"{kind}_destroy", pointer)
+    def __init__(self, destroy: str, create: str, *arguments: object) -> None:
+        self._pointer = c_void_p()
+        self._destroy = weakref.finalize(self, query, destroy, self._pointer)
+        call(create, *arguments, ctypes.byref(self._pointer))
 
     def close(self) -> None:
         self._destroy()
@@ -125,6 +138,12 @@ def _for_c(letter: str, value: Any) -> Any:
     return value
 
 
+def check_texts(*values: object) -> None:
+    """Raises now what a call would, so that `together` can tell the other ranks."""
+    for value in values:
+        _for_c("s", value)
+
+
 def query(name: str, *arguments: object) -> Any:
     """The result of htlr_NAME."""
     with _lock:
@@ -163,7 +182,7 @@ def call(name: str, *arguments: object) -> None:
         if _raised:
             raise _raised.pop()
     if status:
-        raise BY_STATUS.get(status, Error)(query("error_message").decode(errors="replace"))
+        raise BY_STATUS.get(status, Error)(text("error_message"))
 
 
 def choose(what: str, word: str, words: Sequence[str]) -> int:
@@ -173,8 +192,19 @@ def choose(what: str, word: str, words: Sequence[str]) -> int:
     return words.index(word)
 
 
+def text(name: str, *arguments: object) -> str:
+    """The string that htlr_NAME returns, or an empty one for NULL."""
+    return str((query(name, *arguments) or b"").decode(errors="replace"))
+
+
+def texts(name: str, *arguments: object) -> list[str]:
+    """Those that it returns for a last argument of 0, 1, ..., up to the first NULL."""
+    return list(itertools.takewhile(bool, (text(name, *arguments, index)
+                                           for index in itertools.count())))
+
+
 def version() -> str:
-    return str(query("version").decode())
+    return text("version")
 
 
 def fortran_handle(comm: Any) -> int:

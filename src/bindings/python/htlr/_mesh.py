@@ -6,11 +6,11 @@ import os
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from ._arrays import integers, unmasked
+from ._arrays import as_doubles, integers, numbers, scalar_of, unmasked
 from ._errors import ArgumentError
-from ._library import Handle, fortran_handle, together
+from ._library import Handle, call, check_texts, fortran_handle, query, texts, together
 
 
 class Mesh(Handle):
@@ -28,14 +28,59 @@ class Mesh(Handle):
                 raise ArgumentError(f"points and cells must be tables, but have the shapes "
                                     f"{nodes.shape} and {connectivity.shape}")
             corners = np.full(len(connectivity), connectivity.shape[1], np.intc)
-        super().__init__("mesh", "mesh_create_fint", handle, nodes.shape[1], len(nodes), nodes,
-                         len(corners), corners, connectivity)
+        super().__init__("mesh_destroy", "mesh_create_fint", handle, nodes.shape[1], len(nodes),
+                         nodes, len(corners), corners, connectivity)
         self.comm = comm
 
     @classmethod
     def read(cls, path: str | os.PathLike[str], *, comm: Any = None) -> Mesh:
         """From a Gmsh file. Each rank gets one run of its cells."""
         mesh = cls.__new__(cls)
-        Handle.__init__(mesh, "mesh", "mesh_read_fint", fortran_handle(comm), path)
+        Handle.__init__(mesh, "mesh_destroy", "mesh_read_fint", fortran_handle(comm), path)
         mesh.comm = comm
         return mesh
+
+    @property
+    def dim(self) -> int:
+        return int(query("mesh_dim", self))
+
+    @property
+    def global_size(self) -> int:
+        return int(query("mesh_global_size", self))
+
+    @property
+    def local_size(self) -> int:
+        return int(query("mesh_local_size", self))
+
+    @property
+    def first_index(self) -> int:
+        """The global index of this rank's first cell. Its others follow."""
+        return int(query("mesh_first_index", self))
+
+    def volumes(self) -> NDArray[np.float64]:
+        """The area or volume of each of this rank's cells. Local."""
+        volumes = np.empty(self.local_size)
+        call("mesh_volumes", self, volumes)
+        return volumes
+
+    def grid(self, oversample: float = 2) -> tuple[tuple[int, ...], NDArray[np.float64]]:
+        """The shape and the box of the grid that covers the mesh, as Operator takes them. Local."""
+        shape, ends = np.zeros(self.dim, np.int64), np.zeros((2, self.dim))
+        call("mesh_grid", self, oversample, shape, *ends)
+        return tuple(shape.tolist()), ends.T
+
+    def warnings(self, oversample: float = 2) -> list[str]:
+        """What an operator on this mesh would warn of. Local."""
+        return texts("mesh_warning", self, oversample)
+
+    def write_vtu(self, path: str | os.PathLike[str], values: ArrayLike,
+                  name: str = "values") -> None:
+        """The mesh for ParaView, with a value for each cell. Several vectors add a leading axis."""
+        with together(self.comm):
+            check_texts(path, name)
+            given = numbers("a vector", values)
+            if given.ndim not in (1, 2) or given.shape[-1] != self.local_size:
+                raise ArgumentError(f"the array has the shape {given.shape}, but a vector has "
+                                    f"({self.local_size},), and several add a leading axis")
+        (array,) = as_doubles([given], False, self.comm)
+        call("mesh_write_vtu", self, path, name, scalar_of(array), len(np.atleast_2d(array)), array)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import ctypes
-import itertools
+import os
 import warnings
 from contextlib import contextmanager
 from typing import Any, Callable, Iterator, Sequence, Union
@@ -11,62 +11,18 @@ from typing import Any, Callable, Iterator, Sequence, Union
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._arrays import integers, unmasked
+from ._arrays import Array, as_doubles, integers, numbers, scalar_of, unmasked
 from ._errors import ArgumentError, OperatorWarning
+from ._files import FLAT, STACKED, Input
 from ._kernel import Kernel, KernelFunction
-from ._library import Handle, call, choose, fortran_handle, query, together
+from ._library import Handle, call, check_texts, choose, fortran_handle, query, texts, together
 from ._mesh import Mesh
-from ._view import PHASES, Level, call_for_levels
+from ._problem import Problem, Progress
+from ._view import FIGURES, PHASES, Level, call_for_levels, name_figures
 
-Array = NDArray[Any]
 Coefficient = Union[ArrayLike, Callable[[NDArray[np.float64]], ArrayLike]]
 
 MODES = ("forward", "transpose", "adjoint")
-
-
-def scalar_of(array: Array) -> int:
-    return int(np.iscomplexobj(array))
-
-
-def _set_grid(problem: Handle, grid: Sequence[int], box: ArrayLike | None) -> None:
-    shape = integers("the sides of the grid", grid).ravel()
-    call("problem_set_grid", problem, len(shape), shape)
-    if box is not None:
-        ends = unmasked("the box", box).astype(np.float64)
-        if ends.shape != (len(shape), 2):
-            raise ArgumentError(f"box must be a pair (lower, upper) for each of {len(shape)} axes")
-        call("problem_set_box", problem, len(shape), *np.ascontiguousarray(ends.T))
-
-
-def _set_kernel(problem: Handle, kernel: str | Kernel | KernelFunction) -> object:
-    """Returns what must live as long as the operator."""
-    if isinstance(kernel, str):
-        call("problem_set_kernel", problem, kernel)
-        return None
-    declared = kernel if isinstance(kernel, Kernel) else Kernel(kernel)
-    callback = declared._callback()
-    call("problem_set_kernel_callback", problem, callback, None, declared._declarations())
-    return callback
-
-
-def _set_accuracy(problem: Handle, tol: float | None,
-                  fixed_rank: tuple[int, int, str] | None) -> None:
-    if tol is not None and fixed_rank is not None:
-        raise ArgumentError("give tol or fixed_rank, and not both")
-    if tol is not None:
-        call("problem_set_tolerance", problem, tol)
-    if fixed_rank is not None:
-        tucker_rank, leaf_side, admissibility = fixed_rank
-        call("problem_set_fixed_rank", problem, tucker_rank, leaf_side,
-             choose("the admissibility", admissibility, ("weak", "strong")))
-
-
-def _set_distribution(problem: Handle, indices: range | ArrayLike) -> None:
-    if isinstance(indices, range) and indices.step == 1:
-        call("problem_set_local_range", problem, indices.start, len(indices))
-    else:
-        listed = integers("local_indices", indices)
-        call("problem_set_local_indices", problem, listed.size, listed)
 
 
 class Operator(Handle):
@@ -74,11 +30,14 @@ class Operator(Handle):
 
     `kernel` is a built-in one such as "yukawa:kappa=2", a Kernel, or a function for one. `tol`
     (1e-6) bounds the relative error of K; `fixed_rank` = (Tucker rank, leaf side, "weak" or
-    "strong") takes its place. `box` has a pair (lower, upper) for each axis.
+    "strong") takes its place, with `eta` for "strong". `box` has a pair (lower, upper) for each
+    axis. With `storage` = "per-block", equal blocks do not share a core. During construction,
+    `progress(activity, fraction)` is told how far it has come.
 
     Without `comm` the process has the whole operator. With an mpi4py communicator, or a Mesh that
     has one, every method is collective and vectors hold this rank's unknowns: `local_indices`, by
-    their places in the flattened grid, or else a box of the grid that the library chooses.
+    their places in the flattened grid; `local_box`, a range of cells for each axis; or else a box
+    of the grid that the library chooses.
     Each product then compares its arguments between the ranks. `compare=False` saves those
     reductions; every rank must then give valid arrays, all real or all complex.
 
@@ -94,24 +53,20 @@ class Operator(Handle):
                  diag: Coefficient | None = None, left: Coefficient | None = None,
                  right: Coefficient | None = None, comm: Any = None,
                  local_indices: range | ArrayLike | None = None, threads: int = 0,
-                 memory_limit: int = 0, compare: bool = True) -> None:
+                 memory_limit: int = 0, compare: bool = True, eta: float | None = None,
+                 storage: str = "auto", local_box: Sequence[range] | None = None,
+                 progress: Progress | None = None) -> None:
         self.comm = domain.comm if comm is None and isinstance(domain, Mesh) else comm
         handle = fortran_handle(self.comm)
-        with Handle("problem", "problem_create") as problem:
-            with together(self.comm):
-                if not isinstance(domain, Mesh):
-                    _set_grid(problem, domain, box)
-                elif box is None and local_indices is None:
-                    call("problem_set_mesh", problem, domain, oversample)
-                else:
-                    raise ArgumentError("a mesh takes neither box nor local_indices")
-                self._kernel = _set_kernel(problem, kernel)
-                _set_accuracy(problem, tol, fixed_rank)
-                call("problem_set_threads", problem, threads)
-                call("problem_set_memory_limit", problem, memory_limit)
-                if local_indices is not None:
-                    _set_distribution(problem, local_indices)
-            super().__init__("operator", "operator_create_fint", handle, problem)
+        with together(self.comm):
+            problem = Problem(domain, kernel, tol=tol, fixed_rank=fixed_rank, eta=eta,
+                              storage=storage, box=box, oversample=oversample,
+                              local_indices=local_indices, local_box=local_box, threads=threads,
+                              memory_limit=memory_limit, progress=progress)
+        self._callbacks = problem.callbacks
+        # The library goes on when `progress` raises, so the other ranks learn of that here.
+        with problem, together(self.comm):
+            super().__init__("operator_destroy", "operator_create_fint", handle, problem)
 
         call("operator_set_comparison", self, bool(compare))
         self._compare = bool(compare)
@@ -119,14 +74,17 @@ class Operator(Handle):
         self.global_size: int = query("operator_global_size", self)
         self.local_size: int = query("operator_local_size", self)
         self.local_shape: tuple[int, ...] = (self.local_size,)
-        if local_indices is None and not isinstance(domain, Mesh):
+        self._global_shape = np.array([self.global_size] if isinstance(domain, Mesh) else domain,
+                                      np.int64).ravel()
+        if local_box is not None:
+            self.local_shape = tuple(map(len, local_box))
+        elif local_indices is None and not isinstance(domain, Mesh):
             first, count = np.zeros((2, self.dim), np.int64)
             call("operator_local_box", self, first, count)
             self.local_shape = tuple(count.tolist()) if self.local_size else (0,) * self.dim
         self.set_coefficients(diag=diag, left=left, right=right)
-        texts = (query("operator_warning", self, index) for index in itertools.count())
-        for text in itertools.takewhile(bool, texts):
-            warnings.warn(text.decode(errors="replace"), OperatorWarning, stacklevel=2)
+        for text in texts("operator_warning", self):
+            warnings.warn(text, OperatorWarning, stacklevel=2)
 
     def __repr__(self) -> str:
         return f"<htlr.Operator of {self.global_size} unknowns in {self.dim}D>"
@@ -155,6 +113,15 @@ class Operator(Handle):
         diagonal = np.empty(self.local_shape, self.dtype)
         call("operator_diagonal", self, diagonal)
         return diagonal
+
+    def entries(self, rows: ArrayLike, columns: ArrayLike) -> Array:
+        """Entries of the exact matrix, by global indices that broadcast against each other."""
+        with together(self.comm):
+            i, j = np.broadcast_arrays(unmasked("rows", rows), unmasked("columns", columns))
+            pairs = integers("rows", i), integers("columns", j)
+            values = np.empty(i.shape, self.dtype)
+        call("operator_entries", self, values.size, *pairs, values)
+        return values
 
     def set_coefficients(self, *, diag: Coefficient | None = None, left: Coefficient | None = None,
                          right: Coefficient | None = None) -> None:
@@ -186,26 +153,17 @@ class Operator(Handle):
 
     def _vectors(self, *given: ArrayLike, is_complex: bool | None = None,
                  compare: bool = True) -> tuple[int, list[Array]]:
-        """The number of vectors in each array, and the arrays as the library takes them.
-
-        They are copied only if their type or their order has to change.
-        """
+        """The number of vectors in each array, and the arrays as the library takes them."""
         comm = self.comm if compare else None
         with together(comm):
-            arrays = [unmasked("a vector", array) for array in given]
+            arrays = [numbers("a vector", array) for array in given]
             count = self._count(arrays[0])
             for array in arrays:
-                if array.dtype.kind not in "biufc":
-                    raise ArgumentError(f"a vector holds numbers, and not {array.dtype}")
                 if self._count(array) != count:
                     raise ArgumentError(f"the shapes {arrays[0].shape} and {array.shape} differ")
         if is_complex is None:
             is_complex = self.dtype.kind == "c"
-        is_complex = is_complex or any(map(np.iscomplexobj, arrays))
-        if comm is not None:
-            is_complex = comm.allreduce(is_complex, op=max)
-        dtype = np.complex128 if is_complex else np.float64
-        return count, [np.require(array, dtype, ["C", "A"]) for array in arrays]
+        return count, as_doubles(arrays, is_complex, comm)
 
     def apply(self, u: ArrayLike, mode: str = "forward", out: Array | None = None) -> Array:
         """A u, or with `mode` "transpose" or "adjoint" that of A, in the shape of u.
@@ -249,6 +207,39 @@ class Operator(Handle):
         call("check", self, choose("mode", mode, MODES), scalar_of(x), count, x, y, rows,
              ctypes.byref(error))
         return error.value
+
+    def read(self, path: str | os.PathLike[str]) -> Array:
+        """This rank's part of the vectors in a .npy or text file, in `local_shape`.
+
+        The result has a leading axis if the file has one.
+        """
+        with Input(path, self._global_shape, self.comm) as file:
+            with together(self.comm):
+                values = np.empty((*file.leading_axes(), *self.local_shape), file.dtype())
+            call("input_read", file, self, scalar_of(values), values)
+        return values
+
+    def write(self, path: str | os.PathLike[str], u: ArrayLike, *, flat: bool = False) -> None:
+        """Writes vectors, given as for apply, to a .npy, .csv, .txt or .vti file.
+
+        In the file a vector has the grid's shape, or with `flat` one axis.
+        """
+        with together(self.comm):
+            check_texts(path)
+        count, (values,) = self._vectors(u, is_complex=False)
+        # Where a rank's box is one cell thick, only the others can tell a leading axis of 1.
+        stacked = values.shape not in (self.local_shape, (self.local_size,))
+        if self.comm is not None:
+            stacked = self.comm.allreduce(stacked, op=max)
+        call("write_vectors", self, path, FLAT * bool(flat) | STACKED * stacked, scalar_of(values),
+             count, values)
+
+    def figures(self) -> dict[str, float]:
+        """Memory, work, traffic and balance, under the keys of the command's reports."""
+        values = np.empty((len(FIGURES), 1))
+        for which, value in enumerate(values):
+            call("operator_figure", self, which, value)
+        return name_figures(values.ravel())
 
     def view(self) -> list[Level]:
         """A row for each level of the cluster tree, from the root down."""

@@ -7,10 +7,11 @@ from typing import Any, Callable
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ._arrays import Array, scalar_of
 from ._errors import ConvergenceError
 from ._kernel import doubles_at
 from ._library import MONITOR, Handle, call, choose, guarded, query, together
-from ._operator import Array, Operator, scalar_of
+from ._operator import Operator
 
 
 class Solver(Handle):
@@ -29,7 +30,7 @@ class Solver(Handle):
         watch = monitor or (lambda iteration, residual: False)
         self._monitor = MONITOR(lambda context, *arguments: guarded(watch, *arguments))
         with together(operator.comm):
-            super().__init__("solver", "solver_create", operator)
+            super().__init__("solver_destroy", "solver_create", operator)
             call("solver_set_monitor", self, self._monitor, None)
             call("solver_set_method", self, choose("method", method, ("gmres", "cg", "dense")))
             call("solver_set_preconditioner", self,
@@ -39,6 +40,10 @@ class Solver(Handle):
                 call("solver_set_max_iterations", self, max_iter)
             if restart is not None:
                 call("solver_set_restart", self, restart)
+
+    def setup(self) -> None:
+        """Builds the preconditioner or the factors now, and not when they are first needed."""
+        call("solver_setup", self)
 
     def solve(self, f: ArrayLike, guess: ArrayLike | None = None) -> Array:
         """u, in the shape of f, which is as for Operator.apply. Raises ConvergenceError."""
@@ -63,6 +68,11 @@ class Solver(Handle):
     def as_preconditioner(self) -> Any:
         """M as a LinearOperator, for the argument M of SciPy's solvers."""
         return self.operator._for_scipy(matvec=lambda r: self.precondition(r.ravel()))
+
+    @property
+    def levels(self) -> int:
+        """The grids of the preconditioner that is set up, or 0 where none is in use."""
+        return int(query("solver_levels", self))
 
     @property
     def iterations(self) -> int:

@@ -1,15 +1,19 @@
-"""What an operator consists of, level by level."""
+"""What an operator costs, and what it consists of, level by level."""
 
 from __future__ import annotations
 
 import ctypes
 from dataclasses import dataclass
+from typing import Iterable
 
 from ._library import call
 
 MOST_LEVELS = 66
 
-# In the order of the C library's enumeration.
+# In the order of the C library's enumerations.
+FIGURES = ("threads", "operator_bytes", "workspace_bytes", "flops", "max_bytes_per_rank",
+           "max_neighbours", "max_received_values", "imbalance", "levels", "leaf_cells",
+           "max_basis", "kernel_evaluations")
 PHASES = ("contraction", "near", "far", "waiting", "expansion")
 
 
@@ -41,3 +45,8 @@ def call_for_levels(dim: int, name: str, *arguments: object) -> list[Level]:
     call(name, *arguments, ctypes.byref(levels), rows)
     return [Level(row.backend.decode(), tuple(row.sides[:dim]), int(row.basis), int(row.bytes),
                   int(row.flops), row.error_share) for row in rows[:levels.value]]
+
+
+def name_figures(values: Iterable[float]) -> dict[str, float]:
+    return {name: float(value) if name == "imbalance" else round(float(value))
+            for name, value in zip(FIGURES, values)}

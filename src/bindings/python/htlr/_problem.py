@@ -1,0 +1,105 @@
+"""The options of an Operator or a plan, as the library's description of a problem."""
+
+from __future__ import annotations
+
+from typing import Callable, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._arrays import integers, unmasked
+from ._errors import ArgumentError
+from ._kernel import Kernel, KernelFunction
+from ._library import PROGRESS, Handle, call, choose, guarded
+from ._mesh import Mesh
+
+Progress = Callable[[str, float], object]
+
+# In the order of the C library's enumeration.
+STORAGES = ("auto", "per-block")
+
+
+def _set_grid(problem: Handle, grid: Sequence[int], box: ArrayLike | None) -> None:
+    shape = integers("the sides of the grid", grid).ravel()
+    call("problem_set_grid", problem, len(shape), shape)
+    if box is not None:
+        ends = unmasked("the box", box).astype(np.float64)
+        if ends.shape != (len(shape), 2):
+            raise ArgumentError(f"box must be a pair (lower, upper) for each of {len(shape)} axes")
+        call("problem_set_box", problem, len(shape), *np.ascontiguousarray(ends.T))
+
+
+def _set_kernel(problem: Handle, kernel: str | Kernel | KernelFunction) -> object:
+    """Returns what must live as long as the operator."""
+    if isinstance(kernel, str):
+        call("problem_set_kernel", problem, kernel)
+        return None
+    declared = kernel if isinstance(kernel, Kernel) else Kernel(kernel)
+    callback = declared._callback()
+    call("problem_set_kernel_callback", problem, callback, None, declared._declarations())
+    diagonal = declared._diagonal_callback()
+    if diagonal:
+        call("problem_set_diagonal_callback", problem, diagonal)
+    return callback, diagonal
+
+
+def _set_accuracy(problem: Handle, tol: float | None, fixed_rank: tuple[int, int, str] | None,
+                  eta: float | None) -> None:
+    if tol is not None and fixed_rank is not None:
+        raise ArgumentError("give tol or fixed_rank, and not both")
+    if tol is not None:
+        call("problem_set_tolerance", problem, tol)
+    if fixed_rank is not None:
+        tucker_rank, leaf_side, admissibility = fixed_rank
+        call("problem_set_fixed_rank", problem, tucker_rank, leaf_side,
+             choose("the admissibility", admissibility, ("weak", "strong")))
+    if eta is not None:
+        if fixed_rank is None or fixed_rank[2] != "strong":
+            raise ArgumentError('eta needs a fixed_rank with the admissibility "strong"')
+        call("problem_set_eta", problem, eta)
+
+
+def _set_distribution(problem: Handle, indices: range | ArrayLike | None,
+                      box: Sequence[range] | None) -> None:
+    if indices is not None and box is not None:
+        raise ArgumentError("give local_indices or local_box, and not both")
+    if box is not None:
+        if not all(isinstance(cells, range) and cells.step == 1 for cells in box):
+            raise ArgumentError("local_box must be a range with the step 1 for each axis")
+        call("problem_set_local_box", problem, len(box),
+             integers("local_box", [cells.start for cells in box]),
+             integers("local_box", [len(cells) for cells in box]))
+    elif isinstance(indices, range) and indices.step == 1:
+        call("problem_set_local_range", problem, indices.start, len(indices))
+    elif indices is not None:
+        listed = integers("local_indices", indices)
+        call("problem_set_local_indices", problem, listed.size, listed)
+
+
+class Problem(Handle):
+    """Local. `callbacks` must live as long as an operator that is built from it."""
+
+    def __init__(self, domain: Sequence[int] | Mesh, kernel: str | Kernel | KernelFunction, *,
+                 tol: float | None = None, fixed_rank: tuple[int, int, str] | None = None,
+                 eta: float | None = None, storage: str = "auto", box: ArrayLike | None = None,
+                 oversample: float = 2, local_indices: range | ArrayLike | None = None,
+                 local_box: Sequence[range] | None = None, threads: int = 0,
+                 memory_limit: int = 0, progress: Progress | None = None) -> None:
+        super().__init__("problem_destroy", "problem_create")
+        if not isinstance(domain, Mesh):
+            _set_grid(self, domain, box)
+        elif box is None and local_indices is None and local_box is None:
+            call("problem_set_mesh", self, domain, oversample)
+        else:
+            raise ArgumentError("a mesh takes neither box nor local_indices nor local_box")
+        self.callbacks = _set_kernel(self, kernel)
+        _set_accuracy(self, tol, fixed_rank, eta)
+        _set_distribution(self, local_indices, local_box)
+        call("problem_set_storage", self, choose("storage", storage, STORAGES))
+        call("problem_set_threads", self, threads)
+        call("problem_set_memory_limit", self, memory_limit)
+        if progress is not None:
+            tell = progress
+            self._progress = PROGRESS(lambda context, activity, fraction: guarded(
+                tell, activity.decode(), fraction))
+            call("problem_set_progress", self, self._progress, None)
