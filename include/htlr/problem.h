@@ -27,7 +27,8 @@ HTLR_API htlr_status htlr_problem_set_box(htlr_problem *problem, int dim, const 
 /* ---- Kernel ---- */
 
 /* A built-in kernel: "laplace", "gaussian[:sigma=S]", "yukawa:kappa=K", "helmholtz:k=K" or
- * "matern:nu=V,length=L". */
+ * "matern:nu=V,length=L". K may be complex, as in "helmholtz:k=20+3i", if the kernel then does not
+ * grow with the distance. */
 HTLR_API htlr_status htlr_problem_set_kernel(htlr_problem *problem, const char *name);
 
 /* Writes values[i] = k(x_i, y_i) for i < count. Coordinate k of x_i is x[k * count + i], and the

@@ -73,3 +73,55 @@ static double small_argument(double z) {
 double htlr_bessel_k0(double z) {
     return z < 2 ? small_argument(z) : large_argument(z);
 }
+
+/* ---- Complex arguments ---- */
+
+enum { NODES = 32 };
+
+/* Of the midpoint rule for the integral of exp(-t^2) f(t^2) over the real line. */
+static double node_squares[NODES], node_weights[NODES];
+
+static void lay_nodes(void) {
+    const double step = 0.2;
+    for (int n = 0; n < NODES; n++) {
+        node_squares[n] = pow((n + 0.5) * step, 2);
+        node_weights[n] = 2 * step * exp(-node_squares[n]);
+    }
+}
+
+/* sqrt(2 z) exp(z) K_0(z) is the integral of exp(-t^2) / sqrt(w), with w = 1 + t^2 / (2 z). Its
+ * branch points lie sqrt(|z|) or more off the real line, so for |z| >= 2 the rule's error is below
+ * exp(2 - 2 pi sqrt(2) / step) = 4e-19. As Re w >= 1, the root suffers no cancellation. */
+static double complex large_complex_argument(double complex z) {
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    pthread_once(&once, lay_nodes);
+    const double complex slope = 0.5 / z;
+    double real = 0, imaginary = 0;
+#pragma omp simd reduction(+ : real, imaginary)
+    for (int n = 0; n < NODES; n++) {
+        const double a = 1 + node_squares[n] * creal(slope), b = node_squares[n] * cimag(slope);
+        const double size = sqrt(a * a + b * b);
+        const double scale = node_weights[n] / (size * sqrt(2 * (size + a)));
+        real += scale * (size + a);
+        imaginary -= scale * b;
+    }
+    return __builtin_complex(real, imaginary) * cexp(-z) * csqrt(slope);
+}
+
+/* The series of small_argument. The C library's clog is slow near |z| = 1, to keep digits that a
+ * sum does not need. */
+static double complex small_complex_argument(double complex z) {
+    double complex factor = __builtin_complex(-log(cabs(z) / 2) - EULER_GAMMA, -carg(z));
+    double complex power = 1, sum = factor;
+    for (int n = 1; n < SERIES_TERMS; n++) {
+        power *= z * z * (0.25 / (n * n));
+        factor += 1.0 / n;
+        sum += factor * power;
+    }
+    return sum;
+}
+
+double complex htlr_bessel_k0_complex(double complex z) {
+    return creal(z) * creal(z) + cimag(z) * cimag(z) < 4 ? small_complex_argument(z)
+                                                         : large_complex_argument(z);
+}

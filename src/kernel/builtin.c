@@ -69,10 +69,46 @@ static void gaussian(int dim, const double *parameters, int count, double *squar
     decay(count, 0.5 / (sigma > 0 ? sigma * sigma : dim), squares, values);
 }
 
+/* In one loop the two would become sincos, which is not vectorised. */
+FOR_EACH_CPU static void turn(int count, double rate, const double *t, double *restrict cosines,
+                              double *restrict sines) {
+    for (int i = 0; i < count; i++)
+        cosines[i] = cos(rate * t[i]);
+    for (int i = 0; i < count; i++)
+        sines[i] = sin(rate * t[i]);
+}
+
+/* The Yukawa kernel of a complex kappa, at the distances r. */
+static void damped_wave(int dim, double complex kappa, int count, const double *r,
+                        double *restrict values) {
+    if (dim == 2) {
+        for (int i = 0; i < count; i++) {
+            const double complex value =
+                creal(kappa) * r[i] < FADED ? htlr_bessel_k0_complex(kappa * r[i]) : 0;
+            values[2 * i] = 0.5 / M_PI * creal(value);
+            values[2 * i + 1] = 0.5 / M_PI * cimag(value);
+        }
+        return;
+    }
+    const double complex factor = dim == 1 ? 0.5 / kappa : 0.25 / M_PI;
+    double sizes[CHUNK], cosines[CHUNK], sines[CHUNK];
+    decay(count, creal(kappa), r, sizes);
+    turn(count, -cimag(kappa), r, cosines, sines);
+    for (int i = 0; i < count; i++) {
+        const double size = dim == 1 ? sizes[i] : sizes[i] / r[i];
+        values[2 * i] = size * (creal(factor) * cosines[i] - cimag(factor) * sines[i]);
+        values[2 * i + 1] = size * (creal(factor) * sines[i] + cimag(factor) * cosines[i]);
+    }
+}
+
 FOR_EACH_CPU static void yukawa(int dim, const double *parameters, int count, double *r,
                                 double *restrict values) {
     const double kappa = parameters[0];
     take_roots(count, r);
+    if (htlr_has_complex_parameter(parameters)) {
+        damped_wave(dim, __builtin_complex(kappa, parameters[HTLR_MAX_KEYS]), count, r, values);
+        return;
+    }
     if (dim == 2) {
         for (int i = 0; i < count; i++)
             values[i] = kappa * r[i] < FADED ? 0.5 / M_PI * htlr_bessel_k0(kappa * r[i]) : 0;
@@ -87,6 +123,10 @@ FOR_EACH_CPU static void helmholtz(int dim, const double *parameters, int count,
                                    double *restrict values) {
     const double k = parameters[0];
     take_roots(count, r);
+    if (htlr_has_complex_parameter(parameters)) {
+        damped_wave(dim, __builtin_complex(parameters[HTLR_MAX_KEYS], -k), count, r, values);
+        return;
+    }
     if (dim == 2) {
         for (int i = 0; i < count; i++) {
             values[2 * i] = -0.25 * y0(k * r[i]);
@@ -94,12 +134,8 @@ FOR_EACH_CPU static void helmholtz(int dim, const double *parameters, int count,
         }
         return;
     }
-    /* In one loop the two would become sincos, which is not vectorised. */
     double cosines[CHUNK], sines[CHUNK];
-    for (int i = 0; i < count; i++)
-        cosines[i] = cos(k * r[i]);
-    for (int i = 0; i < count; i++)
-        sines[i] = sin(k * r[i]);
+    turn(count, k, r, cosines, sines);
     for (int i = 0; i < count; i++) {
         const double scale = 1 / (dim == 1 ? 2 * k : 4 * M_PI * r[i]);
         values[2 * i] = scale * (dim == 1 ? -sines[i] : cosines[i]);
@@ -128,13 +164,14 @@ FOR_EACH_CPU static void matern(int dim, const double *parameters, int count, do
 static const htlr_family FAMILIES[] = {
     {"laplace", "laplace", laplace, .finite_up_to = 1},
     {"gaussian", "gaussian[:sigma=S]", gaussian, .finite_up_to = 3,
-     .keys = {{"sigma", 1e-60, 1e60, true}}},
+     .keys = {{"sigma", 1e-60, 1e60, true, HTLR_ONLY_REAL}}},
     {"yukawa", "yukawa:kappa=K", yukawa, .finite_up_to = 1,
-     .keys = {{"kappa", 1e-60, 1e60, false}}},
+     .keys = {{"kappa", 1e-60, 1e60, false, HTLR_RIGHT_HALF}}},
     {"helmholtz", "helmholtz:k=K", helmholtz, .is_complex = true, .finite_up_to = 1,
-     .keys = {{"k", 1e-60, 1e60, false}}},
+     .keys = {{"k", 1e-60, 1e60, false, HTLR_UPPER_HALF}}},
     {"matern", "matern:nu=V,length=L", matern, .finite_up_to = 3,
-     .keys = {{"nu", 0.05, 50, false}, {"length", 1e-60, 1e60, false}}},
+     .keys = {{"nu", 0.05, 50, false, HTLR_ONLY_REAL},
+              {"length", 1e-60, 1e60, false, HTLR_ONLY_REAL}}},
 };
 
 const htlr_family *htlr_builtin_family(int index) {
@@ -143,7 +180,7 @@ const htlr_family *htlr_builtin_family(int index) {
 
 void htlr_builtin_values(const htlr_family *family, const double *parameters, int dim,
                          int64_t count, const double *x, const double *y, double *values) {
-    const int reals = family->is_complex ? 2 : 1;
+    const int reals = htlr_builtin_is_complex(family, parameters) ? 2 : 1;
     for (int64_t first = 0; first < count; first += CHUNK) {
         double squares[CHUNK], chunk[2 * CHUNK];
         const int size = (int)htlr_min(CHUNK, count - first);

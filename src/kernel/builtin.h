@@ -6,7 +6,9 @@
  *     yukawa      exp(-kappa r) / 2 kappa   K0(kappa r) / (2 pi)  exp(-kappa r) / (4 pi r)
  *     helmholtz   i exp(i k r) / (2 k)      (i / 4) H0(k r)       exp(i k r) / (4 pi r)
  *     gaussian    exp(-r^2 / (2 sigma^2))
- *     matern      2 (z / 2)^nu K_nu(z) / Gamma(nu), with z = sqrt(2 nu) r / length */
+ *     matern      2 (z / 2)^nu K_nu(z) / Gamma(nu), with z = sqrt(2 nu) r / length
+ *
+ * kappa and k may be complex. The two are then one kernel, with kappa = -i k. */
 #ifndef HTLR_KERNEL_BUILTIN_H
 #define HTLR_KERNEL_BUILTIN_H
 
@@ -15,25 +17,47 @@
 
 enum { HTLR_MAX_KEYS = 2 };
 
-/* A positive parameter. One that is optional and not given is 0. */
+/* Which complex values a parameter may take: those at which the kernel does not grow with r. */
+typedef enum htlr_half_plane {
+    HTLR_ONLY_REAL,
+    HTLR_RIGHT_HALF, /* a rate of decay: the real part is not negative */
+    HTLR_UPPER_HALF  /* a wavenumber: the imaginary part is not negative */
+} htlr_half_plane;
+
+/* A parameter. A real one is positive, and the bounds are on the modulus of a complex one. One that
+ * is optional and not given is 0. */
 typedef struct htlr_key {
     const char *name;
     double least, most;
     bool optional;
+    htlr_half_plane plane;
 } htlr_key;
 
-/* The values at `count` squared distances, which it may overwrite. `parameters` are in the order of
- * the keys. */
+/* Parameters are the real parts in the order of the keys, and from HTLR_MAX_KEYS on the imaginary
+ * parts. */
+static inline bool htlr_has_complex_parameter(const double *parameters) {
+    for (int k = 0; k < HTLR_MAX_KEYS; k++)
+        if (parameters[HTLR_MAX_KEYS + k] != 0)
+            return true;
+    return false;
+}
+
+/* The values at `count` squared distances, which it may overwrite. */
 typedef void (*htlr_profile_fn)(int dim, const double *parameters, int count, double *squares,
                                 double *values);
 
 typedef struct htlr_family {
     const char *name, *usage;
     htlr_profile_fn profile;
-    bool is_complex;
+    bool is_complex;  /* with real parameters too */
     int finite_up_to; /* the highest dimension in which it is finite at r = 0 */
     htlr_key keys[HTLR_MAX_KEYS];
 } htlr_family;
+
+/* Whether the values are complex. */
+static inline bool htlr_builtin_is_complex(const htlr_family *family, const double *parameters) {
+    return family->is_complex || htlr_has_complex_parameter(parameters);
+}
 
 /* NULL past the last one. */
 const htlr_family *htlr_builtin_family(int index);

@@ -12,7 +12,7 @@ void htlr_kernel_set_dim(htlr_kernel *kernel, int dim) {
         return;
     const htlr_family *family = htlr_builtin_family(kernel->family);
     kernel->declarations = HTLR_KERNEL_TRANSLATION_INVARIANT | HTLR_KERNEL_SYMMETRIC;
-    if (family->is_complex)
+    if (htlr_builtin_is_complex(family, kernel->parameters))
         kernel->declarations |= HTLR_KERNEL_COMPLEX;
     if (dim <= family->finite_up_to)
         kernel->declarations |= HTLR_KERNEL_FINITE;

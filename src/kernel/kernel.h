@@ -16,8 +16,8 @@ typedef struct htlr_kernel {
     htlr_kernel_fn callback;   /* NULL for a built-in kernel */
     htlr_diagonal_fn diagonal; /* or NULL */
     void *context;
-    int family; /* of a built-in kernel */
-    double parameters[4];
+    int family;           /* of a built-in kernel */
+    double parameters[4]; /* as builtin.h lays them out */
     /* The relative error that its integral over a cell must not exceed, or 0 for no promise. It is
      * kept here so that all who integrate the kernel find the same value. */
     double tolerance;

@@ -196,14 +196,22 @@ static htlr_status measure_wavenumber(htlr_builder *builder, double *wavenumber)
             along = axis;
     htlr_lattice pair = {.count = {1, 1, 1}};
     pair.count[along] = 2;
-    pair.start[along] = (double)grid->cells[along];
-    pair.step[along] = 0x1p-30 * pair.start[along];
     htlr_sampler sampler = htlr_sampler_for(builder);
-    const htlr_status status = htlr_sample(&sampler, &pair, NULL, 0);
-    const double *k = sampler.tensor.values;
-    if (status == HTLR_OK)
+    htlr_status status = HTLR_OK;
+    /* A damped wave may have faded to zero at the far end. */
+    for (int64_t far = grid->cells[along]; far >= 1; far /= 2) {
+        pair.start[along] = (double)far;
+        pair.step[along] = 0x1p-30 * pair.start[along];
+        status = htlr_sample(&sampler, &pair, NULL, 0);
+        if (status != HTLR_OK)
+            break;
+        const double *k = sampler.tensor.values;
+        if (k[2] == 0 && k[3] == 0)
+            continue;
         *wavenumber = fabs(remainder(atan2(k[3], k[2]) - atan2(k[1], k[0]), 2 * M_PI)) /
                       (pair.step[along] * grid->step[along]);
+        break;
+    }
     htlr_sampler_release(&sampler, builder);
     return htlr_reduce(builder->placement->comm, status, wavenumber, 1, MPI_MAX);
 }

@@ -325,6 +325,8 @@ htlr_status htlr_problem_compare(MPI_Comm comm, htlr_status status, const htlr_p
         {"which built-in kernel to use", p->kernel.family},
         {"the kernel's first parameter", p->kernel.parameters[0]},
         {"the kernel's second parameter", p->kernel.parameters[1]},
+        {"the imaginary part of the kernel's first parameter", p->kernel.parameters[2]},
+        {"the imaginary part of the kernel's second parameter", p->kernel.parameters[3]},
         {"the kernel's declarations", p->kernel.declarations},
         {"whether there is a diagonal callback", p->kernel.diagonal != NULL},
         {"whether the Tucker rank is fixed", fixed},

@@ -81,6 +81,10 @@ contains
                   "50 times as long") == 0) error stop "no warning of long cells"
         if (len(htlr_operator_warning(op, 2)) /= 0) error stop "a warning too many"
         call htlr_operator_destroy(op)
+        call ok(htlr_problem_set_kernel(problem, "yukawa:kappa=2+1i"))
+        call ok(htlr_operator_create(MPI_COMM_WORLD%MPI_VAL, problem, op))
+        if (htlr_operator_scalar(op) /= HTLR_COMPLEX) error stop "a complex kappa was not seen"
+        call htlr_operator_destroy(op)
         call htlr_problem_destroy(problem)
     end subroutine
 

@@ -16,6 +16,7 @@ from pathlib import Path
 
 import numpy as np
 import scipy.sparse.linalg
+import scipy.special
 
 import htlr
 from dense import BOX, POINTS, SHAPE, SIZE, assert_close, complex_kernel, kernel, matrix
@@ -115,6 +116,31 @@ class Products(unittest.TestCase):
             file.flush()
             A = htlr.Operator(htlr.Mesh.read(file.name), "gaussian")
         assert_close(A.points(), np.array([[2.0, 1], [1, 2]]))
+
+
+class ComplexParameters(unittest.TestCase):
+    def test_the_hankel_function_is_scipys(self):
+        """On a line of cells, |k r| runs from 0.01 to 20."""
+        cells = np.arange(1, 2000)
+        for angle in 1e-8, 0.1, 0.8, np.pi / 2, 2, 3.14:
+            k = complex(np.exp(1j * angle)) / 100
+            A = htlr.Operator((2000, 1), f"helmholtz:k={k.real}+{k.imag}i", tol=1e-2,
+                              box=[(0, 2000), (0, 1)])
+            np.testing.assert_allclose(A.entries(cells, 0),
+                                       0.25j * scipy.special.hankel1(0, k * cells), rtol=2e-14)
+
+    def test_products_meet_the_tolerance(self):
+        for shape, name in (((3000,), "helmholtz:k=4000+700i"), ((96, 80), "helmholtz:k=20+3i"),
+                            ((64, 64), "yukawa:kappa=9-9j"), ((16, 16, 16), "helmholtz:k=9+2i")):
+            A = htlr.Operator(shape, name, tol=1e-6)
+            u = random(shape)
+            self.assertEqual(A.dtype, np.complex128)
+            self.assertLess(A.check(u, A @ u), 2e-6, name)
+
+    def test_the_diagonal_is_the_integral_over_a_cell(self):
+        k = 20 + 3j
+        assert_close(htlr.Operator((10,), "helmholtz:k=20+3i", tol=1e-10).diagonal(),
+                     np.full(10, (np.exp(0.05j * k) - 1) / k**2), 1e-10)
 
 
 class Files(unittest.TestCase):

@@ -119,6 +119,8 @@ class Distributed(unittest.TestCase):
             A @ np.ones(A.local_size + odd)
         with self.assertRaisesRegex(htlr.ArgumentError, "laplase"):
             operator("laplase" if odd else "laplace")
+        with self.assertRaisesRegex(htlr.ArgumentError, "disagree on the imaginary part"):
+            operator(f"helmholtz:k=2+{1 + odd}i")
         with self.assertRaises(ZeroDivisionError if odd else htlr.KernelError):
             operator(lambda x, y: 1 / (not odd))
         with self.assertRaises(ZeroDivisionError if odd else htlr.ArgumentError):

@@ -27,6 +27,21 @@ static const struct {
     {"helmholtz:k=25", 1, 0.3, -0.01875999953549478, 0.006932706356700517},
     {"helmholtz:k=25", 2, 0.3, -0.029328321537052143, 0.06658491447009458},
     {"helmholtz:k=25", 3, 0.3, 0.09194787380612433, 0.24881222153963786},
+    {"helmholtz:k=20+3i", 1, 0.3, 0.00420924890072025, 0.009128015333303785},
+    {"helmholtz:k=20+3i", 2, 0.3, 0.030084883420696623, 0.01300799508619965},
+    {"helmholtz:k=20+3i", 3, 0.3, 0.10355047842013167, -0.03013383034111117},
+    {"yukawa:kappa=2-7j", 1, 0.3, -0.036512323083944184, -0.009358294593240503},
+    {"yukawa:kappa=2-7j", 2, 0.3, -0.06546251852508381, 0.030992100141214864},
+    {"yukawa:kappa=2-7j", 3, 0.3, -0.07349388436375585, 0.12566326410399156},
+    {"helmholtz:k=20+3i", 2, 1e-09, 2.8381050220191657, 0.2263034288612551},
+    {"helmholtz:k=20+3i", 2, 0.05, -0.00794484321930181, 0.16303957216439252},
+    {"helmholtz:k=20+3i", 2, 0.0988, -0.08988872913661335, 0.050103703514279715},
+    {"helmholtz:k=20+3i", 2, 0.099, -0.08995247837845946, 0.049657969426976166},
+    {"helmholtz:k=20+3i", 2, 9, 1.907340053211e-15, -2.7720838766960774e-14},
+    {"helmholtz:k=20+1e-9i", 2, 0.0999, -0.12754011991911654, 0.05626108928884783},
+    {"helmholtz:k=20+1e-9i", 2, 0.1001, -0.12764715248508288, 0.05568436474801383},
+    {"helmholtz:k=-2e1 + 3i", 2, 0.3, 0.030084883420696623, -0.01300799508619965},
+    {"yukawa:kappa=4i", 2, 0.6, -0.12760368716643594, -0.0006269208243109413},
     {"matern:nu=0.5,length=0.2", 2, 0.3, 0.22313016014842996, 0.0},
     {"matern:nu=1.5,length=0.2", 2, 0.3, 0.26775660686440944, 0.0},
     {"matern:nu=2.5,length=0.2", 2, 0.3, 0.2831632713397994, 0.0},
@@ -57,11 +72,12 @@ static void values_are_the_known_ones(void **state) {
 }
 
 static void those_declared_finite_are_so(void **state) {
-    const char *const names[] = {"laplace", "gaussian", "yukawa:kappa=2", "helmholtz:k=2",
-                                 "matern:nu=1.2,length=1"};
+    const char *const names[] = {
+        "laplace",         "gaussian", "yukawa:kappa=2", "helmholtz:k=2", "matern:nu=1.2,length=1",
+        "helmholtz:k=2+1i"};
     const double point[3] = {0.1, 0.2, 0.3};
     (void)state;
-    for (int i = 0; i < 15; i++) {
+    for (int i = 0; i < 18; i++) {
         htlr_kernel kernel;
         double value[2];
         assert_ok(htlr_kernel_builtin(names[i / 3], 1 + i % 3, &kernel));
@@ -124,6 +140,18 @@ static void bad_names_are_explained(void **state) {
         {"gaussian:sigma=0", "must be positive"},
         {"gaussian:sigma=nan", "must be positive"},
         {"helmholtz:k=1,k=2", "given twice"},
+        {"helmholtz:k=1i,k=2", "given twice"},
+        {"helmholtz:k=20-3i", "negative imaginary part helmholtz would grow"},
+        {"yukawa:kappa=-1+3i", "negative real part yukawa would grow"},
+        {"gaussian:sigma=1+1i", "sigma is 1+1i; in gaussian it must be real"},
+        {"matern:nu=2i,length=1", "nu is 2i; in matern it must be real"},
+        {"helmholtz:k=-1+0i", "must be positive"},
+        {"helmholtz:k=1+1e70i", "its modulus must be"},
+        {"helmholtz:k=1+nani", "its modulus must be"},
+        {"helmholtz:k=1+2", "not a number"},
+        {"helmholtz:k=1+i", "not a number"},
+        {"helmholtz:k=1+-2i", "not a number"},
+        {"helmholtz:k=2i+1", "not a number"},
     };
     (void)state;
     for (size_t i = 0; i < sizeof cases / sizeof *cases; i++) {
