@@ -94,6 +94,15 @@ static inline htlr_region htlr_region_at(htlr_index index) {
     return (htlr_region){{at[0], at[1], at[2]}, {at[0] + 1, at[1] + 1, at[2] + 1}};
 }
 
+/* Bit k of `corner` chooses the last index, not the first, along the k-th axis from the end. */
+static inline htlr_index htlr_region_corner(const htlr_region *region, unsigned corner) {
+    htlr_index index;
+    for (int axis = 0; axis < HTLR_AXES; axis++)
+        index.at[axis] =
+            corner >> (HTLR_AXES - 1 - axis) & 1 ? region->upper[axis] - 1 : region->lower[axis];
+    return index;
+}
+
 /* From zero to `sides`. */
 htlr_region htlr_region_of(const int64_t sides[HTLR_AXES]);
 htlr_region htlr_region_intersect(const htlr_region *a, const htlr_region *b);

@@ -6,6 +6,7 @@
 #include "base/numbers.h"
 #include "parallel/collective.h"
 #include "scheme/basis.h"
+#include "scheme/corners.h"
 #include "scheme/diagonal.h"
 #include "scheme/recompress.h"
 
@@ -33,6 +34,7 @@ typedef struct descent {
     htlr_prober prober;
     htlr_finding *findings;
     htlr_check_sums *sums;
+    htlr_extremes *extremes; /* NULL for an invariant kernel */
 
     int degree, order; /* the highest so far, for a general kernel */
     double unresolved; /* the energy of the last level's separated blocks */
@@ -79,19 +81,31 @@ static int64_t representative(const descent *s, int64_t i) {
            blocks->interactions;
 }
 
+/* The kernel's own, and those at the corners of interaction i. Returns how many. */
+static int list_views(const descent *s, int64_t i, htlr_view *views) {
+    const int count = s->budget->view_count;
+    memcpy(views, s->budget->views, count * sizeof *views);
+    return count + (s->extremes ? htlr_corner_views(s->scheme, s->prober.level, &s->extremes[i],
+                                                    views + count)
+                                : 0);
+}
+
 static htlr_status probe_job(void *context, htlr_sampler *sampler, int64_t i) {
     const descent *s = context;
     const htlr_level *blocks = &s->scheme->levels[s->prober.level];
-    const htlr_interaction *interactions[2] = {
-        &blocks->interactions[i], &blocks->interactions[blocks->interaction_count - 1 - i]};
-    for (int k = 0; representative(s, i) == i && k < 1 + s->scheme->symmetric; k++)
-        HTLR_TRY(htlr_probe_interaction(sampler, &s->prober, interactions[k],
-                                        sampling_share(s, interactions[k]), s->budget->view_count,
-                                        s->budget->views, &s->findings[i], &s->sums[i]));
+    for (int k = 0; representative(s, i) == i && k < 1 + s->scheme->symmetric; k++) {
+        const int64_t own = k ? blocks->interaction_count - 1 - i : i;
+        const htlr_interaction *interaction = &blocks->interactions[own];
+        htlr_view views[HTLR_MAX_VIEWS + HTLR_MAX_CORNER_VIEWS];
+        const int view_count = list_views(s, own, views);
+        HTLR_TRY(htlr_probe_interaction(sampler, &s->prober, interaction,
+                                        sampling_share(s, interaction), view_count, views,
+                                        &s->findings[i], &s->sums[i]));
+    }
     return HTLR_OK;
 }
 
-static htlr_status probe_interactions(descent *s, int level) {
+static htlr_status prepare_level(descent *s, int level) {
     htlr_scheme *scheme = s->scheme;
     HTLR_TRY(htlr_afford(s->builder,
                          (double)htlr_most_interactions(scheme, level) * sizeof(htlr_interaction)));
@@ -101,15 +115,18 @@ static htlr_status probe_interactions(descent *s, int level) {
     htlr_arena_release(&s->arena);
     s->findings = HTLR_TAKE(&s->arena, count, htlr_finding);
     s->sums = HTLR_TAKE(&s->arena, count, htlr_check_sums);
+    s->extremes = scheme->invariant ? NULL : HTLR_TAKE(&s->arena, count, htlr_extremes);
     HTLR_TRY(s->arena.status);
-    HTLR_TRY(htlr_prober_prepare(scheme, level, s->budget->tolerance, &s->arena, &s->prober));
-    return htlr_run_jobs(s->builder, NULL, count, probe_job, s);
+    return htlr_prober_prepare(scheme, level, s->budget->tolerance, &s->arena, &s->prober);
 }
 
 static htlr_status measure_level(descent *s, int level) {
     MPI_Comm comm = s->builder->placement->comm;
-    const htlr_status status = probe_interactions(s, level);
+    HTLR_TRY(htlr_agree(comm, prepare_level(s, level)));
+    if (s->extremes)
+        HTLR_TRY(htlr_find_extremes(s->builder, s->scheme, level, s->extremes));
     const size_t count = s->scheme->levels[level].interaction_count;
+    const htlr_status status = htlr_run_jobs(s->builder, NULL, (int64_t)count, probe_job, s);
     HTLR_TRY(htlr_reduce(comm, status, (double *)s->findings,
                          (int)(count * sizeof(htlr_finding) / sizeof(double)), MPI_MAX));
     return htlr_reduce(comm, HTLR_OK, (double *)s->sums,
