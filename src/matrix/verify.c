@@ -3,25 +3,47 @@
 #include <math.h>
 
 #include "base/numbers.h"
+#include "matrix/internal.h"
 #include "measure/sampler.h"
 #include "parallel/collective.h"
 
-enum { ROWS = 32, PIECE = 16384 };
+/* Rows at random give the means. The others lie at the corners of clusters, where a block's errors
+ * are largest and where alone a narrow support crosses into the next cluster. */
+enum { RANDOM_ROWS = 32, ROWS = 64, PIECE = 16384 };
 
-/* One block may have this many times its allowance before the promise on a patch is in doubt. */
-static const double WORST_BLOCK = 10;
+/* Random signs show the error's energy. On ones, errors that are small in each entry add up. */
+enum { SIGNS, ONES, INPUTS };
+
+/* This rank's terms. */
+typedef struct row_sums {
+    double errors[INPUTS][HTLR_MAX_PLANES]; /* direct sum minus product */
+    double diagonal_energy;
+} row_sums;
 
 typedef struct row_test {
+    const htlr_tree *tree;
     htlr_region grid, subdomain;
     uint64_t seed;
     double *x, *y; /* [plane][cell] */
-    /* This rank's terms of direct sum minus product, then the diagonal entry's energy. */
-    double errors[ROWS][3];
+    row_sums sums[ROWS];
 } row_test;
+
+static double energy_of(const double value[HTLR_MAX_PLANES]) {
+    return pow(hypot(value[0], value[1]), 2);
+}
 
 static htlr_index row_cell(const row_test *test, int64_t row) {
     const double rows = (double)htlr_region_size(&test->grid);
-    return htlr_region_index(&test->grid, (int64_t)(htlr_random_uniform(~test->seed, row) * rows));
+    htlr_index cell =
+        htlr_region_index(&test->grid, (int64_t)(htlr_random_uniform(~test->seed, row) * rows));
+    if (row < RANDOM_ROWS)
+        return cell;
+    const int level = (int)(row % test->tree->levels);
+    for (int axis = 0; axis < HTLR_AXES; axis++)
+        cell.at[axis] /= test->tree->sides[level][axis];
+    htlr_region cluster = htlr_tree_cells_of(test->tree, level, cell);
+    cluster = htlr_region_intersect(&cluster, &test->grid);
+    return htlr_region_corner(&cluster, (unsigned)htlr_random_bits(~test->seed, ROWS + row));
 }
 
 static htlr_status sum_row(void *context, htlr_sampler *sampler, int64_t row) {
@@ -30,7 +52,7 @@ static htlr_status sum_row(void *context, htlr_sampler *sampler, int64_t row) {
     const htlr_index target = row_cell(test, row);
     const htlr_region one = htlr_region_at(target);
     const htlr_lattice point = htlr_lattice_of_cells(&one);
-    double *errors = test->errors[row];
+    row_sums *sums = &test->sums[row];
     for (int64_t i = 0; i < htlr_region_pieces(&test->subdomain, PIECE); i++) {
         const htlr_region piece = htlr_region_piece(&test->subdomain, PIECE, i);
         const htlr_lattice cells = htlr_lattice_of_cells(&piece);
@@ -40,10 +62,13 @@ static htlr_status sum_row(void *context, htlr_sampler *sampler, int64_t row) {
             const double *x =
                 test->x + htlr_region_place(&test->subdomain, htlr_region_index(&piece, line));
             for (int plane = 0; plane < planes; plane++) {
-                double sum = 0;
-                for (int64_t j = 0; j < cells.count[2]; j++)
-                    sum += values[(line + j) * planes + plane] * x[j];
-                errors[plane] += sum;
+                double signed_sum = 0, sum = 0;
+                for (int64_t j = 0; j < cells.count[2]; j++) {
+                    signed_sum += values[(line + j) * planes + plane] * x[j];
+                    sum += values[(line + j) * planes + plane];
+                }
+                sums->errors[SIGNS][plane] += signed_sum;
+                sums->errors[ONES][plane] += sum;
             }
         }
     }
@@ -52,14 +77,36 @@ static htlr_status sum_row(void *context, htlr_sampler *sampler, int64_t row) {
     const int64_t place = htlr_region_place(&test->subdomain, target);
     double diagonal[2] = {0};
     HTLR_TRY(htlr_cell_integrals(sampler->builder->rule, 1, &target, diagonal));
-    for (int plane = 0; plane < planes; plane++)
-        errors[plane] += diagonal[plane] * test->x[place] -
-                         test->y[plane * htlr_region_size(&test->subdomain) + place];
-    errors[2] = pow(hypot(diagonal[0], diagonal[1]), 2);
+    for (int plane = 0; plane < planes; plane++) {
+        sums->errors[SIGNS][plane] += diagonal[plane] * test->x[place];
+        sums->errors[ONES][plane] += diagonal[plane];
+    }
+    sums->diagonal_energy = energy_of(diagonal);
     return HTLR_OK;
 }
 
-/* With random signs as input, the mean squared error of a row is the energy of the error of K. */
+static htlr_status subtract_product(htlr_matrix *matrix, htlr_block_shape shape, int input,
+                                    row_test *test) {
+    const int64_t size = htlr_region_size(&test->subdomain);
+    htlr_index cell = htlr_region_index(&test->subdomain, 0);
+    for (int64_t i = 0; i < size; i++, htlr_region_advance(&test->subdomain, &cell)) {
+        const uint64_t bits = htlr_random_bits(test->seed, htlr_region_place(&test->grid, cell));
+        test->x[i] = input == ONES || bits & 1 ? 1 : -1;
+    }
+    const htlr_product product = {
+        .channels = htlr_inputs(shape), .alpha = 1, .x = test->x, .y = test->y};
+    HTLR_TRY(htlr_matrix_apply(matrix, &product));
+    for (int row = 0; row < ROWS; row++) {
+        const htlr_index target = row_cell(test, row);
+        for (int plane = 0;
+             htlr_region_holds(&test->subdomain, target) && plane < htlr_planes(shape); plane++)
+            test->sums[row].errors[input][plane] -=
+                test->y[plane * size + htlr_region_place(&test->subdomain, target)];
+    }
+    return HTLR_OK;
+}
+
+/* The signs come last, as the direct sums read them. */
 static htlr_status test_rows(htlr_matrix *matrix, htlr_builder *builder, htlr_arena *arena,
                              row_test *test) {
     MPI_Comm comm = builder->placement->comm;
@@ -67,15 +114,10 @@ static htlr_status test_rows(htlr_matrix *matrix, htlr_builder *builder, htlr_ar
     test->x = HTLR_TAKE(arena, size * htlr_inputs(builder->shape), double);
     test->y = HTLR_TAKE(arena, size * htlr_inputs(builder->shape), double);
     HTLR_TRY(htlr_agree(comm, test->x && test->y ? HTLR_OK : HTLR_ERROR_MEMORY));
-    htlr_index cell = htlr_region_index(&test->subdomain, 0);
-    for (int64_t i = 0; i < size; i++, htlr_region_advance(&test->subdomain, &cell))
-        test->x[i] =
-            htlr_random_bits(test->seed, htlr_region_place(&test->grid, cell)) & 1 ? 1 : -1;
-    const htlr_product product = {
-        .channels = htlr_inputs(builder->shape), .alpha = 1, .x = test->x, .y = test->y};
-    HTLR_TRY(htlr_matrix_apply(matrix, &product));
+    HTLR_TRY(subtract_product(matrix, builder->shape, ONES, test));
+    HTLR_TRY(subtract_product(matrix, builder->shape, SIGNS, test));
     return htlr_reduce(comm, htlr_run_jobs(builder, "checking", ROWS, sum_row, test),
-                       &test->errors[0][0], 3 * ROWS, MPI_SUM);
+                       (double *)test->sums, ROWS * sizeof(row_sums) / sizeof(double), MPI_SUM);
 }
 
 static void add_hint(htlr_hints *hints, htlr_index cell) {
@@ -98,9 +140,14 @@ static htlr_status combine_losses(const htlr_placement *placement, htlr_loss *lo
     return HTLR_OK;
 }
 
+static double relative(double error_energy, double energy) {
+    return error_energy > 0 ? sqrt(error_energy / energy) : 0;
+}
+
 htlr_status htlr_verify(htlr_builder *builder, htlr_matrix *matrix, htlr_hints *hints) {
     const double tolerance = builder->method.tolerance;
-    row_test test = {.grid = htlr_region_of(builder->grid.cells),
+    row_test test = {.tree = &matrix->tree,
+                     .grid = htlr_region_of(builder->grid.cells),
                      .subdomain = htlr_partition_subdomain(htlr_matrix_partition(matrix),
                                                            builder->placement->rank),
                      .seed = hints->attempts};
@@ -111,20 +158,26 @@ htlr_status htlr_verify(htlr_builder *builder, htlr_matrix *matrix, htlr_hints *
     HTLR_TRY(status);
     HTLR_TRY(combine_losses(builder->placement, &all));
 
-    double measured = 0, largest = 0, row_energy = builder->row_energy;
-    int worst_row = 0;
+    double means[INPUTS] = {0}, largest[INPUTS] = {0}, row_energy = builder->row_energy;
+    int worst_rows[INPUTS] = {0};
     for (int row = 0; row < ROWS; row++) {
-        const double energy = pow(hypot(test.errors[row][0], test.errors[row][1]), 2);
-        measured += energy / ROWS;
-        row_energy += test.errors[row][2] / ROWS;
-        worst_row = energy > largest ? row : worst_row;
-        largest = fmax(largest, energy);
+        const double weight = row < RANDOM_ROWS ? 1.0 / RANDOM_ROWS : 0;
+        row_energy += weight * test.sums[row].diagonal_energy;
+        for (int input = 0; input < INPUTS; input++) {
+            const double energy = energy_of(test.sums[row].errors[input]);
+            means[input] += weight * energy;
+            worst_rows[input] = energy > largest[input] ? row : worst_rows[input];
+            largest[input] = fmax(largest[input], energy);
+        }
     }
-    const double energy = fmax(measured, all.energy);
-    const double bound = tolerance * tolerance * row_energy;
-    if (energy <= bound && all.worst <= WORST_BLOCK * pow(4, hints->attempts))
+    const double squared_norm = fmax(pow(builder->spectral_norm, 2), row_energy);
+    const double in_frobenius = relative(fmax(means[SIGNS], all.energy), row_energy);
+    const double on_ones = relative(means[ONES], squared_norm);
+    const double reached =
+        fmax(fmax(in_frobenius, on_ones), relative(largest[SIGNS] / HTLR_WORST_ROW, squared_norm));
+    if (reached <= tolerance && all.worst <= HTLR_WORST_BLOCK * pow(4, hints->attempts))
         return HTLR_OK;
-    add_hint(hints, row_cell(&test, worst_row));
+    add_hint(hints, row_cell(&test, worst_rows[reached == on_ones ? ONES : SIGNS]));
     add_hint(hints, all.cells[0]);
     add_hint(hints, all.cells[1]);
     return HTLR_FAIL(
@@ -132,6 +185,5 @@ htlr_status htlr_verify(htlr_builder *builder, htlr_matrix *matrix, htlr_hints *
         "cannot reach the tolerance %.1e: reached about %.1e%s. The kernel has a jump, a "
         "kink or a narrow feature away from x = y that moves with position. Put jumps "
         "into the left and right coefficients, or loosen the tolerance",
-        tolerance, sqrt(energy / row_energy),
-        energy <= bound ? " overall, but not on every small patch" : "");
+        tolerance, reached, reached <= tolerance ? " overall, but not on every small patch" : "");
 }

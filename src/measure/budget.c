@@ -11,8 +11,24 @@
  * and about four levels reach into the smallest patch. */
 static const double PATCH_SHARE = 20;
 
-/* All levels together may take this many times tolerance^2 of the energy of K. */
+/* The errors of polynomials have some CORNER times their mean energy in a corner of a block. */
+static const double CORNER = 16;
+
+/* All levels together may take this many times tolerance^2 of the energy of K. The rest is for
+ * dense blocks, for the diagonal, and for the doubt in every estimate. */
 static const double WHOLE_SHARE = 0.7;
+
+/* Of the same, for a general kernel's cell integrals. A finer rule costs no product anything. */
+static const double DIAGONAL_SHARE = 0.01;
+
+/* Parts of tolerance |K|_2. Dropped blocks may all have one sign, so their 2-norms add up. What
+ * compression loses is orthogonal to a level's basis, so there the levels add in squares. */
+static const double DROPPED_NORM = 0.3, COMPRESSED_NORM = 0.7;
+
+/* Errors with the energy e in each row, in blocks of c cells, have the squared 2-norm c e if they
+ * lie in one block of rank one for each cluster. Several blocks can raise that, and higher ranks
+ * lower it. This factor is measured, by tests/measure/test_sweep.c. */
+static const double COHERENCE = 2;
 
 /* Sums over the samples of a radial kernel are good to a few percent, so this much of one is safe.
  */
@@ -45,7 +61,7 @@ static double level_weight(const htlr_tree *tree, int level) {
     return fmax(0.04, fmin(1, 64 / (double)htlr_tree_cluster_cells(tree, level)));
 }
 
-double htlr_level_share(const htlr_tree *tree, int level) {
+static double share_by_energy(const htlr_tree *tree, int level) {
     double total = level_weight(tree, level);
     for (int other = 1; other < tree->levels; other++)
         if (other != level && htlr_tree_cluster_cells(tree, other) >= HTLR_SMALLEST_LEAF)
@@ -53,13 +69,68 @@ double htlr_level_share(const htlr_tree *tree, int level) {
     return WHOLE_SHARE * level_weight(tree, level) / total;
 }
 
-double htlr_allowance(const htlr_budget *budget, const htlr_tree *tree, int level,
+static double budgeted_energy(const htlr_budget *budget) {
+    return budget->norms.varying + diagonal_energy(budget->builder);
+}
+
+/* The highest limit under which the demands add up to at most `total`. */
+static double fair_limit(int count, const double *demands, double total) {
+    double limit = 0;
+    for (int round = 0; round < count; round++) {
+        double left = total;
+        int unmet = 0;
+        for (int i = 0; i < count; i++) {
+            left -= demands[i] <= limit ? demands[i] : 0;
+            unmet += demands[i] > limit;
+        }
+        limit = unmet ? left / unmet : INFINITY;
+    }
+    return limit;
+}
+
+double htlr_squared_norm_of(const htlr_budget *budget, const htlr_tree *tree, int level,
+                            double share) {
+    const htlr_region all = htlr_region_of(tree->grid.cells);
+    return share * budget->tolerance * budget->tolerance * budgeted_energy(budget) *
+           fmin(COHERENCE * (double)htlr_tree_cluster_cells(tree, level),
+                (double)htlr_region_size(&all));
+}
+
+/* A level keeps its share of the energy unless the 2-norm forbids it. That happens where the
+ * clusters are larger than the part of a row that holds its energy, as with a strong singularity:
+ * errors that are small in each row then add up on a smooth input. Of this level and the finer
+ * ones, those that ask for too much get equal parts of what the others leave. */
+double htlr_level_share(const htlr_budget *budget, const htlr_tree *tree, int level,
+                        const htlr_spending *spent) {
+    double demands[HTLR_MAX_LEVELS] = {0};
+    int count = 0;
+    for (int finer = level; finer < tree->levels; finer++)
+        if (finer == level || htlr_tree_cluster_cells(tree, finer) >= HTLR_SMALLEST_LEAF)
+            demands[count++] =
+                htlr_squared_norm_of(budget, tree, finer, share_by_energy(tree, finer));
+    const double whole = pow(COMPRESSED_NORM * budget->tolerance * budget->spectral_norm, 2);
+    const double limit = fair_limit(count, demands, whole - spent->compressed);
+    return share_by_energy(tree, level) * (demands[0] > limit ? limit / demands[0] : 1);
+}
+
+/* Each level may take half of what is left, as the finer ones may need some too. */
+double htlr_dropping_allowance(const htlr_budget *budget, const htlr_spending *spent) {
+    return 0.5 * (DROPPED_NORM * budget->tolerance * budget->spectral_norm - spent->dropped);
+}
+
+double htlr_touching_allowance(const htlr_budget *budget, const htlr_tree *tree, int level) {
+    double patches = 1;
+    for (int axis = 0; axis < HTLR_AXES; axis++)
+        patches *= fmax((double)tree->sides[level][axis] / HTLR_PATCH, 1);
+    return fmax(patches / CORNER, 1) * htlr_patch_allowance(budget);
+}
+
+double htlr_allowance(const htlr_budget *budget, const htlr_tree *tree, int level, double share,
                       htlr_index offset) {
     int64_t span = 0; /* the side of the smallest patch that holds the whole block */
     for (int axis = 0; axis < HTLR_AXES; axis++)
         span = htlr_max(span, (llabs(offset.at[axis]) + 1) * tree->sides[level][axis]);
-    return fmin(htlr_level_share(tree, level) * budget->tolerance * budget->tolerance *
-                    (budget->norms.varying + diagonal_energy(budget->builder)),
+    return fmin(share * budget->tolerance * budget->tolerance * budgeted_energy(budget),
                 allowance_in_patch(budget, span));
 }
 
@@ -82,7 +153,7 @@ static double round_down(double value) {
 
 /* On a patch, each source counts as a level. */
 htlr_error htlr_source_allowance(const htlr_budget *budget, htlr_error_source source) {
-    const double energy = budget->norms.varying + diagonal_energy(budget->builder);
+    const double energy = budgeted_energy(budget);
     return (htlr_error){
         round_down(SOURCE_SHARES[source].energy * budget->tolerance * budget->tolerance * energy),
         round_down(htlr_patch_allowance(budget)),
@@ -126,8 +197,8 @@ static void choose_views(htlr_budget *budget, const htlr_hints *hints) {
 static htlr_status prepare_diagonal(htlr_builder *builder, const htlr_budget *budget) {
     builder->row_energy = budget->norms.whole;
     const double allowance =
-        0.01 * fmin(budget->tolerance * budget->tolerance * budget->norms.varying,
-                    htlr_patch_allowance(budget));
+        DIAGONAL_SHARE * fmin(budget->tolerance * budget->tolerance * budget->norms.varying,
+                              htlr_patch_allowance(budget));
     HTLR_TRY(htlr_prepare_diagonal(builder, builder->invariant ? 0 : sqrt(allowance)));
     builder->row_energy += diagonal_energy(builder);
     /* Errors are counted in squares, which must neither overflow nor underflow. */
@@ -163,5 +234,7 @@ htlr_status htlr_budget_measure(htlr_builder *builder, const htlr_hints *hints,
     choose_views(budget, hints);
     HTLR_TRY(htlr_measure_norms(builder, budget->view_count, budget->views, &budget->norms));
     HTLR_TRY(htlr_agree(builder->placement->comm, prepare_diagonal(builder, budget)));
-    return measure_spectral_norm(builder, budget);
+    HTLR_TRY(measure_spectral_norm(builder, budget));
+    builder->spectral_norm = budget->spectral_norm;
+    return HTLR_OK;
 }

@@ -36,16 +36,73 @@ typedef struct htlr_budget {
 htlr_status htlr_budget_measure(htlr_builder *builder, const htlr_hints *hints,
                                 htlr_budget *budget);
 
-/* The part of the squared tolerance that the blocks between a level's clusters get. */
-double htlr_level_share(const htlr_tree *tree, int level);
+/* ---- Where blocks are approximated, level by level ---- */
+
+/* What the levels so far, from the root down, have taken of the 2-norm. */
+typedef struct htlr_spending {
+    double dropped;    /* the sum of the dropped blocks' norms, one for each offset */
+    double compressed; /* the squared norm of the other errors */
+} htlr_spending;
+
+/* The part of tolerance^2 times the energy of K that the blocks between a level's clusters get. */
+double htlr_level_share(const htlr_budget *budget, const htlr_tree *tree, int level,
+                        const htlr_spending *spent);
+
+/* What it adds to `compressed` if the level uses that share. */
+double htlr_squared_norm_of(const htlr_budget *budget, const htlr_tree *tree, int level,
+                            double share);
 
 /* The energy that the errors of all of a level's blocks may have together, if all were like those
  * at this offset: the errors of a level, each over its interaction's allowance, may add up to 1. */
-double htlr_allowance(const htlr_budget *budget, const htlr_tree *tree, int level,
+double htlr_allowance(const htlr_budget *budget, const htlr_tree *tree, int level, double share,
                       htlr_index offset);
 
 /* The same for one level's errors within the smallest patch. */
 double htlr_patch_allowance(const htlr_budget *budget);
+
+/* The same for a level's touching blocks, of which the smallest patch sees a corner. */
+double htlr_touching_allowance(const htlr_budget *budget, const htlr_tree *tree, int level);
+
+/* The most that a level may add to `dropped`. */
+double htlr_dropping_allowance(const htlr_budget *budget, const htlr_spending *spent);
+
+/* The rest are parts of a level's allowance. A block that is dropped saves little over one that is
+ * nearly empty, and a further sample point buys a digit, so these two get little. */
+static const double HTLR_DROPPING_SHARE = 0.05, HTLR_SAMPLING_SHARE = 0.02;
+
+/* The residual at the cells may be this many times what sampling may miss: it holds the aliased
+ * degrees as well as the missing ones. */
+static const double HTLR_RESIDUAL_FACTOR = 4;
+
+/* An invariant kernel's recompression; see scheme/recompress.h. The basis decides every cost, and
+ * the entries only the stencil's. The energies of terms are estimates, so they get little. The last
+ * is for each column left out of the stack, of which there are some 1e5 at most. */
+static const double HTLR_BASIS_SHARE = 0.6, HTLR_ENTRY_SHARE = 0.3, HTLR_TERM_SHARE = 0.01,
+                    HTLR_COLUMN_SHARE = 1e-7;
+
+/* A level's blocks are truncated again on every level below. Doubling their energy each time
+ * bounds the sum by twice the first. */
+static const double HTLR_INHERITED_WEIGHT = 2;
+
+/* A general kernel's separated blocks are sampled to suit their worst row, which is some ten times
+ * worse than their mean. */
+static const double HTLR_WORST_ROW_SHARE = 1.5;
+
+/* Its entries that are left out or rounded, which decide its size. Interpolation has the rest. The
+ * dense blocks get half as much again, out of what the levels leave of the tolerance. */
+static const double HTLR_ENCODING_SHARE = 0.6, HTLR_DENSE_SHARE = 0.3;
+
+/* Of those two, for rounding. A float's error is so small that this lets most columns be floats. */
+static const double HTLR_FLOAT_SHARE = 0.2;
+
+/* The finished matrix is refused if one block has this many times its allowance, as the promise on
+ * a patch is then in doubt. */
+static const double HTLR_WORST_BLOCK = 10;
+
+/* The same if one row's squared error on random signs is this many times (tolerance |K|_2)^2. Its
+ * mean is the row's energy, which is at most the squared 2-norm of the error; the factor is for
+ * chance. */
+static const double HTLR_WORST_ROW = 4;
 
 /* ---- Where the kernel itself is approximated, offset by offset ---- */
 

@@ -41,8 +41,9 @@ typedef struct htlr_builder {
     /* Found by the present attempt. */
     htlr_cell_rule *rule;
     double diagonal[HTLR_MAX_PLANES]; /* of an invariant kernel */
-    double row_energy; /* the mean squared 2-norm of a row of K; 0 with a fixed rank */
-    htlr_loss loss;    /* of this rank's blocks */
+    double row_energy;    /* the mean squared 2-norm of a row of K; 0 with a fixed rank */
+    double spectral_norm; /* the budget's, which is gone when the matrix is checked */
+    htlr_loss loss;       /* of this rank's blocks */
 } htlr_builder;
 
 /* Whether one block will stand for itself and its transpose. Equal blocks save more than that. */

@@ -18,11 +18,6 @@ enum {
     MAX_WORK = 1 << 18  /* matrix entries for each unknown; past that the method has no point */
 };
 
-/* Shares of a level's allowance: for the blocks dropped, and for what sampling misses. A general
- * kernel's separated blocks are judged by their worst row, which is some ten times worse than their
- * mean. */
-static const double DROP_SHARE = 0.05, SAMPLING_SHARE = 0.02, WORST_ROW_SHARE = 1.5;
-
 typedef struct descent {
     htlr_builder *builder;
     const htlr_budget *budget;
@@ -38,6 +33,8 @@ typedef struct descent {
 
     int degree, order; /* the highest so far, for a general kernel */
     double unresolved; /* the energy of the last level's separated blocks */
+    htlr_spending spent;
+    double shares[HTLR_MAX_LEVELS]; /* see htlr_level_share */
 } descent;
 
 /* ---- One level ---- */
@@ -46,24 +43,19 @@ static double sampling_share(const descent *s, const htlr_interaction *interacti
     const htlr_scheme *scheme = s->scheme;
     const bool by_worst_row =
         !scheme->invariant && !htlr_touching(&scheme->tree, s->prober.level, interaction->offset);
-    return (by_worst_row && s->budget->first_attempt ? WORST_ROW_SHARE : SAMPLING_SHARE) *
+    return (by_worst_row && s->budget->first_attempt ? HTLR_WORST_ROW_SHARE : HTLR_SAMPLING_SHARE) *
            interaction->allowance / (double)scheme->levels[s->prober.level].interaction_count;
 }
 
-/* The smallest patch sees a corner of each touching block, where the errors of polynomials have
- * some CORNER times their mean energy. */
-static void set_allowances(const descent *s, int level) {
-    enum { CORNER = 16 };
+static void set_allowances(descent *s, int level) {
     const htlr_scheme *scheme = s->scheme;
     const htlr_level *blocks = &scheme->levels[level];
-    double patches = 1;
-    for (int axis = 0; axis < HTLR_AXES; axis++)
-        patches *= fmax((double)scheme->tree.sides[level][axis] / HTLR_PATCH, 1);
-    const double in_patch = fmax(patches / CORNER, 1) * htlr_patch_allowance(s->budget);
+    const double in_patch = htlr_touching_allowance(s->budget, &scheme->tree, level);
+    s->shares[level] = htlr_level_share(s->budget, &scheme->tree, level, &s->spent);
     for (htlr_interaction *interaction = blocks->interactions;
          interaction < blocks->interactions + blocks->interaction_count; interaction++) {
         interaction->allowance =
-            htlr_allowance(s->budget, &scheme->tree, level, interaction->offset);
+            htlr_allowance(s->budget, &scheme->tree, level, s->shares[level], interaction->offset);
         if (htlr_touching(&scheme->tree, level, interaction->offset))
             interaction->allowance = fmin(interaction->allowance, in_patch);
     }
@@ -84,9 +76,10 @@ static int64_t representative(const descent *s, int64_t i) {
 /* The kernel's own, and those at the corners of interaction i. Returns how many. */
 static int list_views(const descent *s, int64_t i, htlr_view *views) {
     const int count = s->budget->view_count;
+    const htlr_index offset = s->scheme->levels[s->prober.level].interactions[i].offset;
     memcpy(views, s->budget->views, count * sizeof *views);
-    return count + (s->extremes ? htlr_corner_views(s->scheme, s->prober.level, &s->extremes[i],
-                                                    views + count)
+    return count + (s->extremes ? htlr_corner_views(s->scheme, s->prober.level, offset,
+                                                    &s->extremes[i], views + count)
                                 : 0);
 }
 
@@ -133,21 +126,42 @@ static htlr_status measure_level(descent *s, int level) {
                        (int)(count * sizeof(htlr_check_sums) / sizeof(double)), MPI_SUM);
 }
 
+/* Of one block, from above, and so of all at its offset. */
+static double block_norm(const descent *s, const htlr_finding *finding,
+                         const htlr_check_sums *sums) {
+    return sqrt((finding->energy + sums->residual) *
+                (double)htlr_tree_cluster_cells(&s->scheme->tree, s->prober.level));
+}
+
 /* As if it were alone. */
 static htlr_interaction_kind judge(const descent *s, const htlr_interaction *interaction,
                                    const htlr_finding *finding, const htlr_check_sums *sums) {
     const htlr_scheme *scheme = s->scheme;
     const double interactions = (double)scheme->levels[s->prober.level].interaction_count;
     const double in_patch = htlr_patch_allowance(s->budget) * s->budget->view_count / interactions;
-    if (finding->energy + sums->residual <= DROP_SHARE * interaction->allowance / interactions &&
+    if (finding->energy + sums->residual <=
+            HTLR_DROPPING_SHARE * interaction->allowance / interactions &&
+        block_norm(s, finding, sums) <=
+            htlr_dropping_allowance(s->budget, &s->spent) / interactions &&
         sums->patch_energy <= in_patch)
         return HTLR_DROPPED;
     const double negligible =
         htlr_above_noise(interaction, sampling_share(s, interaction), finding->energy);
-    const bool resolved = finding->tail <= negligible &&
-                          sums->residual <= 4 * negligible * s->budget->view_count &&
-                          sums->patch_residual <= in_patch && finding->size <= MAX_TERMS;
+    const bool resolved =
+        finding->tail <= negligible &&
+        sums->residual <= HTLR_RESIDUAL_FACTOR * negligible * s->budget->view_count &&
+        sums->patch_residual <= in_patch && finding->size <= MAX_TERMS;
     return resolved || interaction->covered ? HTLR_FAR : HTLR_NEAR;
+}
+
+/* Blocks that need a point for every cell may have a jump, and then those that were probed say
+ * nothing of the others' degrees. After an attempt that fell short they keep them all. */
+static int degree_for(const descent *s, const htlr_finding *finding) {
+    const int64_t *sides = s->scheme->tree.sides[s->prober.level];
+    const int64_t longest = htlr_max(sides[0], htlr_max(sides[1], sides[2]));
+    return s->budget->first_attempt || finding->order < (double)longest
+               ? (int)finding->degree
+               : (int)(sides[0] + sides[1] + sides[2]) - HTLR_AXES;
 }
 
 /* Touching blocks are Tucker blocks only if all of them can be, and cheaply: one alone would widen
@@ -157,13 +171,16 @@ static void classify_interactions(descent *s, int level) {
     htlr_level *blocks = &scheme->levels[level];
     const double cells = (double)htlr_tree_cluster_cells(&scheme->tree, level);
     bool smooth = true;
+    double dropped = 0;
     s->unresolved = 0;
     for (int64_t i = 0; i < blocks->interaction_count; i++) {
         htlr_interaction *interaction = &blocks->interactions[i];
         const htlr_finding *finding = &s->findings[representative(s, i)];
-        interaction->kind = judge(s, interaction, finding, &s->sums[representative(s, i)]);
+        const htlr_check_sums *sums = &s->sums[representative(s, i)];
+        interaction->kind = judge(s, interaction, finding, sums);
+        dropped += interaction->kind == HTLR_DROPPED ? block_norm(s, finding, sums) : 0;
         interaction->order = (int)fmax(finding->order, 1);
-        interaction->degree = (int)finding->degree;
+        interaction->degree = degree_for(s, finding);
         interaction->terms = finding->size;
         if (!htlr_touching(&scheme->tree, level, interaction->offset))
             s->unresolved += finding->energy;
@@ -177,6 +194,10 @@ static void classify_interactions(descent *s, int level) {
             htlr_touching(&scheme->tree, level, interaction->offset))
             interaction->kind = HTLR_NEAR;
     htlr_count_interactions(blocks);
+    s->spent.dropped += dropped;
+    if (blocks->far_count || scheme->levels[level - 1].basis.size)
+        s->spent.compressed +=
+            htlr_squared_norm_of(s->budget, &scheme->tree, level, s->shares[level]);
 }
 
 /* A general kernel keeps polynomials, and a level has its parent's. On a child the terms of the
@@ -252,6 +273,20 @@ static htlr_status try_level(descent *s, int level, bool *kept) {
     return HTLR_OK;
 }
 
+/* A level answers for the blocks between its members. A leaf's are dense, and only a general
+ * kernel's are trimmed. Recompression may leave nothing of a far block, so one that is dropped may
+ * have had all of its allowance. */
+static double error_share(const descent *s, int level) {
+    const htlr_scheme *scheme = s->scheme;
+    if (htlr_is_leaf_level(scheme, level))
+        return scheme->invariant || !scheme->levels[level].near_count
+                   ? 0
+                   : HTLR_DENSE_SHARE * s->shares[level];
+    const htlr_level *members = &scheme->levels[level + 1];
+    const bool truncates = scheme->invariant && scheme->levels[level].basis.size;
+    return members->near_count < members->interaction_count || truncates ? s->shares[level + 1] : 0;
+}
+
 static htlr_status descend(descent *s) {
     htlr_scheme *scheme = s->scheme;
     MPI_Comm comm = s->builder->placement->comm;
@@ -262,10 +297,10 @@ static htlr_status descend(descent *s) {
                              (double)levels / scheme->tree.levels);
         HTLR_TRY(try_level(s, levels, &kept));
     }
-    for (int level = 1; level < levels; level++)
-        scheme->levels[level - 1].error_share =
-            scheme->levels[level].far_count ? htlr_level_share(&scheme->tree, level) : 0;
     scheme->tree.levels = levels;
+    for (int level = 0; level < levels; level++)
+        scheme->levels[level].error_share =
+            error_share(s, level) * pow(s->budget->tolerance / s->builder->method.tolerance, 2);
     if (htlr_dense_entries(scheme, levels - 1) > MAX_WORK)
         return out_of_reach(s, levels - 1);
     return htlr_agree(comm, htlr_correct_diagonal(s->builder, scheme));

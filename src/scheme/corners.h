@@ -1,4 +1,4 @@
-/* The rows that show all of a general kernel's interaction.
+/* The rows and columns that show all of a general kernel's interaction.
  *
  * A row meets only some of the differences x - y in its block, and the edge of a kernel's support
  * may cut a sliver off the block that few rows meet. The rows at the corners of a cluster meet them
@@ -9,7 +9,7 @@
 #include "measure/sampler.h"
 #include "scheme/scheme.h"
 
-enum { HTLR_EXTREMES = 2, HTLR_MAX_CORNER_VIEWS = HTLR_EXTREMES << HTLR_AXES };
+enum { HTLR_EXTREMES = 2, HTLR_MAX_CORNER_VIEWS = 2 * HTLR_EXTREMES << HTLR_AXES };
 
 /* The targets of two blocks: that with the largest entry between its nearest cells, where the
  * support reaches farthest, and that with the smallest between its farthest, where it ends first.
@@ -22,8 +22,8 @@ typedef struct htlr_extremes {
 htlr_status htlr_find_extremes(htlr_builder *builder, const htlr_scheme *scheme, int level,
                                htlr_extremes *extremes);
 
-/* The rows at their corners. Returns how many. */
-int htlr_corner_views(const htlr_scheme *scheme, int level, const htlr_extremes *extremes,
-                      htlr_view views[HTLR_MAX_CORNER_VIEWS]);
+/* The rows and columns at the corners of those blocks. Returns how many. */
+int htlr_corner_views(const htlr_scheme *scheme, int level, htlr_index offset,
+                      const htlr_extremes *extremes, htlr_view views[HTLR_MAX_CORNER_VIEWS]);
 
 #endif

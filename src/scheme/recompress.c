@@ -4,17 +4,11 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "measure/budget.h"
 #include "parallel/collective.h"
 #include "scheme/basis.h"
 #include "tensor/lapack.h"
 #include "tensor/truncation.h"
-
-/* Shares of a level's allowance. Row energies are estimates, so the terms get little. */
-static const double TERM_SHARE = 0.01, BASIS_SHARE = 0.6, ENTRY_SHARE = 0.3, COLUMN_SHARE = 1e-7;
-
-/* A level's blocks are truncated again on every level below. Doubling their energy each time
- * bounds the sum by twice the first. */
-static const double INHERITED = 2;
 
 /* An interaction that holds a core. */
 typedef struct member {
@@ -112,7 +106,7 @@ static htlr_status measure_terms(recompression *p, const htlr_region *cube, doub
             do {
                 const double value =
                     singular * htlr_refined(&p->inheritance, tensor, child, term_at(degree));
-                energies[htlr_region_place(cube, degree)] += INHERITED * value * value;
+                energies[htlr_region_place(cube, degree)] += HTLR_INHERITED_WEIGHT * value * value;
             } while (htlr_region_advance(&both, &degree));
         while (htlr_region_advance(&p->inheritance.members, &child));
     }
@@ -122,7 +116,8 @@ static htlr_status measure_terms(recompression *p, const htlr_region *cube, doub
 static htlr_status list_terms(recompression *p, const htlr_region *cube, const double *energies) {
     htlr_basis *basis = p->basis;
     double threshold = 0;
-    HTLR_TRY(htlr_truncation_threshold(htlr_region_size(cube), energies, TERM_SHARE, &threshold));
+    HTLR_TRY(
+        htlr_truncation_threshold(htlr_region_size(cube), energies, HTLR_TERM_SHARE, &threshold));
     basis->terms = HTLR_TAKE(&p->scheme->arena, htlr_region_size(cube), htlr_term);
     for (int parity = 0; basis->terms && parity < HTLR_MAX_ORBIT; parity++) {
         for (int64_t i = 0; i < htlr_region_size(cube); i++) {
@@ -200,7 +195,7 @@ static htlr_status stack_column(recompression *p, const double *column, int64_t 
                                 double weight) {
     for (int parity = 0; parity < HTLR_MAX_ORBIT; parity++)
         HTLR_TRY(htlr_stack_add(&p->stacks[parity], column + p->first[parity] * stride, stride,
-                                weight, COLUMN_SHARE));
+                                weight, HTLR_COLUMN_SHARE));
     return HTLR_OK;
 }
 
@@ -227,7 +222,8 @@ static htlr_status stack_inheritance(recompression *p, double *column) {
                 column[t] =
                     htlr_refined(&p->inheritance, &p->sampler.tensor, child, p->basis->terms[t]);
             HTLR_TRY(stack_column(p, column, 1,
-                                  sqrt(INHERITED) * p->inheritance.basis->importance[function]));
+                                  sqrt(HTLR_INHERITED_WEIGHT) *
+                                      p->inheritance.basis->importance[function]));
         } while (htlr_region_advance(&p->inheritance.members, &child));
     }
     return HTLR_OK;
@@ -258,7 +254,7 @@ static htlr_status keep_leading(recompression *p, const double *singular, double
     int64_t size = 0;
     for (int64_t i = 0; i < terms; i++)
         energies[i] = singular[i] * singular[i];
-    HTLR_TRY(htlr_truncation_threshold(terms, energies, BASIS_SHARE, &threshold));
+    HTLR_TRY(htlr_truncation_threshold(terms, energies, HTLR_BASIS_SHARE, &threshold));
     for (int64_t i = 0; i < terms; i++)
         size += energies[i] >= threshold;
     basis->vectors = HTLR_TAKE(arena, size * terms, double);
@@ -345,7 +341,7 @@ static htlr_status prune_entries(recompression *p) {
                 energies[i * size + j] += 0.5 * m->weight * value * value;
                 energies[j * size + i] += 0.5 * m->weight * value * value;
             }
-    HTLR_TRY(htlr_truncation_threshold(square, energies, ENTRY_SHARE, &threshold));
+    HTLR_TRY(htlr_truncation_threshold(square, energies, HTLR_ENTRY_SHARE, &threshold));
     for (const member *m = p->members; m < p->members + p->count; m++)
         for (int64_t i = 0; i < values; i++)
             if (energies[i % square] < threshold)

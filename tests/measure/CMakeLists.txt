@@ -1,1 +1,15 @@
 htlr_add_test(tolerance RANKS 2)
+
+# The reference for large grids is a convolution by FFTW. Tests are not installed.
+find_path(FFTW_SERIAL_INCLUDE_DIR fftw3.h)
+find_library(FFTW_LIBRARY fftw3)
+if(NOT FFTW_SERIAL_INCLUDE_DIR OR NOT FFTW_LIBRARY)
+  message(STATUS "FFTW was not found: the tests of the 2-norm are left out")
+  return()
+endif()
+add_library(htlr_test_reference STATIC reference.c)
+target_include_directories(htlr_test_reference SYSTEM PRIVATE ${FFTW_SERIAL_INCLUDE_DIR})
+target_link_libraries(htlr_test_reference PUBLIC htlr_test_support PRIVATE ${FFTW_LIBRARY})
+
+htlr_add_test(budget RANKS 2)
+target_link_libraries(test_budget PRIVATE htlr_test_reference)

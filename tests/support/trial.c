@@ -13,6 +13,11 @@ int64_t trial_size(const trial *t) {
     return t->shape[0] * htlr_max(t->shape[1], 1) * htlr_max(t->shape[2], 1);
 }
 
+htlr_region trial_cells(const trial *t) {
+    return (htlr_region){
+        .upper = {t->shape[0], htlr_max(t->shape[1], 1), htlr_max(t->shape[2], 1)}};
+}
+
 static bool has_box(const trial *t) {
     return t->upper[0] > t->lower[0];
 }

@@ -5,6 +5,7 @@
 #include <complex.h>
 #include <stdbool.h>
 
+#include "geometry/grid.h"
 #include "support/harness.h"
 
 /* A kernel, one pair at a time. Coordinates past `dim` are zero. */
@@ -37,6 +38,9 @@ int trial_dim(const trial *t);
 int64_t trial_size(const trial *t);
 double trial_step(const trial *t, int k);
 void trial_point(const trial *t, int64_t index, double point[3]);
+
+/* The whole grid, with the coordinates of a trial as axes. */
+htlr_region trial_cells(const trial *t);
 
 /* K[row][column] by the formula, off the diagonal. */
 double complex trial_entry(const trial *t, int64_t row, int64_t column);

@@ -5,9 +5,7 @@
 
 #include "blocks/stored/encode.h"
 #include "blocks/stored/leaf.h"
-
-/* Of a level's allowance, for entries left out or rounded. Interpolation has the rest. */
-static const double ENCODING_SHARE = 0.6;
+#include "measure/budget.h"
 
 double htlr_stored_scale(const htlr_builder *builder) {
     return builder->row_energy > 0 ? ldexp(1, ilogb(builder->row_energy) / 2) : 1;
@@ -108,10 +106,10 @@ htlr_status htlr_write_block(const htlr_assembler *m, const htlr_interaction *in
     /* Shared cores have spent their allowance already. */
     double budget = 0;
     if (interaction->allowance > 0 && !scheme->invariant) {
-        budget = ENCODING_SHARE * interaction->allowance *
+        budget = (m->dense ? HTLR_DENSE_SHARE : HTLR_ENCODING_SHARE) * interaction->allowance *
                  (double)htlr_tree_cluster_cells(&scheme->tree, m->level) /
                  (double)(htlr_planes(scheme->shape) *
-                          (m->dense ? 2 * level->near_count : level->far_count));
+                          (m->dense ? level->near_count : level->far_count));
         note_loss(m, interaction, target, block.lost, &w->loss);
     }
 

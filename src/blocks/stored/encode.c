@@ -5,12 +5,10 @@
 #include <string.h>
 
 #include "base/numbers.h"
+#include "measure/budget.h"
 
 /* The mean square of a float's relative rounding error is below this. */
 static const double FLOAT_ENERGY = (double)FLT_EPSILON * FLT_EPSILON / 12;
-
-/* Of the budget, for rounding. */
-static const double FLOAT_SHARE = 0.2;
 
 static int64_t panels_in(int size) {
     return htlr_ceil_div(size, HTLR_PANEL);
@@ -76,7 +74,8 @@ char *htlr_encode_block(htlr_block_header header, int size, const double *values
                         double budget, char *stream, int64_t *entries) {
     uint8_t *all_heights = (uint8_t *)stream + longest_encoding(size);
     double threshold = sqrt(budget / size), lost = 0;
-    while ((lost = cut_columns(size, values, threshold, all_heights)) > (1 - FLOAT_SHARE) * budget)
+    while ((lost = cut_columns(size, values, threshold, all_heights)) >
+           (1 - HTLR_FLOAT_SHARE) * budget)
         threshold *= 0.6;
     budget -= lost;
 
