@@ -13,3 +13,7 @@ target_link_libraries(htlr_test_reference PUBLIC htlr_test_support PRIVATE ${FFT
 
 htlr_add_test(budget RANKS 2)
 target_link_libraries(test_budget PRIVATE htlr_test_reference)
+
+htlr_add_test(sweep SOURCES random_trial.c)
+target_link_libraries(test_sweep PRIVATE htlr_test_reference)
+htlr_add_mpi_run(sweep.3 3 $<TARGET_FILE:test_sweep> 101 12)

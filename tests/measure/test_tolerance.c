@@ -6,7 +6,7 @@
 #include "base/numbers.h"
 #include "support/trial.h"
 
-enum { VECTORS = 8, COLUMNS = 96, PATCH = 32 };
+enum { VECTORS = 8, COLUMNS = 96, PATCH = 32, PATCH_COLUMNS = 32 };
 
 /* K0 by its integral over t of exp(-z cosh t); the trapezoidal rule converges geometrically. */
 static double bessel_k0(double z) {
@@ -81,32 +81,45 @@ static double whole_error(const trial *t, htlr_operator *op) {
     return error;
 }
 
-/* On a 32 x 32 patch about the middle of a plane, where the largest clusters meet. */
+/* On a patch about the middle of the grid, where the largest clusters meet. In 3D the input has
+ * random columns of the patch only, as above. */
 static double patch_error(const trial *t, htlr_operator *op) {
-    enum { CELLS = PATCH * PATCH };
-    const int64_t size = trial_size(t), rows = size / t->shape[0];
-    int64_t cells[CELLS];
-    double complex *normal = normal_vectors(t, 1, 3), *x = calloc(size, sizeof *x);
-    double complex *diagonal = whole_diagonal(op, MPI_COMM_WORLD), got[CELLS], expected[CELLS];
-    for (int i = 0; i < CELLS; i++) {
-        cells[i] = (t->shape[0] / 2 - 13 + i / PATCH) * rows +
-                   (t->shape[1] / 2 - 19 + i % PATCH) * (rows / t->shape[1]);
-        x[cells[i]] = normal[i];
+    static const int64_t BEFORE_MIDDLE[3] = {13, 19, 16};
+    const htlr_region grid = trial_cells(t);
+    htlr_region patch;
+    for (int k = 0; k < 3; k++) {
+        const int64_t side = htlr_min(PATCH, grid.upper[k]);
+        patch.lower[k] =
+            htlr_min(htlr_max(grid.upper[k] / 2 - BEFORE_MIDDLE[k], 0), grid.upper[k] - side);
+        patch.upper[k] = patch.lower[k] + side;
     }
+    const int64_t count = htlr_region_size(&patch);
+    int64_t *cells = calloc(count, sizeof *cells);
+    double complex *normal = normal_vectors(t, 1, 3), *x = calloc(trial_size(t), sizeof *x);
+    double complex *got = calloc(count, sizeof *got), *expected = calloc(count, sizeof *expected);
+    for (int64_t i = 0; i < count; i++) {
+        cells[i] = htlr_region_place(&grid, htlr_region_index(&patch, i));
+        if (trial_dim(t) < 3 || htlr_random_uniform(4, i) * (double)count < PATCH_COLUMNS)
+            x[cells[i]] = normal[i];
+    }
+    double complex *diagonal = whole_diagonal(op, MPI_COMM_WORLD);
     double complex *y = whole_product(op, MPI_COMM_WORLD, HTLR_FORWARD, 1, x);
-    for (int i = 0; i < CELLS; i++) {
-        got[i] = y[cells[i]];
-        expected[i] = 0;
-        for (int j = world_rank(); j < CELLS; j += world_size())
+    for (int64_t j = 0; j < count; j++) {
+        got[j] = y[cells[j]];
+        for (int64_t i = world_rank(); x[cells[j]] != 0 && i < count; i += world_size())
             expected[i] +=
-                (i == j ? diagonal[cells[i]] : trial_entry(t, cells[i], cells[j])) * normal[j];
+                (i == j ? diagonal[cells[i]] : trial_entry(t, cells[i], cells[j])) * x[cells[j]];
     }
-    MPI_Allreduce(MPI_IN_PLACE, expected, 2 * CELLS, MPI_DOUBLE, MPI_SUM, MPI_COMM_WORLD);
+    MPI_Allreduce(MPI_IN_PLACE, expected, 2 * (int)count, MPI_DOUBLE, MPI_SUM, MPI_COMM_WORLD);
+    const double error = relative_error(count, got, expected);
+    free(cells);
     free(normal);
     free(x);
     free(y);
     free(diagonal);
-    return relative_error(CELLS, got, expected);
+    free(got);
+    free(expected);
+    return error;
 }
 
 /* The sanitizers are slow, so they see every fifth case. */
@@ -147,7 +160,7 @@ static void sweep(trial t, const int64_t shape[3], const double tolerances[3]) {
         t.shape[k] = shape[k];
     for (int i = 0; i < 3 && tolerances[i] > 0; i++) {
         t.tolerance = tolerances[i];
-        check_promise(&t, true, shape[0] >= 40 && shape[1] >= 40);
+        check_promise(&t, true, true);
     }
 }
 
@@ -186,9 +199,9 @@ static void hard_invariant_kernels(void **state) {
     /* The bump has underflowed to nothing on a patch. */
     check_promise(&(trial){{200, 136}, .formula = bump, NULL, INVARIANT, 1e-8}, true, false);
     check_promise(&(trial){{24, 21, 13}, .formula = bump, NULL, INVARIANT, 1e-4}, true, false);
-    check_promise(&(trial){{30, 27, 22}, .formula = wendland, NULL, INVARIANT, 1e-5}, true, false);
-    check_promise(&(trial){{1000, 8}, .formula = laplace, "laplace", 0, 1e-8}, true, false);
-    check_promise(&(trial){{5001}, .formula = laplace, NULL, INVARIANT, 1e-10}, true, false);
+    check_promise(&(trial){{30, 27, 22}, .formula = wendland, NULL, INVARIANT, 1e-5}, true, true);
+    check_promise(&(trial){{1000, 8}, .formula = laplace, "laplace", 0, 1e-8}, true, true);
+    check_promise(&(trial){{5001}, .formula = laplace, NULL, INVARIANT, 1e-10}, true, true);
 }
 
 static void general_kernels(void **state) {
@@ -205,7 +218,7 @@ static void general_kernels(void **state) {
     for (size_t i = 0; i < sizeof trials / sizeof *trials; i++)
         sweep(trials[i], (int64_t[3]){67, 50}, (double[3]){1e-3, 1e-8});
     check_promise(&(trial){{160, 129}, .formula = drifting, .tolerance = 1e-6}, true, true);
-    check_promise(&(trial){{19, 20, 13}, .formula = drifting, .tolerance = 1e-4}, true, false);
+    check_promise(&(trial){{19, 20, 13}, .formula = drifting, .tolerance = 1e-4}, true, true);
     check_promise(&(trial){{67, 50}, .formula = bump, .tolerance = 1e-6}, true, false);
 }
 
@@ -218,6 +231,8 @@ static void patches_of_large_grids(void **state) {
         t.shape[1] = 1001;
         t.tolerance = i % 2 ? 1e-4 : 1e-8;
         check_promise(&t, false, true);
+        check_promise(&(trial){{70, 66, 48}, .formula = t.formula, t.name, 0, i % 2 ? 1e-5 : 1e-3},
+                      false, true);
     }
     check_promise(&(trial){{96, 96, 80}, .formula = laplace, "laplace", 0, 3e-4}, false, true);
 }
