@@ -1,13 +1,19 @@
 /* What K costs, and what it refuses. */
 #include <math.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "support/trial.h"
 
-static double built_figure(const trial *t, htlr_figure figure) {
-    htlr_operator *op = trial_operator(t, MPI_COMM_WORLD);
+static double figure_of(const htlr_operator *op, htlr_figure figure) {
     double value = 0;
     assert_ok(htlr_operator_figure(op, figure, &value));
+    return value;
+}
+
+static double built_figure(const trial *t, htlr_figure figure) {
+    htlr_operator *op = trial_operator(t, MPI_COMM_WORLD);
+    const double value = figure_of(op, figure);
     htlr_operator_destroy(op);
     return value;
 }
@@ -102,6 +108,60 @@ static void what_will_not_fit_is_refused_with_its_size(void **state) {
         check_refusal(&trials[i], 24 << 20, HTLR_ERROR_TOO_LARGE, "it needs");
 }
 
+/* Stored blocks take 16 vectors in one pass, if there is room. */
+static void sixteen_vectors_stay_within_the_memory_limit(void **state) {
+    enum { VECTORS = 16 };
+    const trial t = {{256, 192}, .formula = ripple, .tolerance = 1e-4, .rough_diagonal = true};
+    double complex *x = normal_vectors(&t, VECTORS, 1);
+    htlr_operator *op = trial_operator(&t, MPI_COMM_WORLD);
+    const double least = figure_of(op, HTLR_FIGURE_MAX_BYTES_PER_RANK);
+    double complex *expected = whole_product(op, MPI_COMM_WORLD, HTLR_FORWARD, VECTORS, x);
+    const double most = figure_of(op, HTLR_FIGURE_MAX_BYTES_PER_RANK), limit = (least + most) / 2;
+    (void)state;
+    assert_true(most > 1.2 * least);
+    htlr_operator_destroy(op);
+
+    htlr_problem *problem = trial_problem(&t);
+    assert_ok(htlr_problem_set_memory_limit(problem, (int64_t)limit));
+    assert_ok(htlr_operator_create(MPI_COMM_WORLD, problem, &op));
+    double complex *got = whole_product(op, MPI_COMM_WORLD, HTLR_FORWARD, VECTORS, x);
+    assert_at_most(figure_of(op, HTLR_FIGURE_MAX_BYTES_PER_RANK), limit);
+    assert_at_most(relative_error(VECTORS * trial_size(&t), got, expected), 1e-13);
+    htlr_operator_destroy(op);
+    htlr_problem_destroy(problem);
+    free(x);
+    free(got);
+    free(expected);
+}
+
+static double calls;
+
+/* Smooth, with a bump in x and y that the first attempt does not see. */
+static double complex counted(int dim, const double x[3], const double y[3]) {
+    calls++;
+    return gaussian(dim, x, y) + exp(-(pow(x[0] - 0.37, 2) + pow(y[0] - 0.87, 2)) / 4e-5);
+}
+
+static void count_checks(void *context, const char *activity, double fraction) {
+    *(int *)context += fraction == 0 && strcmp(activity, "checking") == 0;
+}
+
+static void evaluations_count_every_attempt(void **state) {
+    const trial t = {{2000}, .formula = counted, .tolerance = 1e-4, .rough_diagonal = true};
+    htlr_problem *problem = trial_problem(&t);
+    htlr_operator *op = NULL;
+    int attempts = 0;
+    (void)state;
+    assert_ok(htlr_problem_set_progress(problem, count_checks, &attempts));
+    assert_ok(htlr_operator_create(MPI_COMM_WORLD, problem, &op));
+    MPI_Allreduce(MPI_IN_PLACE, &calls, 1, MPI_DOUBLE, MPI_SUM, MPI_COMM_WORLD);
+    MPI_Allreduce(MPI_IN_PLACE, &attempts, 1, MPI_INT, MPI_MAX, MPI_COMM_WORLD);
+    assert_true(attempts > 1);
+    assert_at_most(fabs(figure_of(op, HTLR_FIGURE_KERNEL_EVALUATIONS) - calls), 0.05 * calls);
+    htlr_operator_destroy(op);
+    htlr_problem_destroy(problem);
+}
+
 /* Rough on a small disc of targets that no anchor is likely to lie in. */
 static double complex blemished(int dim, const double x[3], const double y[3]) {
     return gaussian(dim, x, y) * (hypot(x[0] - 0.37, x[1] - 0.61) < 0.03 ? 2 : 1);
@@ -159,6 +219,8 @@ int main(void) {
         cmocka_unit_test(a_smooth_kernel_has_no_near_field),
         cmocka_unit_test(a_symmetric_kernel_keeps_half),
         cmocka_unit_test(what_will_not_fit_is_refused_with_its_size),
+        cmocka_unit_test(sixteen_vectors_stay_within_the_memory_limit),
+        cmocka_unit_test(evaluations_count_every_attempt),
         cmocka_unit_test(never_misses_its_tolerance_in_silence),
         cmocka_unit_test(a_kernel_whose_squares_are_out_of_range_is_refused),
         cmocka_unit_test(a_nan_on_one_rank_fails_on_all)};
