@@ -73,9 +73,18 @@ static htlr_status describe_method(const options *opts, htlr_problem *problem) {
     return library(htlr_problem_set_progress(problem, progress_of_library, NULL));
 }
 
+static htlr_status describe_quadrature(const options *opts, htlr_problem *problem) {
+    double self[2] = {0};
+    if (!given(opts, OPT_SELF))
+        return HTLR_OK;
+    TRY(blame("self", read_constant(opts->text[OPT_SELF], self)));
+    return blame("self", library(htlr_problem_set_self(problem, self[0], self[1])));
+}
+
 htlr_status job_describe(job *work) {
     TRY(agree(library(htlr_problem_create(&work->problem))));
     TRY(agree(describe_method(&work->opts, work->problem)));
+    TRY(agree(describe_quadrature(&work->opts, work->problem)));
     TRY(agree(given(&work->opts, OPT_MESH) ? describe_mesh(work) : describe_grid(work)));
     return agree(choose_kernel(&work->opts, &work->grid, work->problem, &work->kernel));
 }

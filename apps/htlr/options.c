@@ -50,6 +50,8 @@ const option_spec option_specs[OPTION_COUNT] = {
     [OPT_KERNEL_PLUGIN] = {"kernel-plugin", "FILE.so", KIND_TEXT, PROBLEM,
                            "a compiled kernel, as in htlr/plugin.h"},
     [OPT_PLUGIN_ARGS] = {"plugin-args", "TEXT", KIND_TEXT, PROBLEM, "handed to the plugin"},
+    [OPT_SELF] = {"self", "V", KIND_TEXT, PROBLEM,
+                  "a number in place of an unknown's action on itself"},
     [OPT_DIAG] = {"diag", "A", KIND_TEXT, PROBLEM,
                   "a: a number, an expression in x1..x3, or a file (0)"},
     [OPT_LEFT] = {"left", "B", KIND_TEXT, PROBLEM, "b, likewise (1)"},
@@ -126,6 +128,7 @@ static htlr_status check_pairs(const options *opts) {
                                           {OPT_KERNEL, OPT_KERNEL_EXPR},
                                           {OPT_KERNEL, OPT_KERNEL_PLUGIN},
                                           {OPT_KERNEL_EXPR, OPT_KERNEL_PLUGIN},
+                                          {OPT_SELF, OPT_MESH},
                                           {OPT_TOL, OPT_RANK},
                                           {OPT_TRANSPOSE, OPT_ADJOINT}};
     static const option needs[][2] = {{OPT_BOX, OPT_GRID},

@@ -96,6 +96,19 @@ htlr_status source_open(const char *option, const char *text, const vector_space
     return blame(option, classify(space, from));
 }
 
+htlr_status read_constant(const char *text, double value[2]) {
+    source from = {0};
+    htlr_status status = HTLR_OK;
+    if (!read_number(text, &from))
+        status = expression_create(text, 1, 0, &from.formula);
+    if (status == HTLR_OK && from.formula &&
+        expression_evaluate(from.formula, 1, 1, (double[]){0}, NULL, from.number) != 0)
+        status = REFUSE("'%s' has no value", text);
+    expression_destroy(from.formula);
+    memcpy(value, from.number, sizeof from.number);
+    return status;
+}
+
 void source_close(source *from) {
     expression_destroy(from->formula);
     htlr_input_close(from->input);

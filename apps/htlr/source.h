@@ -30,6 +30,9 @@ typedef struct vector_space {
 htlr_status source_open(const char *option, const char *text, const vector_space *space,
                         source *from);
 
+/* Local. A number, or an expression without variables. */
+htlr_status read_constant(const char *text, double value[2]);
+
 /* Collective. Fills zeroed vectors. `scalar` is complex if the source's is. */
 htlr_status source_fill(const source *from, const htlr_operator *op, htlr_scalar scalar,
                         double *values);

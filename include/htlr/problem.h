@@ -62,6 +62,12 @@ HTLR_API htlr_status htlr_problem_set_kernel_callback(htlr_problem *problem, htl
 HTLR_API htlr_status htlr_problem_set_diagonal_callback(htlr_problem *problem,
                                                         htlr_diagonal_fn diagonal);
 
+/* ---- Quadrature ---- */
+
+/* The diagonal of K is this number, in place of an unknown's action on itself. A singular kernel
+ * need then not be integrable. It is for grids, and may be complex only if the kernel is. */
+HTLR_API htlr_status htlr_problem_set_self(htlr_problem *problem, double real, double imaginary);
+
 /* ---- Accuracy: the last of these two calls decides ---- */
 
 /* The relative error of K in the Frobenius norm, from 1e-12 to 1e-2. The default is 1e-6. */

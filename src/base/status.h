@@ -22,6 +22,13 @@ void htlr_set_message(const char *format, ...) __attribute__((format(printf, 1, 
             return tried_;                                                                         \
     } while (0)
 
+/* For functions that hold nothing to release. The rest is the message. */
+#define HTLR_REQUIRE(condition, ...)                                                               \
+    do {                                                                                           \
+        if (!(condition))                                                                          \
+            return HTLR_FAIL(HTLR_ERROR_ARGUMENT, __VA_ARGS__);                                    \
+    } while (0)
+
 /* The first failure among a team of threads. Starts zeroed. */
 typedef struct htlr_failure {
     _Atomic int status;

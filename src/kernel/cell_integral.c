@@ -420,7 +420,9 @@ htlr_status htlr_cell_rule_create(const htlr_kernel *kernel, const htlr_grid *gr
         return HTLR_FAIL(HTLR_ERROR_MEMORY, "out of memory");
     made->kernel = *kernel;
     made->grid = *grid;
-    made->kind = kernel->diagonal ? BY_CALLBACK : invariant ? BY_CONSTANT : BY_CONES;
+    made->kind = kernel->diagonal || kernel->rule ? BY_CALLBACK
+                 : invariant                      ? BY_CONSTANT
+                                                  : BY_CONES;
     describe_cell(grid->dim, cell_sides(made), &made->cell);
     made->allowance = allowance;
     made->shells.allowance = invariant ? 0 : allowance;
@@ -431,7 +433,7 @@ htlr_status htlr_cell_rule_create(const htlr_kernel *kernel, const htlr_grid *gr
 
     samples *cells = HTLR_TAKE(&made->arena, 1, samples);
     htlr_status status = made->arena.status;
-    if (status == HTLR_OK && !kernel->diagonal)
+    if (status == HTLR_OK && made->kind != BY_CALLBACK)
         status = choose_rule(made, cells);
     htlr_arena_drop(&made->arena, cells);
     if (status != HTLR_OK) {
@@ -460,6 +462,8 @@ static htlr_status ask_callback(const htlr_cell_rule *rule, int count, const dou
     const htlr_kernel *kernel = &rule->kernel;
     const int reals = htlr_kernel_reals(kernel);
     double x[3 * CELLS_AT_ONCE];
+    if (kernel->rule)
+        return kernel->rule->diagonal(kernel->rule, count, centres, values);
     for (int k = 0; k < kernel->dim; k++)
         for (int i = 0; i < count; i++)
             x[k * count + i] = centres[3 * i + k];

@@ -5,6 +5,13 @@
 #include "base/status.h"
 #include "htlr/problem.h"
 
+/* What a quadrature puts in place of the cell integrals: see quadrature/rule.h. Threads may share
+ * one. `centres` are three doubles each. */
+typedef struct htlr_rule {
+    htlr_status (*diagonal)(const struct htlr_rule *rule, int count, const double *centres,
+                            double *values);
+} htlr_rule;
+
 /* A plain value: it may be copied, and owns nothing. */
 typedef struct htlr_kernel {
     int dim;
@@ -16,8 +23,9 @@ typedef struct htlr_kernel {
     htlr_kernel_fn callback;   /* NULL for a built-in kernel */
     htlr_diagonal_fn diagonal; /* or NULL */
     void *context;
-    int family;           /* of a built-in kernel */
-    double parameters[4]; /* as builtin.h lays them out */
+    int family;            /* of a built-in kernel */
+    double parameters[4];  /* as builtin.h lays them out */
+    const htlr_rule *rule; /* or NULL */
     /* The relative error that its integral over a cell must not exceed, or 0 for no promise. It is
      * kept here so that all who integrate the kernel find the same value. */
     double tolerance;

@@ -11,6 +11,11 @@
 
 /* ---- Steps of every construction ---- */
 
+static htlr_status attach_rule(htlr_operator *op) {
+    return htlr_agree(op->placement.comm,
+                      htlr_rule_attach(&op->rule, &op->grid, &op->arena, &op->kernel));
+}
+
 /* Builds K within op->memory_bytes, and takes its bytes from them. */
 static htlr_status build_matrix(htlr_operator *op) {
     double figures[HTLR_FIGURES];
@@ -90,6 +95,8 @@ static htlr_status check_problem(htlr_operator *op, MPI_Comm comm, const htlr_pr
     HTLR_TRY(htlr_mpi(MPI_Comm_rank(comm, &rank)));
     HTLR_TRY(htlr_problem_resolve(problem, &op->grid, &op->kernel));
     op->method = problem->method;
+    op->rule = problem->rule;
+    op->rule.grid = op->grid;
     return htlr_holding_check(&problem->holding, &op->grid, rank);
 }
 
@@ -104,6 +111,7 @@ static htlr_status build(htlr_operator *op, MPI_Comm comm, const htlr_problem *p
     HTLR_TRY(htlr_warn_of_crowding(placement, problem->threads, &op->warnings));
     HTLR_TRY(htlr_warn_of_cells(placement, &op->grid, &op->kernel, &op->warnings));
 
+    HTLR_TRY(attach_rule(op));
     HTLR_TRY(build_matrix(op));
     HTLR_TRY(problem->factory ? problem->factory(problem->factory_context, placement, &op->grid,
                                                  &op->partition, op->memory_bytes, &op->unknowns)
@@ -150,6 +158,7 @@ static htlr_operator begin_like(const htlr_operator *source, const htlr_grid *gr
     return (htlr_operator){.placement = source->placement,
                            .grid = *grid,
                            .kernel = source->kernel,
+                           .rule = source->rule,
                            .method = source->method};
 }
 
@@ -173,6 +182,7 @@ htlr_status htlr_operator_create_alias(const htlr_operator *source, htlr_operato
 htlr_status htlr_operator_create_coarse(const htlr_operator *source, const htlr_grid *grid,
                                         const htlr_method *method, htlr_operator *op) {
     *op = begin_like(source, grid);
+    HTLR_TRY(attach_rule(op));
     if (method) {
         op->method = *method;
         op->memory_bytes = method->memory_limit;
@@ -190,20 +200,31 @@ static htlr_status plan(const htlr_problem *problem, const htlr_grid *grid,
                         const htlr_kernel *kernel, int ranks, double figures[HTLR_FIGURES],
                         htlr_level_view *rows) {
     htlr_placement alone;
+    htlr_arena arena = {0};
+    htlr_kernel ruled = *kernel;
+    htlr_rule_request rule = problem->rule;
+    rule.grid = *grid;
     HTLR_TRY(htlr_placement_create(MPI_COMM_SELF, problem->threads, &alone));
     /* The run is elsewhere: this machine's cores say nothing of its threads. */
     alone.threads = problem->threads ? problem->threads : 1;
     htlr_status status = check_kernel(&alone, grid, kernel, &problem->method);
     if (status == HTLR_OK)
-        status = htlr_matrix_plan(&alone, grid, kernel, &problem->method, ranks, figures, rows);
+        status = htlr_rule_attach(&rule, grid, &arena, &ruled);
+    if (status == HTLR_OK)
+        status = htlr_matrix_plan(&alone, grid, &ruled, &problem->method, ranks, figures, rows);
+    const double rule_bytes = (double)arena.bytes;
+    htlr_arena_release(&arena);
     htlr_placement_destroy(&alone);
     HTLR_TRY(status);
 
     const htlr_region cells = htlr_region_of(grid->cells);
     const double work =
         (double)htlr_region_size(&cells) * idle_channels(kernel, false) * sizeof(double);
+    figures[HTLR_FIGURE_OPERATOR_BYTES] += ranks * rule_bytes;
+    rows[(int)figures[HTLR_FIGURE_LEVELS] - 1].bytes += ranks * rule_bytes;
     figures[HTLR_FIGURE_WORKSPACE_BYTES] += work;
-    figures[HTLR_FIGURE_MAX_BYTES_PER_RANK] += round(work / ranks * figures[HTLR_FIGURE_IMBALANCE]);
+    figures[HTLR_FIGURE_MAX_BYTES_PER_RANK] +=
+        rule_bytes + round(work / ranks * figures[HTLR_FIGURE_IMBALANCE]);
     return HTLR_OK;
 }
 

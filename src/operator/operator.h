@@ -7,6 +7,7 @@
 #include "base/arena.h"
 #include "operator/unknowns.h"
 #include "operator/warnings.h"
+#include "quadrature/rule.h"
 
 /* One of a, b and c. */
 typedef struct htlr_field {
@@ -19,6 +20,7 @@ struct htlr_operator {
     htlr_placement placement;
     htlr_grid grid;
     htlr_kernel kernel;
+    htlr_rule_request rule;
     htlr_method method;
     htlr_matrix *matrix; /* NULL where there is only the exact matrix */
     bool borrows_matrix;

@@ -154,6 +154,17 @@ htlr_status htlr_problem_set_diagonal_callback(htlr_problem *problem, htlr_diago
     return HTLR_OK;
 }
 
+/* ---- Quadrature ---- */
+
+htlr_status htlr_problem_set_self(htlr_problem *problem, double real, double imaginary) {
+    HTLR_REQUIRE(problem, "the problem is NULL");
+    HTLR_REQUIRE(isfinite(real) && isfinite(imaginary), "self is not finite");
+    problem->rule.has_self = true;
+    problem->rule.self[0] = real;
+    problem->rule.self[1] = imaginary;
+    return HTLR_OK;
+}
+
 /* ---- Accuracy ---- */
 
 htlr_status htlr_problem_set_tolerance(htlr_problem *problem, double tolerance) {
@@ -303,7 +314,7 @@ htlr_status htlr_problem_resolve(const htlr_problem *problem, htlr_grid *grid,
     }
     *kernel = problem->kernel;
     htlr_kernel_set_dim(kernel, grid->dim);
-    return HTLR_OK;
+    return htlr_rule_check(&problem->rule, kernel, !problem->factory);
 }
 
 htlr_status htlr_problem_compare(MPI_Comm comm, htlr_status status, const htlr_problem *problem) {
@@ -329,6 +340,9 @@ htlr_status htlr_problem_compare(MPI_Comm comm, htlr_status status, const htlr_p
         {"the imaginary part of the kernel's second parameter", p->kernel.parameters[3]},
         {"the kernel's declarations", p->kernel.declarations},
         {"whether there is a diagonal callback", p->kernel.diagonal != NULL},
+        {"whether self is given", p->rule.has_self},
+        {"the real part of self", p->rule.self[0]},
+        {"the imaginary part of self", p->rule.self[1]},
         {"whether the Tucker rank is fixed", fixed},
         {"the tolerance", p->method.tolerance},
         {"the Tucker rank", fixed ? p->method.tucker_rank : 0},

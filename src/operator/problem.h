@@ -5,6 +5,7 @@
 #include "base/arena.h"
 #include "operator/layout.h"
 #include "operator/warnings.h"
+#include "quadrature/rule.h"
 
 /* Collective, and agrees on its status. Makes unknowns that are not the grid's cells, within
  * `memory_bytes` on this rank. The placement, grid and partition outlive them. */
@@ -18,6 +19,7 @@ struct htlr_problem {
     double lower[3], upper[3];
     bool has_kernel;
     htlr_kernel kernel;
+    htlr_rule_request rule; /* but for its grid */
     htlr_method method;
     int threads;
     htlr_holding holding;

@@ -6,13 +6,6 @@
 
 #include "base/status.h"
 
-/* For functions that hold nothing to release. The rest is the message. */
-#define HTLR_REQUIRE(condition, ...)                                                               \
-    do {                                                                                           \
-        if (!(condition))                                                                          \
-            return HTLR_FAIL(HTLR_ERROR_ARGUMENT, __VA_ARGS__);                                    \
-    } while (0)
-
 enum { HTLR_MAX_ARGUMENTS = 48 };
 
 typedef struct htlr_argument {

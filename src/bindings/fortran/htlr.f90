@@ -101,6 +101,11 @@ module htlr
             type(c_ptr), value :: problem
             integer(c_int), value :: tucker_rank, leaf_side, admissibility
         end function
+        integer(c_int) function htlr_problem_set_self(problem, real, imaginary) bind(c)
+            import
+            type(c_ptr), value :: problem
+            real(c_double), value :: real, imaginary
+        end function
         integer(c_int) function htlr_problem_set_eta(problem, eta) bind(c)
             import
             type(c_ptr), value :: problem

@@ -84,7 +84,8 @@ class Problem(Handle):
                  eta: float | None = None, storage: str = "auto", box: ArrayLike | None = None,
                  oversample: float = 2, local_indices: range | ArrayLike | None = None,
                  local_box: Sequence[range] | None = None, threads: int = 0,
-                 memory_limit: int = 0, progress: Progress | None = None) -> None:
+                 memory_limit: int = 0, progress: Progress | None = None,
+                 self_term: complex | None = None) -> None:
         super().__init__("problem_destroy", "problem_create")
         if not isinstance(domain, Mesh):
             _set_grid(self, domain, box)
@@ -93,6 +94,8 @@ class Problem(Handle):
         else:
             raise ArgumentError("a mesh takes neither box nor local_indices nor local_box")
         self.callbacks = _set_kernel(self, kernel)
+        if self_term is not None:
+            call("problem_set_self", self, complex(self_term).real, complex(self_term).imag)
         _set_accuracy(self, tol, fixed_rank, eta)
         _set_distribution(self, local_indices, local_box)
         call("problem_set_storage", self, choose("storage", storage, STORAGES))
