@@ -6,10 +6,11 @@ if(NOT MUPARSER_INCLUDE_DIR OR NOT MUPARSER_LIBRARY)
 endif()
 
 find_package(Threads REQUIRED)
-file(GLOB sources CONFIGURE_DEPENDS *.c)
+file(GLOB sources CONFIGURE_DEPENDS *.c expression/*.c)
 add_executable(htlr_command ${sources})
 set_target_properties(htlr_command PROPERTIES OUTPUT_NAME htlr
                                               RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
+target_include_directories(htlr_command PRIVATE .)
 target_include_directories(htlr_command SYSTEM PRIVATE ${MUPARSER_INCLUDE_DIR})
 target_compile_definitions(htlr_command PRIVATE
                            "BUILD_WORDS=\"$<CONFIG>, ${CMAKE_C_COMPILER_ID} ${CMAKE_C_COMPILER_VERSION}\"")

@@ -23,8 +23,7 @@ static const struct page {
      "  htlr solve --grid 128x128 --kernel matern:nu=1.5,length=0.1 --diag 1e-4 --tol 1e-10 \\\n"
      "      --method cg --rhs 'sin(5*x1)*x2' --out u.csv --check 100\n"
      "  htlr solve --grid 128x128 --box -0.5:0.5,-0.5:0.5 --kernel helmholtz:k=25 --diag 1 \\\n"
-     "      --right '-625*exp(-40*(x1^2+x2^2))' --rhs 'complex(cos(25*x1),sin(25*x1))' \\\n"
-     "      --out u.vti\n"},
+     "      --right '-625*exp(-40*(x1^2+x2^2))' --rhs 'exp(25i*x1)' --out u.vti\n"},
     {BENCH,
      "Usage: htlr bench PROBLEM [--repeat R] [--vectors V] [--check ROWS]\n\n"
      "Times construction and the product with random vectors, and sets the product's flop rate\n"
@@ -107,6 +106,6 @@ void print_help(subcommand command) {
     printf("\nDefaults stand in parentheses.%s\n\nExamples:\n%s\n%s",
            command == INFO ? ""
                            : " In an expression ^ is the power, log the natural\n"
-                             "logarithm, and complex(RE, IM) around the whole makes it complex.",
+                             "logarithm, and i or a number such as 2i makes it complex.",
            page->examples, statuses);
 }

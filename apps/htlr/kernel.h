@@ -4,7 +4,7 @@
 
 #include "htlr/problem.h"
 
-#include "expression.h"
+#include "expression/expression.h"
 #include "options.h"
 
 /* Local. `formula` is set for an expression, and must outlive the operator. */

@@ -80,6 +80,12 @@ static htlr_status classify(const vector_space *space, source *from) {
         return finite ? HTLR_OK : REFUSE("'%s' is not a finite number", text);
     }
     const htlr_status status = agree(expression_create(text, space->dim, USES_X, &from->formula));
+    /* A file may well be called i, or i-1. */
+    const bool named_like_file = status == HTLR_OK &&
+                                 expression_scalar(from->formula) == HTLR_COMPLEX &&
+                                 largest(access(text, F_OK) == 0) > 0;
+    if (named_like_file)
+        return open_file(space, from);
     if (status == HTLR_OK) {
         from->kind = SOURCE_EXPRESSION;
         from->scalar = expression_scalar(from->formula);

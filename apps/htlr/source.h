@@ -4,7 +4,7 @@
 
 #include "htlr/io.h"
 
-#include "expression.h"
+#include "expression/expression.h"
 
 /* Starts zeroed. */
 typedef struct source {

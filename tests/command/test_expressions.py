@@ -49,14 +49,45 @@ FUNCTIONS: list[tuple[str, Any]] = [
     ("x1^2.5", X**2.5), ("atan2(x1,2)", np.arctan2(X, 2)),
 ]
 
+Z = X + 0.3j - 0.6
+
+COMPLEX_ARITHMETIC: list[tuple[str, Any]] = [
+    ("i", 1j), ("2.5e-1j", 0.25j), ("1.i+.5i", 1.5j), ("i*i", -1), ("i^2", -1), ("2i^2", -4),
+    ("1/2i", -0.5j), ("-i^2", 1), ("(1+i)^-2*4", -2j), ("2i^2^3", 256), ("(0i)^0", 1),
+    ("1-i-2", -1 - 1j), ("8i/4/2", 1j), ("1--x1*i", 1 + 1j * X), ("4/-2i*3", 6j), ("+i", 1j),
+    ("2*complex (x1, 1)+ x1 *x1", 2 * X + X * X + 2j), ("complex(x1>0.5?1:2,3)", 3j + 2 - (X > .5)),
+    ("sum(1,2,i,x1)", 3 + X + 1j), ("avg(i,3)", 1.5 + 0.5j), ("sum(i)", 1j), ("pow(i,3)", -1j),
+    ("conj(1+i)", 1 - 1j), ("real(x1+2i)+imag(x1+2i)^2", X + 4), ("1<abs(4i*x1)<2", X // .25 == 1),
+    ("x1*i==0.4375i", X == 0.4375), ("(i!=i)+(i==i&&x1>0.5)", X > 0.5), ("floor(abs(3+4.1i))", 5),
+    ("x1<0.3?i:x1<0.6?2:sqrt(x1-0.6)*0i", [1j, 1j, 2, 2, 2, 0, 0, 0]),
+    ("x1>0.5?abs(i):2", 2 - (X > 0.5)), ("sqrt(-4+0i)", 2j), ("sqrt(-(4+0i))", 2j),
+    ("real(x1)+imag(x1)+conj(x1)", 2 * X), ("arg(-x1)", np.pi),
+]
+
+COMPLEX_FUNCTIONS: list[tuple[str, Any]] = [
+    *((f"{name}(x1+.3i-.6)", getattr(np, name)(Z))
+      for name in "sqrt exp expm1 log log1p log2 log10 sin cos tan sinh cosh tanh abs".split()),
+    *((f"a{name}(x1+.3i-.6)", getattr(np, f"arc{name}")(Z))
+      for name in "sin cos tan sinh cosh tanh".split()),
+    ("ln(i)", 0.5j * np.pi), ("arg(x1+.3i-.6)", np.angle(Z)), ("(x1+.3i-.6)^1.5", Z**1.5),
+    ("x1^(1+i)", X**(1 + 1j)), ("(1+2i)/(x1+.3i-.6)", (1 + 2j) / Z), ("(0i)^0.5", 0),
+    ("expm1(1e-20+1e-20i)", 1e-20 + 1e-20j), ("log1p(1e-20+1e-20i)", 1e-20 + 1e-20j),
+    ("1e200i/(1e200+1e200i)", 0.5 + 0.5j),
+]
+
 REFUSED = [
     ("0.3<x1>0.7", "one way"), ("x1==0.5==1", "one way"), ("x1<0.5!=1", "one way"),
     ("x1=1", "'=='"), ("x1=<1", "'=='"), ("1,5*x1", "comma"), ("x1>0?1,5:2", "comma"),
-    ("max(x1>0?1,5:2)", "separator"), ("complex(1,2,3)", "comma"), ("x1**2", "^"),
+    ("max(x1>0?1,5:2)", "separator"), ("complex(1,2,3)", "Too many"), ("x1**2", "^"),
     ("x1&1", "&"), ("x1|1", "|"), ("_(x1)", "_"), ("2x1", "x1"), ("0.3<x1<0.7)", "position 10"),
     ("max(0,sqrt(-x1))", "NaN"), ("min(0,sqrt(-x1))", "NaN"), ("sign(sqrt(-x1))", "NaN"),
     ("(-x1)^(1/3)", "NaN"), ("1e999*x1", "1e999"), (40 * "0<(" + "x1" + 40 * ")<2", "too long"),
     (750 * "1+" + "1", "1500"),
+    ("x1*i<1", "'<' takes only real"), ("0<=x1<=i", "'<=' takes"), ("i&&1", "'&&' takes"),
+    ("x1*i?1:2", "'?' takes"), ("min(1,2,i)", "'min' takes"), ("floor(i*x1)", "'floor' takes"),
+    ("erf(i)", "'erf' takes"), ("atan2(1,i)", "'atan2' takes"), ("complex(1,i)", "'complex' takes"),
+    ("i==i==1", "one way"), ("0<1==i", "one way"), ("2 i*x1", '"i"'), ("2ix1", "ix1"),
+    ("T00B*i", "T00B"), ("2i*(x1))", "position 7"), ("sqrt(-x1)*i", "NaN"),
 ]
 
 
@@ -95,6 +126,37 @@ class Expressions(unittest.TestCase):
 
     def test_functions_keep_their_digits(self) -> None:
         self.assert_values(FUNCTIONS, 1e-15)
+
+    def test_complex_arithmetic(self) -> None:
+        self.assert_values(COMPLEX_ARITHMETIC)
+
+    def test_complex_functions(self) -> None:
+        self.assert_values(COMPLEX_FUNCTIONS, 2e-15)
+
+    def test_a_real_result_of_complex_values_is_real(self) -> None:
+        values = self.result("--grid", str(CELLS), *IDENTITY, "--in", "imag(exp(i*x1))")
+        self.assertEqual(values.dtype, np.float64)
+        np.testing.assert_allclose(values, np.sin(X), rtol=1e-15)
+
+    def test_a_complex_kernel_is_the_built_in_one(self) -> None:
+        rest = ("--grid", "6x5x4", "--tol", "1e-9", "--right", "1+i*x2", "--in", "exp(3j*x1)")
+        np.testing.assert_allclose(
+            self.result("--kernel-expr", "exp(i*(5+3i)*r)/(4*pi*r)", *rest, ranks=2),
+            self.result("--kernel", "helmholtz:k=5+3i", *rest), rtol=1e-7)
+
+    def test_long_batches_and_the_longest_complex_text(self) -> None:
+        x = (np.arange(9000) + 0.5) / 9000
+        for text, expected in (("x1<0.5?exp(i*x1):x1", np.where(x < 0.5, np.exp(1j * x), x)),
+                               (748 * "i+" + "x1", x + 748j)):
+            np.testing.assert_allclose(self.result("--grid", "9000", *IDENTITY, "--in", text),
+                                       expected, rtol=1e-15)
+
+    def test_a_file_may_be_called_i(self) -> None:
+        with tempfile.TemporaryDirectory() as folder:
+            np.savetxt(Path(folder, "i"), X)
+            subprocess.run([HTLR, "apply", "--grid", str(CELLS), *IDENTITY, "--in", "i", "--out",
+                            "f.npy", "--quiet"], cwd=folder, check=True, timeout=200)
+            np.testing.assert_array_equal(np.load(Path(folder, "f.npy")), X)
 
     def test_both_parts_on_several_ranks(self) -> None:
         values = self.result("--grid", "4", *IDENTITY,

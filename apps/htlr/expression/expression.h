@@ -1,4 +1,4 @@
-/* Formulas from the command line, through muParser. */
+/* Formulas from the command line, real or complex. */
 #ifndef HTLR_COMMAND_EXPRESSION_H
 #define HTLR_COMMAND_EXPRESSION_H
 
