@@ -38,18 +38,29 @@ static double diagonal_energy(const htlr_builder *builder) {
     return pow(hypot(builder->diagonal[0], builder->diagonal[1]), 2);
 }
 
-static double allowance_in_patch(const htlr_budget *budget, int64_t side) {
-    const htlr_grid *grid = &budget->builder->grid;
+/* Of the smallest patch that has this side. */
+static int scale_for(int64_t side) {
     int scale = 0;
     while (scale < 62 && (int64_t)1 << scale < htlr_max(side, HTLR_PATCH))
         scale++;
-    const htlr_region patch = htlr_patch_on_grid(grid, scale), all = htlr_region_of(grid->cells);
+    return scale;
+}
+
+static double cells_in_patch(const htlr_grid *grid, int64_t side) {
+    const htlr_region patch = htlr_patch_on_grid(grid, scale_for(side));
+    return (double)htlr_region_size(&patch);
+}
+
+static double allowance_in_patch(const htlr_budget *budget, int64_t side) {
+    const htlr_grid *grid = &budget->builder->grid;
+    const htlr_region all = htlr_region_of(grid->cells);
 
     /* Nothing is promised below the rounding error of a typical entry. */
-    const double rounding = 1e-30 * budget->builder->row_energy * (double)htlr_region_size(&patch) /
+    const double rounding = 1e-30 * budget->builder->row_energy * cells_in_patch(grid, side) /
                             (double)htlr_region_size(&all);
-    return fmax(rounding, PATCH_SHARE * budget->tolerance * budget->tolerance *
-                              (budget->norms.patches[scale] + diagonal_energy(budget->builder)));
+    return fmax(rounding,
+                PATCH_SHARE * budget->tolerance * budget->tolerance *
+                    (budget->norms.patches[scale_for(side)] + diagonal_energy(budget->builder)));
 }
 
 double htlr_patch_allowance(const htlr_budget *budget) {
@@ -125,13 +136,19 @@ double htlr_touching_allowance(const htlr_budget *budget, const htlr_tree *tree,
     return fmax(patches / CORNER, 1) * htlr_patch_allowance(budget);
 }
 
+/* A kernel that grows with distance has far more energy on the patch that holds a block than on the
+ * smallest. A block that reaches into that one is held to its energy for each entry. */
 double htlr_allowance(const htlr_budget *budget, const htlr_tree *tree, int level, double share,
                       htlr_index offset) {
-    int64_t span = 0; /* the side of the smallest patch that holds the whole block */
-    for (int axis = 0; axis < HTLR_AXES; axis++)
+    int64_t span = 0, gap = 0; /* between the block's farthest cells, and its nearest */
+    for (int axis = 0; axis < HTLR_AXES; axis++) {
         span = htlr_max(span, (llabs(offset.at[axis]) + 1) * tree->sides[level][axis]);
+        gap = htlr_max(gap, (llabs(offset.at[axis]) - 1) * tree->sides[level][axis] + 1);
+    }
+    const double in_smallest = htlr_patch_allowance(budget) * cells_in_patch(&tree->grid, span) /
+                               cells_in_patch(&tree->grid, HTLR_PATCH);
     return fmin(share * budget->tolerance * budget->tolerance * budgeted_energy(budget),
-                allowance_in_patch(budget, span));
+                fmin(allowance_in_patch(budget, span), gap < HTLR_PATCH ? in_smallest : INFINITY));
 }
 
 /* The three are nearly orthogonal, so their energies add up, to WHOLE_SHARE; their 2-norms add up

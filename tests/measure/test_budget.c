@@ -1,4 +1,5 @@
-/* Where the error goes: not into smooth inputs, and into no level beyond its share. */
+/* Where the error goes: not into smooth inputs or small patches, and into no level beyond its
+ * share. */
 #include <math.h>
 #include <stdlib.h>
 
@@ -72,6 +73,38 @@ static void strongly_singular_kernels_on_smooth_inputs(void **state) {
     check_smooth_input(NULL, &(trial){{96, 96}, .formula = beurling, .tolerance = 1e-3});
 }
 
+/* It has far more energy between a block's farthest cells than between its nearest. */
+static double complex growing(int dim, const double x[3], const double y[3]) {
+    (void)dim;
+    return (x[0] - y[0]) * log(distance(x, y) / 0.077);
+}
+
+static void a_growing_kernel_on_patches(void **state) {
+    const trial t = {{341, 101}, .upper = {1, 0.2965}, growing, NULL, INVARIANT, 1.9e-6};
+    const htlr_region grid = trial_cells(&t);
+    htlr_operator *op = held_by("shared", &t);
+    double complex *diagonal = calloc(trial_size(&t), sizeof *diagonal);
+    (void)state;
+    for (int64_t shift = 0; shift < 16; shift += 2) {
+        const htlr_region patch = {{232 + shift, 40 + shift, 0}, {264 + shift, 72 + shift, 1}};
+        reference *k = reference_create(&t, (factors){.middle = growing}, &patch, diagonal);
+        double complex *x = normal_vectors(&t, 1, shift);
+        for (int64_t i = 0; i < trial_size(&t); i++)
+            x[i] *= htlr_region_holds(&patch, htlr_region_index(&grid, i));
+        double complex *got = whole_product(op, MPI_COMM_WORLD, HTLR_FORWARD, 1, x);
+        double complex *expected = reference_product(k, HTLR_FORWARD, x);
+        for (int64_t i = 0; i < trial_size(&t); i++)
+            got[i] *= htlr_region_holds(&patch, htlr_region_index(&grid, i));
+        assert_at_most(relative_error(trial_size(&t), got, expected), 10 * t.tolerance);
+        reference_destroy(k);
+        free(x);
+        free(got);
+        free(expected);
+    }
+    htlr_operator_destroy(op);
+    free(diagonal);
+}
+
 /* On a line, these kernels are smooth between any two clusters that do not touch. So an entry
  * belongs to the last level on which its two clusters do. */
 static int level_of_entry(const htlr_level_view *views, int levels, int64_t row, int64_t column) {
@@ -127,6 +160,7 @@ static void a_level_keeps_to_its_share(void **state) {
 
 int main(void) {
     const struct CMUnitTest tests[] = {cmocka_unit_test(strongly_singular_kernels_on_smooth_inputs),
+                                       cmocka_unit_test(a_growing_kernel_on_patches),
                                        cmocka_unit_test(a_level_keeps_to_its_share)};
     return RUN_ON_ALL_RANKS(tests);
 }
