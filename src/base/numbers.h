@@ -1,7 +1,8 @@
-/* Integer helpers, and random numbers that depend on a counter alone. */
+/* Helpers for numbers, and random numbers that depend on a counter alone. */
 #ifndef HTLR_BASE_NUMBERS_H
 #define HTLR_BASE_NUMBERS_H
 
+#include <stdbool.h>
 #include <stdint.h>
 
 static inline int64_t htlr_min(int64_t a, int64_t b) {
@@ -19,6 +20,16 @@ static inline int64_t htlr_floor_div(int64_t a, int64_t b) {
 
 static inline int64_t htlr_ceil_div(int64_t a, int64_t b) {
     return a / b + (a % b > 0);
+}
+
+/* Whether two arrays differ by no more than rounding errors. False if `a` is zero. */
+static inline bool htlr_nearly_equal(int64_t count, const double *a, const double *b) {
+    double energy = 0, difference = 0;
+    for (int64_t i = 0; i < count; i++) {
+        energy += a[i] * a[i];
+        difference += (a[i] - b[i]) * (a[i] - b[i]);
+    }
+    return energy > 0 && difference <= 1e-29 * energy;
 }
 
 /* The counter-th number of stream `seed`, by the SplitMix64 mixing function. */

@@ -47,8 +47,9 @@ struct htlr_cell_rule {
     htlr_kernel kernel;
     htlr_grid grid;
     htlr_arena arena;
-    enum { BY_CALLBACK, BY_CONSTANT, BY_PRODUCT, BY_SHELLS, BY_CONES } kind;
-    htlr_star cell; /* about the origin */
+    enum { BY_CALLBACK, BY_CONSTANT, BY_PRODUCT, BY_SHELLS, BY_CONES, BY_PARTS } kind;
+    htlr_cell_rule **parts; /* one for each number of a matrix */
+    htlr_star cell;         /* about the origin */
     double allowance;
     htlr_goal goal; /* for a rough cell */
     htlr_integral constant;
@@ -412,6 +413,26 @@ static htlr_status choose_rule(htlr_cell_rule *rule, samples *cells) {
     return check_rough_samples(rule, cells);
 }
 
+static int count_parts(const htlr_cell_rule *rule) {
+    return rule->parts ? htlr_numbers(htlr_kernel_shape(&rule->kernel)) : 0;
+}
+
+static htlr_status choose_parts(htlr_cell_rule *rule) {
+    const int count = htlr_numbers(htlr_kernel_shape(&rule->kernel));
+    htlr_kernel_part *parts = HTLR_TAKE(&rule->arena, count, htlr_kernel_part);
+    rule->kind = BY_PARTS;
+    rule->parts = HTLR_TAKE(&rule->arena, count, htlr_cell_rule *);
+    HTLR_TRY(rule->arena.status);
+    for (int i = 0; i < count; i++) {
+        parts[i] = (htlr_kernel_part){rule->kernel, i};
+        const htlr_kernel part = htlr_kernel_of_part(&parts[i]);
+        HTLR_TRY(htlr_cell_rule_create(&part, &rule->grid, rule->allowance / sqrt(count),
+                                       &rule->parts[i]));
+        rule->cost += rule->parts[i]->cost;
+    }
+    return HTLR_OK;
+}
+
 htlr_status htlr_cell_rule_create(const htlr_kernel *kernel, const htlr_grid *grid,
                                   double allowance, htlr_cell_rule **rule) {
     const bool invariant = htlr_kernel_is(kernel, HTLR_KERNEL_TRANSLATION_INVARIANT);
@@ -434,7 +455,7 @@ htlr_status htlr_cell_rule_create(const htlr_kernel *kernel, const htlr_grid *gr
     samples *cells = HTLR_TAKE(&made->arena, 1, samples);
     htlr_status status = made->arena.status;
     if (status == HTLR_OK && made->kind != BY_CALLBACK)
-        status = choose_rule(made, cells);
+        status = htlr_kernel_is_matrix(kernel) ? choose_parts(made) : choose_rule(made, cells);
     htlr_arena_drop(&made->arena, cells);
     if (status != HTLR_OK) {
         htlr_cell_rule_destroy(made);
@@ -444,13 +465,18 @@ htlr_status htlr_cell_rule_create(const htlr_kernel *kernel, const htlr_grid *gr
 }
 
 void htlr_cell_rule_destroy(htlr_cell_rule *rule) {
+    for (int i = 0; rule && i < count_parts(rule); i++)
+        htlr_cell_rule_destroy(rule->parts[i]);
     if (rule)
         htlr_arena_release(&rule->arena);
     free(rule);
 }
 
 int64_t htlr_cell_rule_setup_cost(const htlr_cell_rule *rule) {
-    return rule->setup_cost + *rule->rough_cost;
+    int64_t cost = rule->setup_cost + *rule->rough_cost;
+    for (int i = 0; i < count_parts(rule); i++)
+        cost += htlr_cell_rule_setup_cost(rule->parts[i]);
+    return cost;
 }
 
 int64_t htlr_cell_rule_cost(const htlr_cell_rule *rule) {
@@ -460,7 +486,7 @@ int64_t htlr_cell_rule_cost(const htlr_cell_rule *rule) {
 static htlr_status ask_callback(const htlr_cell_rule *rule, int count, const double *centres,
                                 double *values) {
     const htlr_kernel *kernel = &rule->kernel;
-    const int reals = htlr_kernel_reals(kernel);
+    const int planes = htlr_kernel_planes(kernel);
     double x[3 * CELLS_AT_ONCE];
     if (kernel->rule)
         return kernel->rule->diagonal(kernel->rule, count, centres, values);
@@ -471,9 +497,9 @@ static htlr_status ask_callback(const htlr_cell_rule *rule, int count, const dou
         kernel->diagonal(kernel->context, kernel->dim, count, x, cell_sides(rule), values);
     if (code)
         return HTLR_FAIL(HTLR_ERROR_KERNEL, "the diagonal callback failed, returning %d", code);
-    for (int i = 0; i < count * reals; i++)
+    for (int i = 0; i < count * planes; i++)
         if (!isfinite(values[i])) {
-            const htlr_point_text point = htlr_describe_point(kernel->dim, count, x, i / reals);
+            const htlr_point_text point = htlr_describe_point(kernel->dim, count, x, i / planes);
             return HTLR_FAIL(HTLR_ERROR_KERNEL, "the diagonal callback is not finite at x = %s",
                              point.text);
         }
@@ -490,6 +516,14 @@ static htlr_status integrate_cells(const htlr_cell_rule *rule, int count, const 
         find_centre(&rule->grid, cells[i], centres + 3 * i);
     if (rule->kind == BY_CALLBACK)
         return ask_callback(rule, count, centres, values);
+    for (int64_t part = 0, parts = count_parts(rule); part < parts; part++) {
+        double own[2 * CELLS_AT_ONCE];
+        HTLR_TRY(integrate_cells(rule->parts[part], count, cells, own));
+        for (int64_t i = 0; i < count; i++)
+            memcpy(values + (i * parts + part) * reals, own + i * reals, reals * sizeof *own);
+    }
+    if (rule->kind == BY_PARTS)
+        return HTLR_OK;
     HTLR_TRY(apply_rule(rule, count, centres, integrals, &evaluations));
 #pragma omp atomic
     *rule->rough_cost += evaluations;
@@ -502,6 +536,6 @@ htlr_status htlr_cell_integrals(const htlr_cell_rule *rule, int64_t count, const
                                 double *values) {
     for (int64_t first = 0; first < count; first += CELLS_AT_ONCE)
         HTLR_TRY(integrate_cells(rule, (int)htlr_min(CELLS_AT_ONCE, count - first), cells + first,
-                                 values + first * htlr_kernel_reals(&rule->kernel)));
+                                 values + first * htlr_kernel_planes(&rule->kernel)));
     return HTLR_OK;
 }

@@ -2,6 +2,7 @@
 
 #include <math.h>
 #include <stdio.h>
+#include <string.h>
 
 #include "base/numbers.h"
 #include "kernel/builtin.h"
@@ -27,16 +28,53 @@ htlr_point_text htlr_describe_point(int dim, int64_t count, const double *points
     return point;
 }
 
-htlr_status htlr_kernel_sample(const htlr_kernel *kernel, int64_t count, const double *x,
-                               const double *y, double *values) {
-    if (count == 0)
-        return HTLR_OK;
+/* Returns the callback's code. */
+static int call(const htlr_kernel *kernel, int64_t count, const double *x, const double *y,
+                double *values) {
     if (!kernel->callback) {
         htlr_builtin_values(htlr_builtin_family(kernel->family), kernel->parameters, kernel->dim,
                             count, x, y, values);
-        return HTLR_OK;
+        return 0;
     }
-    const int code = kernel->callback(kernel->context, kernel->dim, count, x, y, values);
+    return kernel->callback(kernel->context, kernel->dim, count, x, y, values);
+}
+
+static int call_part(void *context, int dim, int64_t count, const double *x, const double *y,
+                     double *values) {
+    enum { POINTS = 64 };
+    const htlr_kernel_part *part = context;
+    const int reals = htlr_kernel_reals(&part->whole), planes = htlr_kernel_planes(&part->whole);
+    double targets[3 * POINTS], sources[3 * POINTS], whole[HTLR_MAX_PLANES * POINTS];
+    for (int64_t first = 0; first < count; first += POINTS) {
+        const int64_t size = htlr_min(POINTS, count - first);
+        for (int k = 0; k < dim; k++) {
+            memcpy(targets + k * size, x + k * count + first, size * sizeof *x);
+            memcpy(sources + k * size, y + k * count + first, size * sizeof *y);
+        }
+        const int code = call(&part->whole, size, targets, sources, whole);
+        if (code)
+            return code;
+        for (int64_t i = 0; i < size; i++)
+            for (int k = 0; k < reals; k++)
+                *values++ = whole[i * planes + part->number * reals + k];
+    }
+    return 0;
+}
+
+htlr_kernel htlr_kernel_of_part(const htlr_kernel_part *part) {
+    htlr_kernel kernel = part->whole;
+    kernel.declarations &= ~(unsigned)HTLR_KERNEL_SYMMETRIC;
+    kernel.rows = kernel.columns = 1;
+    kernel.radial = kernel.directed = false;
+    kernel.callback = call_part;
+    kernel.diagonal = NULL;
+    kernel.context = (void *)part;
+    return kernel;
+}
+
+htlr_status htlr_kernel_sample(const htlr_kernel *kernel, int64_t count, const double *x,
+                               const double *y, double *values) {
+    const int code = count ? call(kernel, count, x, y, values) : 0;
     return code ? HTLR_FAIL(HTLR_ERROR_KERNEL, "the kernel callback failed, returning %d", code)
                 : HTLR_OK;
 }
@@ -59,15 +97,15 @@ static bool all_finite(int64_t count, const double *values) {
 
 htlr_status htlr_kernel_evaluate(const htlr_kernel *kernel, int64_t count, const double *x,
                                  const double *y, double *values) {
-    const int reals = htlr_kernel_reals(kernel);
+    const int planes = htlr_kernel_planes(kernel);
     HTLR_TRY(htlr_kernel_sample(kernel, count, x, y, values));
-    if (all_finite(count * reals, values))
+    if (all_finite(count * planes, values))
         return HTLR_OK;
     int64_t bad = 0;
     while (isfinite(values[bad]))
         bad++;
-    const htlr_point_text target = htlr_describe_point(kernel->dim, count, x, bad / reals);
-    const htlr_point_text source = htlr_describe_point(kernel->dim, count, y, bad / reals);
+    const htlr_point_text target = htlr_describe_point(kernel->dim, count, x, bad / planes);
+    const htlr_point_text source = htlr_describe_point(kernel->dim, count, y, bad / planes);
     return HTLR_FAIL(HTLR_ERROR_KERNEL, "the kernel is not finite: it is %s at x = %s, y = %s",
                      isnan(values[bad]) ? "NaN" : "infinite", target.text, source.text);
 }
@@ -77,10 +115,11 @@ htlr_status htlr_kernel_coincident(const htlr_kernel *kernel, htlr_evaluate_fn e
     enum { POINTS = 64 };
     if (htlr_kernel_is(kernel, HTLR_KERNEL_FINITE))
         return evaluate(kernel, count, x, x, values);
-    const int reals = htlr_kernel_reals(kernel);
-    for (int64_t first = 0; first < count; first += POINTS) {
-        const int64_t size = htlr_min(POINTS, count - first);
-        double targets[3 * 2 * POINTS], sources[3 * 2 * POINTS], sides[2 * 2 * POINTS];
+    const int planes = htlr_kernel_planes(kernel),
+              most = (int)htlr_min(POINTS, HTLR_MAX_PLANES / planes);
+    for (int64_t first = 0; first < count; first += most) {
+        const int64_t size = htlr_min(most, count - first);
+        double targets[3 * 2 * POINTS], sources[3 * 2 * POINTS], sides[2 * HTLR_MAX_PLANES];
         for (int k = 0; k < kernel->dim; k++)
             for (int64_t i = 0; i < 2 * size; i++) {
                 const double at = x[k * count + first + i % size];
@@ -90,8 +129,8 @@ htlr_status htlr_kernel_coincident(const htlr_kernel *kernel, htlr_evaluate_fn e
                 sources[2 * size * k + i] = i < size ? at - nudge : at + nudge;
             }
         HTLR_TRY(evaluate(kernel, 2 * size, targets, sources, sides));
-        for (int64_t i = 0; i < size * reals; i++)
-            values[first * reals + i] = 0.5 * (sides[i] + sides[size * reals + i]);
+        for (int64_t i = 0; i < size * planes; i++)
+            values[first * planes + i] = 0.5 * (sides[i] + sides[size * planes + i]);
     }
     return HTLR_OK;
 }

@@ -4,6 +4,7 @@
 
 #include "base/status.h"
 #include "htlr/problem.h"
+#include "kernel/shape.h"
 
 /* What a quadrature puts in place of the cell integrals: see quadrature/rule.h. Threads may share
  * one. `centres` are three doubles each. */
@@ -16,11 +17,13 @@ typedef struct htlr_rule {
 typedef struct htlr_kernel {
     int dim;
     unsigned declarations; /* HTLR_KERNEL_* */
+    int rows, columns;     /* of a value, where that is a matrix; 0 counts as 1 */
     /* A function of r alone, analytic for r > 0 and with no feature far narrower than its distance
      * from r = 0, oscillation apart. Samples then describe it, and construction need not look at
      * every offset of the grid. */
     bool radial;
-    htlr_kernel_fn callback;   /* NULL for a built-in kernel */
+    bool directed;           /* radial only up to monomials in x - y, so not alike in all octants */
+    htlr_kernel_fn callback; /* NULL for a built-in kernel */
     htlr_diagonal_fn diagonal; /* or NULL */
     void *context;
     int family;            /* of a built-in kernel */
@@ -35,10 +38,34 @@ static inline bool htlr_kernel_is(const htlr_kernel *kernel, unsigned declaratio
     return (kernel->declarations & declaration) != 0;
 }
 
-/* Doubles in one value: 1, or 2 for a complex kernel. */
+/* Doubles in one number: 1, or 2 for a complex kernel. */
 static inline int htlr_kernel_reals(const htlr_kernel *kernel) {
     return htlr_kernel_is(kernel, HTLR_KERNEL_COMPLEX) ? 2 : 1;
 }
+
+static inline htlr_block_shape htlr_kernel_shape(const htlr_kernel *kernel) {
+    return (htlr_block_shape){kernel->rows ? kernel->rows : 1,
+                              kernel->columns ? kernel->columns : 1, htlr_kernel_reals(kernel),
+                              false};
+}
+
+/* Doubles in one value. */
+static inline int htlr_kernel_planes(const htlr_kernel *kernel) {
+    return htlr_planes(htlr_kernel_shape(kernel));
+}
+
+static inline bool htlr_kernel_is_matrix(const htlr_kernel *kernel) {
+    return kernel->rows > 1 || kernel->columns > 1;
+}
+
+/* One number of a matrix kernel's values, counted row by row. */
+typedef struct htlr_kernel_part {
+    htlr_kernel whole;
+    int number;
+} htlr_kernel_part;
+
+/* That number as a scalar kernel, for what integrates only those. `part` must outlive it. */
+htlr_kernel htlr_kernel_of_part(const htlr_kernel_part *part);
 
 /* The kernel of a name that htlr_problem_set_kernel takes. A callback needs no such call: set
  * `dim`, `declarations`, `callback` and `context`, and leave the rest zero. */

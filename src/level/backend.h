@@ -18,7 +18,7 @@ typedef struct htlr_estimate {
 /* What a stage costs. Until it is built, this may rest on samples. */
 typedef struct htlr_count {
     double bytes; /* beyond the arenas that the back end was given */
-    double flops; /* for one channel */
+    double flops; /* for one vector, over its input channels */
     int basis;    /* coefficients that stand for a cluster */
 } htlr_count;
 
@@ -50,7 +50,8 @@ typedef struct htlr_backend {
     htlr_count (*count)(const htlr_scheme *scheme, const htlr_stage *stage);
 
     /* Local. Gives the stage's arrays and relays their room, from `space` on, which is zero and
-     * aligned to 64 bytes. Returns the number of doubles, and only that if `space` is NULL. */
+     * aligned to 64 bytes. Returns the number of doubles, and only that if `space` is NULL.
+     * `channels` are htlr_widest for each vector, which serves K and its transpose. */
     int64_t (*bind)(htlr_stage *stage, int channels, double *space);
 
     /* Local. From the members to the stage's sources and coefficients. */

@@ -1,15 +1,18 @@
 #include "level/corrector.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 #include "base/numbers.h"
 
+/* The numbers along a matrix's diagonal may have been rounded differently. */
 static bool is_shift(htlr_block_shape shape, const htlr_tap *tap) {
+    const double slack = shape.rows > 1 ? 2e-14 * fabs(tap->entry[0]) : 0;
     bool shift = htlr_is_zero(tap->offset) && htlr_inputs(shape) == htlr_outputs(shape);
     for (int output = 0; output < htlr_outputs(shape); output++)
         for (int input = 0; input < htlr_inputs(shape); input++)
-            shift = shift && htlr_coupling(shape, tap->entry, output, input) ==
-                                 (output == input ? tap->entry[0] : 0);
+            shift = shift && fabs(htlr_coupling(shape, tap->entry, output, input) -
+                                  (output == input ? tap->entry[0] : 0)) <= slack;
     return shift;
 }
 
@@ -21,19 +24,29 @@ htlr_status htlr_corrector_lay_out(const htlr_seat *seat, htlr_block_shape shape
                                    const htlr_correction *correction, htlr_arena *arena,
                                    htlr_corrector *corrector) {
     int64_t reach[HTLR_AXES] = {0};
-    *corrector =
-        (htlr_corrector){.correction.varies = correction->varies, .cells = seat->subdomain};
-    htlr_correction *rest = &corrector->correction;
+    const int planes = htlr_planes(shape);
+    int kept = 0;
+    for (int i = 0; i < correction->count; i++)
+        kept += !is_shift(shape, &correction->taps[i]);
+    *corrector = (htlr_corrector){.varies = correction->varies, .cells = seat->subdomain};
+    if (kept) {
+        corrector->offsets = HTLR_TAKE(arena, kept, htlr_index);
+        corrector->entries = HTLR_TAKE(arena, kept * planes, double);
+        HTLR_TRY(arena->status);
+    }
     for (const htlr_tap *tap = correction->taps; tap < correction->taps + correction->count;
          tap++) {
-        if (is_shift(shape, tap))
+        if (is_shift(shape, tap)) {
             corrector->shift += tap->entry[0];
-        else
-            rest->taps[rest->count++] = *tap;
+        } else if (kept && htlr_entry_norm(shape, tap->entry) > 0) {
+            memcpy(corrector->entries + corrector->count * planes, tap->entry,
+                   planes * sizeof(double));
+            corrector->offsets[corrector->count++] = tap->offset;
+        }
         for (int axis = 0; axis < HTLR_AXES; axis++)
             reach[axis] = htlr_max(reach[axis], llabs(tap->offset.at[axis]));
     }
-    if (!rest->count && !rest->varies)
+    if (!corrector->count && !corrector->varies)
         return HTLR_OK;
     const htlr_need need = {claim_cells, reach, 1, htlr_region_widen(&seat->subdomain, reach)};
     corrector->sources = htlr_array_of_lines(&need.cells, 1, NULL);
@@ -51,7 +64,7 @@ int64_t htlr_corrector_bind(htlr_corrector *corrector, int channels, double *spa
 
 double htlr_corrector_flops(const htlr_corrector *corrector, htlr_block_shape shape) {
     return 2.0 * htlr_outputs(shape) * (double)htlr_region_size(&corrector->cells) *
-           (corrector->correction.count + corrector->correction.varies);
+           (corrector->count + corrector->varies);
 }
 
 static int64_t count_lines(const htlr_corrector *corrector) {
@@ -76,21 +89,22 @@ htlr_status htlr_corrector_begin(const htlr_pass *pass, const htlr_corrector *co
 /* One line of one output channel, from one input channel of the same vector. */
 static void correct_line(const htlr_pass *pass, const htlr_corrector *corrector, int64_t line,
                          int output, int input, double alpha, const htlr_array *y) {
-    const htlr_correction *correction = &corrector->correction;
+
     const htlr_block_shape shape = pass->shape;
     const int64_t side = htlr_region_side(&corrector->cells, 2), planes = htlr_planes(shape);
     const htlr_index start = htlr_region_index(&corrector->cells, line * side);
     const int to = output % htlr_outputs(shape), from = input % htlr_inputs(shape);
     double *restrict out = htlr_line_of(y, start, output);
-    for (const htlr_tap *tap = correction->taps; tap < correction->taps + correction->count;
-         tap++) {
-        const htlr_index offset = pass->transposed ? htlr_negated(tap->offset) : tap->offset;
+    for (int tap = 0; tap < corrector->count; tap++) {
+        const htlr_index offset =
+            pass->transposed ? htlr_negated(corrector->offsets[tap]) : corrector->offsets[tap];
         const double *in = htlr_line_of(&corrector->sources, htlr_moved(start, offset), input);
-        const double factor = alpha * htlr_coupling(shape, tap->entry, to, from);
-        for (int64_t i = 0; i < side; i++)
+        const double factor =
+            alpha * htlr_coupling(shape, corrector->entries + tap * planes, to, from);
+        for (int64_t i = 0; factor != 0 && i < side; i++)
             out[i] += factor * in[i];
     }
-    if (!correction->varies)
+    if (!corrector->varies)
         return;
     const htlr_plane_use use = htlr_plane_between(shape, to, from);
     const double *centres = corrector->centres + line * side * planes + use.plane;

@@ -7,7 +7,10 @@
 #include "scheme/correction.h"
 
 typedef struct htlr_corrector {
-    htlr_correction correction; /* without the shift */
+    int count; /* of taps, without the shift */
+    htlr_index *offsets;
+    double *entries; /* [tap][plane] */
+    bool varies;
     double shift;
     htlr_region cells;
     htlr_array sources; /* zero off the grid; without rows where the shift is all */

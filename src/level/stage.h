@@ -44,13 +44,29 @@ typedef struct htlr_pass {
     const htlr_simd_kernels *simd;
     const htlr_placement *placement;
     const htlr_tree *tree;
-    htlr_block_shape shape;
-    int channels;
+    htlr_block_shape shape; /* as it is applied: in a transpose, that of the transpose */
+    int channels;           /* on the way up: htlr_inputs for each vector */
     bool transposed;
     double *scratch; /* `scratch_size` doubles for each thread, the most that any stage asks for */
     int64_t scratch_size;
     htlr_stopwatch *watch; /* or NULL */
 } htlr_pass;
+
+/* The real vectors of one component: the vectors, or of complex ones the parts. */
+static inline int htlr_pass_parts(const htlr_pass *pass) {
+    return pass->channels / pass->shape.columns;
+}
+
+/* The channels on the way down. */
+static inline int htlr_pass_results(const htlr_pass *pass) {
+    return htlr_pass_parts(pass) * pass->shape.rows;
+}
+
+/* The channel of one such part of a component, where a vector has that many components. */
+static inline int htlr_channel_of(const htlr_pass *pass, int components, int part, int component) {
+    const int reals = pass->shape.reals;
+    return (part / reals * components + component) * reals + part % reals;
+}
 
 /* Where a stage's results go: members = alpha * result + shift * x + beta * members. `x` is laid
  * out as they are; NULL will do without a shift. */

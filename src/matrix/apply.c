@@ -7,6 +7,7 @@
 /* One batch of channels, and the vectors that it comes from and goes to. */
 typedef struct batch {
     htlr_pass pass;
+    htlr_pass local; /* the correction's, which need not be symmetric where the blocks are */
     htlr_array x, y;
     htlr_update update;
 } batch;
@@ -38,9 +39,9 @@ static htlr_status finish_halo(const batch *p, const htlr_stage *stage) {
         p, htlr_relay_finish(&stage->halo, HTLR_TO_USERS, &stage->sources, p->pass.channels));
 }
 
-static htlr_status pass_on(const batch *p, const htlr_stage *stage, htlr_direction direction) {
-    return waited(
-        p, htlr_relay_run(&stage->lineage, direction, &stage->coefficients, p->pass.channels));
+static htlr_status pass_on(const batch *p, const htlr_stage *stage, htlr_direction direction,
+                           int channels) {
+    return waited(p, htlr_relay_run(&stage->lineage, direction, &stage->coefficients, channels));
 }
 
 static htlr_outlet outlet_of(const batch *p, const htlr_stage *stage) {
@@ -52,44 +53,56 @@ static htlr_outlet outlet_of(const batch *p, const htlr_stage *stage) {
 static htlr_status multiply(const batch *p, const htlr_share *share) {
     const htlr_stage *root = share->stages;
     const int levels = p->pass.tree->levels;
-    HTLR_TRY(htlr_corrector_begin(&p->pass, &share->corrector, &p->x));
+    HTLR_TRY(htlr_corrector_begin(&p->local, &share->corrector, &p->x));
     for (int level = levels - 1; level >= 0; level--) {
         const htlr_stage *stage = &root[level];
         contract(p, stage);
         HTLR_TRY(start_halo(p, stage));
-        HTLR_TRY(pass_on(p, stage, stage->ascent));
+        HTLR_TRY(pass_on(p, stage, stage->ascent, p->pass.channels));
     }
     for (const htlr_stage *stage = root; stage < root + levels; stage++) {
         const htlr_outlet outlet = outlet_of(p, stage);
-        HTLR_TRY(pass_on(p, stage, stage->descent));
+        HTLR_TRY(pass_on(p, stage, stage->descent, htlr_pass_results(&p->pass)));
         stage->backend->apply_interior(&p->pass, stage, &outlet);
         HTLR_TRY(finish_halo(p, stage));
         HTLR_TRY(stage->backend->apply_boundary(&p->pass, stage, &outlet));
     }
-    return htlr_corrector_finish(&p->pass, &share->corrector, p->update.alpha, &p->y);
+    return htlr_corrector_finish(&p->local, &share->corrector, p->update.alpha, &p->y);
+}
+
+static htlr_pass pass_for(const htlr_matrix *matrix, bool transposed, int vectors) {
+    const htlr_block_shape shape = transposed ? htlr_transposed(matrix->shape) : matrix->shape;
+    return (htlr_pass){.simd = matrix->simd,
+                       .placement = matrix->placement,
+                       .tree = &matrix->tree,
+                       .shape = shape,
+                       .channels = vectors * htlr_inputs(shape),
+                       .transposed = transposed,
+                       .scratch = matrix->space,
+                       .scratch_size = matrix->share.scratch_size,
+                       .watch = matrix->watch};
 }
 
 htlr_status htlr_matrix_apply(htlr_matrix *matrix, const htlr_product *product) {
     const htlr_share *share = &matrix->share;
-    const int64_t size = htlr_region_size(&share->subdomain);
-    assert(product->channels % htlr_inputs(matrix->shape) == 0);
-    for (int64_t first = 0; first < product->channels; first += matrix->batch) {
-        const int channels = (int)htlr_min(matrix->batch, product->channels - first);
-        HTLR_TRY(htlr_prepare_workspace(matrix, channels));
+    const htlr_block_shape shape =
+        product->transposed ? htlr_transposed(matrix->shape) : matrix->shape;
+    const int64_t size = htlr_region_size(&share->subdomain),
+                  total = product->channels / htlr_inputs(shape);
+    const int most = matrix->batch / htlr_widest(shape);
+    assert(product->channels % htlr_inputs(shape) == 0);
+    for (int64_t first = 0; first < total; first += most) {
+        const int vectors = (int)htlr_min(most, total - first);
+        HTLR_TRY(htlr_prepare_workspace(matrix, vectors * htlr_widest(shape)));
         const batch p = {
-            .pass = {.simd = matrix->simd,
-                     .placement = matrix->placement,
-                     .tree = &matrix->tree,
-                     .shape = matrix->shape,
-                     .channels = channels,
-                     .transposed = product->transposed && !matrix->symmetric,
-                     .scratch = matrix->space,
-                     .scratch_size = share->scratch_size,
-                     .watch = matrix->watch},
+            .pass = pass_for(matrix, product->transposed && !matrix->symmetric, vectors),
+            .local = pass_for(matrix, product->transposed, vectors),
             /* x is only read. */
             .x = htlr_array_of_lines(&share->subdomain, 1,
-                                     size ? (double *)product->x + first * size : NULL),
-            .y = htlr_array_of_lines(&share->subdomain, 1, size ? product->y + first * size : NULL),
+                                     size ? (double *)product->x + first * htlr_inputs(shape) * size
+                                          : NULL),
+            .y = htlr_array_of_lines(&share->subdomain, 1,
+                                     size ? product->y + first * htlr_outputs(shape) * size : NULL),
             .update = {product->alpha, product->shift + product->alpha * share->corrector.shift,
                        product->beta}};
         if (matrix->watch)

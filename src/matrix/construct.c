@@ -49,7 +49,7 @@ static htlr_status choose_batch(const htlr_builder *builder, const htlr_scheme *
                                 htlr_matrix *matrix) {
     enum { CALLERS_COPIES = 3 };
     htlr_share *share = &matrix->share;
-    const int vector = htlr_inputs(matrix->shape);
+    const int vector = htlr_widest(matrix->shape);
     const double kept = htlr_share_bytes(matrix, scheme, share);
     const double copies =
         CALLERS_COPIES * (double)htlr_region_size(&share->subdomain) * sizeof(double);
@@ -75,7 +75,7 @@ static htlr_status connect_ranks(htlr_matrix *matrix) {
     for (int i = 0; (relay = htlr_share_relay(matrix, share, i)); i++)
         if (relay->rows)
             HTLR_TRY(htlr_relay_connect(relay, comm, matrix->graph, share->peer_count, share->peers,
-                                        matrix->batch * htlr_planes(matrix->shape)));
+                                        matrix->batch * matrix->shape.reals));
     return HTLR_OK;
 }
 
@@ -103,7 +103,7 @@ static htlr_status construct(htlr_builder *builder, htlr_hints *hints, htlr_sche
     HTLR_TRY(choose_batch(builder, scheme, matrix));
     HTLR_TRY(connect_ranks(matrix));
     HTLR_TRY(htlr_agree(comm, build_share(builder, scheme, matrix)));
-    HTLR_TRY(htlr_prepare_workspace(matrix, htlr_inputs(matrix->shape)));
+    HTLR_TRY(htlr_prepare_workspace(matrix, htlr_widest(matrix->shape)));
     if (builder->invariant || builder->method.tolerance == 0)
         return HTLR_OK;
     return htlr_verify(builder, matrix, hints);

@@ -119,7 +119,7 @@ static void plan_up_to(planner *p, int end) {
     p->status = htlr_lay_out_share(p->matrix, p->scheme, p->next, share);
     if (p->status != HTLR_OK)
         return;
-    const double workspace = htlr_workspace_bytes(p->matrix, share, htlr_inputs(p->matrix->shape));
+    const double workspace = htlr_workspace_bytes(p->matrix, share, htlr_widest(p->matrix->shape));
     const tallies one = {count_share(p->matrix, p->scheme, share, 0, workspace)};
     for (int i = 0; i < TALLIES; i++) {
         p->sum.all[i] += one.all[i] * (end - p->next);

@@ -12,11 +12,12 @@ typedef struct htlr_matrix htlr_matrix;
 /* y = alpha K x + shift x + beta y, or with the transpose of K.
  *
  * A channel is one real array over this rank's subdomain, in C order, and channels follow one
- * another. A real K acts on each. A complex K takes them in pairs: a real part, then an imaginary
- * part. x and y may be the same; with beta = 0, y is not read. */
+ * another. A vector has one for each component, or for a complex K two: a real part, then an
+ * imaginary part. x and y may be the same where K is square, and for one batch; with beta = 0, y is
+ * not read. */
 typedef struct htlr_product {
     bool transposed;
-    int64_t channels;
+    int64_t channels; /* of x */
     double alpha, shift, beta;
     const double *x;
     double *y;
@@ -35,7 +36,8 @@ void htlr_matrix_destroy(htlr_matrix *matrix);
 
 const htlr_partition *htlr_matrix_partition(const htlr_matrix *matrix);
 
-/* How many channels one pass over the blocks serves. More at once gain nothing, or do not fit. */
+/* How many channels one pass over the blocks serves, htlr_widest for each vector. More at once gain
+ * nothing, or do not fit. */
 int htlr_matrix_batch(const htlr_matrix *matrix);
 
 /* Collective. */

@@ -66,7 +66,7 @@ double htlr_level_bytes(const htlr_matrix *matrix, const htlr_scheme *scheme,
         (double)matrix->levels[level].arena.bytes + stage->backend->count(scheme, stage).bytes;
     if (stage->leaf)
         bytes += (double)(share->arena.bytes + sizeof *matrix);
-    if (stage->leaf && share->corrector.correction.varies)
+    if (stage->leaf && share->corrector.varies)
         bytes += (double)htlr_region_size(&share->subdomain) * htlr_planes(matrix->shape) *
                  sizeof(double);
     return bytes;

@@ -16,7 +16,7 @@ enum { SIGNS, ONES, INPUTS };
 
 /* This rank's terms. */
 typedef struct row_sums {
-    double errors[INPUTS][HTLR_MAX_PLANES]; /* direct sum minus product */
+    double errors[INPUTS][2 * HTLR_MAX_SIDE]; /* direct sum minus product, in each channel */
     double diagonal_energy;
 } row_sums;
 
@@ -24,12 +24,33 @@ typedef struct row_test {
     const htlr_tree *tree;
     htlr_region grid, subdomain;
     uint64_t seed;
-    double *x, *y; /* [plane][cell] */
+    double *x, *y; /* [channel][cell]; x is real */
     row_sums sums[ROWS];
 } row_test;
 
-static double energy_of(const double value[HTLR_MAX_PLANES]) {
-    return pow(hypot(value[0], value[1]), 2);
+static double energy_of(int count, const double *values) {
+    double energy = 0;
+    for (int i = 0; i < count; i++)
+        energy += values[i] * values[i];
+    return energy;
+}
+
+/* Adds the products of `count` entries with the inputs from `place` on. */
+static void add_entries(const row_test *test, htlr_block_shape shape, int64_t count,
+                        const double *entries, int64_t place, row_sums *sums) {
+    const int planes = htlr_planes(shape);
+    for (int input = 0; input < htlr_inputs(shape); input += shape.reals)
+        for (int output = 0; output < htlr_outputs(shape); output++) {
+            const double *x = test->x + input * htlr_region_size(&test->subdomain) + place;
+            const double *values = entries + htlr_plane_between(shape, output, input).plane;
+            double signed_sum = 0, sum = 0;
+            for (int64_t j = 0; j < count; j++) {
+                signed_sum += values[j * planes] * x[j];
+                sum += values[j * planes];
+            }
+            sums->errors[SIGNS][output] += signed_sum;
+            sums->errors[ONES][output] += sum;
+        }
 }
 
 static htlr_index row_cell(const row_test *test, int64_t row) {
@@ -48,7 +69,8 @@ static htlr_index row_cell(const row_test *test, int64_t row) {
 
 static htlr_status sum_row(void *context, htlr_sampler *sampler, int64_t row) {
     row_test *test = context;
-    const int planes = htlr_planes(sampler->builder->shape);
+    const htlr_block_shape shape = sampler->builder->shape;
+    const int planes = htlr_planes(shape);
     const htlr_index target = row_cell(test, row);
     const htlr_region one = htlr_region_at(target);
     const htlr_lattice point = htlr_lattice_of_cells(&one);
@@ -58,30 +80,17 @@ static htlr_status sum_row(void *context, htlr_sampler *sampler, int64_t row) {
         const htlr_lattice cells = htlr_lattice_of_cells(&piece);
         HTLR_TRY(htlr_sample(sampler, &point, &cells, 0));
         const double *values = sampler->tensor.values;
-        for (int64_t line = 0; line < htlr_region_size(&piece); line += cells.count[2]) {
-            const double *x =
-                test->x + htlr_region_place(&test->subdomain, htlr_region_index(&piece, line));
-            for (int plane = 0; plane < planes; plane++) {
-                double signed_sum = 0, sum = 0;
-                for (int64_t j = 0; j < cells.count[2]; j++) {
-                    signed_sum += values[(line + j) * planes + plane] * x[j];
-                    sum += values[(line + j) * planes + plane];
-                }
-                sums->errors[SIGNS][plane] += signed_sum;
-                sums->errors[ONES][plane] += sum;
-            }
-        }
+        for (int64_t line = 0; line < htlr_region_size(&piece); line += cells.count[2])
+            add_entries(test, shape, cells.count[2], values + line * planes,
+                        htlr_region_place(&test->subdomain, htlr_region_index(&piece, line)), sums);
     }
     if (!htlr_region_holds(&test->subdomain, target))
         return HTLR_OK;
     const int64_t place = htlr_region_place(&test->subdomain, target);
-    double diagonal[2] = {0};
+    double diagonal[HTLR_MAX_PLANES] = {0};
     HTLR_TRY(htlr_cell_integrals(sampler->builder->rule, 1, &target, diagonal));
-    for (int plane = 0; plane < planes; plane++) {
-        sums->errors[SIGNS][plane] += diagonal[plane] * test->x[place];
-        sums->errors[ONES][plane] += diagonal[plane];
-    }
-    sums->diagonal_energy = energy_of(diagonal);
+    add_entries(test, shape, 1, diagonal, place, sums);
+    sums->diagonal_energy = energy_of(planes, diagonal);
     return HTLR_OK;
 }
 
@@ -91,17 +100,18 @@ static htlr_status subtract_product(htlr_matrix *matrix, htlr_block_shape shape,
     htlr_index cell = htlr_region_index(&test->subdomain, 0);
     for (int64_t i = 0; i < size; i++, htlr_region_advance(&test->subdomain, &cell)) {
         const uint64_t bits = htlr_random_bits(test->seed, htlr_region_place(&test->grid, cell));
-        test->x[i] = input == ONES || bits & 1 ? 1 : -1;
+        for (int64_t column = 0; column < shape.columns; column++)
+            test->x[column * shape.reals * size + i] = input == ONES || bits >> column & 1 ? 1 : -1;
     }
     const htlr_product product = {
         .channels = htlr_inputs(shape), .alpha = 1, .x = test->x, .y = test->y};
     HTLR_TRY(htlr_matrix_apply(matrix, &product));
     for (int row = 0; row < ROWS; row++) {
         const htlr_index target = row_cell(test, row);
-        for (int plane = 0;
-             htlr_region_holds(&test->subdomain, target) && plane < htlr_planes(shape); plane++)
-            test->sums[row].errors[input][plane] -=
-                test->y[plane * size + htlr_region_place(&test->subdomain, target)];
+        for (int output = 0;
+             htlr_region_holds(&test->subdomain, target) && output < htlr_outputs(shape); output++)
+            test->sums[row].errors[input][output] -=
+                test->y[output * size + htlr_region_place(&test->subdomain, target)];
     }
     return HTLR_OK;
 }
@@ -112,7 +122,7 @@ static htlr_status test_rows(htlr_matrix *matrix, htlr_builder *builder, htlr_ar
     MPI_Comm comm = builder->placement->comm;
     const int64_t size = htlr_region_size(&test->subdomain);
     test->x = HTLR_TAKE(arena, size * htlr_inputs(builder->shape), double);
-    test->y = HTLR_TAKE(arena, size * htlr_inputs(builder->shape), double);
+    test->y = HTLR_TAKE(arena, size * htlr_outputs(builder->shape), double);
     HTLR_TRY(htlr_agree(comm, test->x && test->y ? HTLR_OK : HTLR_ERROR_MEMORY));
     HTLR_TRY(subtract_product(matrix, builder->shape, ONES, test));
     HTLR_TRY(subtract_product(matrix, builder->shape, SIGNS, test));
@@ -164,17 +174,21 @@ htlr_status htlr_verify(htlr_builder *builder, htlr_matrix *matrix, htlr_hints *
         const double weight = row < RANDOM_ROWS ? 1.0 / RANDOM_ROWS : 0;
         row_energy += weight * test.sums[row].diagonal_energy;
         for (int input = 0; input < INPUTS; input++) {
-            const double energy = energy_of(test.sums[row].errors[input]);
+            const double energy =
+                energy_of(htlr_outputs(builder->shape), test.sums[row].errors[input]);
             means[input] += weight * energy;
             worst_rows[input] = energy > largest[input] ? row : worst_rows[input];
             largest[input] = fmax(largest[input], energy);
         }
     }
-    const double squared_norm = fmax(pow(builder->spectral_norm, 2), row_energy);
+    const double squared_norm =
+        fmax(pow(builder->spectral_norm, 2),
+             row_energy / (double)htlr_min(builder->shape.rows, builder->shape.columns));
     const double in_frobenius = relative(fmax(means[SIGNS], all.energy), row_energy);
-    const double on_ones = relative(means[ONES], squared_norm);
+    const double on_ones = relative(means[ONES] / builder->shape.columns, squared_norm);
     const double reached =
-        fmax(fmax(in_frobenius, on_ones), relative(largest[SIGNS] / HTLR_WORST_ROW, squared_norm));
+        fmax(fmax(in_frobenius, on_ones),
+             relative(largest[SIGNS] / (HTLR_WORST_ROW * builder->shape.rows), squared_norm));
     if (reached <= tolerance && all.worst <= HTLR_WORST_BLOCK * pow(4, hints->attempts))
         return HTLR_OK;
     add_hint(hints, row_cell(&test, worst_rows[reached == on_ones ? ONES : SIGNS]));

@@ -35,7 +35,7 @@ static const double COHERENCE = 2;
 static const double SAMPLED_NORM = 0.9;
 
 static double diagonal_energy(const htlr_builder *builder) {
-    return pow(hypot(builder->diagonal[0], builder->diagonal[1]), 2);
+    return pow(htlr_entry_norm(builder->shape, builder->diagonal), 2);
 }
 
 /* Of the smallest patch that has this side. */
@@ -221,7 +221,7 @@ static htlr_status prepare_diagonal(htlr_builder *builder, const htlr_budget *bu
     /* Errors are counted in squares, which must neither overflow nor underflow. */
     double first[HTLR_MAX_PLANES] = {0};
     HTLR_TRY(htlr_cell_integrals(builder->rule, 1, &(htlr_index){{0}}, first));
-    const double size = budget->norms.magnitude + hypot(first[0], first[1]);
+    const double size = budget->norms.magnitude + htlr_entry_norm(builder->shape, first);
     if (size > 1e130 || (size > 0 && size < 1e-130))
         return HTLR_FAIL(HTLR_ERROR_KERNEL,
                          "a row of K sums to about %.0e, outside 1e-130 to 1e130; take a constant "
@@ -235,11 +235,13 @@ static htlr_status measure_spectral_norm(htlr_builder *builder, htlr_budget *bud
     double energy = 0;
     for (int v = 0; v < budget->view_count; v++) {
         double quotient = 0;
-        HTLR_TRY(htlr_largest_quotient(builder, &budget->views[v], budget->norms.even, &quotient));
+        HTLR_TRY(htlr_largest_quotient(builder, &budget->views[v], &budget->norms, &quotient));
         energy += quotient * quotient / budget->view_count;
     }
     budget->spectral_norm =
-        (builder->kernel.radial ? SAMPLED_NORM : 1) * sqrt(fmax(energy, builder->row_energy));
+        (builder->kernel.radial ? SAMPLED_NORM : 1) *
+        sqrt(fmax(energy, builder->row_energy /
+                              (double)htlr_min(builder->shape.rows, builder->shape.columns)));
     return htlr_reduce(builder->placement->comm, HTLR_OK, &budget->spectral_norm, 1, MPI_MIN);
 }
 

@@ -11,7 +11,7 @@ htlr_status htlr_builder_begin(const htlr_placement *placement, const htlr_grid 
         .placement = placement,
         .grid = *grid,
         .kernel = *kernel,
-        .shape = {1, 1, htlr_kernel_reals(kernel)},
+        .shape = htlr_kernel_shape(kernel),
         .invariant = htlr_kernel_is(kernel, HTLR_KERNEL_TRANSLATION_INVARIANT),
         .method = *method,
         .memory_limit =

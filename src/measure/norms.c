@@ -13,11 +13,17 @@
  * follows from each shell's moments: its sums times |u_k| over each subset of axes. */
 enum { OCTANTS = 8, PIECE = 16384, RADIAL_SAMPLES = 12 };
 
-enum { COUNT, ENERGY, REAL, IMAGINARY, MAGNITUDE, SUMS };
+/* The sum of each plane comes last. */
+enum { COUNT, ENERGY, MAGNITUDE, PLANES, MAX_SUMS = PLANES + HTLR_MAX_PLANES };
 
+enum { UNEVEN, NOT_ODD };
+
+/* Both lie in one array of `size` doubles. */
 typedef struct shell_sums {
-    double moments[HTLR_SCALES][OCTANTS][SUMS];
-    double uneven[HTLR_AXES]; /* entries that differ from their mirror image */
+    int width, size;
+    double *moments; /* [scale][octant][width] */
+    /* [plane][axis][UNEVEN or NOT_ODD]: entries that are not their mirror image, or its negative */
+    double *misfits;
 } shell_sums;
 
 /* Part of one shell, in the octant where no coordinate is negative. */
@@ -54,36 +60,52 @@ static double weight_at(const htlr_lattice *lattice, int axis, int64_t i, double
 }
 
 static void add_moments(const htlr_lattice *lattice, int planes, const double *values,
-                        double copies, double moments[OCTANTS][SUMS]) {
+                        double copies, double *moments) {
+    const int width = PLANES + planes;
     for (int64_t line = 0; line < lattice->count[0] * lattice->count[1]; line++) {
-        double u[HTLR_AXES], sums[2][SUMS] = {{0}};
+        double u[HTLR_AXES], sums[MAX_SUMS][2];
+        memset(sums, 0, width * sizeof *sums);
         const double outer = copies * weight_at(lattice, 0, line / lattice->count[1], &u[0]) *
                              weight_at(lattice, 1, line % lattice->count[1], &u[1]);
         for (int64_t i = 0; i < lattice->count[2]; i++, values += planes) {
             const double weight = weight_at(lattice, 2, i, &u[2]);
-            const double real = values[0], imaginary = planes > 1 ? values[1] : 0;
-            const double terms[SUMS] = {1, real * real + imaginary * imaginary, real, imaginary,
-                                        fabs(real) + fabs(imaginary)};
-            for (int k = 0; k < SUMS; k++) {
-                sums[0][k] += weight * terms[k];
-                sums[1][k] += weight * u[2] * terms[k];
+            double energy = 0, magnitude = 0;
+            for (int plane = 0; plane < planes; plane++) {
+                energy += values[plane] * values[plane];
+                magnitude += fabs(values[plane]);
+                sums[PLANES + plane][0] += weight * values[plane];
+                sums[PLANES + plane][1] += weight * u[2] * values[plane];
+            }
+            const double terms[PLANES] = {1, energy, magnitude};
+            for (int k = 0; k < PLANES; k++) {
+                sums[k][0] += weight * terms[k];
+                sums[k][1] += weight * u[2] * terms[k];
             }
         }
         for (int m = 0; m < OCTANTS; m++)
-            for (int k = 0; k < SUMS; k++)
-                moments[m][k] += outer * (m & 1 ? u[0] : 1) * (m & 2 ? u[1] : 1) * sums[m >> 2][k];
+            for (int k = 0; k < width; k++)
+                moments[m * width + k] +=
+                    outer * (m & 1 ? u[0] : 1) * (m & 2 ? u[1] : 1) * sums[k][m >> 2];
     }
 }
 
-static double count_uneven(int64_t count, const double *a, const double *b) {
-    int64_t uneven = 0;
-    for (int64_t i = 0; i < count; i++)
+static void count_misfits(int64_t count, int planes, const double *a, const double *b,
+                          double misfits[2]) {
+    int64_t uneven = 0, not_odd = 0;
+    for (int64_t i = 0; i < count; i += planes) {
         uneven += fabs(a[i] - b[i]) > 16 * DBL_EPSILON * fabs(a[i]);
-    return (double)uneven;
+        not_odd += fabs(a[i] + b[i]) > 16 * DBL_EPSILON * fabs(a[i]);
+    }
+    misfits[UNEVEN] += (double)uneven;
+    misfits[NOT_ODD] += (double)not_odd;
+}
+
+static int64_t piece_size(const htlr_builder *builder) {
+    return PIECE / htlr_numbers(builder->shape);
 }
 
 static htlr_region piece_of(const htlr_builder *builder, const htlr_region *slab, int64_t piece) {
-    return builder->kernel.radial ? *slab : htlr_region_piece(slab, PIECE, piece);
+    return builder->kernel.radial ? *slab : htlr_region_piece(slab, piece_size(builder), piece);
 }
 
 static htlr_status scan_piece(void *context, htlr_sampler *sampler, int64_t job) {
@@ -91,31 +113,35 @@ static htlr_status scan_piece(void *context, htlr_sampler *sampler, int64_t job)
     const htlr_builder *builder = sampler->builder;
     const htlr_region piece =
         piece_of(builder, &scan->slab, scan->first_piece + job * scan->piece_step);
-    /* Octants that differ only along the leading axes, or for a radial kernel, are copies. */
-    const unsigned copies =
-        builder->kernel.radial ? OCTANTS : 1U << htlr_grid_first_axis(&builder->grid);
-    const bool compare = scan->view->kind == HTLR_DIFFERENCE && !builder->kernel.radial;
-    const int64_t count = compare ? htlr_region_size(&piece) * htlr_planes(builder->shape) : 0;
+    /* Octants that differ only along the leading axes, or for a function of r, are copies. */
+    const bool round = builder->kernel.radial && !builder->kernel.directed;
+    const unsigned copies = round ? OCTANTS : 1U << htlr_grid_first_axis(&builder->grid);
+    const int planes = htlr_planes(builder->shape), width = scan->sums->width;
+    const htlr_lattice first = reflect(builder, scan->view, &piece, 0);
+    const int64_t count = scan->view->kind == HTLR_DIFFERENCE && !round
+                              ? first.count[0] * first.count[1] * first.count[2] * planes
+                              : 0;
     double *kept = htlr_sampler_scratch(sampler, HTLR_FOR_STEP, OCTANTS * count);
-    double moments[OCTANTS][SUMS] = {{0}}, uneven[HTLR_AXES] = {0};
+    double moments[OCTANTS * MAX_SUMS] = {0}, misfits[HTLR_MAX_PLANES * HTLR_AXES][2] = {{0}};
     if (!kept)
         return HTLR_ERROR_MEMORY;
     for (unsigned octant = 0; octant < OCTANTS; octant += copies) {
         const htlr_lattice lattice = reflect(builder, scan->view, &piece, octant);
         HTLR_TRY(htlr_sample_view(sampler, scan->view, &lattice, 0));
-        add_moments(&lattice, htlr_planes(builder->shape), sampler->tensor.values, copies, moments);
+        add_moments(&lattice, planes, sampler->tensor.values, copies, moments);
         memcpy(kept + octant * count, sampler->tensor.values, count * sizeof *kept);
         for (int axis = 0; axis < HTLR_AXES; axis++)
-            if (octant >> axis & 1)
-                uneven[axis] += count_uneven(count, kept + octant * count,
-                                             kept + (octant ^ 1U << axis) * count);
+            for (int plane = 0; octant >> axis & 1 && count && plane < planes; plane++)
+                count_misfits(count, planes, kept + octant * count + plane,
+                              kept + (octant ^ 1U << axis) * count + plane,
+                              misfits[plane * HTLR_AXES + axis]);
     }
 #pragma omp critical(htlr_norms)
-    for (int m = 0; m < OCTANTS; m++) {
-        for (int k = 0; k < SUMS; k++)
-            scan->sums->moments[scan->scale][m][k] += moments[m][k];
-        if (m < HTLR_AXES)
-            scan->sums->uneven[m] += uneven[m];
+    {
+        for (int i = 0; i < OCTANTS * width; i++)
+            scan->sums->moments[scan->scale * OCTANTS * width + i] += moments[i];
+        for (int i = 0; i < 2 * HTLR_AXES * planes; i++)
+            scan->sums->misfits[i] += misfits[i / 2][i % 2];
     }
     return HTLR_OK;
 }
@@ -138,7 +164,7 @@ static htlr_status scan_view(htlr_builder *builder, const htlr_view *view, int64
         const int count = htlr_region_subtract(&outer, &inner, slabs);
         for (int i = 0; i < count; i++) {
             const int64_t pieces =
-                builder->kernel.radial ? 1 : htlr_region_pieces(&slabs[i], PIECE);
+                builder->kernel.radial ? 1 : htlr_region_pieces(&slabs[i], piece_size(builder));
             const int64_t first = (builder->placement->rank + *dealt) % ranks;
             slab_scan scan = {view, slabs[i], scale, first, ranks, sums};
             HTLR_TRY(htlr_run_jobs(builder, NULL, htlr_ceil_div(pieces - first, ranks), scan_piece,
@@ -151,58 +177,87 @@ static htlr_status scan_view(htlr_builder *builder, const htlr_view *view, int64
 
 /* The sums over a patch. Without `weighted`, every entry of the view counts once. */
 static void sum_patch(const htlr_grid *grid, const shell_sums *shells, int scale, bool weighted,
-                      double sums[SUMS]) {
+                      double sums[MAX_SUMS]) {
     const htlr_region patch = htlr_patch_on_grid(grid, scale);
-    memset(sums, 0, SUMS * sizeof *sums);
+    memset(sums, 0, shells->width * sizeof *sums);
     for (int m = 0; m < (weighted ? OCTANTS : 1); m++) {
         double factor = 1;
         for (int axis = 0; axis < HTLR_AXES; axis++)
             factor *= m >> axis & 1 ? -1 / (double)patch.upper[axis] : 1;
         for (int shell = 0; shell <= scale; shell++)
-            for (int k = 0; k < SUMS; k++)
-                sums[k] += factor * shells->moments[shell][m][k];
+            for (int k = 0; k < shells->width; k++)
+                sums[k] += factor * shells->moments[(shell * OCTANTS + m) * shells->width + k];
     }
 }
 
 /* Never below a hundredth of all the energy, or a nearly constant kernel would cost without limit.
  */
-static double varying_energy(const double sums[SUMS]) {
+static double varying_energy(htlr_block_shape shape, const double sums[MAX_SUMS]) {
     const double mean =
-        sums[COUNT] > 0 ? pow(hypot(sums[REAL], sums[IMAGINARY]), 2) / sums[COUNT] : 0;
+        sums[COUNT] > 0 ? pow(htlr_entry_norm(shape, sums + PLANES), 2) / sums[COUNT] : 0;
     return fmax(sums[ENERGY] - mean, 0.01 * fabs(sums[ENERGY]));
 }
 
-htlr_status htlr_measure_norms(htlr_builder *builder, int view_count, const htlr_view *views,
-                               htlr_norms *norms) {
+static void find_parities(const htlr_builder *builder, const double *misfits, htlr_norms *norms) {
+    const int planes = htlr_planes(builder->shape);
+    for (int axis = 0; axis < HTLR_AXES; axis++) {
+        const double *own = misfits + 2 * axis;
+        norms->even[axis] = norms->mirrored[axis] = true;
+        for (int plane = 0; plane < planes; plane++, own += 2 * HTLR_AXES) {
+            norms->even[axis] &= own[UNEVEN] == 0;
+            norms->mirrored[axis] &= own[UNEVEN] == 0 || own[NOT_ODD] == 0;
+        }
+        for (int plane = 0; norms->mirrored[axis] && plane < planes; plane++)
+            norms->odd[plane] |= (misfits[2 * (plane * HTLR_AXES + axis) + UNEVEN] > 0) << axis;
+    }
+}
+
+static htlr_status measure(htlr_builder *builder, int view_count, const htlr_view *views,
+                           shell_sums sums, htlr_norms *norms) {
     int64_t dealt = 0;
     double means[HTLR_SCALES] = {0};
     *norms = (htlr_norms){0};
     for (int v = 0; v < view_count; v++) {
-        shell_sums sums = {0};
+        memset(sums.moments, 0, sums.size * sizeof(double));
         const htlr_status status = scan_view(builder, &views[v], &dealt, &sums);
-        HTLR_TRY(htlr_reduce(builder->placement->comm, status, (double *)&sums,
-                             sizeof sums / sizeof(double), MPI_SUM));
-        double patch[SUMS];
+        HTLR_TRY(htlr_reduce(builder->placement->comm, status, sums.moments, sums.size, MPI_SUM));
+        double patch[MAX_SUMS];
         for (int scale = 0; scale < HTLR_SCALES; scale++) {
             sum_patch(&builder->grid, &sums, scale, true, patch);
             /* An anchor near the boundary sees only part of a patch. */
             const htlr_region cells = htlr_patch_on_grid(&builder->grid, scale);
             const double seen =
                 patch[COUNT] > 0 ? (patch[COUNT] + 1) / (double)htlr_region_size(&cells) : 1;
-            norms->patches[scale] =
-                fmin(v ? norms->patches[scale] : INFINITY, varying_energy(patch) / seen);
-            means[scale] += varying_energy(patch) / seen / view_count;
+            norms->patches[scale] = fmin(v ? norms->patches[scale] : INFINITY,
+                                         varying_energy(builder->shape, patch) / seen);
+            means[scale] += varying_energy(builder->shape, patch) / seen / view_count;
         }
         sum_patch(&builder->grid, &sums, HTLR_SCALES - 1, builder->invariant, patch);
         norms->magnitude += patch[MAGNITUDE] / view_count;
         norms->whole += patch[ENERGY] / view_count;
-        norms->varying += varying_energy(patch) / view_count;
-        for (int axis = 0; axis < HTLR_AXES; axis++)
-            norms->even[axis] = builder->invariant && sums.uneven[axis] == 0;
+        norms->varying += varying_energy(builder->shape, patch) / view_count;
     }
+    if (builder->invariant)
+        find_parities(builder, sums.misfits, norms);
     /* A kernel that fades away in places is not followed down to nothing. */
     for (int scale = 0; scale < HTLR_SCALES; scale++)
         norms->patches[scale] = fmax(norms->patches[scale], 1e-6 * means[scale]);
 
     return HTLR_OK;
+}
+
+htlr_status htlr_measure_norms(htlr_builder *builder, int view_count, const htlr_view *views,
+                               htlr_norms *norms) {
+    const int planes = htlr_planes(builder->shape),
+              moments = HTLR_SCALES * OCTANTS * (PLANES + planes);
+    htlr_arena arena = {0};
+    shell_sums sums = {.width = PLANES + planes, .size = moments + 2 * HTLR_AXES * planes};
+    sums.moments = HTLR_TAKE(&arena, sums.size, double);
+    htlr_status status = htlr_agree(builder->placement->comm, arena.status);
+    if (status == HTLR_OK && sums.moments) {
+        sums.misfits = sums.moments + moments;
+        status = measure(builder, view_count, views, sums, norms);
+    }
+    htlr_arena_release(&arena);
+    return status;
 }

@@ -154,7 +154,7 @@ static htlr_status evaluate(const htlr_builder *builder, unsigned options, int64
 static htlr_status coincident_value(const htlr_builder *builder, unsigned options,
                                     const double *point, int64_t stride, double *value) {
     const int last = 2 * builder->grid.dim - 1;
-    double x[2 * HTLR_AXES] = {0}, y[2 * HTLR_AXES] = {0}, either_side[4] = {0};
+    double x[2 * HTLR_AXES] = {0}, y[2 * HTLR_AXES] = {0}, either_side[2 * HTLR_MAX_PLANES] = {0};
     if (options & HTLR_LIMITS) {
         for (int i = 0; i <= last; i++)
             x[i] = y[i] = point[i / 2 * stride];

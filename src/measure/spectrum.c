@@ -17,9 +17,11 @@ enum {
 
 typedef struct window {
     const htlr_view *view;
-    const bool *even;
+    const bool *mirrored;
+    const uint8_t *odd;     /* as in htlr_norms */
     int64_t bin[HTLR_AXES]; /* its sides, in cells */
-    /* The differences of two bins, none negative along an even axis, and the sum for each. */
+    /* The differences of two bins, none negative along a mirrored axis; and sums[number][offset].
+     */
     htlr_region offsets;
     double complex *sums;
 
@@ -45,8 +47,10 @@ static tent tent_at(const window *w, const htlr_lattice *lattice, int axis, int6
     return (tent){below, {cells - above, above}};
 }
 
-static void add_lines(const window *w, const htlr_lattice *lattice, int planes,
-                      const double *values) {
+static void add_lines(const window *w, const htlr_lattice *lattice, htlr_block_shape shape,
+                      int number, const double *values) {
+    const int planes = htlr_planes(shape);
+    values += number * shape.reals;
     for (int64_t line = 0; line < lattice->count[0] * lattice->count[1]; line++) {
         const tent outer[2] = {tent_at(w, lattice, 0, line / lattice->count[1]),
                                tent_at(w, lattice, 1, line % lattice->count[1])};
@@ -55,7 +59,7 @@ static void add_lines(const window *w, const htlr_lattice *lattice, int planes,
             sums[j] = 0;
         for (int64_t i = 0; i < lattice->count[2]; i++, values += planes) {
             const tent inner = tent_at(w, lattice, 2, i);
-            const double complex value = values[0] + I * (planes > 1 ? values[1] : 0);
+            const double complex value = values[0] + I * (shape.reals > 1 ? values[1] : 0);
             sums[inner.below] += inner.weights[0] * value;
             sums[inner.below + 1] += inner.weights[1] * value;
         }
@@ -69,7 +73,8 @@ static void add_lines(const window *w, const htlr_lattice *lattice, int planes,
             }
             if (!htlr_region_holds(&w->offsets, offset))
                 continue;
-            double complex *middle = w->sums + htlr_region_place(&w->offsets, offset);
+            double complex *middle = w->sums + number * htlr_region_size(&w->offsets) +
+                                     htlr_region_place(&w->offsets, offset);
             for (int64_t j = 0; j < w->offsets.upper[2]; j++)
                 middle[lattice->step[2] < 0 ? -j : j] += weight * sums[j];
         }
@@ -84,17 +89,17 @@ static int64_t pieces_of(const htlr_builder *builder, const window *w) {
 static htlr_status scan_piece(void *context, htlr_sampler *sampler, int64_t job) {
     const window *w = context;
     const htlr_builder *builder = sampler->builder;
-    const int64_t number = builder->placement->rank + job * builder->placement->ranks;
+    const int64_t turn = builder->placement->rank + job * builder->placement->ranks;
     const htlr_region piece =
-        builder->kernel.radial ? w->slab : htlr_region_piece(&w->slab, PIECE, number);
+        builder->kernel.radial ? w->slab : htlr_region_piece(&w->slab, PIECE, turn);
     const htlr_region domain = htlr_view_domain(&builder->grid, w->view);
     for (unsigned octant = 0; octant < 1U << HTLR_AXES; octant++) {
         htlr_lattice lattice = {0};
         for (int axis = 0; axis < HTLR_AXES; axis++) {
             const bool negative = octant >> axis & 1;
-            const int64_t end = !negative       ? domain.upper[axis]
-                                : w->even[axis] ? 0
-                                                : 1 - domain.lower[axis];
+            const int64_t end = !negative           ? domain.upper[axis]
+                                : w->mirrored[axis] ? 0
+                                                    : 1 - domain.lower[axis];
             const int64_t side = htlr_max(htlr_min(piece.upper[axis], end) - piece.lower[axis], 0);
             lattice.count[axis] = htlr_ceil_div(side, w->stride[axis]);
             const double step = side ? (double)side / (double)lattice.count[axis] : 1;
@@ -106,7 +111,8 @@ static htlr_status scan_piece(void *context, htlr_sampler *sampler, int64_t job)
             continue;
         HTLR_TRY(htlr_sample_view(sampler, w->view, &lattice, 0));
 #pragma omp critical(htlr_spectrum)
-        add_lines(w, &lattice, htlr_planes(builder->shape), sampler->tensor.values);
+        for (int number = 0; number < htlr_numbers(builder->shape); number++)
+            add_lines(w, &lattice, builder->shape, number, sampler->tensor.values);
     }
     return HTLR_OK;
 }
@@ -140,7 +146,7 @@ static htlr_status scan_window(htlr_builder *builder, const htlr_tree *tree, win
 
 /* Along one axis, from the offsets j to the frequencies pi f / bins, in place. Two bins j apart
  * occur bins - |j| times. */
-static void transform_axis(const window *w, int axis) {
+static void transform_axis(const window *w, int axis, bool odd, double complex *sums) {
     const int64_t bins = w->offsets.upper[axis], first = w->offsets.lower[axis];
     const int64_t count = bins - first, size = htlr_region_size(&w->offsets);
     double complex turns[2 * MOST_BINS], line[2 * MOST_BINS];
@@ -149,10 +155,10 @@ static void transform_axis(const window *w, int axis) {
         stride *= htlr_region_side(&w->offsets, later);
     for (int64_t k = 0; k < 2 * bins; k++) {
         const double angle = M_PI * (double)k / (double)bins;
-        turns[k] = w->even[axis] ? 2 * cos(angle) : cexp(I * angle);
+        turns[k] = !w->mirrored[axis] ? cexp(I * angle) : odd ? 2 * I * sin(angle) : 2 * cos(angle);
     }
     for (int64_t i = 0; i < size / count; i++) {
-        double complex *values = w->sums + i / stride * stride * count + i % stride;
+        double complex *values = sums + i / stride * stride * count + i % stride;
         for (int64_t j = 0; j < count; j++)
             line[j] = values[j * stride] * (1 - fabs((double)(first + j)) / (double)bins);
         for (int64_t f = 0; f < count; f++) {
@@ -167,20 +173,39 @@ static void transform_axis(const window *w, int axis) {
     }
 }
 
+/* The longest row or column of the matrix of quotients at one frequency. */
+static double longest_line(const htlr_builder *builder, const window *w, int64_t frequency) {
+    const htlr_block_shape shape = builder->shape;
+    double energies[2 * HTLR_MAX_SIDE] = {0}, most = 0;
+    for (int number = 0; number < htlr_numbers(shape); number++) {
+        const double *own = builder->diagonal + number * shape.reals;
+        const double complex value = w->sums[number * htlr_region_size(&w->offsets) + frequency] +
+                                     CMPLX(own[0], shape.reals > 1 ? own[1] : 0);
+        const double energy = creal(value) * creal(value) + cimag(value) * cimag(value);
+        energies[number / shape.columns] += energy;
+        energies[shape.rows + number % shape.columns] += energy;
+    }
+    for (int i = 0; i < shape.rows + shape.columns; i++)
+        most = fmax(most, energies[i]);
+    return sqrt(most);
+}
+
 static htlr_status try_window(htlr_builder *builder, const htlr_tree *tree, window *w,
                               double *quotient) {
     const int64_t size = htlr_region_size(&w->offsets);
     htlr_arena arena = {0};
-    w->sums = HTLR_TAKE(&arena, size, double complex);
+    const int numbers = htlr_numbers(builder->shape);
+    w->sums = HTLR_TAKE(&arena, numbers * size, double complex);
     const htlr_status status = htlr_reduce(builder->placement->comm,
                                            w->sums ? scan_window(builder, tree, w) : arena.status,
-                                           (double *)w->sums, 2 * (int)size, MPI_SUM);
+                                           (double *)w->sums, 2 * numbers * (int)size, MPI_SUM);
     if (status == HTLR_OK && w->sums) {
-        const double complex diagonal = builder->diagonal[0] + I * builder->diagonal[1];
-        for (int axis = 0; axis < HTLR_AXES; axis++)
-            transform_axis(w, axis);
+        for (int number = 0; number < numbers; number++)
+            for (int axis = 0; axis < HTLR_AXES; axis++)
+                transform_axis(w, axis, w->odd[number * builder->shape.reals] >> axis & 1,
+                               w->sums + number * size);
         for (int64_t i = 0; i < size; i++)
-            *quotient = fmax(*quotient, cabs(w->sums[i] + diagonal));
+            *quotient = fmax(*quotient, longest_line(builder, w, i));
     }
     htlr_arena_release(&arena);
     return status;
@@ -206,10 +231,12 @@ static htlr_status measure_wavenumber(htlr_builder *builder, double *wavenumber)
         if (status != HTLR_OK)
             break;
         const double *k = sampler.tensor.values;
-        if (k[2] == 0 && k[3] == 0)
+        const int planes = htlr_planes(builder->shape);
+        if (k[planes] == 0 && k[planes + 1] == 0)
             continue;
-        *wavenumber = fabs(remainder(atan2(k[3], k[2]) - atan2(k[1], k[0]), 2 * M_PI)) /
-                      (pair.step[along] * grid->step[along]);
+        *wavenumber =
+            fabs(remainder(atan2(k[planes + 1], k[planes]) - atan2(k[1], k[0]), 2 * M_PI)) /
+            (pair.step[along] * grid->step[along]);
         break;
     }
     htlr_sampler_release(&sampler, builder);
@@ -224,7 +251,7 @@ static bool lay_bins(const htlr_tree *tree, int level, int64_t most, window *w) 
         w->bin[axis] = htlr_min(tree->sides[level][axis], tree->grid.cells[axis]);
         const int64_t fitting = tree->grid.cells[axis] / w->bin[axis];
         w->offsets.upper[axis] = htlr_min(fitting, most);
-        w->offsets.lower[axis] = w->even[axis] ? 0 : 1 - w->offsets.upper[axis];
+        w->offsets.lower[axis] = w->mirrored[axis] ? 0 : 1 - w->offsets.upper[axis];
         spans = spans && fitting <= most;
     }
     return spans;
@@ -241,16 +268,21 @@ static bool resolves(const htlr_builder *builder, const window *w, double wavenu
 }
 
 htlr_status htlr_largest_quotient(htlr_builder *builder, const htlr_view *view,
-                                  const bool even[HTLR_AXES], double *quotient) {
+                                  const htlr_norms *norms, double *quotient) {
     /* The transform costs the bins to the power dim + 1, and a general kernel has many views. */
     const int64_t most =
         MOST_BINS / (builder->grid.dim == 3 ? 4 : 1) / (builder->invariant ? 1 : 4);
     bool mirrored[HTLR_AXES];
-    for (int axis = 0; axis < HTLR_AXES; axis++)
-        mirrored[axis] = even[axis] || builder->grid.cells[axis] == 1;
-    window w = {.view = view, .even = mirrored};
+    for (int axis = 0; axis < HTLR_AXES; axis++) {
+        mirrored[axis] = norms->mirrored[axis] || builder->grid.cells[axis] == 1;
+        /* Both parts of a number are transformed together. */
+        for (int plane = 1; builder->shape.reals > 1 && plane < htlr_planes(builder->shape);
+             plane += 2)
+            mirrored[axis] &= !((norms->odd[plane] ^ norms->odd[plane - 1]) >> axis & 1);
+    }
+    window w = {.view = view, .mirrored = mirrored, .odd = norms->odd};
     double wavenumber = 0;
-    if (builder->kernel.radial && htlr_planes(builder->shape) > 1)
+    if (builder->kernel.radial && builder->shape.reals > 1)
         HTLR_TRY(measure_wavenumber(builder, &wavenumber));
     htlr_tree tree;
     htlr_tree_dyadic(&builder->grid, &tree);

@@ -7,11 +7,12 @@
 #ifndef HTLR_MEASURE_SPECTRUM_H
 #define HTLR_MEASURE_SPECTRUM_H
 
-#include "measure/sampler.h"
+#include "measure/norms.h"
 
 /* Collective. The largest quotient, with the builder's diagonal. A row or a column is taken for an
- * invariant kernel, so its result is only an estimate. `even` is as in htlr_norms. */
+ * invariant kernel, so its result is only an estimate. The quotients of a matrix kernel make a
+ * matrix, of which the longest row or column counts. */
 htlr_status htlr_largest_quotient(htlr_builder *builder, const htlr_view *view,
-                                  const bool even[HTLR_AXES], double *quotient);
+                                  const htlr_norms *norms, double *quotient);
 
 #endif

@@ -21,7 +21,7 @@ typedef void (*tile_fn)(const worker *w);
 
 /* Sizes in doubles. The odd row keeps the arrays from falling on the same cache sets. */
 static int64_t sum_size(const htlr_transfer *transfer) {
-    return ((int64_t)transfer->fold.extent * htlr_planes(transfer->shape) + 1) * HTLR_LANES;
+    return ((int64_t)transfer->fold.extent * htlr_widest(transfer->shape) + 1) * HTLR_LANES;
 }
 
 static int64_t small_size(const htlr_sweep *sweep) {
@@ -65,7 +65,7 @@ static void equip(worker *w, const htlr_array *members, int width) {
 /* Each thread takes one stretch of the walk, the same in every apply, so that the pages it first
  * touched stay near it. */
 static void run_walk(const worker *model, const htlr_walk *walk, const htlr_array *members,
-                     int width, double flops, tile_fn run) {
+                     int width, int channels, double flops, tile_fn run) {
     enum { WORK_FOR_A_ROW = 20 }; /* to move it through memory */
     const htlr_pass *pass = model->tile.pass;
     flops += htlr_transfer_flops(model->transfer) / 2 + WORK_FOR_A_ROW * model->transfer->fold.rows;
@@ -77,7 +77,7 @@ static void run_walk(const worker *model, const htlr_walk *walk, const htlr_arra
         equip(&w, members, width);
         for (int64_t i = walk->count * thread / team; i < walk->count * (thread + 1) / team; i++) {
             const htlr_pack pack = htlr_walk_pack(walk, i);
-            for (int channel = 0; pack.lanes && channel < pass->channels; channel++) {
+            for (int channel = 0; pack.lanes && channel < channels; channel++) {
                 w.tile.slots[w.tile.count++] = (htlr_slot){pack, channel};
                 if (w.tile.count == width) {
                     run(&w);
@@ -134,42 +134,54 @@ void htlr_sweep_up(const htlr_pass *pass, const htlr_stage *stage, const htlr_ar
     for (w.outline = 0; w.outline <= w.transfer->clipped; w.outline++) {
         const htlr_walk walk = walk_of_outline(&w, &w.sweep->packing.owned, 0);
         if (walk.count)
-            run_walk(&w, &walk, members, 2, 0, contract_pair);
+            run_walk(&w, &walk, members, 2, pass->channels, 0, contract_pair);
     }
 }
 
 /* ---- Down ---- */
 
-static void start_sums(const worker *w) {
+/* Doubles in one plane of a slot's sums. */
+static int64_t plane_size(const worker *w) {
+    return (int64_t)w->transfer->fold.extent * HTLR_LANES;
+}
+
+static int result_channel(const htlr_tile *tile, const htlr_slot *slot, int component) {
+    return htlr_channel_of(tile->pass, tile->pass->shape.rows, slot->channel, component);
+}
+
+/* For the slots `first` and the next. */
+static void start_sums(const worker *w, int first) {
     const htlr_tile *tile = &w->tile;
     const htlr_transfer *transfer = w->transfer;
+    const htlr_slot *slots[2] = {&tile->slots[first],
+                                 &tile->slots[htlr_min(first + 1, tile->count - 1)]};
     const bool started = transfer->coupled && w->sweep->start;
-    const int64_t size = (int64_t)transfer->fold.extent * HTLR_LANES,
-                  written = transfer->basis ? size : 0;
-    for (int first = 0; first < tile->count; first += 2) {
+    const int64_t size = plane_size(w) * transfer->shape.reals,
+                  written = transfer->basis ? plane_size(w) : 0;
+    for (int i = 0; started && i < 2; i++)
+        w->sweep->start(tile, slots[i], tile->sums[first + i]);
+    for (int component = 0; component < tile->pass->shape.rows; component++) {
+        double *const sums[2] = {tile->sums[first] + component * size,
+                                 tile->sums[first + 1] + component * size};
         for (int i = 0; i < 2; i++) {
-            const htlr_slot *slot = &tile->slots[htlr_min(first + i, tile->count - 1)];
-            double *sums = tile->sums[first + i];
             if (transfer->basis)
-                htlr_members_load(&w->own, &slot->pack, slot->channel, tile->small[i]);
-            if (started)
-                w->sweep->start(tile, slot, sums);
-            else
-                memset(sums + written, 0,
-                       (size * htlr_planes(transfer->shape) - written) * sizeof *sums);
+                htlr_members_load(&w->own, &slots[i]->pack,
+                                  result_channel(tile, slots[i], component), tile->small[i]);
+            if (!started)
+                memset(sums[i] + written, 0, (size - written) * sizeof(double));
         }
         if (transfer->basis)
             tile->pass->simd->multiply(&transfer->down[w->outline], started,
-                                       (const double *const *)tile->small, tile->sums + first,
-                                       NULL);
+                                       (const double *const *)tile->small, sums, NULL);
     }
 }
 
 /* (Kr + i Ki)(xr + i xi), from the four real products. */
-static void join_planes(const worker *w) {
-    const int64_t size = (int64_t)w->transfer->fold.extent * HTLR_LANES;
+static void join_planes(const worker *w, int64_t start) {
+    const int64_t size = plane_size(w);
     for (int first = 0; first < w->tile.count; first += 2) {
-        double *restrict real = w->tile.sums[first], *restrict imaginary = w->tile.sums[first + 1];
+        double *restrict real = w->tile.sums[first] + start, *restrict imaginary =
+                                                                 w->tile.sums[first + 1] + start;
         for (int64_t i = 0; i < size; i++) {
             real[i] -= imaginary[size + i];
             imaginary[i] += real[size + i];
@@ -180,19 +192,24 @@ static void join_planes(const worker *w) {
 static void expand_tile(const worker *w) {
     const htlr_tile *tile = &w->tile;
     const htlr_fold *fold = &w->transfer->fold;
-    start_sums(w);
+    for (int first = 0; first < tile->count; first += 2)
+        start_sums(w, first);
     if (w->transfer->coupled && w->sweep->add) {
         htlr_count_time(w->watch, HTLR_EXPANDING);
         w->sweep->add(tile);
         htlr_count_time(w->watch, htlr_blocks_lap(tile->stage));
     }
-    if (w->transfer->coupled && w->transfer->shape.reals == 2)
-        join_planes(w);
-    for (int i = 0; i < tile->count; i++) {
-        tile->pass->simd->fold(fold->axes, fold->rows, fold->folded, fold->members, tile->sums[i],
-                               w->plain, 0);
-        htlr_members_store(&w->members, &tile->slots[i].pack, tile->slots[i].channel, w->plain,
-                           &w->outlet->update, w->outlet->x);
+    for (int component = 0; component < tile->pass->shape.rows; component++) {
+        const int64_t start = plane_size(w) * w->transfer->shape.reals * component;
+        if (w->transfer->coupled && w->transfer->shape.reals == 2)
+            join_planes(w, start);
+        for (int i = 0; i < tile->count; i++) {
+            tile->pass->simd->fold(fold->axes, fold->rows, fold->folded, fold->members,
+                                   tile->sums[i] + start, w->plain, 0);
+            htlr_members_store(&w->members, &tile->slots[i].pack,
+                               result_channel(tile, &tile->slots[i], component), w->plain,
+                               &w->outlet->update, w->outlet->x);
+        }
     }
 }
 
@@ -203,7 +220,8 @@ void htlr_sweep_down(const htlr_pass *pass, const htlr_stage *stage, const htlr_
     for (w.outline = 0; w.transfer->fold.rows && w.outline <= w.transfer->clipped; w.outline++) {
         const htlr_walk walk = walk_of_outline(&w, clusters, pass->placement->l2_bytes / 2);
         if (walk.count)
-            run_walk(&w, &walk, outlet->members, w.sweep->width, w.sweep->flops, expand_tile);
+            run_walk(&w, &walk, outlet->members, w.sweep->width, htlr_pass_parts(pass),
+                     w.sweep->flops, expand_tile);
     }
     htlr_count_time(pass->watch, HTLR_EXPANDING);
 }

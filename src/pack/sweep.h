@@ -8,7 +8,8 @@
 enum { HTLR_MAX_TILE = 16 };
 
 /* One channel of one pack. Slots go through the matrix kernel two at a time, and the two channels
- * of a complex vector are always such a pair. */
+ * of a complex vector are always such a pair. On the way down a slot has all components, and
+ * `channel` counts the parts: see htlr_pass_parts. */
 typedef struct htlr_slot {
     htlr_pack pack;
     int channel;
@@ -20,7 +21,7 @@ typedef struct htlr_tile {
     const htlr_stage *stage;
     int count;
     htlr_slot slots[HTLR_MAX_TILE];
-    double *sums[HTLR_MAX_TILE]; /* packs of folded rows, plane after plane */
+    double *sums[HTLR_MAX_TILE]; /* packs of folded rows: [component][plane of a number] */
     double *small[2];            /* packs of coefficients, or of the back end's `small_rows` */
 } htlr_tile;
 

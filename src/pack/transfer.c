@@ -114,5 +114,7 @@ bool htlr_transfer_estimate(const htlr_scheme *scheme, int level, htlr_estimate 
 }
 
 double htlr_transfer_flops(const htlr_transfer *transfer) {
-    return 2.0 * (double)transfer->values + 2.0 * transfer->fold.rows * transfer->fold.axes;
+    const htlr_block_shape shape = transfer->shape;
+    return ((double)transfer->values + transfer->fold.rows * transfer->fold.axes) *
+           (shape.rows + shape.columns) / shape.columns;
 }

@@ -37,7 +37,7 @@ htlr_status htlr_transfer_compile(const htlr_simd_kernels *simd, const htlr_sche
                                   int level, bool by_child, htlr_arena *arena,
                                   htlr_transfer *transfer);
 
-/* To contract and expand one cluster in one channel. */
+/* To contract and expand one cluster, for each input channel. */
 double htlr_transfer_flops(const htlr_transfer *transfer);
 
 /* The clusters of `among` that have this outline. */

@@ -312,7 +312,9 @@ htlr_status htlr_adapt_scheme(htlr_builder *builder, const htlr_budget *budget, 
     scheme->shape = builder->shape;
     scheme->invariant = scheme->has_cores = builder->invariant;
     scheme->symmetric = htlr_keeps_half(builder);
-    memcpy(scheme->mirrored, budget->norms.even, sizeof scheme->mirrored);
+    memcpy(scheme->mirrored, budget->norms.mirrored, sizeof scheme->mirrored);
+    memcpy(scheme->odd, budget->norms.odd, sizeof scheme->odd);
+    scheme->reciprocal = htlr_kernel_is(&builder->kernel, HTLR_KERNEL_SYMMETRIC);
     htlr_tree_dyadic(&builder->grid, &scheme->tree);
     const htlr_status status = descend(&s);
     htlr_arena_release(&s.arena);

@@ -50,7 +50,10 @@ static htlr_status score_batch(const search *s, htlr_sampler *sampler, int64_t j
     const htlr_region targets = targets_at(s, offset);
     const int64_t count = htlr_min(BATCH, htlr_region_size(&targets) - first);
     const int64_t planes = htlr_planes(s->scheme->shape), slot = job * HTLR_EXTREMES + extreme;
-    double x[HTLR_AXES * BATCH], y[HTLR_AXES * BATCH], values[HTLR_MAX_PLANES * BATCH];
+    double x[HTLR_AXES * BATCH], y[HTLR_AXES * BATCH];
+    double *values = htlr_sampler_scratch(sampler, HTLR_FOR_STEP, planes * count);
+    if (!values)
+        return HTLR_ERROR_MEMORY;
     htlr_index target = htlr_region_index(&targets, first);
     for (int64_t i = 0; i < count; i++, htlr_region_advance(&targets, &target))
         place_pair(s, target, offset, extreme, count, x + i, y + i);

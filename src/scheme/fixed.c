@@ -1,6 +1,7 @@
 #include "scheme/fixed.h"
 
 #include <math.h>
+#include <string.h>
 
 #include "measure/norms.h"
 #include "parallel/collective.h"
@@ -114,10 +115,12 @@ htlr_status htlr_fixed_scheme(htlr_builder *builder, htlr_scheme *scheme) {
         const htlr_view difference = {.kind = HTLR_DIFFERENCE};
         htlr_norms norms;
         HTLR_TRY(htlr_measure_norms(builder, 1, &difference, &norms));
+        memcpy(scheme->odd, norms.odd, sizeof scheme->odd);
+        scheme->reciprocal = htlr_kernel_is(&builder->kernel, HTLR_KERNEL_SYMMETRIC);
         /* Folding pairs each cell of a leaf with another. */
         for (int axis = 0; axis < HTLR_AXES; axis++) {
             const int64_t side = scheme->tree.sides[scheme->tree.levels - 1][axis];
-            scheme->mirrored[axis] = norms.even[axis] && (side == 1 || side % 2 == 0);
+            scheme->mirrored[axis] = norms.mirrored[axis] && (side == 1 || side % 2 == 0);
         }
     }
     return htlr_agree(builder->placement->comm, build(builder, scheme));

@@ -140,8 +140,10 @@ htlr_status htlr_probe_coefficients(htlr_sampler *sampler, const htlr_prober *pr
 static void square(htlr_tensor *tensor, int planes, int64_t count) {
     double *values = tensor->values;
     for (int64_t i = 0; i < count; i++)
-        values[i] =
-            values[i] * values[i] + (planes > 1 ? values[count + i] * values[count + i] : 0);
+        values[i] *= values[i];
+    for (int plane = 1; plane < planes; plane++)
+        for (int64_t i = 0; i < count; i++)
+            values[i] += values[plane * count + i] * values[plane * count + i];
 }
 
 /* The cross terms between coefficients are left out. They cancel in the sum over all rows. */

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/numbers.h"
 #include "measure/budget.h"
 #include "parallel/collective.h"
 #include "scheme/basis.h"
@@ -188,6 +189,20 @@ static htlr_status polynomial_core(const recompression *p, const member *m, int 
     return HTLR_OK;
 }
 
+/* How many of a member's planes equal this one up to rounding; 0 if it is zero.
+ * *twin is the first of them. */
+static int count_twins(const recompression *p, const member *m, int plane, int *twin) {
+    const int64_t size = htlr_region_size(&m->degrees);
+    int count = 0;
+    for (int other = htlr_planes(p->scheme->shape) - 1; other >= 0; other--)
+        if (htlr_nearly_equal(size, m->coefficients + plane * size,
+                              m->coefficients + other * size)) {
+            count++;
+            *twin = other;
+        }
+    return count;
+}
+
 /* ---- Basis ---- */
 
 /* Over an orbit, rows of different parity are orthogonal, so each parity has its own stack. */
@@ -203,11 +218,15 @@ static htlr_status stack_cores(recompression *p, double *core) {
     const int64_t terms = p->basis->term_count;
     for (const member *m = p->members; m < p->members + p->count; m++)
         for (int plane = 0; plane < htlr_planes(p->scheme->shape); plane++) {
+            int twin = plane;
+            const double weight = m->weight * count_twins(p, m, plane, &twin);
+            if (weight == 0 || twin < plane)
+                continue;
             HTLR_TRY(polynomial_core(p, m, plane, &p->sampler, core));
             for (int64_t k = 0; k < terms; k++) {
-                HTLR_TRY(stack_column(p, core + k * terms, 1, sqrt(m->weight * (1 + p->even))));
+                HTLR_TRY(stack_column(p, core + k * terms, 1, sqrt(weight * (1 + p->even))));
                 if (!p->even)
-                    HTLR_TRY(stack_column(p, core + k, terms, sqrt(m->weight)));
+                    HTLR_TRY(stack_column(p, core + k, terms, sqrt(weight)));
             }
         }
     return HTLR_OK;
@@ -319,9 +338,18 @@ static htlr_status project_core(void *context, htlr_sampler *sampler, int64_t jo
         return HTLR_ERROR_MEMORY;
     double *half = core + (int64_t)terms * terms;
     for (int plane = 0; plane < htlr_planes(p->scheme->shape); plane++) {
+        double *own = m->interaction->core + (int64_t)plane * size * size;
+        int twin = plane;
+        if (!count_twins(p, m, plane, &twin))
+            continue;
+        if (twin < plane) {
+            memcpy(own, m->interaction->core + (int64_t)twin * size * size,
+                   sizeof *own * size * size);
+            continue;
+        }
         HTLR_TRY(polynomial_core(p, m, plane, sampler, core));
         project_rows(p, terms, core, half);
-        project_rows(p, size, half, m->interaction->core + (int64_t)plane * size * size);
+        project_rows(p, size, half, own);
     }
     return HTLR_OK;
 }

@@ -146,12 +146,13 @@ bool htlr_holds_core(const htlr_scheme *scheme, int level, const htlr_interactio
 }
 
 void htlr_copy_core(const htlr_scheme *scheme, int level, const htlr_interaction *interaction,
-                    double *core) {
+                    int plane, double *core) {
     const htlr_basis *basis = &scheme->levels[level].basis;
     unsigned reflected = 0;
-    const double *from = htlr_mirror_interaction(scheme, level, interaction, &reflected)->core;
-    for (int row = 0; row < htlr_planes(scheme->shape) * basis->size; row++) {
-        const int row_parity = basis->parity[row % basis->size];
+    const double *from = htlr_mirror_interaction(scheme, level, interaction, &reflected)->core +
+                         (int64_t)plane * basis->size * basis->size;
+    for (int row = 0; row < basis->size; row++) {
+        const int row_parity = basis->parity[row] ^ (int)htlr_odd_axes(scheme, plane);
         for (int j = 0; j < basis->size; j++, from++)
             *core++ =
                 __builtin_parity((row_parity ^ basis->parity[j]) & reflected) ? -*from : *from;

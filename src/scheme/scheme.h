@@ -65,9 +65,11 @@ typedef struct htlr_scheme {
      * the overhang holds zeros. Any other kernel is known only inside the box, so its clusters are
      * clipped to the grid. */
     bool invariant;
-    bool has_cores;           /* the far interactions hold them */
-    bool symmetric;           /* a block stands for its transpose too */
-    bool mirrored[HTLR_AXES]; /* k is even in this coordinate of x - y */
+    bool has_cores;               /* the far interactions hold them */
+    bool symmetric;               /* a block stands for its transpose too */
+    bool mirrored[HTLR_AXES];     /* each plane of k is even or odd in this coordinate of x - y */
+    uint8_t odd[HTLR_MAX_PLANES]; /* see htlr_odd_axes */
+    bool reciprocal;              /* k is declared symmetric */
 
     htlr_tree tree;
     htlr_level levels[HTLR_MAX_LEVELS];
@@ -77,6 +79,12 @@ typedef struct htlr_scheme {
 
 static inline bool htlr_is_leaf_level(const htlr_scheme *scheme, int level) {
     return level + 1 == scheme->tree.levels;
+}
+
+/* The mirrored axes along which a plane is odd. */
+static inline unsigned htlr_odd_axes(const htlr_scheme *scheme, int plane) {
+    return scheme->odd[plane] &
+           (scheme->mirrored[0] | scheme->mirrored[1] << 1 | scheme->mirrored[2] << 2);
 }
 
 /* The room that listing them takes. */
@@ -108,9 +116,9 @@ htlr_interaction *htlr_mirror_interaction(const htlr_scheme *scheme, int level,
 unsigned htlr_orbit_axes(const htlr_scheme *scheme, htlr_index offset);
 bool htlr_holds_core(const htlr_scheme *scheme, int level, const htlr_interaction *interaction);
 
-/* Writes a shared core, [plane][basis][basis], reflected as the interaction needs. */
+/* Writes one plane of a shared core, [basis][basis], reflected as the interaction needs. */
 void htlr_copy_core(const htlr_scheme *scheme, int level, const htlr_interaction *interaction,
-                    double *core);
+                    int plane, double *core);
 
 /* A cluster's cells: clipped to the grid, unless the kernel is invariant. */
 htlr_region htlr_cluster_extent(const htlr_scheme *scheme, int level, htlr_index cluster);

@@ -88,34 +88,44 @@ INLINE const char *backward(int channels, const panel_view *panel, const double 
     return values;
 }
 
+/* Returns the end of its panels. */
+INLINE const char *run_block(int channels, htlr_block_header block, int number, const char *stream,
+                             htlr_block_pass pass) {
+    const int64_t ends[2] = {block.target * pass.components + number / 16,
+                             block.source * pass.components + number % 16};
+    const int64_t in[2] = {ends[0] * pass.rows + block.target_child * pass.segment,
+                           ends[1] * pass.rows + block.source_child * pass.segment};
+    const int64_t out[2] = {in[0] + (ends[0] * (pass.planes - 1) + block.imaginary) * pass.rows,
+                            in[1] + (ends[1] * (pass.planes - 1) + block.imaginary) * pass.rows};
+    for (int p = 0; p < block.panels; p++) {
+        panel_view panel;
+        memcpy(&panel.header, stream, sizeof panel.header);
+        const int64_t row = panel.header.row, column = panel.header.column;
+        panel.heights = (const uint8_t *)stream + sizeof panel.header;
+        panel.values = stream + sizeof panel.header + panel.header.doubles + panel.header.floats;
+        /* The next cluster has a like block, whose sources may have left the cache. */
+        const int64_t length = (int64_t)(panel.header.doubles + panel.header.floats) * channels;
+        for (int64_t i = 0; channels > 2 && !row && i < length; i += HTLR_LANES)
+            prefetch(pass.in + (in[1] + column) * channels + i,
+                     pass.components * pass.rows * channels);
+        if (pass.forward)
+            stream = forward(channels, &panel, pass.in + (in[1] + column) * channels,
+                             pass.out + (out[0] + row) * channels);
+        if (pass.backward)
+            stream = backward(channels, &panel, pass.in + (in[0] + row) * channels,
+                              pass.out + (out[1] + column) * channels);
+    }
+    return stream;
+}
+
 INLINE void run_stream(int channels, const char *stream, const char *end, htlr_block_pass pass) {
     while (stream < end) {
         htlr_block_header block;
         memcpy(&block, stream, sizeof block);
-        stream += sizeof block;
-        const int64_t in[2] = {block.target * pass.rows + block.target_child * pass.segment,
-                               block.source * pass.rows + block.source_child * pass.segment};
-        const int64_t out[2] = {
-            in[0] + (block.target * (pass.planes - 1) + block.imaginary) * pass.rows,
-            in[1] + (block.source * (pass.planes - 1) + block.imaginary) * pass.rows};
-        for (int p = 0; p < block.panels; p++) {
-            panel_view panel;
-            memcpy(&panel.header, stream, sizeof panel.header);
-            const int64_t row = panel.header.row, column = panel.header.column;
-            panel.heights = (const uint8_t *)stream + sizeof panel.header;
-            panel.values =
-                stream + sizeof panel.header + panel.header.doubles + panel.header.floats;
-            /* The next cluster has a like block, whose sources may have left the cache. */
-            const int64_t length = (int64_t)(panel.header.doubles + panel.header.floats) * channels;
-            for (int64_t i = 0; channels > 2 && !row && i < length; i += HTLR_LANES)
-                prefetch(pass.in + (in[1] + column) * channels + i, pass.rows * channels);
-            if (pass.forward)
-                stream = forward(channels, &panel, pass.in + (in[1] + column) * channels,
-                                 pass.out + (out[0] + row) * channels);
-            if (pass.backward)
-                stream = backward(channels, &panel, pass.in + (in[0] + row) * channels,
-                                  pass.out + (out[1] + column) * channels);
-        }
+        const uint8_t *twins = (const uint8_t *)stream + sizeof block;
+        const char *panels = stream + sizeof block + block.twins;
+        for (int i = 0; i <= block.twins; i++)
+            stream = run_block(channels, block, i ? twins[i - 1] : block.number, panels, pass);
     }
 }
 

@@ -62,15 +62,16 @@ typedef struct htlr_update {
     double alpha, shift, beta;
 } htlr_update;
 
-/* A stream of blocks, packed without padding and followed by HTLR_SLACK doubles. Each is a header
- * and its panels; each panel is a header, a byte for the height of each column, its columns of
- * doubles, then its columns of floats. */
+/* A stream of blocks, packed without padding and followed by HTLR_SLACK doubles. Each is a header,
+ * a byte for each of its twins, and its panels; each panel is a header, a byte for the height of
+ * each column, its columns of doubles, then its columns of floats. */
 typedef struct htlr_block_header {
     int32_t target, source; /* clusters, as places in the arrays of the pass */
     uint8_t target_child, source_child;
-    uint16_t imaginary; /* the imaginary part of a block goes to the second half of the result */
-
-    int32_t panels;
+    uint8_t imaginary; /* the imaginary part of a block goes to the second half of the result */
+    uint8_t number;    /* of a matrix kernel: 16 times its row, plus its column */
+    uint16_t twins;    /* further numbers that have the same block */
+    uint16_t panels;
 } htlr_block_header;
 
 typedef struct htlr_panel_header {
@@ -78,13 +79,13 @@ typedef struct htlr_panel_header {
     uint16_t doubles, floats;
 } htlr_panel_header;
 
-/* A cluster's coefficients are `segment` rows for each child, `rows` in all; its result has
- * `planes` times as many. `segment` is a multiple of HTLR_PANEL, and both arrays are [cluster][row
- * / HTLR_PANEL][channel][row % HTLR_PANEL]. */
+/* A component of a cluster's coefficients is `segment` rows for each child, `rows` in all; one of
+ * its result has `planes` times as many. `segment` is a multiple of HTLR_PANEL, and both arrays are
+ * [cluster][component][row / HTLR_PANEL][channel][row % HTLR_PANEL]. */
 typedef struct htlr_block_pass {
     bool forward, backward; /* each block is applied as it is, transposed, or both */
     int channels;
-    int64_t planes, segment, rows;
+    int64_t components, planes, segment, rows;
     const double *in;
     double *out;
 } htlr_block_pass;

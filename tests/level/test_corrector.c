@@ -7,7 +7,7 @@
 #include "support/harness.h"
 
 static const htlr_region grid = {.upper = {3, 7, 6}};
-static const htlr_block_shape complex_scalar = {1, 1, 2};
+static const htlr_block_shape complex_scalar = {1, 1, 2, false};
 enum { INPUT, CENTRE, TAP };
 
 static double complex number(uint64_t stream, int64_t i) {

@@ -181,7 +181,7 @@ static htlr_status take_step(const fitter *f, const double *jacobian, double dam
 
 /* Moves the rates until the sum fits, or hardly gains. */
 static htlr_status settle(const fitter *f, trial *t) {
-    double factors[HTLR_MAX_PLANES][MAX_FUNCTIONS], damping = 0.1;
+    double factors[HTLR_MAX_REALS][MAX_FUNCTIONS], damping = 0.1;
     HTLR_TRY(project(f, t, factors));
     linearise(f, &t->sum, factors, f->steps);
     for (int step = 0; step < MAX_STEPS && t->ratio > 1 && t->sum.count; step++) {
@@ -239,7 +239,7 @@ static bool lengthen(const fitter *f, const htlr_gaussians *sum, bool real, htlr
 /* One more, wherever it does the most as the others stand. */
 static htlr_status insert(const fitter *f, const htlr_gaussians *sum, bool real, trial *best) {
     static const double SPACING = 1.4;
-    double factors[HTLR_MAX_PLANES][MAX_FUNCTIONS];
+    double factors[HTLR_MAX_REALS][MAX_FUNCTIONS];
     for (int i = 0; !i || f->most_log_size - i * SPACING > f->least_log_size + 4; i++) {
         trial t = {*sum, 0, 0};
         t.sum.list[t.sum.count++] = (htlr_gaussian){
@@ -304,7 +304,7 @@ static htlr_status prepare(const htlr_radial *radial, htlr_error allowed, fitter
                   .pinned = -1,
                   .least_log_size = log(1e-3 / radial->squares[radial->shells - 1]),
                   .most_log_size = log(8 / radial->squares[0]),
-                  .stride = radial->shells + (HTLR_MAX_PLANES + 1) * MAX_FUNCTIONS};
+                  .stride = radial->shells + (HTLR_MAX_REALS + 1) * MAX_FUNCTIONS};
     double norm = 1;
     for (int i = 0; i < radial->shells; i++) {
         const htlr_error *w = &radial->weights[i];
@@ -316,9 +316,9 @@ static htlr_status prepare(const htlr_radial *radial, htlr_error allowed, fitter
     f->ridge = fmax(1 / (CANCELLATION * norm), 1e-16);
     f->functions = HTLR_TAKE(&f->arena, (int64_t)MAX_FUNCTIONS * radial->shells, double);
     f->rows =
-        HTLR_TAKE(&f->arena, (int64_t)(2 * MAX_FUNCTIONS + HTLR_MAX_PLANES) * f->stride, double);
-    f->steps = HTLR_TAKE(&f->arena, (int64_t)(MAX_FUNCTIONS + 1) * HTLR_MAX_PLANES * MAX_FUNCTIONS,
-                         double);
+        HTLR_TAKE(&f->arena, (int64_t)(2 * MAX_FUNCTIONS + HTLR_MAX_REALS) * f->stride, double);
+    f->steps =
+        HTLR_TAKE(&f->arena, (int64_t)(MAX_FUNCTIONS + 1) * HTLR_MAX_REALS * MAX_FUNCTIONS, double);
     return f->arena.status;
 }
 

@@ -14,8 +14,8 @@
 enum { HTLR_MAX_GAUSSIANS = 64 };
 
 typedef struct htlr_gaussian {
-    double log_size, phase;             /* of the rate; the phase is 0 for a real one */
-    double weights[2][HTLR_MAX_PLANES]; /* w and v */
+    double log_size, phase;            /* of the rate; the phase is 0 for a real one */
+    double weights[2][HTLR_MAX_REALS]; /* w and v */
 } htlr_gaussian;
 
 typedef struct htlr_gaussians {

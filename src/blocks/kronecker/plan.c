@@ -59,7 +59,7 @@ htlr_kronecker_cost htlr_transfer_cost(const htlr_kronecker *halving, htlr_roles
 
 static term term_of(const planner *p, const int powers[HTLR_AXES], const htlr_gaussian *gaussian) {
     double weight = 0;
-    for (int i = 0; i < 2 * HTLR_MAX_PLANES; i++)
+    for (int i = 0; i < 2 * HTLR_MAX_REALS; i++)
         weight = hypot(weight, gaussian->weights[i % 2][i / 2]);
     term t = {.gaussian = gaussian, .size = {weight * weight, weight * weight, weight}};
     for (int axis = 0; axis < HTLR_AXES; axis++) {
@@ -211,7 +211,7 @@ static void add_products(planner *p, const term *t, const htlr_factor_band bands
             product->bands[axis].reach = bands[axis].reach;
             product->bands[axis].taps = places[axis][parts >> axis & 1];
         }
-        for (int plane = 0; plane < HTLR_MAX_PLANES; plane++)
+        for (int plane = 0; plane < HTLR_MAX_REALS; plane++)
             product->entry[plane] = (m < 2 ? 1 : -1) * t->gaussian->weights[m % 2][plane];
     }
 }

@@ -15,7 +15,7 @@ typedef struct htlr_planned_product {
         htlr_band_kind kind;
         int reach, taps;
     } bands[HTLR_AXES];
-    double entry[HTLR_MAX_PLANES];
+    double entry[HTLR_MAX_REALS];
 } htlr_planned_product;
 
 /* The members of a level: on the last one the cells, and above it points 2^halvings cells apart,

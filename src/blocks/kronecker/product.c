@@ -209,9 +209,9 @@ static void fill_sweep(sweep *s, int first) {
 /* What a thread keeps for a strand while it works on a tile. */
 typedef struct progress {
     int64_t layers[MAX_SPAN], lines[MAX_SPAN]; /* tables of rows */
-    double taps[HTLR_MAX_PLANES]
+    double taps[HTLR_MAX_REALS]
                [HTLR_MAX_REACH + 1]; /* of the last pass, weighted for each output */
-    bool feeds[HTLR_MAX_PLANES];
+    bool feeds[HTLR_MAX_REALS];
     int64_t next_line;
 
     /* Its part of the layers that its array's strands read next, and how far on that is. */
@@ -418,7 +418,7 @@ static void lay_brick(const worker *w, int output, span lines, span columns, con
 static void run_flat_tile(const worker *w) {
     const sweep *s = w->sweep;
     const int64_t size = line_size(s->columns);
-    bool written[HTLR_MAX_PLANES] = {0};
+    bool written[HTLR_MAX_REALS] = {0};
     for (int i = 0; i < s->count; i++) {
         const progress *p = &w->bench->strands[i];
         htlr_band_input input = turn_line(w, i, w->tile[HTLR_LINES].lower);

@@ -27,7 +27,7 @@ htlr_array htlr_array_of_layers(htlr_roles roles, const htlr_region *region);
 /* A Kronecker product, and the entry of K that multiplies it. */
 typedef struct htlr_kronecker {
     htlr_band bands[HTLR_AXES];
-    double entry[HTLR_MAX_PLANES];
+    double entry[HTLR_MAX_REALS];
 } htlr_kronecker;
 
 /* The indices of the input that these of the output depend on. */

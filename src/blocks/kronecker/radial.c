@@ -20,7 +20,7 @@ typedef struct monomial {
 
 typedef struct sphere {
     double offsets[HTLR_AXES][DIRECTIONS];
-    double values[HTLR_MAX_PLANES][DIRECTIONS];
+    double values[HTLR_MAX_REALS][DIRECTIONS];
 } sphere;
 
 /* The points stay within twice the box, however thin that is. Values need not be finite. */
@@ -28,7 +28,7 @@ static htlr_status sample_sphere(htlr_builder *builder, double radius, sphere *s
     const htlr_grid *grid = &builder->grid;
     const int first = htlr_grid_first_axis(grid), planes = htlr_planes(builder->shape);
     double aspect[HTLR_AXES], x[HTLR_AXES * DIRECTIONS], y[HTLR_AXES * DIRECTIONS] = {0};
-    double values[HTLR_MAX_PLANES * DIRECTIONS];
+    double values[HTLR_MAX_REALS * DIRECTIONS];
     htlr_cell_aspect(grid, aspect);
     for (int i = 0; i < DIRECTIONS; i++) {
         double point[HTLR_AXES], length = 0;
@@ -55,7 +55,7 @@ static htlr_status sample_sphere(htlr_builder *builder, double radius, sphere *s
  */
 static htlr_status fit_sphere(const sphere *s, int planes, int count, const monomial *monomials,
                               double *misfit, double *factors) {
-    double rows[MONOMIALS + HTLR_MAX_PLANES][DIRECTIONS], whole = 0, left = 0;
+    double rows[MONOMIALS + HTLR_MAX_REALS][DIRECTIONS], whole = 0, left = 0;
     for (int m = 0; m < count; m++)
         for (int i = 0; i < DIRECTIONS; i++) {
             rows[m][i] = 1;
@@ -182,7 +182,7 @@ static htlr_status find_radials(htlr_builder *builder, search *s, htlr_nodes nod
         memcpy(radial->powers, s->chosen[m].powers, sizeof radial->powers);
         weigh_shells(&builder->grid, nodes, radial);
         for (int shell = 0; shell < radial->shells; shell++) {
-            double misfit = 0, factors[HTLR_MAX_PLANES * HTLR_MAX_MONOMIALS];
+            double misfit = 0, factors[HTLR_MAX_REALS * HTLR_MAX_MONOMIALS];
             HTLR_TRY(sample_sphere(builder, sqrt(radial->squares[shell]), s->spheres));
             HTLR_TRY(fit_sphere(s->spheres, s->planes, *count, s->chosen, &misfit, factors));
             for (int plane = 0; plane < s->planes; plane++)

@@ -18,7 +18,7 @@ typedef struct htlr_radial {
     int shells, planes;
     double squares[HTLR_MAX_SHELLS]; /* r^2, ascending */
     htlr_error weights[HTLR_MAX_SHELLS];
-    double values[HTLR_MAX_PLANES][HTLR_MAX_SHELLS];
+    double values[HTLR_MAX_REALS][HTLR_MAX_SHELLS];
 } htlr_radial;
 
 /* Local. *count is 0 if the kernel has no such form within a relative `slack`. */

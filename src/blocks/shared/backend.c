@@ -5,13 +5,16 @@
 
 typedef struct shared_level {
     htlr_transfer transfer;
-    bool even; /* along every axis: the stencil is its own transpose */
+    bool even; /* the stencil is its own transpose */
     htlr_stencil stencils[2];
     htlr_arena arena; /* of the stencils, which a rank without clusters does without */
 } shared_level;
 
 static int count_stencils(const htlr_scheme *scheme, int level) {
-    const bool even = scheme->mirrored[0] && scheme->mirrored[1] && scheme->mirrored[2];
+    const bool by_parity = htlr_numbers(scheme->shape) == 1 && !__builtin_parity(scheme->odd[0]) &&
+                           !__builtin_parity(scheme->odd[1]);
+    const bool even = scheme->mirrored[0] && scheme->mirrored[1] && scheme->mirrored[2] &&
+                      (scheme->reciprocal || by_parity);
     return !htlr_is_coupled(scheme, level) ? 0 : even ? 1 : 2;
 }
 

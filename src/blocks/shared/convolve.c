@@ -2,14 +2,21 @@
 
 #include "base/numbers.h"
 
-static double *pack_of(const htlr_array *sources, const htlr_slot *slot) {
-    return sources->data + htlr_array_offset(sources, slot->pack.place, slot->channel);
+static double *pack_of(const htlr_array *sources, const htlr_slot *slot, int channel) {
+    return sources->data + htlr_array_offset(sources, slot->pack.place, channel);
+}
+
+/* On the way down. */
+static const double *pack_for(const htlr_tile *tile, const htlr_step *step, const htlr_slot *slot) {
+    return pack_of(
+        &tile->stage->sources, slot,
+        htlr_channel_of(tile->pass, tile->pass->shape.columns, slot->channel, step->component));
 }
 
 static const double *keep_sources(const htlr_tile *tile, int i, const double *plain) {
     const htlr_convolution *c = tile->stage->layout;
     const htlr_fold *fold = &c->sweep.packing.transfer->fold;
-    double *folded = pack_of(&tile->stage->sources, &tile->slots[i]);
+    double *folded = pack_of(&tile->stage->sources, &tile->slots[i], tile->slots[i].channel);
     tile->pass->simd->fold(fold->axes, fold->rows, fold->members, fold->folded, plain, folded,
                            2 * tile->stage->sources.pack_stride);
     return folded;
@@ -21,7 +28,7 @@ static void gather(const htlr_tile *tile, const htlr_step *step, const htlr_slot
     const htlr_simd_kernels *simd = tile->pass->simd;
     const htlr_array *sources = &tile->stage->sources;
     const int64_t *places = sources->numbering.strides, stride = sources->pack_stride;
-    const double *pack = pack_of(sources, slot);
+    const double *pack = pack_for(tile, step, slot);
     const int dim = c->stencils[tile->pass->transposed]->adjacent_dim;
     if (dim && !c->sweep.packing.end_to_end) {
         const int64_t strides[] = {places[0] / HTLR_LANES * stride, places[1] / HTLR_LANES * stride,
@@ -50,9 +57,10 @@ static void apply_stencil(const htlr_tile *tile) {
             /* Next comes another pair, another step, or the pack after this tile. */
             const bool last_pair = first + 2 >= count;
             const bool last = last_pair && step + 1 == stencil->step_count;
-            const htlr_gather *next = stencil->steps[last ? 0 : step + last_pair].gathers;
+            const htlr_step *coming = &stencil->steps[last ? 0 : step + last_pair];
+            const htlr_gather *next = coming->gathers;
             const htlr_slot *from = &tile->slots[last ? count - 1 : last_pair ? 0 : first + 2];
-            const htlr_lookahead ahead = {pack_of(sources, from) +
+            const htlr_lookahead ahead = {pack_for(tile, coming, from) +
                                               (last ? sources->pack_stride : 0) +
                                               (int64_t)next->row * HTLR_LANES,
                                           c->fresh, c->fresh_count, next->rows};
@@ -98,7 +106,7 @@ static void list_fresh_packs(const htlr_array *sources, htlr_convolution *c) {
 static int tile_width(const htlr_convolution *c, const htlr_placement *placement) {
     const htlr_transfer *transfer = c->sweep.packing.transfer;
     const int64_t pair_bytes = (int64_t)sizeof(double) * 2 * HTLR_LANES *
-                               htlr_planes(transfer->shape) * transfer->fold.rows;
+                               htlr_widest(transfer->shape) * transfer->fold.rows;
     if (c->stencils[0]->values * (int64_t)sizeof(double) <= placement->l2_bytes / 4)
         return 2;
     return 2 * (int)htlr_min(htlr_max(placement->l2_bytes / 2 / pair_bytes, 2), HTLR_MAX_TILE / 2);
@@ -119,7 +127,8 @@ htlr_status htlr_convolution_prepare(const htlr_placement *placement, htlr_arena
 
     sweep->width = tile_width(convolution, placement);
     sweep->small_rows = (int)htlr_max(stencils[0]->step_rows, stencils[1]->step_rows);
-    sweep->flops = 2.0 * (double)stencils[0]->values + (double)stencils[0]->additions;
+    sweep->flops = (2.0 * (double)stencils[0]->values + (double)stencils[0]->additions) /
+                   sweep->packing.transfer->shape.columns;
     sweep->keep = keep_sources;
     sweep->add = apply_stencil;
     list_fresh_packs(sources, convolution);

@@ -18,6 +18,9 @@ typedef struct compiler {
     htlr_arena *keep;
     htlr_stencil *stencil;
 
+    /* The input's component in hand, and the kernel's planes that act on it. */
+    int component, planes, kernel_planes[2 * HTLR_MAX_SIDE];
+
     htlr_sampler sampler; /* its arena holds the arrays below */
     htlr_sparse_builder builder;
     double *matrix; /* [plane][input row][output row] */
@@ -25,14 +28,14 @@ typedef struct compiler {
 
     /* What is left of each orbit's folded matrix: [orbit][input row][sum][plane][widest], where sum
      * h of the sources' row j feeds only the output rows whose parity differs from j's along the
-     * axes of h. */
+     * axes of h, and again along those where the plane is odd. */
     double **columns;
     int widest;
 
     /* The step being filled. */
     int rows, gather_count;
     htlr_gather *gathers;
-    int *parities;         /* of the output rows that each input row feeds */
+    int *parities;         /* of the output rows that each input row feeds through an even plane */
     const double **values; /* [input row] into `columns` */
     htlr_column *selection;
 } compiler;
@@ -50,7 +53,7 @@ double htlr_stencil_bytes(const htlr_scheme *scheme, int level, double *transien
     const double matrix = rows * rows * sizeof(double);
     const double classes = 1 << __builtin_popcount(htlr_folded_axes(scheme, level));
     const double kept = htlr_planes(scheme->shape) * matrix * (double)blocks->near_count / classes;
-    *transient = (htlr_planes(scheme->shape) + 1) * matrix + kept;
+    *transient = (htlr_widest(scheme->shape) + 1) * matrix + kept;
     return kept;
 }
 
@@ -86,8 +89,8 @@ static htlr_status fill_dense(compiler *c, htlr_index offset) {
             const double *value =
                 c->sampler.tensor.values +
                 htlr_region_place(&differences, difference) * htlr_planes(scheme->shape);
-            for (int plane = 0; plane < htlr_planes(scheme->shape); plane++)
-                *entry(c, plane, i, j) = value[plane];
+            for (int plane = 0; plane < c->planes; plane++)
+                *entry(c, plane, i, j) = value[c->kernel_planes[plane]];
         }
     }
     return HTLR_OK;
@@ -105,27 +108,32 @@ static void fill_cores(compiler *c, htlr_index offset) {
             htlr_child_interaction(scheme, c->level, offset, target, source);
         if (!interaction || interaction->kind != HTLR_FAR)
             continue;
-        htlr_copy_core(scheme, c->level + 1, interaction, c->core);
-        const double *value = c->core;
-        for (int plane = 0; plane < htlr_planes(scheme->shape); plane++)
+        for (int plane = 0; plane < c->planes; plane++) {
+            const double *value = c->core;
+            htlr_copy_core(scheme, c->level + 1, interaction, c->kernel_planes[plane], c->core);
             for (int i = 0; i < size; i++)
                 for (int j = 0; j < size; j++)
                     *entry(c, plane, htlr_member_row(&children, size, target, i),
                            htlr_member_row(&children, size, source, j)) = *value++;
+        }
     }
+}
+
+static int odd_axes(const compiler *c, int plane) {
+    return (int)htlr_odd_axes(c->scheme, c->kernel_planes[plane]);
 }
 
 static htlr_status finish_step(compiler *c) {
     const htlr_fold *fold = c->fold;
     htlr_stencil *stencil = c->stencil;
-    const int planes = htlr_planes(c->scheme->shape);
+    const int planes = c->planes;
     if (!c->rows)
         return HTLR_OK;
     for (int plane = 0; plane < planes; plane++)
         for (int parity = 0; parity < HTLR_MAX_ORBIT; parity++) {
             int count = 0;
             for (int row = 0; row < c->rows; row++)
-                if (c->parities[row] == parity)
+                if ((c->parities[row] ^ odd_axes(c, plane)) == parity)
                     c->selection[count++] =
                         (htlr_column){row, c->values[row] + (int64_t)plane * c->widest, 1};
             HTLR_TRY(htlr_sparse_add(&c->builder, plane * fold->rows + fold->first[parity],
@@ -139,6 +147,7 @@ static htlr_status finish_step(compiler *c) {
         return HTLR_ERROR_MEMORY;
     htlr_step *step = &stencil->steps[stencil->step_count++];
     step->gathers = memcpy(gathers, c->gathers, c->gather_count * sizeof *gathers);
+    step->component = c->component;
     step->gather_count = c->gather_count;
     c->rows = c->gather_count = 0;
     return htlr_sparse_finish(&c->builder, c->keep, &step->matrix, &stencil->values);
@@ -153,8 +162,7 @@ static int fed_parity(const htlr_fold *fold, const htlr_orbit *orbit, int row, i
 
 /* The doubles that one input row has in an orbit's columns. */
 static int64_t row_values(const compiler *c, int64_t orbit) {
-    return (int64_t)htlr_planes(c->scheme->shape) * c->widest
-           << __builtin_popcount(c->stencil->orbits[orbit].axes);
+    return (int64_t)c->planes * c->widest << __builtin_popcount(c->stencil->orbits[orbit].axes);
 }
 
 /* Folds the matrix that was just filled, keeps its columns, and clears it. */
@@ -165,11 +173,12 @@ static htlr_status add_orbit(compiler *c, htlr_index offset) {
     *orbit = (htlr_orbit){.offset = c->transposed ? htlr_negated(offset) : offset,
                           .axes = htlr_orbit_axes(c->scheme, offset)};
 
+    htlr_arena_drop(&c->sampler.arena, c->columns[number]);
     double *next = HTLR_TAKE(&c->sampler.arena, rows * row_values(c, number), double);
     if (!next)
         return HTLR_ERROR_MEMORY;
     c->columns[number] = next;
-    for (int64_t plane = 0; plane < htlr_planes(c->scheme->shape); plane++) {
+    for (int64_t plane = 0; plane < c->planes; plane++) {
         HTLR_TRY(htlr_fold_matrix(c->sampler.builder->simd, fold, rows,
                                   c->matrix + plane * rows * rows, c->spare));
         HTLR_TRY(htlr_fold_matrix(c->sampler.builder->simd, fold, rows, c->spare,
@@ -177,13 +186,14 @@ static htlr_status add_orbit(compiler *c, htlr_index offset) {
     }
     for (int j = 0; j < rows; j++)
         for (int h = 0; h < 1 << __builtin_popcount(orbit->axes); h++) {
-            const int *range = &fold->first[fed_parity(fold, orbit, j, h)];
-            for (int64_t plane = 0; plane < htlr_planes(c->scheme->shape);
-                 plane++, next += c->widest)
+            const int fed = fed_parity(fold, orbit, j, h);
+            for (int plane = 0; plane < c->planes; plane++, next += c->widest) {
+                const int *range = &fold->first[fed ^ odd_axes(c, plane)];
                 memcpy(next, c->matrix + (plane * rows + j) * rows + range[0],
                        (range[1] - range[0]) * sizeof *next);
+            }
         }
-    memset(c->matrix, 0, sizeof(double) * htlr_planes(c->scheme->shape) * rows * rows);
+    memset(c->matrix, 0, sizeof(double) * c->planes * rows * rows);
     return HTLR_OK;
 }
 
@@ -205,8 +215,8 @@ static void add_gather(compiler *c, int64_t number, int first, int end, int to) 
         for (int j = first; j < end; j++) {
             const int row = to + orbit->slots[h] * rows + j - first;
             c->parities[row] = fed_parity(c->fold, orbit, j, h);
-            c->values[row] = c->columns[number] + j * row_values(c, number) +
-                             (int64_t)h * htlr_planes(c->scheme->shape) * c->widest;
+            c->values[row] =
+                c->columns[number] + j * row_values(c, number) + (int64_t)h * c->planes * c->widest;
         }
     c->rows += rows << axes;
 }
@@ -252,7 +262,7 @@ static int64_t assign_slots(htlr_stencil *stencil) {
  * cannot stay there anyway, and longer steps save it loads and stores of the sums. */
 static int choose_step_rows(const compiler *c, int64_t neighbours) {
     const htlr_placement *placement = c->sampler.builder->placement;
-    const int64_t column = (int64_t)sizeof(double) * c->widest * htlr_planes(c->scheme->shape);
+    const int64_t column = (int64_t)sizeof(double) * c->widest * c->planes;
     const int64_t input = (int64_t)sizeof(double) * 2 * HTLR_LANES;
     if (neighbours * c->fold->rows * column > placement->l2_bytes / 4)
         return LONG_STEP;
@@ -281,9 +291,13 @@ static htlr_status deal_into_steps(compiler *c) {
     return HTLR_OK;
 }
 
-static htlr_status compile(compiler *c) {
+static htlr_status compile_component(compiler *c, htlr_block_shape shape) {
     const htlr_scheme *scheme = c->scheme;
     const htlr_level *blocks = &scheme->levels[c->level];
+    for (int plane = 0; plane < c->planes; plane++)
+        c->kernel_planes[plane] =
+            htlr_plane_between(shape, plane, c->component * shape.reals).plane;
+    c->stencil->orbit_count = 0;
     for (const htlr_interaction *interaction = blocks->interactions;
          interaction < blocks->interactions + blocks->interaction_count; interaction++) {
         if (!leads_orbit(scheme, c->level, interaction))
@@ -300,8 +314,8 @@ static htlr_status compile(compiler *c) {
 htlr_status htlr_stencil_compile(htlr_builder *builder, const htlr_scheme *scheme, int level,
                                  const htlr_fold *fold, bool transposed, htlr_arena *arena,
                                  htlr_stencil *stencil) {
-    const int64_t rows = fold->rows, size = htlr_member_rows(scheme, level),
-                  planes = htlr_planes(scheme->shape);
+    const htlr_block_shape shape = transposed ? htlr_transposed(scheme->shape) : scheme->shape;
+    const int64_t rows = fold->rows, size = htlr_member_rows(scheme, level);
     *stencil =
         (htlr_stencil){.orbits = HTLR_TAKE(arena, scheme->levels[level].near_count, htlr_orbit)};
     compiler c = {.scheme = scheme,
@@ -310,20 +324,23 @@ htlr_status htlr_stencil_compile(htlr_builder *builder, const htlr_scheme *schem
                   .transposed = transposed,
                   .keep = arena,
                   .stencil = stencil,
+                  .planes = htlr_outputs(shape),
                   .sampler = htlr_sampler_for(builder)};
     for (int parity = 0; parity < HTLR_MAX_ORBIT; parity++)
         c.widest = (int)htlr_max(c.widest, fold->first[parity + 1] - fold->first[parity]);
     htlr_arena *scratch = &c.sampler.arena;
-    c.matrix = HTLR_TAKE(scratch, planes * rows * rows, double);
+    c.matrix = HTLR_TAKE(scratch, c.planes * rows * rows, double);
     c.spare = HTLR_TAKE(scratch, rows * rows, double);
-    c.core = HTLR_TAKE(scratch, planes * size * size, double);
+    c.core = HTLR_TAKE(scratch, size * size, double);
     c.gathers = HTLR_TAKE(scratch, LONG_STEP, htlr_gather);
     c.parities = HTLR_TAKE(scratch, LONG_STEP, int);
     c.values = HTLR_TAKE(scratch, LONG_STEP, const double *);
     c.selection = HTLR_TAKE(scratch, LONG_STEP, htlr_column);
     c.columns = HTLR_TAKE(scratch, scheme->levels[level].near_count, double *);
     const bool ready = arena->status == HTLR_OK && scratch->status == HTLR_OK;
-    const htlr_status status = ready ? compile(&c) : HTLR_ERROR_MEMORY;
+    htlr_status status = ready ? HTLR_OK : HTLR_ERROR_MEMORY;
+    for (; status == HTLR_OK && c.component < shape.columns; c.component++)
+        status = compile_component(&c, shape);
     htlr_arena_release(&c.builder.arena);
     htlr_sampler_release(&c.sampler, builder);
     return status;

@@ -25,14 +25,15 @@ typedef struct htlr_gather {
     int32_t orbit, row, rows, to;
 } htlr_gather;
 
-/* Some rows of input, and the columns of the matrices that act on it. */
+/* Some rows of one component of the input, and the columns of the matrices that act on it. */
 typedef struct htlr_step {
-    int gather_count;
+    int component, gather_count;
     const htlr_gather *gathers;
     htlr_sparse matrix;
 } htlr_step;
 
-/* A complex kernel has twice the rows: the products with its imaginary part follow. */
+/* Each component of the result has its rows, and for a complex kernel twice as many: the products
+ * with its imaginary part follow. */
 typedef struct htlr_stencil {
     int64_t orbit_count, step_count;
     htlr_orbit *orbits;

@@ -3,6 +3,7 @@
 #include <math.h>
 #include <string.h>
 
+#include "base/numbers.h"
 #include "blocks/stored/encode.h"
 #include "blocks/stored/leaf.h"
 #include "measure/budget.h"
@@ -63,7 +64,9 @@ static htlr_status make_block(const htlr_assembler *m, htlr_sampler *sampler,
                                 block);
     if (!scheme->has_cores)
         return htlr_interpolate_block(sampler, &m->interpolation, interaction, target, block);
-    htlr_copy_core(scheme, m->level, interaction, block->values);
+    for (int plane = 0; plane < htlr_planes(scheme->shape); plane++)
+        htlr_copy_core(scheme, m->level, interaction, plane,
+                       block->values + (int64_t)plane * m->size * m->size);
     return HTLR_OK;
 }
 
@@ -92,6 +95,33 @@ static void note_loss(const htlr_assembler *m, const htlr_interaction *interacti
     }
 }
 
+/* One part of all numbers. Equal ones are written once, and zeros not at all. */
+static void write_numbers(htlr_block_shape shape, const htlr_block *block, htlr_block_header header,
+                          double budget, char *stream, htlr_writer *w) {
+    const int64_t size = (int64_t)block->size * block->size;
+    const double *part = block->values + header.imaginary * size;
+    bool written[HTLR_MAX_SIDE * HTLR_MAX_SIDE] = {0};
+    for (int number = 0; number < htlr_numbers(shape); number++) {
+        const double *values = part + number * size * shape.reals;
+        char *start = stream + w->bytes;
+        if (written[number])
+            continue;
+        header.number = (uint8_t)(number / shape.columns * 16 + number % shape.columns);
+        header.twins = 0;
+        for (int other = number + 1; other < htlr_numbers(shape); other++)
+            if (!written[other] &&
+                htlr_nearly_equal(size, values, part + other * size * shape.reals)) {
+                written[other] = true;
+                ((uint8_t *)start)[sizeof header + header.twins++] =
+                    (uint8_t)(other / shape.columns * 16 + other % shape.columns);
+            }
+        w->bytes = htlr_encode_block(header, block->size, values,
+                                     1 / htlr_stored_scale(w->sampler->builder), budget, start,
+                                     &w->entries) -
+                   stream;
+    }
+}
+
 htlr_status htlr_write_block(const htlr_assembler *m, const htlr_interaction *interaction,
                              htlr_index target, htlr_block_header header, htlr_writer *w) {
     const htlr_scheme *scheme = m->scheme;
@@ -113,14 +143,13 @@ htlr_status htlr_write_block(const htlr_assembler *m, const htlr_interaction *in
         note_loss(m, interaction, target, block.lost, &w->loss);
     }
 
-    for (header.imaginary = 0; header.imaginary < htlr_planes(scheme->shape); header.imaginary++) {
-        double *values = block.values + (int64_t)header.imaginary * block.size * block.size;
-        if (scheme->symmetric && htlr_is_zero(interaction->offset))
-            keep_lower_half(block.size, values);
-        w->bytes = htlr_encode_block(header, block.size, values,
-                                     1 / htlr_stored_scale(w->sampler->builder), budget,
-                                     stream + w->bytes, &w->entries) -
-                   stream;
+    for (int plane = 0; scheme->symmetric && htlr_is_zero(interaction->offset) &&
+                        plane < htlr_planes(scheme->shape);
+         plane++)
+        keep_lower_half(block.size, block.values + (int64_t)plane * block.size * block.size);
+    for (int part = 0; part < scheme->shape.reals; part++) {
+        header.imaginary = (uint8_t)part;
+        write_numbers(scheme->shape, &block, header, budget, stream, w);
     }
     return HTLR_OK;
 }

@@ -41,15 +41,17 @@ static htlr_status compile(htlr_builder *builder, const htlr_scheme *scheme, int
     return htlr_sample_blocks(builder, scheme, level, arena, &stored->typical);
 }
 
-/* The first value of a slot's channel. */
-static double *grouped_rows(const htlr_array *array, const htlr_slot *slot) {
+/* The first value of one part of a component. */
+static double *grouped_rows(const htlr_tile *tile, const htlr_array *array, const htlr_slot *slot,
+                            int64_t part, int64_t component) {
     return array->data + slot->pack.place * array->lane_stride +
-           (int64_t)slot->channel * HTLR_PANEL;
+           component * array->rows * htlr_pass_parts(tile->pass) + part * HTLR_PANEL;
 }
 
-static htlr_lines grouped_lines(const stored_layout *layout, const htlr_array *array) {
-    return (htlr_lines){layout->groups, array->rows / HTLR_PANEL, HTLR_PANEL, array->lane_stride,
-                        array->pack_stride};
+static htlr_lines grouped_lines(const stored_layout *layout, const htlr_array *array,
+                                int components) {
+    return (htlr_lines){layout->groups, components * array->rows / HTLR_PANEL, HTLR_PANEL,
+                        array->lane_stride, array->pack_stride};
 }
 
 static const double *keep_sources(const htlr_tile *tile, int i, const double *plain) {
@@ -57,10 +59,14 @@ static const double *keep_sources(const htlr_tile *tile, int i, const double *pl
     const stored_layout *layout = tile->stage->layout;
     const htlr_fold *fold = &stored->transfer.fold;
     const htlr_array *sources = &tile->stage->sources;
-    const htlr_lines lines = grouped_lines(layout, sources);
+    const htlr_lines lines = grouped_lines(layout, sources, 1);
+    const int channel = tile->slots[i].channel, reals = tile->pass->shape.reals,
+              inputs = htlr_inputs(tile->pass->shape);
     const htlr_update scaled = {.alpha = stored->scale};
     const unsigned lanes = tile->slots[i].pack.lanes;
-    double *folded = tile->sums[i], *to = grouped_rows(sources, &tile->slots[i]);
+    double *folded = tile->sums[i],
+           *to = grouped_rows(tile, sources, &tile->slots[i],
+                              channel / inputs * reals + channel % reals, channel % inputs / reals);
     tile->pass->simd->fold(fold->axes, fold->rows, fold->members, fold->folded, plain, folded, 0);
     if (lanes == HTLR_ALL_LANES) {
         tile->pass->simd->zip(&lines, folded, &scaled, NULL, to);
@@ -75,20 +81,26 @@ static const double *keep_sources(const htlr_tile *tile, int i, const double *pl
 
 static void fetch_results(const htlr_tile *tile, const htlr_slot *slot, double *sums) {
     const stored_layout *layout = tile->stage->layout;
-    const htlr_lines lines = grouped_lines(layout, &layout->results);
-    tile->pass->simd->unzip(&lines, grouped_rows(&layout->results, slot), sums);
+    const htlr_lines lines = grouped_lines(layout, &layout->results, tile->pass->shape.rows);
+    tile->pass->simd->unzip(&lines, grouped_rows(tile, &layout->results, slot, slot->channel, 0),
+                            sums);
+}
+
+/* That a cluster has room for. */
+static int count_components(const stored_level *stored) {
+    return htlr_widest(stored->transfer.shape) / stored->transfer.shape.reals;
 }
 
 static htlr_status lay_out(const htlr_seat *seat, htlr_arena *arena, htlr_stage *stage) {
     const stored_level *stored = stage->blocks;
-    const int rows = stored->transfer.source_rows * htlr_planes(stored->transfer.shape);
+    const int rows = stored->transfer.source_rows * stored->transfer.shape.reals;
     stored_layout *layout = stage->layout = HTLR_TAKE(arena, 1, stored_layout);
     if (!layout)
         return HTLR_ERROR_MEMORY;
     layout->sweep = (htlr_sweep){.width = 2, .keep = keep_sources, .start = fetch_results};
     HTLR_TRY(htlr_pack_lay_out(seat, &stored->transfer, arena, stage, &layout->sweep.packing));
     layout->results = (htlr_array){.numbering = stage->sources.numbering, .rows = rows};
-    layout->groups = HTLR_TAKE(arena, rows / HTLR_PANEL, int64_t);
+    layout->groups = HTLR_TAKE(arena, count_components(stored) * rows / HTLR_PANEL, int64_t);
     stage->scatters = true;
     stage->scratch_size = htlr_sweep_scratch(&layout->sweep);
     return arena->status;
@@ -102,8 +114,9 @@ static htlr_count count(const htlr_scheme *scheme, const htlr_stage *stage) {
         scheme ? htlr_estimate_blocks(scheme, stage->level, owned, stored->typical)
                : (htlr_block_cost){(double)stored->chunks.arena.bytes, stored->chunks.products};
     return (htlr_count){.bytes = cost.bytes,
-                        .flops = 2 * cost.entries + (double)htlr_region_size(owned) *
-                                                        htlr_transfer_flops(&stored->transfer),
+                        .flops = 2 * cost.entries / stored->transfer.shape.columns +
+                                 (double)htlr_region_size(owned) *
+                                     htlr_transfer_flops(&stored->transfer),
                         .basis = stored->transfer.basis};
 }
 
@@ -129,10 +142,10 @@ static int64_t bind(htlr_stage *stage, int channels, double *space) {
     htlr_array *results = &layout->results;
     set_strides(&stage->sources, channels);
     set_strides(results, channels);
-    for (int64_t i = 0; i < results->rows / HTLR_PANEL; i++)
-        layout->groups[i] = i * HTLR_PANEL * channels;
-    int64_t used = htlr_pack_bind(stage, stage->sources.rows, htlr_planes(stored->transfer.shape),
-                                  channels, space);
+    for (int64_t i = 0; i < count_components(stored) * results->rows / HTLR_PANEL; i++)
+        layout->groups[i] = i * HTLR_PANEL * (channels / count_components(stored));
+    int64_t used =
+        htlr_pack_bind(stage, stage->sources.rows, stored->transfer.shape.reals, channels, space);
     results->data = htlr_carve(space, &used, results->numbering.places * results->lane_stride);
     return used;
 }
@@ -156,8 +169,8 @@ static htlr_status apply_boundary(const htlr_pass *pass, const htlr_stage *stage
     const stored_layout *layout = stage->layout;
     apply_chunks(pass, stage, true);
     if (pass->transposed)
-        HTLR_TRY(
-            htlr_relay_run(&stage->halo, HTLR_ADD_TO_OWNERS, &layout->results, pass->channels));
+        HTLR_TRY(htlr_relay_run(&stage->halo, HTLR_ADD_TO_OWNERS, &layout->results,
+                                htlr_pass_results(pass)));
     htlr_count_time(pass->watch, HTLR_WAITING);
     htlr_sweep_down(pass, stage, &layout->sweep.packing.owned, outlet);
     return HTLR_OK;

@@ -131,8 +131,8 @@ htlr_status htlr_chunks_build(htlr_builder *builder, const htlr_scheme *scheme, 
  * that leaves a remainder of 1, the chunks of a colour go round all the threads. */
 void htlr_chunks_apply(const htlr_pass *pass, const htlr_chunks *chunks, const htlr_fold *fold,
                        const htlr_array *sources, const htlr_array *results, bool boundary) {
-    const int threads =
-        htlr_team_for(pass->placement, 2 * chunks->products * (HTLR_ENTRY_WORK + pass->channels));
+    const int threads = htlr_team_for(
+        pass->placement, 2 * chunks->products * (HTLR_ENTRY_WORK + htlr_pass_parts(pass)));
     const bool scatters = chunks->symmetric || pass->transposed;
     const int64_t colours =
         scatters && threads > 1 ? htlr_ceil_div(chunks->colours - 1, threads) * threads + 1 : 1;
@@ -148,8 +148,9 @@ void htlr_chunks_apply(const htlr_pass *pass, const htlr_chunks *chunks, const h
                 continue;
             const htlr_block_pass run = {.forward = !pass->transposed,
                                          .backward = scatters,
-                                         .channels = pass->channels,
-                                         .planes = htlr_planes(pass->shape),
+                                         .channels = htlr_pass_parts(pass),
+                                         .components = htlr_widest(pass->shape) / pass->shape.reals,
+                                         .planes = pass->shape.reals,
                                          .segment = fold->segment,
                                          .rows = sources->rows,
                                          .in = sources->data + chunk->origin * sources->lane_stride,

@@ -15,7 +15,7 @@ static int64_t panels_in(int size) {
 }
 
 static int64_t longest_encoding(int size) {
-    return (int64_t)sizeof(htlr_block_header) +
+    return (int64_t)sizeof(htlr_block_header) + UINT8_MAX +
            panels_in(size) * ((int64_t)sizeof(htlr_panel_header) + size) +
            (int64_t)size * size * (int64_t)sizeof(double);
 }
@@ -79,7 +79,7 @@ char *htlr_encode_block(htlr_block_header header, int size, const double *values
         threshold *= 0.6;
     budget -= lost;
 
-    char *next = stream + sizeof header;
+    char *next = stream + sizeof header + header.twins;
     header.panels = 0;
     for (int64_t number = panels_in(size) - 1; number >= 0; number--) {
         const uint8_t *heights = all_heights + number * size;
@@ -93,7 +93,7 @@ char *htlr_encode_block(htlr_block_header header, int size, const double *values
             continue;
         first -= first % HTLR_PANEL;
         for (int k = first; k < end; k++)
-            *entries += heights[k];
+            *entries += (int64_t)heights[k] * (1 + header.twins);
         const int split = first_float(size, rows, heights, first, end, &budget);
         const htlr_panel_header panel = {(uint16_t)(number * HTLR_PANEL), (uint16_t)first,
                                          (uint16_t)(split - first), (uint16_t)(end - split)};

@@ -12,7 +12,7 @@ int64_t htlr_encoded_bound(int size);
 
 /* Writes values[size][size] times `factor`, with a squared error of at most `budget` before that
  * factor, and adds the entries kept to `*entries`. Returns the end; a block of which nothing is
- * kept takes no room. */
+ * kept takes no room. The bytes for the header's twins are left to the caller. */
 char *htlr_encode_block(htlr_block_header header, int size, const double *values, double factor,
                         double budget, char *stream, int64_t *entries);
 
