@@ -3,6 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/numbers.h"
 #include "support/trial.h"
 
 static double figure_of(const htlr_operator *op, htlr_figure figure) {
@@ -167,12 +168,24 @@ static double complex blemished(int dim, const double x[3], const double y[3]) {
     return gaussian(dim, x, y) * (hypot(x[0] - 0.37, x[1] - 0.61) < 0.03 ? 2 : 1);
 }
 
+/* More narrow bumps, each at an offset of its own, than repeated attempts can find. */
+static double complex speckled(int dim, const double x[3], const double y[3]) {
+    double complex value = gaussian(dim, x, y);
+    for (int i = 0; i < 12; i++) {
+        const double u = x[0] - htlr_random_uniform(1, i), v = y[0] - htlr_random_uniform(2, i);
+        value += u * u + v * v < 1e-3 ? exp(-(u * u + v * v) / 1e-5) : 0;
+    }
+    return value;
+}
+
 static void never_misses_its_tolerance_in_silence(void **state) {
     (void)state;
     check_refusal(&(trial){{1024, 1024}, .name = "helmholtz:k=3000", .tolerance = 1e-6}, 0,
                   HTLR_ERROR_ACCURACY, "oscillates");
-    check_refusal(&(trial){{128, 128}, .formula = blemished, .tolerance = 1e-6}, 0,
+    check_refusal(&(trial){{48, 48}, .formula = blemished, .tolerance = 1e-6}, 0,
                   HTLR_ERROR_ACCURACY, "reached about");
+    check_refusal(&(trial){{3000}, .formula = speckled, .tolerance = 1e-6, .rough_diagonal = true},
+                  0, HTLR_ERROR_ACCURACY, "reached about");
 }
 
 static double complex minute(int dim, const double x[3], const double y[3]) {
