@@ -73,7 +73,7 @@ HTLR_API htlr_status htlr_problem_set_self(htlr_problem *problem, double real, d
 /* From 1e-12 to 1e-2; the default is 1e-6. The relative error of K is at most the tolerance, both
  * in the Frobenius norm and in the 2-norm: for any u, smooth or not, the error of K u is at most
  * tolerance |K|_2 |u|. On any patch of 32 cells a side, that patch's part of K has at most 10 times
- * the tolerance, in the Frobenius norm. */
+ * the tolerance, in the Frobenius norm, down to the rounding error of a typical entry of K. */
 HTLR_API htlr_status htlr_problem_set_tolerance(htlr_problem *problem, double tolerance);
 
 typedef enum htlr_admissibility { HTLR_WEAK = 0, HTLR_STRONG = 1 } htlr_admissibility;

@@ -26,7 +26,7 @@ struct reference {
 };
 
 static void *zeros(int64_t count, size_t size) {
-    void *array = calloc(count, size);
+    void *array = calloc(count + 1, size);
     if (!array)
         abort();
     return array;

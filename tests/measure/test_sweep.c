@@ -5,6 +5,7 @@
  * A seed decides the problem, how many of the ranks take it, and the back end: the library's own
  * choice, and each one by name, take turns. A case that fails is described, and so is a single one.
  */
+#include <float.h>
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -68,7 +69,8 @@ static double complex *smooth_vector(const trial *t, uint64_t seed) {
     return x;
 }
 
-static void measure_whole(const contest *c, double ratios[MEASURES]) {
+/* Returns the root mean square of the entries. */
+static double measure_whole(const contest *c, double ratios[MEASURES]) {
     const trial *t = &c->problem->trial;
     const htlr_region grid = trial_cells(t);
     const int64_t size = trial_size(t);
@@ -79,6 +81,8 @@ static void measure_whole(const contest *c, double ratios[MEASURES]) {
     for (int v = 0; v < WHITE_VECTORS; v++)
         compare(c, k, &grid, white + v * size, on_white);
     compare(c, k, &grid, smooth, on_smooth);
+    const double entry =
+        sqrt(on_white[1] / (double)size) / vector_norm(WHITE_VECTORS * size, white);
     for (int64_t i = 0; i < size; i++)
         white[i] += smooth[i];
     const double bound = t->tolerance * two_norm(k, NULL, c->comm, NORM_STEPS, white);
@@ -88,6 +92,7 @@ static void measure_whole(const contest *c, double ratios[MEASURES]) {
     free(white);
     free(smooth);
     reference_destroy(k);
+    return entry;
 }
 
 /* Along each axis, anywhere or across the place where the largest clusters meet. */
@@ -107,7 +112,8 @@ static htlr_region draw_patch(const htlr_region *grid, uint64_t seed) {
     return patch;
 }
 
-static double measure_patch(const contest *c) {
+/* Nothing is promised below the rounding error of a typical entry. */
+static double measure_patch(const contest *c, double typical_entry) {
     const trial *t = &c->problem->trial;
     const htlr_region grid = trial_cells(t), patch = draw_patch(&grid, ~c->seed);
     reference *k = reference_create(t, c->problem->factors, &patch, c->diagonal);
@@ -118,9 +124,11 @@ static double measure_patch(const contest *c) {
         x[i] *= htlr_region_holds(&patch, cell);
     for (int v = 0; v < WHITE_VECTORS; v++)
         compare(c, k, &patch, x + v * trial_size(t), energies);
+    const double rounding = DBL_EPSILON * typical_entry * sqrt((double)htlr_region_size(&patch)) *
+                            vector_norm(WHITE_VECTORS * trial_size(t), x);
     free(x);
     reference_destroy(k);
-    return over(sqrt(energies[0]), 10 * t->tolerance * sqrt(energies[1]));
+    return over(sqrt(energies[0]), 10 * fmax(t->tolerance * sqrt(energies[1]), rounding));
 }
 
 /* A back end may decline a problem, and `*backend` then becomes NULL, for the library's choice. */
@@ -168,8 +176,8 @@ static void run_case(uint64_t seed, MPI_Comm comm, results *all) {
     }
     double ratios[MEASURES];
     c.diagonal = whole_diagonal(c.op, comm);
-    measure_whole(&c, ratios);
-    ratios[ON_PATCH] = measure_patch(&c);
+    const double typical_entry = measure_whole(&c, ratios);
+    ratios[ON_PATCH] = measure_patch(&c, typical_entry);
     free(c.diagonal);
     htlr_operator_destroy(c.op);
 

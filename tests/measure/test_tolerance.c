@@ -94,9 +94,10 @@ static double patch_error(const trial *t, htlr_operator *op) {
         patch.upper[k] = patch.lower[k] + side;
     }
     const int64_t count = htlr_region_size(&patch);
-    int64_t *cells = calloc(count, sizeof *cells);
+    int64_t *cells = calloc(count + 1, sizeof *cells);
     double complex *normal = normal_vectors(t, 1, 3), *x = calloc(trial_size(t), sizeof *x);
-    double complex *got = calloc(count, sizeof *got), *expected = calloc(count, sizeof *expected);
+    double complex *got = calloc(count + 1, sizeof *got),
+                   *expected = calloc(count + 1, sizeof *expected);
     for (int64_t i = 0; i < count; i++) {
         cells[i] = htlr_region_place(&grid, htlr_region_index(&patch, i));
         if (trial_dim(t) < 3 || htlr_random_uniform(4, i) * (double)count < PATCH_COLUMNS)
