@@ -3,8 +3,8 @@
 #ifndef HTLR_MEASURE_BUILDER_H
 #define HTLR_MEASURE_BUILDER_H
 
+#include "cell/cell_integral.h"
 #include "geometry/grid.h"
-#include "kernel/cell_integral.h"
 #include "kernel/shape.h"
 #include "parallel/placement.h"
 #include "simd/simd.h"

@@ -13,9 +13,9 @@
 #include <string.h>
 
 #include "base/arena.h"
-#include "kernel/cones.h"
+#include "cell/cones.h"
+#include "cell/shells.h"
 #include "kernel/gauss.h"
-#include "kernel/shells.h"
 
 enum {
     FACET_ORDER = 8,

@@ -7,7 +7,7 @@
 #include <string.h>
 
 #include "base/numbers.h"
-#include "kernel/cell_integral.h"
+#include "cell/cell_integral.h"
 #include "parallel/collective.h"
 #include "parallel/redistribution.h"
 

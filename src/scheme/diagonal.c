@@ -57,6 +57,9 @@ static htlr_status correct_run(void *context, htlr_sampler *sampler, int64_t run
 htlr_status htlr_correct_cells(htlr_builder *builder, const htlr_correction *correction,
                                const htlr_region *cells, double *values) {
     cell_job job = {correction->covered, cells, values};
-    return htlr_run_jobs(builder, "cell integrals", htlr_ceil_div(htlr_region_size(cells), RUN),
-                         correct_run, &job);
+    const int64_t spent = htlr_cell_rule_setup_cost(builder->rule);
+    HTLR_TRY(htlr_run_jobs(builder, "cell integrals", htlr_ceil_div(htlr_region_size(cells), RUN),
+                           correct_run, &job));
+    builder->evaluations += htlr_cell_rule_setup_cost(builder->rule) - spent;
+    return HTLR_OK;
 }

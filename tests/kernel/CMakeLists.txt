@@ -1,3 +1,1 @@
 htlr_add_test(builtin)
-htlr_add_test(cell_integral)
-htlr_add_test(rough_cells)

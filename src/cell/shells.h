@@ -4,7 +4,7 @@
 #ifndef HTLR_KERNEL_SHELLS_H
 #define HTLR_KERNEL_SHELLS_H
 
-#include "kernel/pyramid.h"
+#include "cell/pyramid.h"
 
 enum { HTLR_MAX_SHELLS = 64 };
 

@@ -1,4 +1,4 @@
-#include "kernel/line.h"
+#include "cell/line.h"
 
 #include <float.h>
 #include <math.h>

@@ -1,7 +1,7 @@
 /* Cell integrals of kernels with jumps, kinks and narrow features, against closed forms. */
 #include <math.h>
 
-#include "kernel/cell_integral.h"
+#include "cell/cell_integral.h"
 #include "support/harness.h"
 
 enum { CELLS = 40 };
@@ -220,6 +220,37 @@ static void features_of_some_cells_are_found(void **state) {
     check_row(1, (feature){SHELL, 0.37, 0.003, .from = 0, .to = 20}, 2 * 0.37 * 0.003);
 }
 
+/* A row long enough for a reduced rule, with a feature in one cell that none of its samples is. */
+static void check_long_row(int dim, feature f, double exact) {
+    const htlr_kernel kernel = {.dim = dim, .callback = evaluate, .context = &f, .tolerance = 1e-6};
+    htlr_grid grid = grid_of(dim, 1);
+    htlr_index cells[3] = {0};
+    htlr_cell_rule *rule = NULL;
+    double values[3] = {0};
+    grid.cells[HTLR_AXES - dim] = 100000;
+    f.from = 17;
+    f.to = 18;
+    for (int i = 0; i < 3; i++)
+        cells[i].at[HTLR_AXES - dim] = 16 + i;
+    assert_ok(htlr_cell_rule_create(&kernel, &grid, 1e-7, &rule));
+    assert_in_range(htlr_cell_rule_cost(rule), 1, (1 << dim) + 4);
+    assert_ok(htlr_cell_integrals(rule, 3, cells, values));
+    for (int i = 0; i < 3; i++)
+        assert_at_most(fabs(values[i] - 2 * sinh(0.5) - (i == 1 ? exact : 0)), kernel.tolerance);
+    htlr_cell_rule_destroy(rule);
+}
+
+static void a_reduced_rule_refuses_rough_cells(void **state) {
+    (void)state;
+    for (int dim = 1; dim <= 3; dim++) {
+        check_long_row(dim, (feature){BALL, .size = 0.05}, ball(dim, 0.05));
+        check_long_row(dim, (feature){WALL, .size = 17.99}, 0.99);
+    }
+    check_long_row(1, (feature){BALL, .size = 1e-4}, 2e-4);
+    check_long_row(2, (feature){BALL, .size = 0.707}, ball(2, 0.707) - 4 * cap(2, 0.707));
+    check_long_row(2, (feature){TENT, .size = 0.3}, ball(2, 0.3) / 3);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(balls_of_any_size_are_measured),
@@ -230,6 +261,7 @@ int main(void) {
         cmocka_unit_test(planes_and_wedges_are_measured),
         cmocka_unit_test(an_allowance_leaves_an_invariant_integral_alone),
         cmocka_unit_test(features_of_some_cells_are_found),
+        cmocka_unit_test(a_reduced_rule_refuses_rough_cells),
     };
     return RUN_ON_ALL_RANKS(tests);
 }

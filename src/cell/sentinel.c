@@ -1,13 +1,11 @@
-#include "kernel/sentinel.h"
+#include "cell/sentinel.h"
 
 #include <math.h>
 
 #include "base/numbers.h"
-#include "kernel/pyramid.h"
+#include "cell/pyramid.h"
 
 enum { BATCH = 1024 };
-
-static const double INNERMOST = 0x1p-20, OUTERMOST = 1 - 0x1p-30; /* values of t */
 
 int htlr_sentinel_forms(int dim) {
     return dim + 2;
@@ -17,13 +15,14 @@ int htlr_sentinel_forms(int dim) {
 void htlr_sentinel_fill(int dim, int form, int order, htlr_sentinel *sentinel) {
     const int power = form < dim ? 1 : 2 << (form - dim);
     const int exponent = form < dim ? form : power * dim - 1;
-    const double first = pow(INNERMOST, 1.0 / power);
+    const double first = pow(HTLR_INNERMOST, 1.0 / power);
 
     sentinel->order = order;
+    sentinel->singularity = (double)exponent / power;
     for (int i = 0; i < order; i++) {
         /* On Chebyshev points, the weights of a divided difference alternate. */
         const double cosine = cos(M_PI * i / (order - 1));
-        const double s = first + (OUTERMOST - first) * (1 - cosine) / 2;
+        const double s = first + (HTLR_OUTERMOST - first) * (1 - cosine) / 2;
         sentinel->nodes[i] = pow(s, power);
         sentinel->weights[0][i] = (i % 2 ? -1 : 1) * (i == 0 || i == order - 1 ? 0.5 : 1) *
                                   (exponent + 1) * pow(s, exponent);

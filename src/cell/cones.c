@@ -1,10 +1,10 @@
-#include "kernel/cones.h"
+#include "cell/cones.h"
 
 #include <float.h>
 #include <math.h>
 
 #include "base/numbers.h"
-#include "kernel/shells.h"
+#include "cell/shells.h"
 
 enum {
     RAY = 2,          /* the levels of the nest are u, v and t */

@@ -6,8 +6,8 @@
 #ifndef HTLR_KERNEL_CONES_H
 #define HTLR_KERNEL_CONES_H
 
+#include "cell/line.h"
 #include "kernel/kernel.h"
-#include "kernel/line.h"
 
 enum { HTLR_MAX_CONES = 24, HTLR_MAX_RAYS = 8 };
 

@@ -1,4 +1,4 @@
-#include "kernel/pyramid.h"
+#include "cell/pyramid.h"
 
 #include <math.h>
 

@@ -1,4 +1,4 @@
-#include "kernel/shells.h"
+#include "cell/shells.h"
 
 #include <float.h>
 #include <math.h>
@@ -163,7 +163,9 @@ static htlr_status integrate_shell(void *context, int shell, htlr_integral *inte
 htlr_status htlr_integrate_shells(const htlr_kernel *kernel, const htlr_shell_rule *rule,
                                   const double *centre, htlr_shell_sum *sum, int64_t *evaluations) {
     const double size = hypot(sum->integral.value[0], sum->integral.value[1]);
-    pyramids cell = {kernel, rule, centre, sum, 1e-14 * size, 0};
+    /* Two orders that agree to this leave the higher one far closer still. */
+    const double negligible = fmax(1e-14 * size, rule->allowance / 16);
+    pyramids cell = {kernel, rule, centre, sum, negligible, 0};
     const htlr_series series = {.integrate = integrate_shell,
                                 .context = &cell,
                                 .most = HTLR_MAX_SHELLS,

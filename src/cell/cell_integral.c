@@ -4,18 +4,28 @@
  *
  * For another, the cheapest product rule that matches the smooth samples serves all the cells; if
  * none does, the shells do. A sentinel watches each cell, and passes those that are unlike the
- * samples to a rule of twice the order, and from there to the cones. */
-#include "kernel/cell_integral.h"
+ * samples to a rule of twice the order, and from there to the cones.
+ *
+ * That full rule takes hundreds of values. Where the cells are many and there is an allowance, it
+ * trains a reduced rule of about twenty, and is left with the cells that this refuses. */
+#include "cell/cell_integral.h"
 
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "base/numbers.h"
-#include "kernel/sentinel.h"
-#include "kernel/shells.h"
+#include "cell/reduced_rule.h"
+#include "cell/sentinel.h"
+#include "cell/shells.h"
 
 enum { MAX_SAMPLES = 12, INNER_SAMPLES = 4, CELLS_AT_ONCE = 128, SAMPLE_SEED = 0xce11 };
+
+/* Cells that are looked at but not integrated: one in so many, within these bounds. */
+enum { SURVEY_SHARE = 64, LEAST_SURVEY = 256, MOST_SURVEY = 4096 };
+
+/* The cells that training a reduced rule integrates, as a rule. */
+enum { USUAL_BASIS = 16 };
 
 /* Panels of a scan: for a cell that stands for all, and for one of many. */
 enum { CLOSE_SCAN = 64, QUICK_SCAN = 8, LEAST_SCAN_SHELLS = 20 };
@@ -58,8 +68,9 @@ struct htlr_cell_rule {
     int sentinel_form;
     double usual_reading; /* no alarm, even where it is past the goal */
     int scan_panels;
-    int64_t setup_cost, cost;
-    int64_t *rough_cost; /* threads add to it through a const rule */
+    htlr_reduced_rule reduced;
+    int64_t setup_cost, cost; /* the second of the full rule */
+    int64_t *rough_cost;      /* threads add to it through a const rule */
 };
 
 typedef struct sample {
@@ -73,6 +84,8 @@ typedef struct sample {
 typedef struct samples {
     int count;
     sample at[MAX_SAMPLES];
+    int surveyed;
+    double centres[3 * MOST_SURVEY]; /* of the survey */
 } samples;
 
 static const double *cell_sides(const htlr_cell_rule *rule) {
@@ -121,25 +134,55 @@ static htlr_status integrate_rough(const htlr_cell_rule *rule, const double *cen
 
 /* ---- The samples ---- */
 
-/* The corners and some cells between them. An invariant kernel is taken about the origin, where
- * the coordinates resolve any distance. */
-static void choose_samples(const htlr_cell_rule *rule, samples *chosen) {
-    const htlr_grid *grid = &rule->grid;
-    chosen->count = 1;
-    if (htlr_kernel_is(&rule->kernel, HTLR_KERNEL_TRANSLATION_INVARIANT))
-        return;
-    const int corners = 1 << grid->dim;
-    chosen->count = corners + INNER_SAMPLES;
-    for (int s = 0; s < chosen->count; s++) {
+static double count_cells(const htlr_grid *grid) {
+    return (double)grid->cells[0] * (double)grid->cells[1] * (double)grid->cells[2];
+}
+
+/* The corners, and then cells at random. */
+static void choose_survey(const htlr_grid *grid, samples *chosen) {
+    chosen->surveyed = (int)fmax(LEAST_SURVEY, fmin(MOST_SURVEY, count_cells(grid) / SURVEY_SHARE));
+    for (int s = 0; s < chosen->surveyed; s++) {
         htlr_index cell;
         for (int axis = 0; axis < HTLR_AXES; axis++) {
             const uint64_t bits = htlr_random_bits(SAMPLE_SEED, HTLR_AXES * s + axis);
-            cell.at[axis] = s < corners
+            cell.at[axis] = s < 1 << grid->dim
                                 ? (s >> (HTLR_AXES - 1 - axis) & 1) * (grid->cells[axis] - 1)
                                 : (int64_t)(bits % (uint64_t)grid->cells[axis]);
         }
-        find_centre(grid, cell, chosen->at[s].centre);
+        find_centre(grid, cell, chosen->centres + 3 * s);
     }
+}
+
+/* Moves the sample to the cell of the survey where the kernel is largest, if that is far larger
+ * than in any sample. Under a narrow bump they may all be too faint to need a rule. */
+static htlr_status find_strongest(htlr_cell_rule *rule, const samples *chosen, sample *cell) {
+    double strongest = 0;
+    for (int s = 0; s < chosen->surveyed; s++) {
+        const double *x = chosen->centres + 3 * s;
+        double y[3], value[2] = {0};
+        for (int k = 0; k < 3; k++)
+            y[k] = htlr_step_off(x[k], rule->cell.rays[0][k] / 4);
+        HTLR_TRY(htlr_kernel_evaluate(&rule->kernel, 1, x, y, value));
+        const double size = hypot(value[0], value[1]);
+        if (s >= chosen->count && size > strongest)
+            memcpy(cell->centre, x, sizeof cell->centre);
+        strongest = fmax(strongest, s < chosen->count ? 2 * size : size);
+    }
+    rule->setup_cost += chosen->surveyed;
+    return HTLR_OK;
+}
+
+/* The corners and some cells between them. An invariant kernel is taken about the origin, where
+ * the coordinates resolve any distance. */
+static htlr_status choose_samples(htlr_cell_rule *rule, samples *chosen) {
+    chosen->count = 1;
+    if (htlr_kernel_is(&rule->kernel, HTLR_KERNEL_TRANSLATION_INVARIANT))
+        return HTLR_OK;
+    choose_survey(&rule->grid, chosen);
+    chosen->count = (1 << rule->grid.dim) + INNER_SAMPLES;
+    for (int s = 0; s < chosen->count; s++)
+        memcpy(chosen->at[s].centre, chosen->centres + 3 * s, sizeof chosen->at[s].centre);
+    return find_strongest(rule, chosen, &chosen->at[chosen->count - 1]);
 }
 
 /* Half of the allowance is kept for the cells between the samples. */
@@ -245,10 +288,10 @@ static htlr_status finish_sample(htlr_cell_rule *rule, sample *cell, int scan_pa
 
 /* ---- A rule for all the cells ---- */
 
-static htlr_status read_sample(htlr_cell_rule *rule, const htlr_sentinel *sentinel,
-                               const sample *cell, double *reading) {
+static htlr_status read_sentinel(htlr_cell_rule *rule, const htlr_sentinel *sentinel,
+                                 const double *centre, double *reading) {
     rule->setup_cost += (int64_t)sentinel->order * rule->cell.ray_count;
-    return htlr_sentinel_read(&rule->kernel, sentinel, &rule->cell, 1, cell->centre, reading);
+    return htlr_sentinel_read(&rule->kernel, sentinel, &rule->cell, 1, centre, reading);
 }
 
 /* The shortest that is quiet on the smooth samples, or else the quietest. */
@@ -262,7 +305,7 @@ static htlr_status choose_sentinel(htlr_cell_rule *rule, const samples *cells) {
         for (const sample *cell = cells->at; cell < cells->at + cells->count; cell++) {
             double reading = 0;
             if (cell->state == SMOOTH)
-                HTLR_TRY(read_sample(rule, &sentinel, cell, &reading));
+                HTLR_TRY(read_sentinel(rule, &sentinel, cell->centre, &reading));
             if (MARGIN * reading > htlr_goal_error(rule->goal, &cell->integral))
                 loudest = fmax(loudest, MARGIN * reading);
         }
@@ -397,8 +440,89 @@ static htlr_status check_rough_samples(htlr_cell_rule *rule, const samples *cell
     return HTLR_OK;
 }
 
+/* ---- The reduced rule ---- */
+
+/* Whether the full rule would do without the cones. */
+static htlr_status is_smooth(void *context, const double *centre, bool *smooth) {
+    htlr_cell_rule *rule = context;
+    const htlr_sentinel *sentinels[] = {&rule->usual.sentinel, &rule->finer.sentinel};
+    *smooth = false;
+    for (int i = 0; i < (rule->kind == BY_PRODUCT ? 2 : 1) && !*smooth; i++) {
+        double reading = 0;
+        HTLR_TRY(read_sentinel(rule, sentinels[i], centre, &reading));
+        *smooth = !is_alarming(rule, reading, &(htlr_integral){0});
+    }
+    return HTLR_OK;
+}
+
+static htlr_status integrate_closely(void *context, const double *centre, htlr_integral *integral) {
+    htlr_cell_rule *rule = context;
+    const product *finer = &rule->finer;
+    if (rule->kind == BY_PRODUCT) {
+        rule->setup_cost += finer->face.count * finer->ray.count;
+        return htlr_integrate_pyramids(&rule->kernel, &finer->face, &finer->ray, 1, centre,
+                                       integral);
+    }
+    htlr_shell_sum sum = {0};
+    HTLR_TRY(htlr_integrate_shells(&rule->kernel, &rule->shells, centre, &sum, &rule->setup_cost));
+    *integral = sum.integral;
+    return HTLR_OK;
+}
+
+static bool repays_training(const htlr_cell_rule *rule, const samples *cells) {
+    const int64_t closely =
+        rule->kind == BY_PRODUCT ? rule->finer.face.count * rule->finer.ray.count : rule->cost;
+    const int64_t training =
+        (int64_t)cells->surveyed * HTLR_REDUCED_CANDIDATES + USUAL_BASIS * closely;
+    return rule->kind != BY_CONES && rule->allowance > 0 &&
+           count_cells(&rule->grid) * (double)rule->cost > 4 * (double)training;
+}
+
+/* The rule is dropped if it accepts a sample, smooth or rough, and gets it wrong. */
+static htlr_status reduce_rule(htlr_cell_rule *rule, const samples *cells) {
+    const htlr_training training = {.kernel = &rule->kernel,
+                                    .cell = &rule->cell,
+                                    .count = cells->surveyed,
+                                    .centres = cells->centres,
+                                    .allowance = rule->allowance,
+                                    .singularity = rule->usual.sentinel.singularity,
+                                    .full_cost = rule->cost,
+                                    .is_smooth = is_smooth,
+                                    .integrate = integrate_closely,
+                                    .context = rule};
+    HTLR_TRY(htlr_reduced_rule_train(&training, &rule->reduced));
+    rule->setup_cost += (int64_t)cells->surveyed * HTLR_REDUCED_CANDIDATES;
+    for (const sample *cell = cells->at; cell < cells->at + cells->count && rule->reduced.count;
+         cell++) {
+        htlr_integral integral;
+        bool accepted = false;
+        HTLR_TRY(htlr_reduced_rule_apply(&rule->kernel, &rule->reduced, 1, cell->centre, &integral,
+                                         &accepted));
+        if (accepted && htlr_integral_distance(&integral, &cell->integral) >
+                            2 * allowed_error(rule, &cell->integral))
+            rule->reduced.count = 0;
+    }
+    return HTLR_OK;
+}
+
+/* At most CELLS_AT_ONCE. Adds the `evaluations` that are beyond the reduced rule's. */
+static htlr_status apply_reduced(const htlr_cell_rule *rule, int count, const double *centres,
+                                 htlr_integral *integrals, int64_t *evaluations) {
+    bool accepted[CELLS_AT_ONCE];
+    HTLR_TRY(htlr_reduced_rule_apply(&rule->kernel, &rule->reduced, count, centres, integrals,
+                                     accepted));
+    for (int i = 0; i < count; i++)
+        if (!accepted[i]) {
+            *evaluations += rule->cost;
+            HTLR_TRY(apply_rule(rule, 1, centres + 3 * i, &integrals[i], evaluations));
+        }
+    return HTLR_OK;
+}
+
+/* ---- The interface ---- */
+
 static htlr_status choose_rule(htlr_cell_rule *rule, samples *cells) {
-    choose_samples(rule, cells);
+    HTLR_TRY(choose_samples(rule, cells));
     HTLR_TRY(settle_samples(rule, cells));
     for (int s = 0; s < cells->count; s++)
         HTLR_TRY(finish_sample(rule, &cells->at[s],
@@ -410,7 +534,8 @@ static htlr_status choose_rule(htlr_cell_rule *rule, samples *cells) {
         HTLR_TRY(choose_sentinel(rule, cells));
         HTLR_TRY(choose_products(rule, cells));
     }
-    return check_rough_samples(rule, cells);
+    HTLR_TRY(check_rough_samples(rule, cells));
+    return repays_training(rule, cells) ? reduce_rule(rule, cells) : HTLR_OK;
 }
 
 static int count_parts(const htlr_cell_rule *rule) {
@@ -428,7 +553,7 @@ static htlr_status choose_parts(htlr_cell_rule *rule) {
         const htlr_kernel part = htlr_kernel_of_part(&parts[i]);
         HTLR_TRY(htlr_cell_rule_create(&part, &rule->grid, rule->allowance / sqrt(count),
                                        &rule->parts[i]));
-        rule->cost += rule->parts[i]->cost;
+        rule->cost += htlr_cell_rule_cost(rule->parts[i]);
     }
     return HTLR_OK;
 }
@@ -480,7 +605,7 @@ int64_t htlr_cell_rule_setup_cost(const htlr_cell_rule *rule) {
 }
 
 int64_t htlr_cell_rule_cost(const htlr_cell_rule *rule) {
-    return rule->cost;
+    return rule->reduced.count ? rule->reduced.count : rule->cost;
 }
 
 static htlr_status ask_callback(const htlr_cell_rule *rule, int count, const double *centres,
@@ -524,7 +649,8 @@ static htlr_status integrate_cells(const htlr_cell_rule *rule, int count, const 
     }
     if (rule->kind == BY_PARTS)
         return HTLR_OK;
-    HTLR_TRY(apply_rule(rule, count, centres, integrals, &evaluations));
+    HTLR_TRY((rule->reduced.count ? apply_reduced : apply_rule)(rule, count, centres, integrals,
+                                                                &evaluations));
 #pragma omp atomic
     *rule->rough_cost += evaluations;
     for (int i = 0; i < count; i++)

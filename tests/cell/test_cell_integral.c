@@ -1,7 +1,7 @@
 /* Cell integrals against closed forms. */
 #include <math.h>
 
-#include "kernel/cell_integral.h"
+#include "cell/cell_integral.h"
 #include "support/harness.h"
 
 typedef struct shape {
@@ -172,6 +172,91 @@ static void a_loose_allowance_is_cheap(void **state) {
     }
 }
 
+/* Kernels that vary with position, and have closed integrals over a cell of side h. */
+typedef enum medium {
+    WAVE,  /* exp(i (5 + 9 x1) (y2 - x2) + 3 i x3) */
+    BUMP,  /* a Gaussian in x, of width 0.03, times (1 + y1 - x1) / r */
+    ORDER, /* r^(-0.1 - 0.6 x1), in 1D */
+} medium;
+
+static double bump_at(const double *x) {
+    return bell(hypot(hypot(x[0] - 0.4, x[1] - 0.55), x[2] - 0.45), 0.03);
+}
+
+static int evaluate_medium(void *context, int dim, int64_t count, const double *x, const double *y,
+                           double *values) {
+    const medium *m = context;
+    for (int64_t i = 0; i < count; i++) {
+        double at[3] = {0}, d[3] = {0};
+        for (int k = 0; k < dim && k < 3; k++) {
+            at[k] = x[k * count + i];
+            d[k] = y[k * count + i] - at[k];
+        }
+        const double r = sqrt(d[0] * d[0] + d[1] * d[1] + d[2] * d[2]);
+        if (*m == WAVE) {
+            values[2 * i] = cos((5 + 9 * at[0]) * d[1] + 3 * at[2]);
+            values[2 * i + 1] = sin((5 + 9 * at[0]) * d[1] + 3 * at[2]);
+        } else {
+            values[i] = *m == BUMP ? bump_at(at) * (1 + d[0]) / r : pow(r, -0.1 - 0.6 * at[0]);
+        }
+    }
+    return 0;
+}
+
+/* Returns the largest that it can be. */
+static double integrate_medium(medium m, const double *x, double h, double *exact) {
+    if (m == WAVE) {
+        const double half = (5 + 9 * x[0]) * h / 2;
+        exact[0] = h * h * h * sin(half) / half * cos(3 * x[2]);
+        exact[1] = h * h * h * sin(half) / half * sin(3 * x[2]);
+        return h * h * h;
+    }
+    const double peak = cuboid_potential((double[]){h, h, h}), order = 0.9 - 0.6 * x[0];
+    exact[0] = m == BUMP ? bump_at(x) * peak : 2 * pow(h / 2, order) / order;
+    return m == BUMP ? peak : 2 * pow(h / 2, 0.3) / 0.3;
+}
+
+/* Along a line through the bump. A cell's value must not depend on those that it is asked with. */
+static void many_cells_take_few_values_each(void **state) {
+    enum { SIDE = 128 };
+    (void)state;
+    for (medium m = WAVE; m <= ORDER; m++) {
+        const int dim = m == ORDER ? 1 : 3, reals = m == WAVE ? 2 : 1;
+        const int64_t side = m == ORDER ? SIDE * SIDE * SIDE : SIDE;
+        const double h = 1 / (double)side;
+        const htlr_kernel kernel = {.dim = dim,
+                                    .declarations = m == WAVE ? HTLR_KERNEL_COMPLEX : 0,
+                                    .callback = evaluate_medium,
+                                    .context = &m};
+        const htlr_grid grid = {.dim = dim,
+                                .cells = {dim == 3 ? side : 1, dim == 3 ? side : 1, side},
+                                .step = {dim == 3 ? h : 1, dim == 3 ? h : 1, h}};
+        htlr_index cells[SIDE];
+        htlr_cell_rule *rule = NULL;
+        double values[2 * SIDE], exact[2] = {0}, alone[2] = {0};
+        for (int i = 0; i < SIDE; i++)
+            cells[i] = dim == 3 ? (htlr_index){{i, 70, (i + 6) % SIDE}}
+                                : (htlr_index){{0, 0, i * side / SIDE}};
+        const double allowance = 1e-6 * integrate_medium(m, (double[3]){0}, h, exact);
+        assert_ok(htlr_cell_rule_create(&kernel, &grid, allowance, &rule));
+        assert_in_range(htlr_cell_rule_cost(rule), 1, 20);
+        assert_ok(htlr_cell_integrals(rule, SIDE, cells, values));
+        assert_in_range(htlr_cell_rule_setup_cost(rule), 1, 3 * SIDE * SIDE * SIDE);
+        for (int i = 0; i < SIDE; i++) {
+            double x[3] = {0};
+            for (int k = 0; k < dim; k++)
+                x[k] = ((double)cells[i].at[HTLR_AXES - dim + k] + 0.5) * h;
+            integrate_medium(m, x, h, exact);
+            assert_ok(htlr_cell_integrals(rule, 1, &cells[i], alone));
+            for (int part = 0; part < reals; part++) {
+                assert_at_most(fabs(values[i * reals + part] - exact[part]), allowance);
+                assert_true(alone[part] == values[i * reals + part]);
+            }
+        }
+        htlr_cell_rule_destroy(rule);
+    }
+}
+
 /* So far from the origin, most points of a rule round to few places. */
 static void rounding_never_lands_on_the_centre(void **state) {
     htlr_grid grid = grid_of(0, 1, 1);
@@ -200,6 +285,7 @@ int main(void) {
         cmocka_unit_test(powers_of_r_are_integrated),
         cmocka_unit_test(narrow_gaussians_are_found),
         cmocka_unit_test(a_loose_allowance_is_cheap),
+        cmocka_unit_test(many_cells_take_few_values_each),
         cmocka_unit_test(rounding_never_lands_on_the_centre),
         cmocka_unit_test(hopeless_kernels_are_refused),
     };

@@ -19,7 +19,7 @@ htlr_status htlr_cell_rule_create(const htlr_kernel *kernel, const htlr_grid *gr
                                   double allowance, htlr_cell_rule **rule);
 void htlr_cell_rule_destroy(htlr_cell_rule *rule);
 
-/* Kernel values spent in choosing the rule and on rough cells so far, and those that every cell
+/* Kernel values spent in choosing the rule and on unusual cells so far, and those that every cell
  * costs. */
 int64_t htlr_cell_rule_setup_cost(const htlr_cell_rule *rule);
 int64_t htlr_cell_rule_cost(const htlr_cell_rule *rule);

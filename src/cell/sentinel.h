@@ -7,12 +7,17 @@
 #ifndef HTLR_KERNEL_SENTINEL_H
 #define HTLR_KERNEL_SENTINEL_H
 
-#include "kernel/cones.h"
+#include "cell/cones.h"
 
 enum { HTLR_MAX_SENTINEL_ORDER = 41 };
 
+/* The least and the greatest t. */
+#define HTLR_INNERMOST 0x1p-20
+#define HTLR_OUTERMOST (1 - 0x1p-30)
+
 typedef struct htlr_sentinel {
     int order;
+    double singularity; /* the weight is this power of t */
     double nodes[HTLR_MAX_SENTINEL_ORDER], weights[2][HTLR_MAX_SENTINEL_ORDER];
 } htlr_sentinel;
 

@@ -10,8 +10,8 @@
 
 #include <math.h>
 
+#include "cell/line.h"
 #include "kernel/kernel.h"
-#include "kernel/line.h"
 
 enum { HTLR_MAX_GAUSS_ORDER = 96 };
 

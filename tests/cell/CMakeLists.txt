@@ -1,0 +1,2 @@
+htlr_add_test(cell_integral)
+htlr_add_test(rough_cells)
