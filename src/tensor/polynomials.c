@@ -120,6 +120,28 @@ htlr_status htlr_chebyshev_projection(htlr_arena *arena, int64_t cells, int node
     return HTLR_OK;
 }
 
+/* With a point for every difference, a block that is not smooth needs the highest degrees. There
+ * Lanczos has lost some digits, as most eigenvalues of the difference are multiple, so the
+ * couplings are summed over the pairs of cells instead. */
+static htlr_status sum_couplings(htlr_arena *arena, int64_t cells,
+                                 const htlr_projection *projection, double *couplings) {
+    const int64_t nodes = projection->nodes, square = cells * cells;
+    const double *phi = htlr_polynomial_values(arena, cells, (int)cells);
+    double *means = take_matrix(arena, nodes, square); /* over the pairs with each difference */
+    if (!phi || !means)
+        return arena->status;
+    for (int64_t pair = 0; pair < square; pair++) {
+        const int64_t x = pair / cells, y = pair % cells, pairs = cells - htlr_max(x - y, y - x);
+        double *mean = means + (x - y + cells - 1) * square;
+        for (int64_t i = 0; i < cells; i++)
+            for (int64_t j = 0; j < cells; j++)
+                mean[i * cells + j] += phi[i * cells + x] * phi[j * cells + y] / (double)pairs;
+    }
+    htlr_gemm(true, false, (int)nodes, (int)square, (int)nodes, projection->matrix, means,
+              couplings);
+    return HTLR_OK;
+}
+
 htlr_status htlr_difference_projection(htlr_arena *arena, int64_t cells, int nodes,
                                        htlr_projection *projection, const double **coupling) {
     const int64_t order = htlr_min(nodes, cells);
@@ -136,8 +158,10 @@ htlr_status htlr_difference_projection(htlr_arena *arena, int64_t cells, int nod
     vectors[0] = 1;
     lanczos(&difference, nodes, vectors, norms);
     HTLR_TRY(gauss(arena, nodes, norms, (double)cells * (double)cells, projection));
-    if (nodes == 2 * cells - 1)
+    if (nodes == 2 * cells - 1) {
         snap_to_cells(projection);
+        HTLR_TRY(sum_couplings(arena, cells, projection, vectors));
+    }
     if (coupling)
         *coupling = vectors;
     return HTLR_OK;
