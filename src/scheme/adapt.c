@@ -169,7 +169,8 @@ static int degree_for(const descent *s, const htlr_finding *finding) {
 static void classify_interactions(descent *s, int level) {
     htlr_scheme *scheme = s->scheme;
     htlr_level *blocks = &scheme->levels[level];
-    const double cells = (double)htlr_tree_cluster_cells(&scheme->tree, level);
+    const htlr_region largest = htlr_cluster_extent(scheme, level, (htlr_index){{0}});
+    const double cells = (double)htlr_region_size(&largest);
     bool smooth = true;
     double dropped = 0;
     s->unresolved = 0;

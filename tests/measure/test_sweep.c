@@ -69,7 +69,24 @@ static double complex *smooth_vector(const trial *t, uint64_t seed) {
     return x;
 }
 
-/* Returns the root mean square of the entries. */
+/* The mean size of the entries in a column, each weighted by its size, so that zeros do not count.
+ */
+static double typical_entry(const reference *k, const htlr_region *grid) {
+    const int64_t size = htlr_region_size(grid);
+    const htlr_index middle = {{grid->upper[0] / 2, grid->upper[1] / 2, grid->upper[2] / 2}};
+    double complex *impulse = calloc(size + 1, sizeof *impulse);
+    impulse[htlr_region_place(grid, middle)] = 1;
+    double complex *column = reference_product(k, HTLR_FORWARD, impulse);
+    double sum = 0;
+    for (int64_t i = 0; i < size; i++)
+        sum += vector_norm(1, &column[i]);
+    const double entry = over(pow(vector_norm(size, column), 2), sum);
+    free(impulse);
+    free(column);
+    return entry;
+}
+
+/* Returns the typical entry. */
 static double measure_whole(const contest *c, double ratios[MEASURES]) {
     const trial *t = &c->problem->trial;
     const htlr_region grid = trial_cells(t);
@@ -81,8 +98,7 @@ static double measure_whole(const contest *c, double ratios[MEASURES]) {
     for (int v = 0; v < WHITE_VECTORS; v++)
         compare(c, k, &grid, white + v * size, on_white);
     compare(c, k, &grid, smooth, on_smooth);
-    const double entry =
-        sqrt(on_white[1] / (double)size) / vector_norm(WHITE_VECTORS * size, white);
+    const double entry = typical_entry(k, &grid);
     for (int64_t i = 0; i < size; i++)
         white[i] += smooth[i];
     const double bound = t->tolerance * two_norm(k, NULL, c->comm, NORM_STEPS, white);
@@ -113,7 +129,7 @@ static htlr_region draw_patch(const htlr_region *grid, uint64_t seed) {
 }
 
 /* Nothing is promised below the rounding error of a typical entry. */
-static double measure_patch(const contest *c, double typical_entry) {
+static double measure_patch(const contest *c, double entry) {
     const trial *t = &c->problem->trial;
     const htlr_region grid = trial_cells(t), patch = draw_patch(&grid, ~c->seed);
     reference *k = reference_create(t, c->problem->factors, &patch, c->diagonal);
@@ -124,7 +140,7 @@ static double measure_patch(const contest *c, double typical_entry) {
         x[i] *= htlr_region_holds(&patch, cell);
     for (int v = 0; v < WHITE_VECTORS; v++)
         compare(c, k, &patch, x + v * trial_size(t), energies);
-    const double rounding = DBL_EPSILON * typical_entry * sqrt((double)htlr_region_size(&patch)) *
+    const double rounding = DBL_EPSILON * entry * sqrt((double)htlr_region_size(&patch)) *
                             vector_norm(WHITE_VECTORS * trial_size(t), x);
     free(x);
     reference_destroy(k);
@@ -176,8 +192,8 @@ static void run_case(uint64_t seed, MPI_Comm comm, results *all) {
     }
     double ratios[MEASURES];
     c.diagonal = whole_diagonal(c.op, comm);
-    const double typical_entry = measure_whole(&c, ratios);
-    ratios[ON_PATCH] = measure_patch(&c, typical_entry);
+    const double entry = measure_whole(&c, ratios);
+    ratios[ON_PATCH] = measure_patch(&c, entry);
     free(c.diagonal);
     htlr_operator_destroy(c.op);
 

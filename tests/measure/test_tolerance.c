@@ -57,6 +57,17 @@ static double complex needle(int dim, const double x[3], const double y[3]) {
            exp(-(pow(x[0] - y[0] - 0.55, 2) + pow(x[1] - y[1] - 0.41, 2)) / 1e-5);
 }
 
+/* A few cells across, so its blocks need every degree that a cluster has. */
+static double complex dot(int dim, const double x[3], const double y[3]) {
+    (void)dim;
+    return hypot(x[0] - y[0] - 0.19, x[1] - y[1] - 0.05) < 0.01;
+}
+
+static double complex inverse_square(int dim, const double x[3], const double y[3]) {
+    (void)dim;
+    return (2 + x[0]) / pow(distance(x, y), 2);
+}
+
 static double complex smooth_general(int dim, const double x[3], const double y[3]) {
     return gaussian(dim, x, y) * cos(3 * x[0] * y[1]);
 }
@@ -199,6 +210,7 @@ static void hard_invariant_kernels(void **state) {
         sweep(trials[i], (int64_t[3]){200, 136}, (double[3]){1e-4, 1e-9});
     /* The bump has underflowed to nothing on a patch. */
     check_promise(&(trial){{200, 136}, .formula = bump, NULL, INVARIANT, 1e-8}, true, false);
+    check_promise(&(trial){{186, 177}, .formula = dot, NULL, INVARIANT, 1e-12}, true, false);
     check_promise(&(trial){{24, 21, 13}, .formula = bump, NULL, INVARIANT, 1e-4}, true, false);
     check_promise(&(trial){{30, 27, 22}, .formula = wendland, NULL, INVARIANT, 1e-5}, true, true);
     check_promise(&(trial){{1000, 8}, .formula = laplace, "laplace", 0, 1e-8}, true, true);
@@ -220,6 +232,13 @@ static void general_kernels(void **state) {
         sweep(trials[i], (int64_t[3]){67, 50}, (double[3]){1e-3, 1e-8});
     check_promise(&(trial){{160, 129}, .formula = drifting, .tolerance = 1e-6}, true, true);
     check_promise(&(trial){{19, 20, 13}, .formula = drifting, .tolerance = 1e-4}, true, true);
+    /* The grid is so much thinner than a cluster that its cells pass for a few terms. */
+    check_promise(&(trial){{3, 12, 5},
+                           .upper = {3, 12, 6},
+                           inverse_square,
+                           .tolerance = 1e-10,
+                           .rough_diagonal = true},
+                  true, true);
     check_promise(&(trial){{67, 50}, .formula = bump, .tolerance = 1e-6}, true, false);
 }
 
