@@ -75,6 +75,8 @@ static htlr_status describe_method(const options *opts, htlr_problem *problem) {
 
 static htlr_status describe_quadrature(const options *opts, htlr_problem *problem) {
     double self[2] = {0};
+    TRY(library(htlr_problem_set_quadrature(problem,
+                                            (htlr_quadrature)integer_or(opts, OPT_QUADRATURE, 0))));
     if (!given(opts, OPT_SELF))
         return HTLR_OK;
     TRY(blame("self", read_constant(opts->text[OPT_SELF], self)));

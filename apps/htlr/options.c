@@ -50,6 +50,9 @@ const option_spec option_specs[OPTION_COUNT] = {
     [OPT_KERNEL_PLUGIN] = {"kernel-plugin", "FILE.so", KIND_TEXT, PROBLEM,
                            "a compiled kernel, as in htlr/plugin.h"},
     [OPT_PLUGIN_ARGS] = {"plugin-args", "TEXT", KIND_TEXT, PROBLEM, "handed to the plugin"},
+    [OPT_QUADRATURE] = {"quadrature", "midpoint|cell|galerkin|order4|order6", KIND_CHOICE, PROBLEM,
+                        "entries of K: point values, means over one cell or two,\n"
+                        "or point values corrected to that order (midpoint)"},
     [OPT_SELF] = {"self", "V", KIND_TEXT, PROBLEM,
                   "a number in place of an unknown's action on itself"},
     [OPT_DIAG] = {"diag", "A", KIND_TEXT, PROBLEM,

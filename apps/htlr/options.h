@@ -35,6 +35,7 @@ typedef enum option {
     OPT_SYMMETRIC,
     OPT_KERNEL_PLUGIN,
     OPT_PLUGIN_ARGS,
+    OPT_QUADRATURE,
     OPT_SELF,
     OPT_DIAG,
     OPT_LEFT,

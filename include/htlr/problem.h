@@ -64,6 +64,21 @@ HTLR_API htlr_status htlr_problem_set_diagonal_callback(htlr_problem *problem,
 
 /* ---- Quadrature ---- */
 
+/* What entry (i, j) of K is. All but the first need a grid and a translation-invariant kernel. */
+typedef enum htlr_quadrature {
+    /* k(x_i, x_j) times a cell's volume, and the cell's integral on the diagonal. The default. */
+    HTLR_QUADRATURE_MIDPOINT = 0,
+    HTLR_QUADRATURE_CELL = 1,     /* the integral of k(x_i, y) over cell j */
+    HTLR_QUADRATURE_GALERKIN = 2, /* that, averaged over x in cell i */
+    /* Point values, corrected next to the diagonal, for a weakly singular kernel and a smooth
+     * density that vanishes at the box's faces. The kernel may be called with x - y up to 25 times
+     * a cell's longest side. */
+    HTLR_QUADRATURE_ORDER4 = 3,
+    HTLR_QUADRATURE_ORDER6 = 4
+} htlr_quadrature;
+
+HTLR_API htlr_status htlr_problem_set_quadrature(htlr_problem *problem, htlr_quadrature quadrature);
+
 /* The diagonal of K is this number, in place of an unknown's action on itself. A singular kernel
  * need then not be integrable. It is for grids, and may be complex only if the kernel is. */
 HTLR_API htlr_status htlr_problem_set_self(htlr_problem *problem, double real, double imaginary);

@@ -566,9 +566,9 @@ htlr_status htlr_cell_rule_create(const htlr_kernel *kernel, const htlr_grid *gr
         return HTLR_FAIL(HTLR_ERROR_MEMORY, "out of memory");
     made->kernel = *kernel;
     made->grid = *grid;
-    made->kind = kernel->diagonal || kernel->rule ? BY_CALLBACK
-                 : invariant                      ? BY_CONSTANT
-                                                  : BY_CONES;
+    made->kind = kernel->diagonal || htlr_has_given_diagonal(kernel) ? BY_CALLBACK
+                 : invariant                                         ? BY_CONSTANT
+                                                                     : BY_CONES;
     describe_cell(grid->dim, cell_sides(made), &made->cell);
     made->allowance = allowance;
     made->shells.allowance = invariant ? 0 : allowance;
@@ -613,7 +613,7 @@ static htlr_status ask_callback(const htlr_cell_rule *rule, int count, const dou
     const htlr_kernel *kernel = &rule->kernel;
     const int planes = htlr_kernel_planes(kernel);
     double x[3 * CELLS_AT_ONCE];
-    if (kernel->rule)
+    if (htlr_has_given_diagonal(kernel))
         return kernel->rule->diagonal(kernel->rule, count, centres, values);
     for (int k = 0; k < kernel->dim; k++)
         for (int i = 0; i < count; i++)

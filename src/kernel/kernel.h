@@ -3,15 +3,37 @@
 #define HTLR_KERNEL_KERNEL_H
 
 #include "base/status.h"
+#include "geometry/grid.h"
 #include "htlr/problem.h"
 #include "kernel/shape.h"
 
-/* What a quadrature puts in place of the cell integrals: see quadrature/rule.h. Threads may share
- * one. `centres` are three doubles each. */
-typedef struct htlr_rule {
-    htlr_status (*diagonal)(const struct htlr_rule *rule, int count, const double *centres,
+/* The central differences up to degree 5 in three dimensions. */
+enum { HTLR_MAX_TAPS = 87, HTLR_MAX_TAP_REACH = 3 };
+
+/* What K has beside its diagonal, beyond point values. */
+typedef struct htlr_near_stencil {
+    int count;
+    const htlr_index *offsets; /* source minus target */
+    const double *entries;     /* [tap][plane] */
+} htlr_near_stencil;
+
+typedef struct htlr_rule htlr_rule;
+
+/* What a quadrature puts in place of a kernel's plain values and cell integrals on one grid: see
+ * src/quadrature. Either function is NULL where the kernel's own way stands. Threads may share it.
+ */
+struct htlr_rule {
+    /* As htlr_kernel_sample: off the diagonal, K over a cell's volume. */
+    htlr_status (*sample)(const htlr_rule *rule, int64_t count, const double *x, const double *y,
+                          double *values);
+    /* The diagonal of K. `centres` are three doubles each. */
+    htlr_status (*diagonal)(const htlr_rule *rule, int count, const double *centres,
                             double *values);
-} htlr_rule;
+
+    /* What `sample` does to the point values, for those who can use that. */
+    int averages; /* over so many cells: 0, 1 or 2 */
+    htlr_near_stencil stencil;
+};
 
 /* A plain value: it may be copied, and owns nothing. */
 typedef struct htlr_kernel {
@@ -28,6 +50,7 @@ typedef struct htlr_kernel {
     void *context;
     int family;            /* of a built-in kernel */
     double parameters[4];  /* as builtin.h lays them out */
+    bool pointwise;        /* the rule gives only the diagonal */
     const htlr_rule *rule; /* or NULL */
     /* The relative error that its integral over a cell must not exceed, or 0 for no promise. It is
      * kept here so that all who integrate the kernel find the same value. */
@@ -36,6 +59,22 @@ typedef struct htlr_kernel {
 
 static inline bool htlr_kernel_is(const htlr_kernel *kernel, unsigned declaration) {
     return (kernel->declarations & declaration) != 0;
+}
+
+/* The kernel's own values, whatever its rule makes of them. */
+static inline htlr_kernel htlr_pointwise(const htlr_kernel *kernel) {
+    htlr_kernel plain = *kernel;
+    plain.pointwise = true;
+    return plain;
+}
+
+/* Over how many cells its values are averaged. */
+static inline int htlr_kernel_averages(const htlr_kernel *kernel) {
+    return kernel->rule && !kernel->pointwise ? kernel->rule->averages : 0;
+}
+
+static inline bool htlr_has_given_diagonal(const htlr_kernel *kernel) {
+    return kernel->rule && kernel->rule->diagonal;
 }
 
 /* Doubles in one number: 1, or 2 for a complex kernel. */

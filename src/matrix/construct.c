@@ -17,6 +17,7 @@ htlr_status htlr_compile_matrix(htlr_builder *builder, const htlr_hints *hints, 
                                 htlr_matrix *matrix) {
     const htlr_backend *backends[HTLR_MAX_LEVELS];
     HTLR_TRY(htlr_choose_blocks(builder, hints, scheme, backends));
+    htlr_correct_neighbours(builder, &scheme->correction);
     matrix->placement = builder->placement;
     matrix->simd = builder->simd;
     matrix->tree = scheme->tree;

@@ -10,7 +10,7 @@ htlr_status htlr_builder_begin(const htlr_placement *placement, const htlr_grid 
     *builder = (htlr_builder){
         .placement = placement,
         .grid = *grid,
-        .kernel = *kernel,
+        .kernel = htlr_kernel_averages(kernel) ? *kernel : htlr_pointwise(kernel),
         .shape = htlr_kernel_shape(kernel),
         .invariant = htlr_kernel_is(kernel, HTLR_KERNEL_TRANSLATION_INVARIANT),
         .method = *method,

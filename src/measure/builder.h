@@ -31,7 +31,7 @@ typedef struct htlr_builder {
     const htlr_placement *placement;
     const htlr_simd_kernels *simd;
     htlr_grid grid;
-    htlr_kernel kernel;
+    htlr_kernel kernel; /* without its rule's stencil, which the correction holds */
     htlr_block_shape shape;
     bool invariant; /* the kernel depends on x - y alone */
     htlr_method method;

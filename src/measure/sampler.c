@@ -128,9 +128,9 @@ static void take_differences(const htlr_grid *grid, int64_t count, double *x, do
         }
 }
 
-/* Moves y aside wherever x = y, and lists those pairs. Returns how many. */
-static int part_coincident(const htlr_grid *grid, int64_t count, const double *x, double *y,
-                           int64_t *moved) {
+/* Moves y aside by some `cells` wherever x = y, and lists those pairs. Returns how many. */
+static int part_coincident(const htlr_grid *grid, double cells, int64_t count, const double *x,
+                           double *y, int64_t *moved) {
     int found = 0;
     for (int64_t i = 0; i < count; i++) {
         int64_t k = grid->dim - 1;
@@ -138,7 +138,7 @@ static int part_coincident(const htlr_grid *grid, int64_t count, const double *x
             k--;
         if (k >= 0)
             continue;
-        y[(grid->dim - 1) * count + i] += 0.25 * grid->step[HTLR_AXES - 1];
+        y[(grid->dim - 1) * count + i] += cells * grid->step[HTLR_AXES - 1];
         moved[found++] = i;
     }
     return found;
@@ -177,6 +177,8 @@ static htlr_status sample_lists(htlr_sampler *sampler, const point_list *targets
     const int64_t pairs = targets->count * sources->count, planes = htlr_planes(builder->shape);
     const bool touching = may_coincide(grid->dim, targets, sources);
     const double volume = htlr_grid_cell_volume(grid);
+    /* An average is dear within a cell, and at hand a whole cell away. */
+    const double aside = htlr_kernel_averages(&builder->kernel) ? 1 : 0.25;
     double *x = sampler->batch, *y = x + (ptrdiff_t)HTLR_AXES * BATCH;
     for (int64_t first = 0; first < pairs; first += BATCH) {
         const int64_t count = htlr_min(BATCH, pairs - first);
@@ -188,7 +190,7 @@ static htlr_status sample_lists(htlr_sampler *sampler, const point_list *targets
             list_pairs(grid->dim, sources, targets, first, count, y, x);
         if (builder->invariant)
             take_differences(grid, count, x, y);
-        const int coincident = touching ? part_coincident(grid, count, x, y, moved) : 0;
+        const int coincident = touching ? part_coincident(grid, aside, count, x, y, moved) : 0;
         HTLR_TRY(evaluate(builder, options, count, x, y, values));
         for (int i = 0; i < coincident; i++)
             HTLR_TRY(coincident_value(builder, options, x + moved[i], count,

@@ -107,10 +107,11 @@ static htlr_status measure_waves(const htlr_kernel *kernel, const htlr_grid *gri
 }
 
 static htlr_status survey_kernel(const htlr_operator *op, htlr_survey *survey) {
-    HTLR_TRY(look_closely(&op->kernel, &op->grid, survey, &survey->strength));
-    HTLR_TRY(add_row(&op->kernel, &op->grid, &survey->strength));
+    const htlr_kernel kernel = htlr_pointwise(&op->kernel);
+    HTLR_TRY(look_closely(&kernel, &op->grid, survey, &survey->strength));
+    HTLR_TRY(add_row(&kernel, &op->grid, &survey->strength));
     for (int axis = htlr_grid_first_axis(&op->grid); axis < HTLR_AXES; axis++)
-        HTLR_TRY(measure_waves(&op->kernel, &op->grid, axis, &survey->wavelength));
+        HTLR_TRY(measure_waves(&kernel, &op->grid, axis, &survey->wavelength));
     return HTLR_OK;
 }
 

@@ -12,8 +12,9 @@
 /* ---- Steps of every construction ---- */
 
 static htlr_status attach_rule(htlr_operator *op) {
-    return htlr_agree(op->placement.comm,
-                      htlr_rule_attach(&op->rule, &op->grid, &op->arena, &op->kernel));
+    return htlr_agree(
+        op->placement.comm,
+        htlr_rule_attach(&op->rule, &op->grid, op->method.tolerance, &op->arena, &op->kernel));
 }
 
 /* Builds K within op->memory_bytes, and takes its bytes from them. */
@@ -109,7 +110,8 @@ static htlr_status build(htlr_operator *op, MPI_Comm comm, const htlr_problem *p
 
     op->warnings = problem->warnings;
     HTLR_TRY(htlr_warn_of_crowding(placement, problem->threads, &op->warnings));
-    HTLR_TRY(htlr_warn_of_cells(placement, &op->grid, &op->kernel, &op->warnings));
+    HTLR_TRY(
+        htlr_warn_of_cells(placement, &op->grid, &op->kernel, op->rule.quadrature, &op->warnings));
 
     HTLR_TRY(attach_rule(op));
     HTLR_TRY(build_matrix(op));
@@ -182,9 +184,9 @@ htlr_status htlr_operator_create_alias(const htlr_operator *source, htlr_operato
 htlr_status htlr_operator_create_coarse(const htlr_operator *source, const htlr_grid *grid,
                                         const htlr_method *method, htlr_operator *op) {
     *op = begin_like(source, grid);
+    op->method = method ? *method : op->method;
     HTLR_TRY(attach_rule(op));
     if (method) {
-        op->method = *method;
         op->memory_bytes = method->memory_limit;
         HTLR_TRY(build_matrix(op));
     } else {
@@ -209,7 +211,7 @@ static htlr_status plan(const htlr_problem *problem, const htlr_grid *grid,
     alone.threads = problem->threads ? problem->threads : 1;
     htlr_status status = check_kernel(&alone, grid, kernel, &problem->method);
     if (status == HTLR_OK)
-        status = htlr_rule_attach(&rule, grid, &arena, &ruled);
+        status = htlr_rule_attach(&rule, grid, problem->method.tolerance, &arena, &ruled);
     if (status == HTLR_OK)
         status = htlr_matrix_plan(&alone, grid, &ruled, &problem->method, ranks, figures, rows);
     const double rule_bytes = (double)arena.bytes;

@@ -7,7 +7,7 @@
 #include "base/arena.h"
 #include "operator/unknowns.h"
 #include "operator/warnings.h"
-#include "quadrature/rule.h"
+#include "quadrature/attach.h"
 
 /* One of a, b and c. */
 typedef struct htlr_field {

@@ -156,6 +156,14 @@ htlr_status htlr_problem_set_diagonal_callback(htlr_problem *problem, htlr_diago
 
 /* ---- Quadrature ---- */
 
+htlr_status htlr_problem_set_quadrature(htlr_problem *problem, htlr_quadrature quadrature) {
+    HTLR_REQUIRE(problem, "the problem is NULL");
+    HTLR_REQUIRE((unsigned)quadrature <= HTLR_QUADRATURE_ORDER6,
+                 "the quadrature is %d; it must be one of HTLR_QUADRATURE_*", (int)quadrature);
+    problem->rule.quadrature = quadrature;
+    return HTLR_OK;
+}
+
 htlr_status htlr_problem_set_self(htlr_problem *problem, double real, double imaginary) {
     HTLR_REQUIRE(problem, "the problem is NULL");
     HTLR_REQUIRE(isfinite(real) && isfinite(imaginary), "self is not finite");
@@ -340,6 +348,7 @@ htlr_status htlr_problem_compare(MPI_Comm comm, htlr_status status, const htlr_p
         {"the imaginary part of the kernel's second parameter", p->kernel.parameters[3]},
         {"the kernel's declarations", p->kernel.declarations},
         {"whether there is a diagonal callback", p->kernel.diagonal != NULL},
+        {"the quadrature", p->rule.quadrature},
         {"whether self is given", p->rule.has_self},
         {"the real part of self", p->rule.self[0]},
         {"the imaginary part of self", p->rule.self[1]},

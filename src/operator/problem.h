@@ -5,7 +5,7 @@
 #include "base/arena.h"
 #include "operator/layout.h"
 #include "operator/warnings.h"
-#include "quadrature/rule.h"
+#include "quadrature/attach.h"
 
 /* Collective, and agrees on its status. Makes unknowns that are not the grid's cells, within
  * `memory_bytes` on this rank. The placement, grid and partition outlive them. */

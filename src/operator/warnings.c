@@ -22,7 +22,8 @@ void htlr_warn(htlr_warnings *warnings, const char *format, ...) {
 }
 
 htlr_status htlr_warn_of_cells(const htlr_placement *placement, const htlr_grid *grid,
-                               const htlr_kernel *kernel, htlr_warnings *warnings) {
+                               const htlr_kernel *kernel, htlr_quadrature quadrature,
+                               htlr_warnings *warnings) {
     const int first = htlr_grid_first_axis(grid);
     int longest = first, shortest = first;
     for (int axis = first; axis < HTLR_AXES; axis++) {
@@ -30,19 +31,30 @@ htlr_status htlr_warn_of_cells(const htlr_placement *placement, const htlr_grid 
         shortest = grid->step[axis] < grid->step[shortest] ? axis : shortest;
     }
     const double ratio = grid->step[longest] / grid->step[shortest];
-    if (ratio < LONG_CELL)
+    if (ratio < LONG_CELL || quadrature == HTLR_QUADRATURE_CELL ||
+        quadrature == HTLR_QUADRATURE_GALERKIN)
         return HTLR_OK;
     double error = 0;
     const htlr_status status =
         placement->rank == 0 ? htlr_midpoint_error(grid, kernel, &error) : HTLR_OK;
     HTLR_TRY(htlr_reduce(placement->comm, status, &error, 1, MPI_MAX));
-    if (error > POOR_ERROR)
+    if (error > POOR_ERROR && quadrature != HTLR_QUADRATURE_MIDPOINT)
+        htlr_warn(warnings,
+                  "the grid's cells are %.3g times as long along x%d as along x%d: the quadrature "
+                  "has its "
+                  "order only for a density that is smooth over several of the long sides in every "
+                  "direction; for any other, use the quadrature cell or galerkin",
+                  ratio, longest - first + 1, shortest - first + 1);
+    else if (error > POOR_ERROR)
         htlr_warn(
             warnings,
             "the grid's cells are %.3g times as long along x%d as along x%d, and the kernel "
             "changes too much within them: whatever the tolerance, the matrix is off from the "
-            "integral by about %.0f%%; choose a grid whose cells have nearly equal sides",
-            ratio, longest - first + 1, shortest - first + 1, 100 * error);
+            "integral by about %.0f%%; %s a grid whose cells have nearly equal sides",
+            ratio, longest - first + 1, shortest - first + 1, 100 * error,
+            htlr_kernel_is(kernel, HTLR_KERNEL_TRANSLATION_INVARIANT)
+                ? "use the quadrature cell or galerkin (--quadrature), or choose"
+                : "choose");
     return HTLR_OK;
 }
 

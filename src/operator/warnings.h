@@ -18,9 +18,10 @@ void htlr_warn(htlr_warnings *warnings, const char *format, ...)
     __attribute__((format(printf, 2, 3)));
 
 /* Collective. Warns if the cells are so long or flat that k at a cell's centre is far from its mean
- * over the cell. */
+ * over the cell, unless the quadrature takes that mean. */
 htlr_status htlr_warn_of_cells(const htlr_placement *placement, const htlr_grid *grid,
-                               const htlr_kernel *kernel, htlr_warnings *warnings);
+                               const htlr_kernel *kernel, htlr_quadrature quadrature,
+                               htlr_warnings *warnings);
 
 /* Collective. Warns if threads crowd each other on cores. Idle cores are the host's business.
  * `threads` is what the placement was asked for. */

@@ -3,7 +3,6 @@
 #include <math.h>
 
 #include "kernel/gauss.h"
-#include "kernel/shape.h"
 
 enum { ORDER = 3, POINTS = ORDER * ORDER * ORDER };
 
@@ -11,7 +10,7 @@ enum { ORDER = 3, POINTS = ORDER * ORDER * ORDER };
  */
 static htlr_status add_slab(const htlr_kernel *kernel, const double *inner, const double *outer,
                             htlr_index slab, const double *centre, double *entry) {
-    const int dim = kernel->dim, planes = htlr_kernel_reals(kernel);
+    const int dim = kernel->dim, planes = htlr_kernel_planes(kernel);
     const int count = dim == 1 ? ORDER : dim == 2 ? ORDER * ORDER : POINTS;
     const bool invariant = htlr_kernel_is(kernel, HTLR_KERNEL_TRANSLATION_INVARIANT);
     double nodes[ORDER], weights[ORDER], x[3 * POINTS], y[3 * POINTS], volumes[POINTS];

@@ -3,10 +3,7 @@
 #ifndef HTLR_SCHEME_CORRECTION_H
 #define HTLR_SCHEME_CORRECTION_H
 
-#include "geometry/grid.h"
-#include "kernel/shape.h"
-
-enum { HTLR_MAX_TAPS = 27 };
+#include "kernel/kernel.h"
 
 typedef struct htlr_tap {
     htlr_index offset; /* source minus target */

@@ -32,6 +32,40 @@ htlr_status htlr_correct_diagonal(htlr_builder *builder, htlr_scheme *scheme) {
     return status;
 }
 
+htlr_status htlr_list_near_entries(htlr_builder *builder, int reach, htlr_correction *correction) {
+    const int planes = htlr_planes(builder->shape);
+    htlr_region near;
+    for (int axis = 0; axis < HTLR_AXES; axis++) {
+        near.upper[axis] = htlr_min(reach + 1, builder->grid.cells[axis]);
+        near.lower[axis] = 1 - near.upper[axis];
+    }
+    const htlr_lattice differences = htlr_lattice_of_cells(&near);
+    htlr_sampler sampler = htlr_sampler_for(builder);
+    const htlr_status status = htlr_sample(&sampler, &differences, NULL, 0);
+    *correction = (htlr_correction){.count = (int)htlr_region_size(&near)};
+    for (int i = 0; status == HTLR_OK && i < correction->count; i++) {
+        htlr_tap *tap = &correction->taps[i];
+        tap->offset = htlr_negated(htlr_region_index(&near, i));
+        for (int plane = 0; plane < planes; plane++)
+            tap->entry[plane] = htlr_is_zero(tap->offset)
+                                    ? builder->diagonal[plane]
+                                    : sampler.tensor.values[i * planes + plane];
+    }
+    htlr_sampler_release(&sampler, builder);
+    return status;
+}
+
+void htlr_correct_neighbours(const htlr_builder *builder, htlr_correction *correction) {
+    const htlr_rule *rule = builder->kernel.rule;
+    const int planes = htlr_planes(builder->shape);
+    for (int i = 0; rule && i < rule->stencil.count; i++) {
+        htlr_tap *tap = &correction->taps[correction->count++];
+        tap->offset = rule->stencil.offsets[i];
+        for (int plane = 0; plane < planes; plane++)
+            tap->entry[plane] = rule->stencil.entries[i * planes + plane];
+    }
+}
+
 typedef struct cell_job {
     bool covered;
     const htlr_region *cells;

@@ -88,7 +88,8 @@ class Declarations(unittest.TestCase):
         self.assertEqual((_files.FLAT, _files.STACKED),
                          (CONSTANTS["HTLR_ARRAY_FLAT"], CONSTANTS["HTLR_ARRAY_STACKED"]))
         for kind, words in (("PHASE", _view.PHASES), ("FIGURE", _view.FIGURES),
-                            ("RESOURCE", _machine.RESOURCES), ("STORAGE", _problem.STORAGES)):
+                            ("RESOURCE", _machine.RESOURCES), ("STORAGE", _problem.STORAGES),
+                            ("QUADRATURE", _problem.QUADRATURES)):
             prefix = f"HTLR_{kind}_"
             self.assertEqual(
                 {prefix + word.upper().replace("-", "_"): i for i, word in enumerate(words)},

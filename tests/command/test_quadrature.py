@@ -17,9 +17,21 @@ class Quadrature(CommandTest):
         self.report(f"solve {problem} --method dense --rhs u.npy --out v.npy", ranks=2)
         self.assert_close(self.load("v.npy").ravel(), np.linalg.solve(matrix, u.ravel()), 1e-9)
 
+    def test_a_long_box_has_the_potential_of_a_prism(self):
+        a, b, c = 0.5, 0.5, 50
+        r = np.sqrt(a * a + b * b + c * c)
+        exact = sum(x * y * np.arcsinh(z / np.hypot(x, y)) - z * z / 2 * np.arctan(x * y / (z * r))
+                    for x, y, z in ((a, b, c), (b, c, a), (c, a, b))) * 2 / np.pi
+        result = self.htlr("apply --grid 9x9x9 --box 0:1,0:1,0:100 --kernel laplace --in 1 "
+                           "--quadrature cell --out f.npy", ranks=2)
+        self.assertNotIn("as long along", result.stderr)
+        self.assertAlmostEqual(self.load("f.npy")[4, 4, 4] / exact, 1, delta=1e-6)
+
     def test_refusals_name_both_sides(self):
         cases = {"--grid 8 --kernel laplace --self x1": "--self",
                  "--grid 8 --kernel laplace --self 1+2i": "self is complex",
+                 "--grid 8 --kernel-expr x1*r --quadrature order4": "order4 needs a translation",
+                 "--grid 8 --kernel laplace --quadrature gauss": "midpoint|cell|galerkin",
                  "--mesh plate.msh --kernel laplace --self 0": "--self or --mesh"}
         results = together(self.htlr, (f"bench {case}" for case in cases))
         for words, result in zip(cases.values(), results):

@@ -22,6 +22,9 @@ module htlr
         enumerator :: HTLR_KERNEL_COMPLEX = 1, HTLR_KERNEL_TRANSLATION_INVARIANT = 2
         enumerator :: HTLR_KERNEL_SYMMETRIC = 4, HTLR_KERNEL_FINITE = 8, HTLR_KERNEL_SERIAL = 16
         enumerator :: HTLR_WEAK = 0, HTLR_STRONG = 1
+        enumerator :: HTLR_QUADRATURE_MIDPOINT = 0, HTLR_QUADRATURE_CELL = 1
+        enumerator :: HTLR_QUADRATURE_GALERKIN = 2, HTLR_QUADRATURE_ORDER4 = 3
+        enumerator :: HTLR_QUADRATURE_ORDER6 = 4
         enumerator :: HTLR_STORAGE_AUTO = 0, HTLR_STORAGE_PER_BLOCK = 1
         enumerator :: HTLR_DIAG = 0, HTLR_LEFT = 1, HTLR_RIGHT = 2
         enumerator :: HTLR_FORWARD = 0, HTLR_TRANSPOSE = 1, HTLR_ADJOINT = 2
@@ -100,6 +103,11 @@ module htlr
             import
             type(c_ptr), value :: problem
             integer(c_int), value :: tucker_rank, leaf_side, admissibility
+        end function
+        integer(c_int) function htlr_problem_set_quadrature(problem, quadrature) bind(c)
+            import
+            type(c_ptr), value :: problem
+            integer(c_int), value :: quadrature
         end function
         integer(c_int) function htlr_problem_set_self(problem, real, imaginary) bind(c)
             import

@@ -1,8 +1,10 @@
 #include "blocks/kronecker/check.h"
 
 #include <math.h>
+#include <stdlib.h>
 
 #include "base/numbers.h"
+#include "blocks/kronecker/mean.h"
 #include "parallel/collective.h"
 
 enum { PIECE = 16384 };
@@ -27,15 +29,17 @@ static void subtract(const check *c, const htlr_builder *builder, const htlr_reg
     const int64_t sides[] = {htlr_region_side(piece, 0), htlr_region_side(piece, 1),
                              htlr_region_side(piece, 2)};
     double aspect[HTLR_AXES], *real[HTLR_AXES], *imaginary[HTLR_AXES];
-    htlr_cell_aspect(&builder->grid, aspect);
+    const int averages = htlr_kernel_averages(&builder->kernel);
+    htlr_cell_aspect(&builder->grid, averages, aspect);
     for (int axis = 0; axis < HTLR_AXES; factors += 2 * sides[axis++]) {
         const double complex rate = htlr_gaussian_rate(gaussian) * aspect[axis] * aspect[axis];
         real[axis] = factors;
         imaginary[axis] = factors + sides[axis];
         for (int64_t i = 0; i < sides[axis]; i++) {
             const double n = offset_at(c, axis, piece->lower[axis] + i);
-            const double complex value =
-                creal(rate) * n * n < 100 ? htlr_gaussian_factor(rate, powers[axis], n) : 0;
+            const double complex value = averages || creal(rate) * n * n < 100
+                                             ? htlr_gaussian_mean(rate, powers[axis], averages, n)
+                                             : 0;
             real[axis][i] = creal(value);
             imaginary[axis][i] = cimag(value);
         }
@@ -64,6 +68,7 @@ static htlr_error add_up(const check *c, const htlr_builder *builder, const htlr
                          const double *values, htlr_error *inner) {
     const int planes = htlr_planes(builder->shape);
     const int64_t side = htlr_region_side(piece, 2);
+    const int reach = htlr_corrected_reach(htlr_kernel_averages(&builder->kernel));
     htlr_error total = {0};
     for (int64_t k = 0; k < side; k++)
         inner[k] = weights_at(c, &builder->grid, 2, piece->lower[2] + k);
@@ -71,12 +76,12 @@ static htlr_error add_up(const check *c, const htlr_builder *builder, const htlr
         const htlr_index at = htlr_region_index(piece, first);
         const htlr_error a = weights_at(c, &builder->grid, 0, at.at[0]),
                          b = weights_at(c, &builder->grid, 1, at.at[1]);
-        const int64_t diagonal = at.at[0] || at.at[1] ? -1 : -at.at[2];
+        const bool near = llabs(at.at[0]) <= reach && llabs(at.at[1]) <= reach;
         htlr_error line = {0};
         for (int64_t k = 0; k < side; k++) {
             double energy = 0;
             for (int plane = 0; plane < planes; plane++, values++)
-                energy += k == diagonal ? 0 : *values * *values;
+                energy += near && llabs(at.at[2] + k) <= reach ? 0 : *values * *values;
             line.energy += inner[k].energy * energy;
             line.patch_energy += inner[k].patch_energy * energy;
             line.sum += inner[k].sum * sqrt(energy);

@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "base/numbers.h"
-#include "blocks/kronecker/gaussians.h"
+#include "blocks/kronecker/mean.h"
 #include "tensor/lapack.h"
 
 enum { POINTS = 160, MOST_FITTED = 63 }; /* of a rule over frequencies; and taps */
@@ -24,8 +24,8 @@ htlr_error htlr_factor_size(const htlr_factor *factor) {
     double peak = 0, whole = 0;
     htlr_list_nodes(factor->cells, &nodes);
     for (int i = 0; i < nodes.count; i++) {
-        const double energy =
-            energy_of(htlr_gaussian_factor(factor->rate, factor->power, nodes.at[i]));
+        const double energy = energy_of(
+            htlr_gaussian_mean(factor->rate, factor->power, factor->averages, nodes.at[i]));
         const htlr_error weights = htlr_axis_weights(factor->cells, nodes.at[i], nodes.offsets[i]);
         size.energy += weights.energy * energy;
         size.sum += weights.energy * sqrt(energy);
@@ -38,10 +38,12 @@ htlr_error htlr_factor_size(const htlr_factor *factor) {
 
 /* The factor at n is the integral over positive frequencies u of this times cos(u n), or for an odd
  * power sin(u n), over pi. */
-static double complex transform(double complex rate, int power, double u) {
+static double complex transform(double complex rate, const htlr_factor *factor, double u) {
     const double complex v = 0.5 / rate, half = v * u * u;
     const double complex polynomials[] = {1, v * u, v * (1 - half), v * v * u * (3 - half)};
-    return csqrt(2 * M_PI * v) * cexp(-0.5 * half) * polynomials[power];
+    const double box = factor->averages && u > 0 ? sin(u / 2) / (u / 2) : 1;
+    return csqrt(2 * M_PI * v) * cexp(-0.5 * half) * polynomials[factor->power] *
+           __builtin_powi(box, factor->averages);
 }
 
 /* Past which it is below rounding. */
@@ -56,12 +58,13 @@ static double complex visible_rate(const htlr_factor *factor) {
 }
 
 /* Its energy above a frequency; `peak` may be NULL. */
-static double energy_above(double complex rate, int power, double lower, double *peak) {
+static double energy_above(double complex rate, const htlr_factor *factor, double lower,
+                           double *peak) {
     enum { STEPS = 48 };
     const double step = (hypot(lower, 0.6 * top_frequency(rate)) - lower) / STEPS;
     double energy = 0;
     for (int i = 0; i < STEPS; i++) {
-        const double value = energy_of(transform(rate, power, lower + (i + 0.5) * step));
+        const double value = energy_of(transform(rate, factor, lower + (i + 0.5) * step));
         energy += step * value;
         if (peak)
             *peak = fmax(*peak, sqrt(value));
@@ -71,8 +74,8 @@ static double energy_above(double complex rate, int power, double lower, double 
 
 double htlr_factor_excess(const htlr_factor *factor, int halvings) {
     const double complex rate = visible_rate(factor);
-    return energy_above(rate, factor->power, ldexp(USABLE * M_PI, -halvings), NULL) /
-           energy_above(rate, factor->power, 0, NULL);
+    return energy_above(rate, factor, ldexp(USABLE * M_PI, -halvings), NULL) /
+           energy_above(rate, factor, 0, NULL);
 }
 
 void htlr_factor_spectrum(const htlr_factor *factor, int halvings, htlr_error size,
@@ -80,10 +83,10 @@ void htlr_factor_spectrum(const htlr_factor *factor, int halvings, htlr_error si
     const double complex rate = visible_rate(factor);
     const double top = top_frequency(rate);
     double peak = 0;
-    const double energy = ldexp(energy_above(rate, factor->power, 0, &peak), halvings);
+    const double energy = ldexp(energy_above(rate, factor, 0, &peak), halvings);
     for (int i = 0; i < spectrum->count; i++) {
         const double u = ldexp(spectrum->frequencies[i], -halvings);
-        const double value = u < top ? sqrt(energy_of(transform(rate, factor->power, u))) : 0;
+        const double value = u < top ? sqrt(energy_of(transform(rate, factor, u))) : 0;
         spectrum->density[i] += value * sqrt(size.energy / energy);
         spectrum->height[i] += value * size.sum / peak;
     }
@@ -116,11 +119,10 @@ static void cut_band(const htlr_factor *factor, const htlr_line *line, double al
     double complex taps[HTLR_MAX_REACH + 1] = {0};
     double waves[HTLR_MAX_REACH + 1], energy = 0;
     for (int k = 0; !line->halvings && k < count; k++)
-        taps[k] = htlr_gaussian_factor(factor->rate, factor->power, k);
+        taps[k] = htlr_gaussian_mean(factor->rate, factor->power, factor->averages, k);
     for (int i = 0; line->halvings && i < POINTS; i++) {
         const double u = (i + 0.5) * step;
-        const double complex value =
-            transform(factor->rate, factor->power, ldexp(u, -line->halvings));
+        const double complex value = transform(factor->rate, factor, ldexp(u, -line->halvings));
         list_waves(factor->power % 2, u, step / M_PI / gain(line, u), count, 1, waves);
         for (int k = 0; k < count; k++)
             taps[k] += waves[k] * value;
@@ -147,8 +149,7 @@ static htlr_status fit_band(const htlr_factor *factor, const htlr_line *line, do
     double *fitted = rows + odd * POINTS, *targets = fitted + count * POINTS, energy = 0;
     for (int i = 0; i < POINTS; i++) {
         const double u = (i + 0.5) * M_PI / POINTS;
-        const double complex value =
-            transform(factor->rate, factor->power, ldexp(u, -line->halvings));
+        const double complex value = transform(factor->rate, factor, ldexp(u, -line->halvings));
         list_waves(odd, u, 2 * gain(line, u), odd + count, POINTS, rows + i);
         rows[i] /= 2;
         targets[i] = creal(value);

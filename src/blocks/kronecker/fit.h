@@ -4,8 +4,8 @@
 
 #include "blocks/kronecker/plan.h"
 
-/* Collective, with the same results on every rank. The fit's error, which leaves out the diagonal,
- * is within `allowed`. The plan has no levels where there is no such fit. */
+/* Collective, with the same results on every rank. The fit's error, which leaves out what is
+ * corrected, is within `allowed`. The plan has no levels where there is no such fit. */
 htlr_status htlr_fit_kernel(htlr_builder *builder, const bool even[HTLR_AXES], htlr_error allowed,
                             const htlr_plan_request *request, htlr_fit *fit,
                             htlr_kronecker_plan *plan);

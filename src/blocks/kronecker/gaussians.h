@@ -34,11 +34,6 @@ static inline double complex htlr_gaussian_rate(const htlr_gaussian *gaussian) {
     return cexp(gaussian->log_size + I * gaussian->phase);
 }
 
-/* n^power exp(-rate n^2) */
-static inline double complex htlr_gaussian_factor(double complex rate, int power, double n) {
-    return __builtin_powi(n, power) * cexp(-rate * n * n);
-}
-
 /* Local. Adds to `sum`, which may start empty, until its error on the shells is within `allowed`.
  * *fits says whether it came to that. */
 htlr_status htlr_fit_gaussians(const htlr_radial *radial, htlr_error allowed, htlr_gaussians *sum,

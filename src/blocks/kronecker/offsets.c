@@ -1,6 +1,7 @@
 #include "blocks/kronecker/offsets.h"
 
 #include <math.h>
+#include <string.h>
 
 #include "base/numbers.h"
 
@@ -27,10 +28,52 @@ htlr_error htlr_axis_weights(int64_t cells, double distance, double offsets) {
                         offsets * fmax(1 - distance / patch, 0), offsets};
 }
 
-void htlr_cell_aspect(const htlr_grid *grid, double aspect[HTLR_AXES]) {
+static void add_weights(htlr_error *sum, htlr_error more) {
+    *sum = (htlr_error){sum->energy + more.energy, sum->patch_energy + more.patch_energy,
+                        sum->sum + more.sum};
+}
+
+/* The square of a mean is at most the mean of the squares, so each offset may pass its weights on
+ * to the points that it averages over. These are a fifth of the least side apart, or a twelfth of
+ * their distance. */
+static void list_averaged(int64_t cells, double aspect, int averages, htlr_distances *d) {
+    const double end = (double)cells - 1 + 0.5 * averages;
+    const double finest = fmin(fmax(0.2 / aspect, 1e-9), 0.25);
+    for (double from = 0; from < end; d->count++) {
+        const double to = fmin(from + fmax(finest, from / 12), end), at = 0.5 * (from + to);
+        const int64_t first = (int64_t)(averages == 1 ? at + 0.5 : at);
+        for (int64_t n = first; n < first + averages && n < cells; n++)
+            add_weights(
+                n > htlr_corrected_reach(averages) ? &d->outer[d->count] : &d->inner[d->count],
+                htlr_axis_weights(cells, (double)n,
+                                  2 * (to - from) * (1 - (averages - 1) * fabs(at - (double)n))));
+        d->at[d->count] = at;
+        from = to;
+    }
+}
+
+void htlr_list_distances(int64_t cells, double aspect, int averages, htlr_distances *distances) {
+    htlr_nodes nodes;
+    memset(distances, 0, sizeof *distances);
+    if (averages && aspect > 0) {
+        list_averaged(cells, aspect, averages, distances);
+        return;
+    }
+    htlr_list_nodes(cells, &nodes);
+    distances->count = nodes.count;
+    for (int i = 0; i < nodes.count; i++) {
+        distances->at[i] = nodes.at[i];
+        (i ? distances->outer : distances->inner)[i] =
+            htlr_axis_weights(cells, nodes.at[i], nodes.offsets[i]);
+    }
+}
+
+void htlr_cell_aspect(const htlr_grid *grid, int averages, double aspect[HTLR_AXES]) {
     double least = INFINITY;
     for (int axis = 0; axis < HTLR_AXES; axis++)
         least = grid->cells[axis] > 1 ? fmin(least, grid->step[axis]) : least;
     for (int axis = 0; axis < HTLR_AXES; axis++)
-        aspect[axis] = grid->cells[axis] > 1 ? grid->step[axis] / least : 0;
+        aspect[axis] = grid->cells[axis] > 1 || (averages && axis >= htlr_grid_first_axis(grid))
+                           ? grid->step[axis] / least
+                           : 0;
 }

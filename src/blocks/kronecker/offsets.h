@@ -21,7 +21,24 @@ void htlr_list_nodes(int64_t cells, htlr_nodes *nodes);
 /* The weights of `offsets` offsets at a distance along one axis. Those of the axes multiply. */
 htlr_error htlr_axis_weights(int64_t cells, double distance, double offsets);
 
-/* A cell's sides over the least of them. Axes of one cell get 0. */
-void htlr_cell_aspect(const htlr_grid *grid, double aspect[HTLR_AXES]);
+/* The offsets up to this along every axis are left to the local correction. An average over cells
+ * meets the kernel at distances below a cell's side only there. */
+static inline int htlr_corrected_reach(int averages) {
+    return averages > 0;
+}
+
+/* Where along one axis the entries take the kernel, in cells, and what an error there weighs: in
+ * the offsets within the corrected reach, and in the others. */
+typedef struct htlr_distances {
+    int count;
+    double at[HTLR_MAX_NODES];
+    htlr_error inner[HTLR_MAX_NODES], outer[HTLR_MAX_NODES];
+} htlr_distances;
+
+void htlr_list_distances(int64_t cells, double aspect, int averages, htlr_distances *distances);
+
+/* A cell's sides over the least along which there are several cells. An axis of one cell gets 0,
+ * unless the kernel is averaged along it. */
+void htlr_cell_aspect(const htlr_grid *grid, int averages, double aspect[HTLR_AXES]);
 
 #endif

@@ -17,6 +17,7 @@ typedef struct term {
 typedef struct planner {
     const htlr_grid *grid;
     double aspect[HTLR_AXES];
+    int averages;
     int active; /* axes of more than one cell */
     htlr_error cutting, aliasing;
     double caution; /* multiplies every excess, so that the bands have more room */
@@ -63,8 +64,9 @@ static term term_of(const planner *p, const int powers[HTLR_AXES], const htlr_ga
         weight = hypot(weight, gaussian->weights[i % 2][i / 2]);
     term t = {.gaussian = gaussian, .size = {weight * weight, weight * weight, weight}};
     for (int axis = 0; axis < HTLR_AXES; axis++) {
-        t.factors[axis] = (htlr_factor){htlr_gaussian_rate(gaussian) * pow(p->aspect[axis], 2),
-                                        powers[axis], p->grid->cells[axis]};
+        t.factors[axis] =
+            (htlr_factor){htlr_gaussian_rate(gaussian) * pow(p->aspect[axis], 2), powers[axis],
+                          p->grid->cells[axis], p->aspect[axis] > 0 ? p->averages : 0};
         const htlr_error own = htlr_factor_size(&t.factors[axis]);
         t.size = (htlr_error){t.size.energy * own.energy, t.size.patch_energy * own.patch_energy,
                               t.size.sum * own.sum};
@@ -282,19 +284,22 @@ htlr_status htlr_draft_plan(const htlr_plan_request *request, const htlr_fit *fi
     planner p = {.grid = request->grid,
                  .cutting = request->cutting,
                  .aliasing = request->aliasing,
+                 .averages = request->averages,
                  .plan = plan,
                  .failed = true};
-    htlr_cell_aspect(p.grid, p.aspect);
+    htlr_cell_aspect(p.grid, p.averages, p.aspect);
     for (int axis = 0; axis < HTLR_AXES; axis++)
-        p.active += p.aspect[axis] > 0;
+        p.active += p.grid->cells[axis] > 1;
     for (int attempt = 0; p.failed && attempt < 2; attempt++) {
         memset(plan, 0, sizeof *plan);
         p.caution = attempt ? 50 : 1;
         p.count = 0;
         p.failed = false;
         for (const htlr_gaussians *sum = fit->sums; sum < fit->sums + fit->count; sum++)
-            for (int j = 0; j < sum->count; j++)
-                p.terms[p.count++] = term_of(&p, sum->powers, &sum->list[j]);
+            for (int j = 0; j < sum->count; j++) {
+                p.terms[p.count] = term_of(&p, sum->powers, &sum->list[j]);
+                p.count += p.terms[p.count].size.sum > 0; /* not if it is odd across one cell */
+            }
         HTLR_TRY(add_levels(&p, levels));
         HTLR_TRY(add_terms(&p));
     }

@@ -26,10 +26,11 @@ typedef struct sphere {
 /* The points stay within twice the box, however thin that is. Values need not be finite. */
 static htlr_status sample_sphere(htlr_builder *builder, double radius, sphere *s) {
     const htlr_grid *grid = &builder->grid;
+    const htlr_kernel kernel = htlr_pointwise(&builder->kernel);
     const int first = htlr_grid_first_axis(grid), planes = htlr_planes(builder->shape);
     double aspect[HTLR_AXES], x[HTLR_AXES * DIRECTIONS], y[HTLR_AXES * DIRECTIONS] = {0};
     double values[HTLR_MAX_REALS * DIRECTIONS];
-    htlr_cell_aspect(grid, aspect);
+    htlr_cell_aspect(grid, htlr_kernel_averages(&builder->kernel), aspect);
     for (int i = 0; i < DIRECTIONS; i++) {
         double point[HTLR_AXES], length = 0;
         for (int axis = 0; axis < HTLR_AXES; axis++) {
@@ -45,7 +46,7 @@ static htlr_status sample_sphere(htlr_builder *builder, double radius, sphere *s
         }
     }
     builder->evaluations += DIRECTIONS;
-    HTLR_TRY(htlr_kernel_sample(&builder->kernel, DIRECTIONS, x, y, values));
+    HTLR_TRY(htlr_kernel_sample(&kernel, DIRECTIONS, x, y, values));
     for (int i = 0; i < DIRECTIONS * planes; i++)
         s->values[i % planes][i / planes] = values[i] * htlr_grid_cell_volume(grid);
     return HTLR_OK;
@@ -109,7 +110,7 @@ static htlr_status find_monomials(htlr_builder *builder, search *s, int *count) 
     const htlr_grid *grid = &builder->grid;
     double aspect[HTLR_AXES], diameter = 0;
     htlr_region powers = {0};
-    htlr_cell_aspect(grid, aspect);
+    htlr_cell_aspect(grid, htlr_kernel_averages(&builder->kernel), aspect);
     for (int axis = 0; axis < HTLR_AXES; axis++) {
         diameter = hypot(diameter, aspect[axis] * (double)(grid->cells[axis] - 1));
         powers.upper[axis] = aspect[axis] > 0 ? HTLR_MAX_POWER + 1 : 1;
@@ -131,36 +132,38 @@ static htlr_status find_monomials(htlr_builder *builder, search *s, int *count) 
     return HTLR_OK;
 }
 
-/* Sorts the offsets into shells. */
-static void weigh_shells(const htlr_grid *grid, const htlr_nodes nodes[HTLR_AXES],
+static htlr_error plus(htlr_error a, htlr_error b) {
+    return (htlr_error){a.energy + b.energy, a.patch_energy + b.patch_energy, a.sum + b.sum};
+}
+
+static htlr_error times(htlr_error a, htlr_error b) {
+    return (htlr_error){a.energy * b.energy, a.patch_energy * b.patch_energy, a.sum * b.sum};
+}
+
+/* Sorts the distances into shells. An offset counts if it is outer along any axis. */
+static void weigh_shells(const double aspect[HTLR_AXES], const htlr_distances nodes[HTLR_AXES],
                          htlr_radial *radial) {
     const htlr_region all = {.upper = {nodes[0].count, nodes[1].count, nodes[2].count}};
-    htlr_error weights[HTLR_AXES][HTLR_MAX_NODES];
-    double aspect[HTLR_AXES], counts[HTLR_MAX_SHELLS] = {0};
-    htlr_cell_aspect(grid, aspect);
-    for (int axis = 0; axis < HTLR_AXES; axis++)
-        for (int i = 0; i < nodes[axis].count; i++) {
-            const double factor = pow(nodes[axis].at[i], radial->powers[axis]);
-            const htlr_error w =
-                htlr_axis_weights(grid->cells[axis], nodes[axis].at[i], nodes[axis].offsets[i]);
-            weights[axis][i] = (htlr_error){w.energy * factor * factor,
-                                            w.patch_energy * factor * factor, w.sum * factor};
-        }
-    for (htlr_index node = {{0}}; htlr_region_advance(&all, &node);) {
-        htlr_error w = {1, 1, 1};
-        double square = 0;
+    double counts[HTLR_MAX_SHELLS] = {0};
+    htlr_index node = {{0}};
+    for (bool more = true; more; more = htlr_region_advance(&all, &node)) {
+        htlr_error w = {0}, inner = {1, 1, 1};
+        double square = 0, factor = 1;
         for (int axis = 0; axis < HTLR_AXES; axis++) {
-            const htlr_error *own = &weights[axis][node.at[axis]];
-            const double distance = aspect[axis] * nodes[axis].at[node.at[axis]];
-            w = (htlr_error){w.energy * own->energy, w.patch_energy * own->patch_energy,
-                             w.sum * own->sum};
-            square += distance * distance;
+            const htlr_distances *own = &nodes[axis];
+            const int64_t i = node.at[axis];
+            w = plus(times(w, plus(own->inner[i], own->outer[i])), times(inner, own->outer[i]));
+            inner = times(inner, own->inner[i]);
+            square += aspect[axis] * own->at[i] * aspect[axis] * own->at[i];
+            for (int power = 0; power < radial->powers[axis]; power++)
+                factor *= own->at[i];
         }
+        w = times(w, (htlr_error){factor * factor, factor * factor, factor});
+        if (w.sum == 0)
+            continue;
         const int64_t shell =
             htlr_min((int64_t)(logf((float)square) / SHELL_WIDTH), HTLR_MAX_SHELLS - 1);
-        htlr_error *sum = &radial->weights[shell];
-        *sum = (htlr_error){sum->energy + w.energy, sum->patch_energy + w.patch_energy,
-                            sum->sum + w.sum};
+        radial->weights[shell] = plus(radial->weights[shell], w);
         radial->squares[shell] += w.sum * square;
         counts[shell] += w.sum;
     }
@@ -171,16 +174,20 @@ static void weigh_shells(const htlr_grid *grid, const htlr_nodes nodes[HTLR_AXES
         }
 }
 
-static htlr_status find_radials(htlr_builder *builder, search *s, htlr_nodes nodes[HTLR_AXES],
+static htlr_status find_radials(htlr_builder *builder, search *s, htlr_distances nodes[HTLR_AXES],
                                 int *count, htlr_radial *radials) {
+    const int averages = htlr_kernel_averages(&builder->kernel);
+    double aspect[HTLR_AXES];
+    htlr_cell_aspect(&builder->grid, averages, aspect);
     HTLR_TRY(find_monomials(builder, s, count));
     for (int axis = 0; axis < HTLR_AXES; axis++)
-        htlr_list_nodes(builder->grid.cells[axis], &nodes[axis]);
+        htlr_list_distances(builder->grid.cells[axis], aspect[axis], averages, &nodes[axis]);
     for (int m = 0; m < *count; m++) {
         htlr_radial *radial = memset(&radials[m], 0, sizeof *radial);
         radial->planes = s->planes;
         memcpy(radial->powers, s->chosen[m].powers, sizeof radial->powers);
-        weigh_shells(&builder->grid, nodes, radial);
+        weigh_shells(aspect, nodes, radial);
+        *count = radial->shells ? *count : 0;
         for (int shell = 0; shell < radial->shells; shell++) {
             double misfit = 0, factors[HTLR_MAX_REALS * HTLR_MAX_MONOMIALS];
             HTLR_TRY(sample_sphere(builder, sqrt(radial->squares[shell]), s->spheres));
@@ -199,7 +206,7 @@ htlr_status htlr_find_radials(htlr_builder *builder, double slack, int *count,
                               htlr_radial radials[HTLR_MAX_MONOMIALS]) {
     htlr_arena arena = {0};
     search s = {.planes = htlr_planes(builder->shape), .slack = slack};
-    htlr_nodes *nodes = HTLR_TAKE(&arena, HTLR_AXES, htlr_nodes);
+    htlr_distances *nodes = HTLR_TAKE(&arena, HTLR_AXES, htlr_distances);
     *count = 0;
     const htlr_status status =
         nodes ? find_radials(builder, &s, nodes, count, radials) : HTLR_ERROR_MEMORY;

@@ -3,6 +3,7 @@
  *     K(n) = the sum over m of n^powers(m) R_m(r)
  *
  * n is in cells, and r in units of a cell's least side. The form is found from samples on spheres.
+ * For a kernel that is averaged over cells it is the form of the point values.
  */
 #ifndef HTLR_BLOCKS_KRONECKER_RADIAL_H
 #define HTLR_BLOCKS_KRONECKER_RADIAL_H

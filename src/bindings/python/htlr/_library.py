@@ -39,7 +39,7 @@ PROTOTYPES = {
     "problem_set_memory_limit": "i:pl", "problem_set_local_range": "i:pll",
     "problem_set_local_indices": "i:plp",
     "problem_set_local_box": "i:pipp", "problem_set_diagonal_callback": "i:pp",
-    "problem_set_self": "i:pdd",
+    "problem_set_quadrature": "i:pi", "problem_set_self": "i:pdd",
     "problem_set_eta": "i:pd", "problem_set_storage": "i:pi", "problem_set_progress": "i:ppp",
     "mesh_create_fint": "i:iilplppp", "mesh_read_fint": "i:isp", "mesh_destroy": "v:p",
     "mesh_dim": "i:p", "mesh_global_size": "l:p", "mesh_local_size": "l:p",

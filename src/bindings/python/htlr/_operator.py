@@ -33,7 +33,8 @@ class Operator(Handle):
     "strong") takes its place, with `eta` for "strong". `box` has a pair (lower, upper) for each
     axis. With `storage` = "per-block", equal blocks do not share a core. During construction,
     `progress(activity, fraction)` is told how far it has come. `self_term` takes the place of an
-    unknown's action on itself.
+    unknown's action on itself. `quadrature` is "midpoint", "cell", "galerkin", "order4" or
+    "order6".
 
     Without `comm` the process has the whole operator. With an mpi4py communicator, or a Mesh that
     has one, every method is collective and vectors hold this rank's unknowns: `local_indices`, by
@@ -56,14 +57,16 @@ class Operator(Handle):
                  local_indices: range | ArrayLike | None = None, threads: int = 0,
                  memory_limit: int = 0, compare: bool = True, eta: float | None = None,
                  storage: str = "auto", local_box: Sequence[range] | None = None,
-                 progress: Progress | None = None, self_term: complex | None = None) -> None:
+                 progress: Progress | None = None, self_term: complex | None = None,
+                 quadrature: str = "midpoint") -> None:
         self.comm = domain.comm if comm is None and isinstance(domain, Mesh) else comm
         handle = fortran_handle(self.comm)
         with together(self.comm):
             problem = Problem(domain, kernel, tol=tol, fixed_rank=fixed_rank, eta=eta,
                               storage=storage, box=box, oversample=oversample,
                               local_indices=local_indices, local_box=local_box, threads=threads,
-                              memory_limit=memory_limit, progress=progress, self_term=self_term)
+                              memory_limit=memory_limit, progress=progress, self_term=self_term,
+                              quadrature=quadrature)
         self._callbacks = problem.callbacks
         # The library goes on when `progress` raises, so the other ranks learn of that here.
         with problem, together(self.comm):

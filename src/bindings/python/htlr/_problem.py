@@ -15,8 +15,9 @@ from ._mesh import Mesh
 
 Progress = Callable[[str, float], object]
 
-# In the order of the C library's enumeration.
+# In the order of the C library's enumerations.
 STORAGES = ("auto", "per-block")
+QUADRATURES = ("midpoint", "cell", "galerkin", "order4", "order6")
 
 
 def _set_grid(problem: Handle, grid: Sequence[int], box: ArrayLike | None) -> None:
@@ -85,7 +86,7 @@ class Problem(Handle):
                  oversample: float = 2, local_indices: range | ArrayLike | None = None,
                  local_box: Sequence[range] | None = None, threads: int = 0,
                  memory_limit: int = 0, progress: Progress | None = None,
-                 self_term: complex | None = None) -> None:
+                 self_term: complex | None = None, quadrature: str = "midpoint") -> None:
         super().__init__("problem_destroy", "problem_create")
         if not isinstance(domain, Mesh):
             _set_grid(self, domain, box)
@@ -94,6 +95,7 @@ class Problem(Handle):
         else:
             raise ArgumentError("a mesh takes neither box nor local_indices nor local_box")
         self.callbacks = _set_kernel(self, kernel)
+        call("problem_set_quadrature", self, choose("quadrature", quadrature, QUADRATURES))
         if self_term is not None:
             call("problem_set_self", self, complex(self_term).real, complex(self_term).imag)
         _set_accuracy(self, tol, fixed_rank, eta)
