@@ -43,13 +43,14 @@ static bool has_long_cells(const htlr_operator *op) {
         least = fmin(least, op->grid.step[axis]);
         most = fmax(most, op->grid.step[axis]);
     }
-    return op->unknowns->coarsens && most > 2.5 * least;
+    return op->unknowns->coarsens && op->rule.quadrature != HTLR_QUADRATURE_GALERKIN &&
+           most > 2.5 * least;
 }
 
 static const char *advise_on_speed(const htlr_solver *solver) {
     if (solver->setup.survey.least_diagonal == 0 && has_long_cells(solver->op))
-        return "try cells with equal sides, or the dense method: long cells make this operator "
-               "indefinite";
+        return "try the quadrature galerkin, cells with equal sides, or the dense method: long "
+               "cells make this operator indefinite";
     if (solver->preconditioner == HTLR_PRECONDITIONER_NONE && solver->method != HTLR_DENSE)
         return "try the preconditioner";
     return solver->setup.survey.least_diagonal == 0

@@ -83,8 +83,9 @@ class Orders(unittest.TestCase):
                    radial_integral(lambda r: 2 * np.pi * r * np.log(r)))
 
     def test_a_wave(self):
-        self.check(invariant(lambda d: np.exp(10j * length(d)) / length(d), complex=True), (1, 1, 1),
-                   lambda y: 1, radial_integral(lambda r: 4 * np.pi * r * np.exp(10j * r)))
+        kernel = invariant(lambda d: np.exp(10j * length(d)) / length(d), complex=True)
+        self.check(kernel, (1, 1, 1), lambda y: 1,
+                   radial_integral(lambda r: 4 * np.pi * r * np.exp(10j * r)))
 
     def test_a_gradient(self):
         self.check(invariant(lambda d: d[0] / length(d)**2), (1.3, 1), lambda y: y[0],

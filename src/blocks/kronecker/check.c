@@ -4,8 +4,8 @@
 #include <stdlib.h>
 
 #include "base/numbers.h"
-#include "blocks/kronecker/mean.h"
 #include "parallel/collective.h"
+#include "quadrature/gaussian_mean.h"
 
 enum { PIECE = 16384 };
 

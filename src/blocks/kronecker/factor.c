@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "base/numbers.h"
-#include "blocks/kronecker/mean.h"
+#include "quadrature/gaussian_mean.h"
 #include "tensor/lapack.h"
 
 enum { POINTS = 160, MOST_FITTED = 63 }; /* of a rule over frequencies; and taps */

@@ -13,7 +13,7 @@ typedef struct htlr_factor {
     double complex rate;
     int power;
     int64_t cells;
-    int averages; /* as in mean.h */
+    int averages; /* as in gaussian_mean.h */
 } htlr_factor;
 
 /* What a relative error of 1 in the factor would weigh. */

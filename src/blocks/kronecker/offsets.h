@@ -21,7 +21,7 @@ void htlr_list_nodes(int64_t cells, htlr_nodes *nodes);
 /* The weights of `offsets` offsets at a distance along one axis. Those of the axes multiply. */
 htlr_error htlr_axis_weights(int64_t cells, double distance, double offsets);
 
-/* The offsets up to this along every axis are left to the local correction. An average over cells
+/* The offsets up to this along every axis are left to near.h. An average over cells
  * meets the kernel at distances below a cell's side only there. */
 static inline int htlr_corrected_reach(int averages) {
     return averages > 0;

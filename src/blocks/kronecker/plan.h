@@ -43,7 +43,7 @@ typedef struct htlr_plan_request {
     htlr_block_shape shape;
     htlr_error cutting;  /* allowed for the ends of all bands */
     htlr_error aliasing; /* and for all transfers */
-    int averages;        /* as in mean.h */
+    int averages;        /* as in gaussian_mean.h */
 } htlr_plan_request;
 
 /* Local. A plan with at most that many levels. *work is their sum, or infinite if there is none. */

@@ -2,9 +2,8 @@
 
 #include <math.h>
 
-#include "blocks/kronecker/mean.h"
+#include "blocks/kronecker/near.h"
 #include "parallel/collective.h"
-#include "scheme/diagonal.h"
 
 /* A cluster is a cube of a level's members. It is what a rank owns or does not, so on the higher
  * levels few ranks work, each on enough to make its halo worth sending. */
@@ -15,33 +14,6 @@ static void deal_out(const htlr_grid *grid, const htlr_kronecker_plan *plan, htl
         for (int axis = 0; axis < HTLR_AXES; axis++)
             tree->sides[plan->levels - 1 - height][axis] =
                 grid->cells[axis] > 1 ? (int64_t)SIDE << plan->rising[height].halvings[axis] : 1;
-}
-
-/* Takes from a tap what the Gaussians put at its offset. */
-static void subtract_fit(const htlr_builder *builder, const htlr_fit *fit, htlr_tap *tap) {
-    const int averages = htlr_kernel_averages(&builder->kernel);
-    double aspect[HTLR_AXES];
-    htlr_cell_aspect(&builder->grid, averages, aspect);
-    for (const htlr_gaussians *sum = fit->sums; sum < fit->sums + fit->count; sum++)
-        for (const htlr_gaussian *g = sum->list; g < sum->list + sum->count; g++) {
-            double complex value = 1;
-            for (int axis = 0; axis < HTLR_AXES; axis++)
-                value *=
-                    htlr_gaussian_mean(htlr_gaussian_rate(g) * aspect[axis] * aspect[axis],
-                                       sum->powers[axis], averages, (double)-tap->offset.at[axis]);
-            for (int plane = 0; plane < htlr_planes(builder->shape); plane++)
-                tap->entry[plane] -=
-                    g->weights[0][plane] * creal(value) + g->weights[1][plane] * cimag(value);
-        }
-}
-
-static htlr_status correct_near(htlr_builder *builder, const htlr_fit *fit,
-                                htlr_correction *correction) {
-    const int reach = htlr_corrected_reach(htlr_kernel_averages(&builder->kernel));
-    HTLR_TRY(htlr_list_near_entries(builder, reach, correction));
-    for (int i = 0; i < correction->count; i++)
-        subtract_fit(builder, fit, &correction->taps[i]);
-    return HTLR_OK;
 }
 
 static double least_width(const htlr_fit *fit) {
@@ -75,7 +47,8 @@ htlr_status htlr_propose_kronecker(htlr_builder *builder, const htlr_budget *bud
     scheme->invariant = true;
     scheme->finest = least_width(fit);
     deal_out(&builder->grid, plan, &scheme->tree);
-    HTLR_TRY(htlr_agree(placement->comm, correct_near(builder, fit, &scheme->correction)));
+    HTLR_TRY(
+        htlr_agree(placement->comm, htlr_correct_near(builder, fit, plan, &scheme->correction)));
     for (int level = 0; level < plan->levels; level++) {
         scheme->levels[level].plan = plan;
         scheme->levels[level].error_share = plan->rising[plan->levels - 1 - level].error_share;

@@ -1,5 +1,5 @@
 /* The closed form is a difference of error functions, which cancels for a wide Gaussian. */
-#include "blocks/kronecker/mean.h"
+#include "quadrature/gaussian_mean.h"
 
 #include <math.h>
 

@@ -1,6 +1,6 @@
 /* One axis of a Gaussian term as K has it: at points, or averaged over one cell or over two. */
-#ifndef HTLR_BLOCKS_KRONECKER_MEAN_H
-#define HTLR_BLOCKS_KRONECKER_MEAN_H
+#ifndef HTLR_QUADRATURE_GAUSSIAN_MEAN_H
+#define HTLR_QUADRATURE_GAUSSIAN_MEAN_H
 
 #include <complex.h>
 
