@@ -3,7 +3,7 @@
 #include <math.h>
 
 #include "base/numbers.h"
-#include "multilevel/smoother.h"
+#include "multilevel/inverses.h"
 #include "parallel/collective.h"
 
 /* A window spans four coarse cells along an axis, which is enough; halving the grid instead saves
@@ -102,15 +102,30 @@ static bool choose_coarser(const htlr_grid *fine, double wavelength, htlr_grid *
 }
 
 /* A smoother magnifies the error of K by about the condition number. For a singular kernel that is
- * at most the square of the cells along a side. */
+ * at most the square of the cells along a side. An invariant K costs little, and keeps well clear
+ * of that. A general one is dear, and takes no more iterations for going up to it. */
 static htlr_method choose_method(const htlr_operator *top, const htlr_grid *grid, bool finite,
                                  int64_t memory_bytes) {
     const double side = (double)htlr_max(grid->cells[0], htlr_max(grid->cells[1], grid->cells[2]));
     htlr_method method = top->method;
+    const bool invariant = htlr_kernel_is(&top->kernel, HTLR_KERNEL_TRANSLATION_INVARIANT);
+    const double loosest =
+        invariant ? fmin(1e-4, 0.01 / (side * side)) : fmin(1e-3, 1 / (side * side));
     if (method.tolerance > 0 && !finite)
-        method.tolerance = fmax(method.tolerance, fmin(1e-4, 0.01 / (side * side)));
+        method.tolerance = fmax(method.tolerance, loosest);
     method.memory_limit = memory_bytes;
     return method;
+}
+
+/* Exact cell integrals would take thousands of kernel values each. The windows of a singular kernel
+ * are well conditioned. Those of a finite one need the diagonal as closely as K has it. */
+static htlr_status loosen_diagonal(htlr_operator *op, double tolerance, bool finite) {
+    const htlr_kernel kernel = htlr_pointwise(&op->kernel);
+    double size = 0;
+    const htlr_status status = htlr_middle_entry(&kernel, &op->grid, &size);
+    HTLR_TRY(htlr_reduce(op->placement.comm, status, &size, 1, MPI_MAX));
+    op->unknowns->allowance = (finite ? 0.1 * tolerance : 1e-4) * size;
+    return HTLR_OK;
 }
 
 /* With point values off the diagonal, the cell's mean on it falls short of k(x, x), which acts as a
@@ -185,6 +200,9 @@ htlr_status htlr_levels_coarsen(const htlr_survey *survey, int64_t *memory_bytes
                                          levels->reals, &fine->to_coarser));
         HTLR_TRY(restrict_fields(fine, levels->reals, op));
     }
+    for (int level = 0; level < levels->count && levels->count > 1; level++)
+        HTLR_TRY(loosen_diagonal(&levels->grids[level].op, levels->grids->op.method.tolerance,
+                                 survey->finite));
     for (int level = 1; level < levels->count && survey->finite; level++)
         HTLR_TRY(lift_diagonal(&levels->grids[level].op, levels->reals));
     return HTLR_OK;

@@ -85,3 +85,12 @@ htlr_status htlr_invert_window(const htlr_inverter *inverter, const htlr_region 
                                "the operator is singular on a box of cells, so it has no "
                                "multilevel preconditioner");
 }
+
+void htlr_gather_rows(const htlr_region *window, const htlr_region *tile, int reals,
+                      const double *inverse, double *rows) {
+    const int64_t per_cell = htlr_region_size(window) * reals * reals;
+    for (int64_t i = 0; i < htlr_region_size(tile); i++)
+        memcpy(rows + i * per_cell,
+               inverse + htlr_region_place(window, htlr_region_index(tile, i)) * per_cell,
+               per_cell * sizeof *rows);
+}

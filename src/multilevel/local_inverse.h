@@ -30,4 +30,8 @@ void htlr_inverter_allocate(htlr_inverter *inverter, htlr_arena *arena);
 htlr_status htlr_invert_window(const htlr_inverter *inverter, const htlr_region *tile,
                                double *rows);
 
+/* Copies those rows from a whole Z. */
+void htlr_gather_rows(const htlr_region *window, const htlr_region *tile, int reals,
+                      const double *inverse, double *rows);
+
 #endif

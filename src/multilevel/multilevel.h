@@ -20,7 +20,7 @@ htlr_status htlr_multilevel_create(htlr_operator *op, bool symmetric, htlr_multi
 /* Collective. Safe on NULL, after the operator is gone, and after MPI_Finalize. */
 void htlr_multilevel_destroy(htlr_multilevel *multilevel);
 
-/* Whether a few local inverses serve, or each window needs its own. */
+/* Whether one local inverse serves a grid. If not, each window may need its own. */
 bool htlr_multilevel_is_cheap(const htlr_multilevel *multilevel);
 
 /* Collective. Builds the coarse grids, once, and then the smoothers, as often as wanted. Both fail

@@ -4,17 +4,9 @@
 #ifndef HTLR_MULTILEVEL_SMOOTHER_H
 #define HTLR_MULTILEVEL_SMOOTHER_H
 
-#include "operator/operator.h"
-
-typedef struct htlr_smoothing {
-    bool additive;
-    int degree; /* of the moments that a window leaves to the coarse grid, or -1 */
-} htlr_smoothing;
+#include "multilevel/inverses.h"
 
 typedef struct htlr_smoother htlr_smoother;
-
-/* Whether one inverse serves every window. */
-bool htlr_windows_are_alike(const htlr_operator *op);
 
 /* Collective. `op` is in the library's own layout, and its vectors have `reals` doubles a cell.
  * Takes its bytes from *memory_bytes, or fails with HTLR_ERROR_TOO_LARGE. */

@@ -21,23 +21,34 @@ static double middle(const htlr_grid *grid, int axis) {
     return htlr_grid_coordinate(grid, axis, (double)cell);
 }
 
-/* Also gives the share of the middle cell in its own row. */
-static htlr_status look_closely(const htlr_kernel *kernel, const htlr_grid *grid,
-                                htlr_survey *survey, double *row_sum) {
-    const double fractions[] = {HTLR_TOUCHING, 1e-3, 1e-2, 1e-1, 0.25};
+/* k(x, y), for x in the middle cell and y a `fraction` of a cell from it. */
+static htlr_status look_near_middle(const htlr_kernel *kernel, const htlr_grid *grid,
+                                    double fraction, double complex *k) {
     double x[3] = {0}, y[3], value[2];
-    double complex k[5];
     for (int axis = htlr_grid_first_axis(grid); axis < HTLR_AXES; axis++)
         x[axis - htlr_grid_first_axis(grid)] = middle(grid, axis);
-    for (int i = 0; i < 5; i++) {
-        HTLR_TRY(htlr_kernel_nearby(kernel, grid, fractions[i], 1, x, y, value));
-        k[i] = htlr_load(value, htlr_kernel_reals(kernel), 0);
-    }
+    HTLR_TRY(htlr_kernel_nearby(kernel, grid, fraction, 1, x, y, value));
+    *k = htlr_load(value, htlr_kernel_reals(kernel), 0);
+    return HTLR_OK;
+}
+
+htlr_status htlr_middle_entry(const htlr_kernel *kernel, const htlr_grid *grid, double *size) {
+    double complex k = 0;
+    HTLR_TRY(look_near_middle(kernel, grid, 0.25, &k));
+    *size = cabs(k) * htlr_grid_cell_volume(grid);
+    return HTLR_OK;
+}
+
+static htlr_status look_closely(const htlr_kernel *kernel, const htlr_grid *grid,
+                                htlr_survey *survey) {
+    const double fractions[] = {HTLR_TOUCHING, 1e-3, 1e-2, 1e-1, 0.25};
+    double complex k[5];
+    for (int i = 0; i < 5; i++)
+        HTLR_TRY(look_near_middle(kernel, grid, fractions[i], &k[i]));
     survey->finite = cabs(k[1] - k[0]) <= 0.01 * fmax(cabs(k[0]), cabs(k[4]));
     /* A cusp makes the ratio of these 0.1, and a parabola 0.01. */
     survey->flat = survey->finite &&
                    cabs(k[2] - k[0]) <= 0.03 * cabs(k[3] - k[0]) + 8 * DBL_EPSILON * cabs(k[0]);
-    *row_sum = cabs(k[4]) * htlr_grid_cell_volume(grid);
     return HTLR_OK;
 }
 
@@ -108,7 +119,8 @@ static htlr_status measure_waves(const htlr_kernel *kernel, const htlr_grid *gri
 
 static htlr_status survey_kernel(const htlr_operator *op, htlr_survey *survey) {
     const htlr_kernel kernel = htlr_pointwise(&op->kernel);
-    HTLR_TRY(look_closely(&kernel, &op->grid, survey, &survey->strength));
+    HTLR_TRY(look_closely(&kernel, &op->grid, survey));
+    HTLR_TRY(htlr_middle_entry(&kernel, &op->grid, &survey->strength));
     HTLR_TRY(add_row(&kernel, &op->grid, &survey->strength));
     for (int axis = htlr_grid_first_axis(&op->grid); axis < HTLR_AXES; axis++)
         HTLR_TRY(measure_waves(&kernel, &op->grid, axis, &survey->wavelength));

@@ -21,6 +21,9 @@ htlr_status htlr_survey_operator(const htlr_operator *op, htlr_survey *survey);
 htlr_status htlr_kernel_nearby(const htlr_kernel *kernel, const htlr_grid *grid, double fraction,
                                int64_t count, const double *x, double *y, double *values);
 
+/* Local. Roughly |K_ii| in the middle of the grid, from one value. */
+htlr_status htlr_middle_entry(const htlr_kernel *kernel, const htlr_grid *grid, double *size);
+
 /* Near enough to stand for x = y. */
 #define HTLR_TOUCHING 1e-7
 

@@ -17,6 +17,8 @@ typedef struct htlr_family {
     htlr_region members; /* from zero; neighbours are two tiles apart */
 } htlr_family;
 
+enum { HTLR_MAX_WINDOW = 512 }; /* cells */
+
 typedef struct htlr_windows {
     int64_t tile[HTLR_AXES];
     htlr_region window; /* from zero */
@@ -25,7 +27,7 @@ typedef struct htlr_windows {
     htlr_family families[HTLR_MAX_FAMILIES];
 } htlr_windows;
 
-/* `overlap` is at most half of `tile`. */
+/* `overlap` is at most half of `tile`, and a window at most HTLR_MAX_WINDOW. */
 void htlr_windows_lay_out(const htlr_grid *grid, const htlr_region *subdomain, int tile,
                           int overlap, htlr_windows *windows);
 

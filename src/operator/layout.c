@@ -146,7 +146,7 @@ static htlr_status find_self_integrals(htlr_unknowns *unknowns, const htlr_kerne
     if (!count)
         return HTLR_OK;
     if (!self->rule)
-        HTLR_TRY(htlr_cell_rule_create(kernel, &self->grid, 0, &self->rule));
+        HTLR_TRY(htlr_cell_rule_create(kernel, &self->grid, unknowns->allowance, &self->rule));
 #pragma omp parallel for num_threads(team_for_cells(self, kernel, count))
     for (int64_t done = 0; done < count; done += CELLS_AT_ONCE) {
         htlr_index cells[CELLS_AT_ONCE];

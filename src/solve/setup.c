@@ -21,8 +21,8 @@ typedef struct trial {
  * the operator is, and CG has nothing else to turn to: a glance will do. */
 static const trial GMRES_TRIAL = {1e-3, 12}, CG_TRIAL = {1e-7, 16}, CG_GLANCE = {1e-7, 3};
 
-/* |b K c| / |a| below which plain iterations cost less than the set-up: with a few local inverses,
- * and with one for each window. */
+/* |b K c| / |a| below which plain iterations cost less than the set-up: with one local inverse,
+ * and with up to one for each window. */
 static const double WORTH_CHEAP = 100, WORTH_DEAR = 1000;
 
 /* An operator whose norm is within this factor of 1 is left as it is. */

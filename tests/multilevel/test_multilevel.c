@@ -2,6 +2,7 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "multilevel/smoother.h"
 #include "solve/equation.h"
 
 static htlr_solver *survivor;
@@ -105,6 +106,103 @@ static void coefficients_layouts_and_general_kernels_are_served(void **state) {
     assert_solves_within(operator_from(problem, MPI_COMM_WORLD, 0), HTLR_GMRES, HTLR_REAL, 2, 8);
 }
 
+/* exp(-r (kappa(x) + kappa(y)) / 2) / r */
+static int screened(void *context, int dim, int64_t count, const double *x, const double *y,
+                    double *values) {
+    (void)context;
+    for (int64_t i = 0; i < count; i++) {
+        const double kappa = 6 + 2 * (sin(6 * x[i] + x[count + i]) + sin(6 * y[i] + y[count + i]));
+        double square = 0;
+        for (int k = 0; k < dim; k++)
+            square += pow(x[k * count + i] - y[k * count + i], 2);
+        values[i] = exp(-kappa * sqrt(square)) / sqrt(square);
+    }
+    return 0;
+}
+
+/* Returns it, and the bytes that it takes on all ranks for each unknown. */
+static htlr_smoother *smoother_of(htlr_operator *op, htlr_smoothing smoothing, double *bytes) {
+    const int64_t plenty = (int64_t)1 << 40;
+    int64_t left = plenty;
+    htlr_smoother *smoother = NULL;
+    assert_ok(htlr_smoother_create(op, &op->partition, htlr_scalar_reals(htlr_operator_scalar(op)),
+                                   smoothing, &left, &smoother));
+    *bytes = (double)(plenty - left) / (double)op->unknowns->global_size;
+    MPI_Allreduce(MPI_IN_PLACE, bytes, 1, MPI_DOUBLE, MPI_SUM, op->placement.comm);
+    return smoother;
+}
+
+/* An inverse for each window takes 2,048 bytes an unknown, and 4 iterations. */
+static void windows_of_a_general_kernel_share_inverses(void **state) {
+    const equation e = {"laplace", 2, {80, 72}, 1e-6, 0};
+    htlr_problem *problem = equation_problem(&e);
+    double bytes = 0;
+    (void)state;
+    assert_ok(htlr_problem_set_kernel_callback(problem, screened, NULL, 0));
+    htlr_operator *op = operator_from(problem, MPI_COMM_WORLD, 0);
+    htlr_smoother_destroy(smoother_of(op, (htlr_smoothing){false, 0}, &bytes));
+    assert_at_most(bytes, 50 + 100 * world_size());
+    assert_solves_within(op, HTLR_GMRES, HTLR_REAL, 2, 5);
+}
+
+/* The identity in a corner. Elsewhere it is of the first kind, with rough and complex b = conj(c).
+ */
+static htlr_operator *masked_operator(const equation *e, MPI_Comm comm) {
+    htlr_operator *op = operator_from(equation_problem(e), comm, 0);
+    double *a = model_vectors(op, HTLR_REAL, 0, 1), *b = model_vectors(op, HTLR_COMPLEX, 1, 1);
+    const int64_t size = htlr_operator_local_size(op);
+    for (int64_t i = 0, index = 0; i < size; i++) {
+        assert_ok(htlr_operator_indices(op, i, 1, &index));
+        a[i] = index / e->shape[1] < 21 && index % e->shape[1] < 10;
+        b[2 * i] = (1 - a[i]) * (2 + b[2 * i]);
+        b[2 * i + 1] *= 1 - a[i];
+    }
+    assert_ok(htlr_operator_set_coefficient(op, HTLR_DIAG, HTLR_REAL, a));
+    assert_ok(htlr_operator_set_coefficient(op, HTLR_LEFT, HTLR_COMPLEX, b));
+    for (int64_t i = 0; i < size; i++)
+        b[2 * i + 1] *= -1;
+    assert_ok(htlr_operator_set_coefficient(op, HTLR_RIGHT, HTLR_COMPLEX, b));
+    free(a);
+    free(b);
+    return op;
+}
+
+/* Windows that the mask cuts keep their own, and the rest share one between their scalings. */
+static void shared_inverses_are_the_same_on_any_ranks(void **state) {
+    const equation e = {"laplace", 2, {75, 58}, 1e-8, 0};
+    htlr_operator *ops[2] = {masked_operator(&e, MPI_COMM_SELF),
+                             masked_operator(&e, MPI_COMM_WORLD)};
+    const int64_t length = length_of(ops[1], HTLR_COMPLEX);
+    double *images[2], *x = NULL;
+    (void)state;
+    for (int i = 0; i < 2; i++) {
+        double bytes = 0;
+        htlr_smoother *smoother = smoother_of(ops[i], (htlr_smoothing){false, 0}, &bytes);
+        free(x);
+        x = model_vectors(ops[i], HTLR_COMPLEX, 2, 1);
+        images[i] = calloc(2 * length_of(ops[i], HTLR_COMPLEX) + 1, sizeof(double));
+        assert_ok(htlr_smooth(smoother, false, x, images[i]));
+        if (i == 0)
+            assert_at_most(bytes, 8192.0 / 4);
+        else
+            assert_ok(htlr_smooth(smoother, true, images[1], images[1] + length));
+        htlr_smoother_destroy(smoother);
+    }
+    /* x^H S^H S x = |S x|^2 */
+    assert_at_most(fabs(dot(length, x, images[1] + length) / dot(length, images[1], images[1]) - 1),
+                   1e-9);
+    for (int64_t i = 0, index = 0; i < length; i++) {
+        assert_ok(htlr_operator_indices(ops[1], i / 2, 1, &index));
+        x[i] = images[0][2 * index + i % 2];
+    }
+    assert_at_most(relative_distance(length, images[1], x), 1e-9);
+    free(x);
+    free(images[0]);
+    free(images[1]);
+    htlr_operator_destroy(ops[0]);
+    assert_solves_within(ops[1], HTLR_GMRES, HTLR_COMPLEX, 2, 10);
+}
+
 /* The first gets the symmetric cycle, and the second the sum. */
 static void for_cg_it_is_symmetric_and_definite(void **state) {
     const equation equations[] = {{"laplace", 2, {45, 38}, 1e-12, 0},
@@ -159,6 +257,8 @@ int main(void) {
         cmocka_unit_test(a_gaussian_process_is_tamed),
         cmocka_unit_test(the_second_kind_is_left_alone),
         cmocka_unit_test(coefficients_layouts_and_general_kernels_are_served),
+        cmocka_unit_test(windows_of_a_general_kernel_share_inverses),
+        cmocka_unit_test(shared_inverses_are_the_same_on_any_ranks),
         cmocka_unit_test(for_cg_it_is_symmetric_and_definite),
         cmocka_unit_test(it_is_the_same_on_any_ranks_and_threads),
     };
