@@ -4,12 +4,12 @@
 
 #include "base/numbers.h"
 #include "multilevel/inverses.h"
+#include "multilevel/local_inverse.h"
 #include "parallel/collective.h"
 
-/* A window spans four coarse cells along an axis, which is enough; halving the grid instead saves
- * one iteration in six and costs more. The last grid has at most SMALL cells, or LARGEST_DENSE
+/* The last grid has at most SMALL cells, or LARGEST_DENSE
  * where a smaller one would not resolve the kernel's waves. */
-enum { COARSENING = 4, SMALL = 600, LARGEST_DENSE = 4096, CELLS_IN_A_WAVE = 5, CHUNK = 256 };
+enum { SMALL = 600, LARGEST_DENSE = 4096, CELLS_IN_A_WAVE = 5, CHUNK = 256 };
 
 static htlr_status take_values(htlr_operator *op, int reals, htlr_field *field) {
     double *values = HTLR_TAKE(&op->arena, op->unknowns->local_size * reals, double);
@@ -93,7 +93,7 @@ static bool choose_coarser(const htlr_grid *fine, double wavelength, htlr_grid *
     double finest = INFINITY;
     for (int axis = htlr_grid_first_axis(fine); axis < HTLR_AXES; axis++)
         finest = fine->cells[axis] > 1 ? fmin(finest, fine->step[axis]) : finest;
-    const double side = COARSENING * finest, resolving = wavelength / CELLS_IN_A_WAVE;
+    const double side = HTLR_COARSENING * finest, resolving = wavelength / CELLS_IN_A_WAVE;
     *coarse = with_cells_of(fine, fmin(side, resolving));
     if (resolving <= 1.25 * side && count_cells(coarse) <= LARGEST_DENSE)
         return true;

@@ -12,6 +12,15 @@
 
 #include "operator/exact.h"
 
+/* A window spans four coarse cells along an axis, which is enough; halving the grid instead saves
+ * one iteration in six and costs more. */
+enum { HTLR_COARSENING = 4 };
+
+/* Whether the cells are so long on this axis that the coarse grid keeps every one. They hardly act
+ * on each other, so each slice across it has smooth data of its own. That is used only with
+ * averages over the cells: point values there are unlike from grid to grid. */
+bool htlr_is_long_axis(const htlr_operator *op, int axis);
+
 /* One thread's work space. */
 typedef struct htlr_inverter {
     const htlr_operator *op;

@@ -5,6 +5,7 @@
 #include "dense/dense.h"
 #include "krylov/vectors.h"
 #include "multilevel/levels.h"
+#include "multilevel/local_inverse.h"
 #include "parallel/collective.h"
 
 typedef struct level_state {
@@ -116,6 +117,15 @@ static htlr_status find_defect(htlr_multilevel *m, int level, const double *r, c
     return HTLR_OK;
 }
 
+/* A smoother leaves a little net charge in each column of flat cells, whose energy grows with their
+ * width. What one inexact correction leaves of it would make a symmetric cycle indefinite. */
+static int count_visits(const htlr_multilevel *m, int level) {
+    int long_axes = 0;
+    for (int axis = 0; axis < HTLR_AXES; axis++)
+        long_axes += htlr_is_long_axis(&m->levels.grids[level].op, axis);
+    return m->symmetric && !m->additive && long_axes && level + 2 < m->levels.count ? 2 : 1;
+}
+
 static htlr_status cycle(htlr_multilevel *m, int level, const double *r, double *u) {
     const htlr_space space = space_of(m, level);
     if (level + 1 == m->levels.count)
@@ -125,11 +135,13 @@ static htlr_status cycle(htlr_multilevel *m, int level, const double *r, double 
     const level_state *here = &m->states[level], *below = here + 1;
     htlr_combine(&space, 0, NULL, 0, NULL, u);
     HTLR_TRY(htlr_smooth(here->smoother, false, r, u));
-    if (!m->additive)
-        HTLR_TRY(find_defect(m, level, r, u));
-    HTLR_TRY(htlr_restriction_down(restriction, m->additive ? r : here->defect, below->r));
-    HTLR_TRY(cycle(m, level + 1, below->r, below->u));
-    HTLR_TRY(htlr_restriction_up(restriction, below->u, u));
+    for (int visit = 0; visit < count_visits(m, level); visit++) {
+        if (!m->additive)
+            HTLR_TRY(find_defect(m, level, r, u));
+        HTLR_TRY(htlr_restriction_down(restriction, m->additive ? r : here->defect, below->r));
+        HTLR_TRY(cycle(m, level + 1, below->r, below->u));
+        HTLR_TRY(htlr_restriction_up(restriction, below->u, u));
+    }
     if (m->additive || !m->symmetric)
         return HTLR_OK;
     HTLR_TRY(find_defect(m, level, r, u));

@@ -153,11 +153,11 @@ static void galerkin_is_definite_on_long_cells(void **state) {
     (void)state;
     static const trial trials[] = {
         {{20, 20, 20}, .upper = {1, 1, 100}, .name = "laplace", .tolerance = 1e-8},
-        {{20, 20, 20}, .upper = {100, 100, 1}, .name = "laplace", .tolerance = 1e-8},
+        {{26, 26, 32}, .upper = {26000, 26000, 32}, .name = "laplace", .tolerance = 1e-8},
         {{64, 64}, .upper = {0.01, 1}, .name = "laplace", .tolerance = 1e-9}};
     for (size_t i = 0; i < sizeof trials / sizeof *trials; i++)
         assert_at_most(
-            (double)solve(&(ruled){HTLR_QUADRATURE_GALERKIN, NULL, trials[i]}, HTLR_CG, 1e-7), 50);
+            (double)solve(&(ruled){HTLR_QUADRATURE_GALERKIN, NULL, trials[i]}, HTLR_CG, 1e-7), 12);
 }
 
 int main(void) {
