@@ -153,22 +153,29 @@ static void choose_survey(const htlr_grid *grid, samples *chosen) {
     }
 }
 
+/* Roughly the size of the cell's integral, from one value. */
+static htlr_status look_inside(htlr_cell_rule *rule, const double *centre, double *size) {
+    double y[3], value[2] = {0};
+    for (int k = 0; k < 3; k++)
+        y[k] = htlr_step_off(centre[k], rule->cell.rays[0][k] / 2);
+    HTLR_TRY(htlr_kernel_evaluate(&rule->kernel, 1, centre, y, value));
+    rule->setup_cost++;
+    *size = rule->cell.volume * hypot(value[0], value[1]);
+    return HTLR_OK;
+}
+
 /* Moves the sample to the cell of the survey where the kernel is largest, if that is far larger
  * than in any sample. Under a narrow bump they may all be too faint to need a rule. */
 static htlr_status find_strongest(htlr_cell_rule *rule, const samples *chosen, sample *cell) {
     double strongest = 0;
     for (int s = 0; s < chosen->surveyed; s++) {
         const double *x = chosen->centres + 3 * s;
-        double y[3], value[2] = {0};
-        for (int k = 0; k < 3; k++)
-            y[k] = htlr_step_off(x[k], rule->cell.rays[0][k] / 4);
-        HTLR_TRY(htlr_kernel_evaluate(&rule->kernel, 1, x, y, value));
-        const double size = hypot(value[0], value[1]);
+        double size = 0;
+        HTLR_TRY(look_inside(rule, x, &size));
         if (s >= chosen->count && size > strongest)
             memcpy(cell->centre, x, sizeof cell->centre);
         strongest = fmax(strongest, s < chosen->count ? 2 * size : size);
     }
-    rule->setup_cost += chosen->surveyed;
     return HTLR_OK;
 }
 
@@ -446,11 +453,13 @@ static htlr_status check_rough_samples(htlr_cell_rule *rule, const samples *cell
 static htlr_status is_smooth(void *context, const double *centre, bool *smooth) {
     htlr_cell_rule *rule = context;
     const htlr_sentinel *sentinels[] = {&rule->usual.sentinel, &rule->finer.sentinel};
+    htlr_integral estimate = {0};
+    HTLR_TRY(look_inside(rule, centre, &estimate.value[0]));
     *smooth = false;
     for (int i = 0; i < (rule->kind == BY_PRODUCT ? 2 : 1) && !*smooth; i++) {
         double reading = 0;
         HTLR_TRY(read_sentinel(rule, sentinels[i], centre, &reading));
-        *smooth = !is_alarming(rule, reading, &(htlr_integral){0});
+        *smooth = !is_alarming(rule, reading, &estimate);
     }
     return HTLR_OK;
 }
@@ -485,6 +494,7 @@ static htlr_status reduce_rule(htlr_cell_rule *rule, const samples *cells) {
                                     .count = cells->surveyed,
                                     .centres = cells->centres,
                                     .allowance = rule->allowance,
+                                    .relative = rule->goal.relative,
                                     .singularity = rule->usual.sentinel.singularity,
                                     .full_cost = rule->cost,
                                     .is_smooth = is_smooth,
@@ -499,7 +509,8 @@ static htlr_status reduce_rule(htlr_cell_rule *rule, const samples *cells) {
         HTLR_TRY(htlr_reduced_rule_apply(&rule->kernel, &rule->reduced, 1, cell->centre, &integral,
                                          &accepted));
         if (accepted && htlr_integral_distance(&integral, &cell->integral) >
-                            2 * allowed_error(rule, &cell->integral))
+                            fmax(2 * allowed_error(rule, &cell->integral),
+                                 htlr_goal_error(rule->goal, &cell->integral)))
             rule->reduced.count = 0;
     }
     return HTLR_OK;

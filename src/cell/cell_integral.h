@@ -9,8 +9,9 @@
 typedef struct htlr_cell_rule htlr_cell_rule;
 
 /* The cheapest rule whose error is at most `allowance`, or 1e-12 of the integral if that is more.
- * Where the kernel is rough within a cell, a share of its tolerance will do too; a cell that
- * reaches neither fails with HTLR_ERROR_ACCURACY, here or later, unless both are 0.
+ * Where the kernel is rough within a cell, or has an allowance and varies with position, a tenth of
+ * its tolerance will do too, relative to the cell's own integral. A cell that reaches neither fails
+ * with HTLR_ERROR_ACCURACY, here or later, unless both are 0.
  *
  * The rule is chosen on cells that depend on the grid alone, so every rank gets the same. It defers
  * to the kernel's own diagonal. A translation-invariant kernel is integrated once, and the

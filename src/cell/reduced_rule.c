@@ -46,6 +46,7 @@ typedef struct trainer {
     /* Of each real part of each cell: what the basis leaves of its values, and the mean square. */
     double (*residuals)[CANDIDATES], *energies;
     int size, parts[MAX_BASIS];
+    double worths[MAX_BASIS];
     double basis[MAX_BASIS][ROW], fitted[MAX_BASIS][ROW]; /* the second orthonormal at the nodes */
     int count, nodes[HTLR_MAX_REDUCED_NODES];
 } trainer;
@@ -68,7 +69,7 @@ static htlr_status evaluate(const htlr_kernel *kernel, int nodes, const double *
 /* The corners, a point beside the centre, one near each corner that can vouch for it, and then
  * random ones that crowd towards the centre. */
 static void place_candidate(const htlr_star *cell, int j, double *offset) {
-    const int rays = cell->ray_count;
+    const int rays = cell->ray_count; /* a power of two */
     double along[3] = {1, 1, 1}, t = HTLR_OUTERMOST;
     if (j == rays) {
         t = HTLR_INNERMOST;
@@ -84,7 +85,7 @@ static void place_candidate(const htlr_star *cell, int j, double *offset) {
         t = fmax(t, HTLR_INNERMOST) / farthest;
     }
     for (int k = 0; k < 3; k++)
-        offset[k] = t * along[k] * cell->rays[j % rays][k];
+        offset[k] = t * along[k] * cell->rays[j & (rays - 1)][k];
 }
 
 /* Offsets are whole multiples of the coordinates' last place, or their rounding would be noise. */
@@ -120,20 +121,27 @@ static void subtract(int length, double factor, const double *term, double *from
         from[j] -= factor * term[j];
 }
 
-/* Into values[part][candidate]. */
-static htlr_status sample_cell(const trainer *t, int cell, double (*values)[CANDIDATES]) {
-    double raw[2 * CANDIDATES];
+/* Into values[part][candidate], divided by the allowances that the cell's relative error is worth.
+ */
+static htlr_status sample_cell(const trainer *t, int cell, double (*values)[CANDIDATES],
+                               double *worth) {
+    const int corners = t->given->cell->ray_count;
+    double raw[2 * CANDIDATES], size = 0;
     HTLR_TRY(evaluate(t->given->kernel, CANDIDATES, t->offsets[0], 1, t->given->centres + 3 * cell,
                       raw));
+    for (int i = 0; i < corners * t->reals; i++)
+        size += t->scales[0] * fabs(raw[i]) / (corners * t->reals);
+    *worth = fmax(1, t->given->relative * size);
     for (int part = 0; part < t->reals; part++)
         for (int j = 0; j < CANDIDATES; j++)
-            values[part][j] = t->scales[j] * raw[j * t->reals + part];
+            values[part][j] = t->scales[j] * raw[j * t->reals + part] / *worth;
     return HTLR_OK;
 }
 
 static htlr_status sample_cells(trainer *t) {
+    double worth = 0;
     for (int cell = 0; cell < t->given->count; cell++)
-        HTLR_TRY(sample_cell(t, cell, t->residuals + cell * t->reals));
+        HTLR_TRY(sample_cell(t, cell, t->residuals + cell * t->reals, &worth));
     for (int i = 0; i < t->given->count * t->reals; i++)
         t->energies[i] = dot(t->residuals[i], t->residuals[i]) / CANDIDATES;
     return HTLR_OK;
@@ -163,7 +171,7 @@ static htlr_status find_worst_smooth(trainer *t, int *worst, double *left) {
 
 static htlr_status add_to_basis(trainer *t, int part) {
     double values[2][CANDIDATES], direction[CANDIDATES];
-    HTLR_TRY(sample_cell(t, part / t->reals, values));
+    HTLR_TRY(sample_cell(t, part / t->reals, values, &t->worths[t->size]));
     memcpy(t->basis[t->size], values[part % t->reals], sizeof direction);
     t->basis[t->size][COEFFICIENTS + t->size] = 1;
     t->parts[t->size++] = part;
@@ -197,7 +205,7 @@ static htlr_status integrate_basis(trainer *t, int first) {
         htlr_integral integral;
         HTLR_TRY(given->integrate(given->context, given->centres + 3 * (t->parts[b] / t->reals),
                                   &integral));
-        t->basis[b][INTEGRAL] = integral.value[t->parts[b] % t->reals];
+        t->basis[b][INTEGRAL] = integral.value[t->parts[b] % t->reals] / t->worths[b];
     }
     return HTLR_OK;
 }
@@ -339,6 +347,7 @@ static htlr_status write_rule(trainer *t, htlr_reduced_rule *rule) {
             rule->check[i][t->count + b] = row[COEFFICIENTS + b] / MAX_COEFFICIENT;
     }
     rule->count = t->count;
+    rule->leniency = t->given->relative / t->given->allowance;
     return htlr_compress_columns(t->count, t->count + t->size, 2 * HTLR_MAX_REDUCED_NODES,
                                  rule->check[0]);
 }
@@ -366,7 +375,9 @@ static htlr_status find_error(trainer *t, const htlr_reduced_rule *rule, double 
     const double *centre = given->centres + 3 * (worst / t->reals);
     HTLR_TRY(htlr_reduced_rule_apply(given->kernel, rule, 1, centre, &reduced, &accepted));
     HTLR_TRY(given->integrate(given->context, centre, &exact));
-    *error = accepted ? htlr_integral_distance(&reduced, &exact) / given->allowance : 0;
+    const double allowed =
+        fmax(given->allowance, given->relative * hypot(exact.value[0], exact.value[1]));
+    *error = accepted ? htlr_integral_distance(&reduced, &exact) / allowed : 0;
     return HTLR_OK;
 }
 
@@ -435,12 +446,14 @@ static htlr_status apply_to_batch(const htlr_kernel *kernel, const htlr_reduced_
     }
     combine(rule, 0, rule->weights, 1, width, values, sums);
     for (int cell = 0; cell < count; cell++) {
+        double size = 0, square = 0;
         integrals[cell] = (htlr_integral){0};
-        accepted[cell] = true;
-        for (int part = 0; part < reals; part++) {
-            integrals[cell].value[part] = sums[cell * reals + part];
-            accepted[cell] = accepted[cell] && squares[cell * reals + part] <= 1;
+        for (int part = 0, i = cell * reals; part < reals; part++, i++) {
+            integrals[cell].value[part] = sums[i];
+            size += rule->leniency * fabs(sums[i]) / reals;
+            square += squares[i] / reals;
         }
+        accepted[cell] = sqrt(square) / fmax(1, size) <= 1;
     }
     return HTLR_OK;
 }

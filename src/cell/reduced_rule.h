@@ -15,7 +15,8 @@ enum { HTLR_MAX_REDUCED_NODES = 80, HTLR_REDUCED_CANDIDATES = 128 };
 typedef struct htlr_reduced_rule {
     int count; /* of nodes; 0 where no rule was found */
     double offsets[HTLR_MAX_REDUCED_NODES][3], weights[HTLR_MAX_REDUCED_NODES];
-    /* A lower triangle L. The values v are accepted if |L^T v| <= 1. */
+    /* A lower triangle L. The values v are accepted if |L^T v| <= max(1, leniency |integral|). */
+    double leniency;
     double check[HTLR_MAX_REDUCED_NODES][2 * HTLR_MAX_REDUCED_NODES];
 } htlr_reduced_rule;
 
@@ -26,6 +27,7 @@ typedef struct htlr_training {
     int count;
     const double *centres; /* three doubles each */
     double allowance;      /* above 0 */
+    double relative;       /* this share of a cell's integral will do too */
     double singularity;    /* r^singularity k is bounded */
     int64_t full_cost;     /* kernel values for a cell that is refused */
     htlr_status (*is_smooth)(void *context, const double *centre, bool *smooth);

@@ -257,6 +257,25 @@ static void many_cells_take_few_values_each(void **state) {
     }
 }
 
+/* The allowance is that of the faintest patch, which a bump exceeds by any factor. */
+static void a_strong_cell_is_held_to_its_own_size(void **state) {
+    const double h = 1.0 / 128, x[3] = {51.5 * h, 70.5 * h, 57.5 * h};
+    medium m = BUMP;
+    const htlr_kernel kernel = {
+        .dim = 3, .callback = evaluate_medium, .context = &m, .tolerance = 1e-6};
+    const htlr_grid grid = {.dim = 3, .cells = {128, 128, 128}, .step = {h, h, h}};
+    htlr_cell_rule *rule = NULL;
+    double value = 0, exact[2] = {0};
+    (void)state;
+    integrate_medium(m, x, h, exact);
+    assert_ok(htlr_cell_rule_create(&kernel, &grid, 1e-18 * exact[0], &rule));
+    const int64_t spent = htlr_cell_rule_setup_cost(rule);
+    assert_ok(htlr_cell_integrals(rule, 1, &(htlr_index){{51, 70, 57}}, &value));
+    assert_in_range(htlr_cell_rule_cost(rule) + htlr_cell_rule_setup_cost(rule) - spent, 1, 20);
+    assert_at_most(fabs(value / exact[0] - 1), kernel.tolerance / 10);
+    htlr_cell_rule_destroy(rule);
+}
+
 /* So far from the origin, most points of a rule round to few places. */
 static void rounding_never_lands_on_the_centre(void **state) {
     htlr_grid grid = grid_of(0, 1, 1);
@@ -286,6 +305,7 @@ int main(void) {
         cmocka_unit_test(narrow_gaussians_are_found),
         cmocka_unit_test(a_loose_allowance_is_cheap),
         cmocka_unit_test(many_cells_take_few_values_each),
+        cmocka_unit_test(a_strong_cell_is_held_to_its_own_size),
         cmocka_unit_test(rounding_never_lands_on_the_centre),
         cmocka_unit_test(hopeless_kernels_are_refused),
     };
