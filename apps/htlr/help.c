@@ -10,10 +10,11 @@ static const struct page {
     {APPLY,
      "Usage: htlr apply PROBLEM --in U --out F [--transpose | --adjoint] [--check ROWS]\n\n"
      "Computes f = A u. Axis k of an array is coordinate k, and several vectors add a leading\n"
-     "axis. The output has the input's shape.\n",
+     "axis. The components of a field are the last axis. The output has the input's shape.\n",
      "  htlr apply --grid 256x256 --kernel laplace --in random --out f.npy --check 100\n"
      "  htlr apply --grid 32x32x32 --kernel helmholtz:k=6 --tol 1e-3 --in 'x1*x2' --out f.vti\n"
      "  htlr apply --grid 64x64 --kernel-expr 'exp(-r/(0.1*(2+x1+y2)))' --in 1 --out f.csv\n"
+     "  htlr apply --grid 32x32x32 --kernel laplace-hessian --in '[0, 0, 1]' --out h.vti\n"
      "  mpirun -n 8 htlr apply --mesh plate.msh --kernel gaussian --in u.txt --out f.vtu\n"},
     {SOLVE,
      "Usage: htlr solve PROBLEM --rhs F --out U [--method gmres|cg|dense] [--rtol R]\n\n"

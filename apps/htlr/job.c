@@ -88,22 +88,48 @@ htlr_status job_describe(job *work) {
     TRY(agree(describe_method(&work->opts, work->problem)));
     TRY(agree(describe_quadrature(&work->opts, work->problem)));
     TRY(agree(given(&work->opts, OPT_MESH) ? describe_mesh(work) : describe_grid(work)));
-    return agree(choose_kernel(&work->opts, &work->grid, work->problem, &work->kernel));
+    TRY(agree(choose_kernel(&work->opts, &work->grid, work->problem, &work->kernel)));
+    return agree(
+        library(htlr_problem_kernel_shape(work->problem, &work->shape.rows, &work->shape.columns)));
 }
 
 /* ---- Files and formulas ---- */
 
-static htlr_status open_option(const job *work, option which, source *from) {
+static htlr_mode mode_of(const options *opts) {
+    if (given(opts, OPT_ADJOINT))
+        return HTLR_ADJOINT;
+    return given(opts, OPT_TRANSPOSE) ? HTLR_TRANSPOSE : HTLR_FORWARD;
+}
+
+/* Of the vectors that are sought, or that are given. */
+static int count_components(const job *work, bool sought) {
+    return sought == (mode_of(&work->opts) == HTLR_FORWARD) ? work->shape.rows
+                                                            : work->shape.columns;
+}
+
+/* A square block may be given by a number or by its diagonal. */
+static shape_list shapes_of(const job *work, htlr_coefficient which) {
+    const value_shape block = {which == HTLR_RIGHT ? work->shape.columns : work->shape.rows,
+                               which == HTLR_LEFT ? work->shape.rows : work->shape.columns};
+    if (block.rows != block.columns || block.rows == 1)
+        return (shape_list){1, {block}};
+    return (shape_list){3, {{1, 1}, {block.rows, 1}, block}};
+}
+
+static htlr_status open_option(const job *work, option which, const shape_list *allowed,
+                               source *from) {
     if (!given(&work->opts, which))
         return HTLR_OK;
-    return source_open(option_specs[which].name, work->opts.text[which], &work->space, from);
+    return source_open(option_specs[which].name, work->opts.text[which], &work->space, allowed,
+                       from);
 }
 
 static htlr_status open_vectors(job *work, option input) {
     const options *opts = &work->opts;
+    const shape_list field = {1, {{count_components(work, false), 1}}};
     source *in = &work->input;
     TRY(source_open(option_specs[input].name, given(opts, input) ? opts->text[input] : "random",
-                    &work->space, in));
+                    &work->space, &field, in));
     if (given(opts, OPT_VECTORS) && in->kind == SOURCE_RANDOM) {
         in->vectors = integer_or(opts, OPT_VECTORS, 1);
         in->array = HTLR_ARRAY_STACKED;
@@ -112,7 +138,7 @@ static htlr_status open_vectors(job *work, option input) {
     if (given(opts, OPT_VECTORS) && integer_or(opts, OPT_VECTORS, 1) != in->vectors)
         return REFUSE("--vectors %s counts random vectors, but --%s gives %" PRId64,
                       opts->text[OPT_VECTORS], in->option, in->vectors);
-    TRY(open_option(work, OPT_GUESS, &work->guess));
+    TRY(open_option(work, OPT_GUESS, &field, &work->guess));
     if (given(opts, OPT_GUESS) && work->guess.vectors != in->vectors)
         return REFUSE("--guess gives %" PRId64 " vectors and --%s %" PRId64 "; they must agree",
                       work->guess.vectors, in->option, in->vectors);
@@ -134,7 +160,8 @@ htlr_status job_open(job *work, option input) {
     progress_step("opening the input");
     for (int which = HTLR_DIAG; which <= HTLR_RIGHT; which++) {
         source *from = &work->coefficients[which];
-        TRY(open_option(work, OPT_DIAG + which, from));
+        const shape_list allowed = shapes_of(work, (htlr_coefficient)which);
+        TRY(open_option(work, OPT_DIAG + which, &allowed, from));
         if (from->vectors > 1)
             return FAIL(HTLR_ERROR_INPUT, "--%s: %s holds %" PRId64 " vectors, not one",
                         from->option, from->text, from->vectors);
@@ -154,8 +181,9 @@ static int copies_of_vectors(const job *work) {
 
 static htlr_status require_room(const job *work, double local_size, double taken) {
     const int copies = copies_of_vectors(work);
-    const double needed = taken + copies * local_size * (double)work->vectors *
-                                      scalar_width(work->scalar) * sizeof(double);
+    const double needed = taken + copies * local_size * (work->shape.rows + work->shape.columns) /
+                                      2 * (double)work->vectors * scalar_width(work->scalar) *
+                                      sizeof(double);
     const double room = (double)htlr_machine_resource(work->machine, HTLR_RESOURCE_MEMORY_BYTES);
     return agree(needed <= room
                      ? HTLR_OK
@@ -165,11 +193,12 @@ static htlr_status require_room(const job *work, double local_size, double taken
                             needed / 1e9, room / 1e9));
 }
 
-/* Zeroed, and on huge pages where the system has them: a product strides through all of it. */
-static htlr_status take_vectors(const job *work, htlr_scalar scalar, int64_t vectors,
+/* That many numbers for each local unknown. They are zeroed, and on huge pages where the system has
+ * them: a product strides through all of it. */
+static htlr_status take_vectors(const job *work, htlr_scalar scalar, int64_t numbers,
                                 double **values) {
     enum { LINE = 64, HUGE_PAGE = 2 << 20, WORTH_THREADS = 4 * HUGE_PAGE };
-    const size_t bytes = (size_t)(htlr_operator_local_size(work->op) * vectors) *
+    const size_t bytes = (size_t)(htlr_operator_local_size(work->op) * numbers) *
                          (size_t)scalar_width(scalar) * sizeof **values;
     const size_t alignment = bytes < HUGE_PAGE ? LINE : HUGE_PAGE;
     const size_t rounded = (bytes / alignment + 1) * alignment;
@@ -193,12 +222,18 @@ static htlr_status set_coefficient(job *work, htlr_coefficient which) {
     if (from->kind == SOURCE_NUMBER)
         return library(
             htlr_operator_set_constant(work->op, which, from->number[0], from->number[1]));
-    double *values = NULL;
-    htlr_status status = take_vectors(work, from->scalar, 1, &values);
+    double *values = NULL, block[2 * HTLR_MOST_COMPONENTS * HTLR_MOST_COMPONENTS];
+    if (source_components(from) > 1 && from->kind == SOURCE_EXPRESSION &&
+        !expression_uses(from->formula) &&
+        expression_evaluate(from->formula, 1, 1, (double[]){0}, NULL, block) == 0)
+        return library(htlr_operator_set_blocks(work->op, which, from->scalar, from->shape.rows,
+                                                from->shape.columns, 1, block));
+    htlr_status status = take_vectors(work, from->scalar, source_components(from), &values);
     if (status == HTLR_OK)
         status = source_fill(from, work->op, from->scalar, values);
     if (status == HTLR_OK)
-        status = library(htlr_operator_set_coefficient(work->op, which, from->scalar, values));
+        status = library(htlr_operator_set_blocks(work->op, which, from->scalar, from->shape.rows,
+                                                  from->shape.columns, 0, values));
     free(values);
     return status;
 }
@@ -243,18 +278,14 @@ htlr_status job_build(job *work) {
     double taken = 0;
     TRY(library(htlr_operator_figure(work->op, HTLR_FIGURE_MAX_BYTES_PER_RANK, &taken)));
     TRY(require_room(work, (double)htlr_operator_local_size(work->op), taken));
-    TRY(take_vectors(work, work->scalar, work->vectors, &work->given));
+    TRY(take_vectors(work, work->scalar, work->vectors * count_components(work, false),
+                     &work->given));
     TRY(source_fill(&work->input, work->op, work->scalar, work->given));
-    TRY(take_vectors(work, work->scalar, work->vectors, &work->sought));
+    TRY(take_vectors(work, work->scalar, work->vectors * count_components(work, true),
+                     &work->sought));
     if (work->guess.kind == SOURCE_NONE)
         return HTLR_OK;
     return source_fill(&work->guess, work->op, work->scalar, work->sought);
-}
-
-static htlr_mode mode_of(const options *opts) {
-    if (given(opts, OPT_ADJOINT))
-        return HTLR_ADJOINT;
-    return given(opts, OPT_TRANSPOSE) ? HTLR_TRANSPOSE : HTLR_FORWARD;
 }
 
 htlr_status job_apply(job *work, double *seconds) {
@@ -276,8 +307,8 @@ htlr_status job_check(job *work, const double *x, const double *y, double *error
 }
 
 static htlr_status require_finite_result(const job *work) {
-    const int64_t count =
-        htlr_operator_local_size(work->op) * work->vectors * scalar_width(work->scalar);
+    const int64_t count = htlr_operator_local_size(work->op) * work->vectors *
+                          count_components(work, true) * scalar_width(work->scalar);
     for (int64_t i = 0; i < count; i++)
         if (!isfinite(work->sought[i]))
             return FAIL(HTLR_ERROR_SYSTEM, "the result overflows a double, and was not written; "
@@ -292,8 +323,8 @@ htlr_status job_write(job *work) {
     if (has_extension(path, ".vtu"))
         return library(htlr_mesh_write_vtu(work->mesh, path, "values", work->scalar, work->vectors,
                                            work->sought));
-    return library(htlr_write_vectors(work->op, path, work->input.array, work->scalar,
-                                      work->vectors, work->sought));
+    return library(htlr_write_fields(work->op, path, work->input.array, work->scalar,
+                                     count_components(work, true), work->vectors, work->sought));
 }
 
 /* ---- The report ---- */
@@ -310,6 +341,8 @@ static void report_shape(const char *key, int dim, const int64_t *sides) {
 void job_report_domain(const job *work) {
     report_number("unknowns", job_unknowns(work));
     report_shape("grid", work->grid.dim, work->grid.shape);
+    if (work->shape.rows * work->shape.columns > 1)
+        report_shape("components", 2, (int64_t[]){work->shape.rows, work->shape.columns});
 }
 
 htlr_status job_report(job *work, double error) {

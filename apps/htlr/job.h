@@ -19,6 +19,7 @@ typedef struct job {
     vector_space space;
     htlr_mesh *mesh;
     expression *kernel;
+    value_shape shape; /* of the kernel's values */
     htlr_problem *problem;
     source coefficients[3], input, guess;
     htlr_operator *op;

@@ -23,12 +23,16 @@ static bool sample(expression *formula, const domain *space, double away, double
 
 /* Whether the formula is finite at x = y, and tends to that value: "r > 0 ? 1/r : 0" does not. */
 static bool is_finite_on_diagonal(expression *formula, const domain *space) {
-    double on[2 * POINTS] = {0}, near[2 * POINTS] = {0}, far[2 * POINTS] = {0};
+    enum { ROOM = 2 * HTLR_MOST_COMPONENTS * HTLR_MOST_COMPONENTS * POINTS };
+    static double on[ROOM], near[ROOM], far[ROOM];
+    const value_shape shape = expression_shape(formula);
+    const int count =
+        POINTS * shape.rows * shape.columns * (expression_scalar(formula) == HTLR_COMPLEX ? 2 : 1);
     if (!sample(formula, space, 0, on) || !sample(formula, space, 1e-9, near) ||
         !sample(formula, space, 1e-2, far))
         return false;
     double size = 0, jump = 0;
-    for (int i = 0; i < 2 * POINTS; i++) {
+    for (int i = 0; i < count; i++) {
         if (!isfinite(on[i]) || !isfinite(near[i]))
             return false;
         size = fmax(size, fmax(fabs(on[i]), isfinite(far[i]) ? fabs(far[i]) : 0));
@@ -47,16 +51,20 @@ static htlr_status use_expression(const options *opts, const domain *space, htlr
         declarations |= HTLR_KERNEL_COMPLEX;
     if (!(uses & (USES_X | USES_Y)))
         declarations |= HTLR_KERNEL_TRANSLATION_INVARIANT;
-    if (!(uses & ~(unsigned)USES_DISTANCE) || given(opts, OPT_SYMMETRIC))
+    if ((!(uses & ~(unsigned)USES_DISTANCE) && expression_is_symmetric(*formula)) ||
+        given(opts, OPT_SYMMETRIC))
         declarations |= HTLR_KERNEL_SYMMETRIC;
     if (is_finite_on_diagonal(*formula, space))
         declarations |= HTLR_KERNEL_FINITE;
+    const value_shape shape = expression_shape(*formula);
+    TRY(library(htlr_problem_set_kernel_shape(problem, shape.rows, shape.columns)));
     return library(
         htlr_problem_set_kernel_callback(problem, expression_evaluate, *formula, declarations));
 }
 
 static htlr_status use_plugin(const options *opts, int dim, htlr_problem *problem) {
     typedef const char *(*setup_fn)(int, const char *, void **, unsigned *);
+    typedef void (*shape_fn)(void *, int, int *, int *);
     /* Without a slash, dlopen would search the system's folders and not this one. */
     const char *name = opts->text[OPT_KERNEL_PLUGIN];
     char path[PATH_MAX + 2];
@@ -68,6 +76,7 @@ static htlr_status use_plugin(const options *opts, int dim, htlr_problem *proble
     const htlr_kernel_fn kernel = (htlr_kernel_fn)dlsym(plugin, "htlr_plugin_kernel");
     const htlr_diagonal_fn diagonal = (htlr_diagonal_fn)dlsym(plugin, "htlr_plugin_diagonal");
     const setup_fn setup = (setup_fn)dlsym(plugin, "htlr_plugin_setup");
+    const shape_fn find_shape = (shape_fn)dlsym(plugin, "htlr_plugin_shape");
     const char *arguments = opts->text[OPT_PLUGIN_ARGS];
     if (!kernel)
         return FAIL(HTLR_ERROR_INPUT, "%s does not define htlr_plugin_kernel (see htlr/plugin.h)",
@@ -81,6 +90,10 @@ static htlr_status use_plugin(const options *opts, int dim, htlr_problem *proble
         setup ? setup(dim, arguments ? arguments : "", &context, &declarations) : NULL;
     if (refusal)
         return REFUSE("%s refuses: %s", name, refusal);
+    value_shape shape = {1, 1};
+    if (find_shape)
+        find_shape(context, dim, &shape.rows, &shape.columns);
+    TRY(library(htlr_problem_set_kernel_shape(problem, shape.rows, shape.columns)));
     TRY(library(htlr_problem_set_kernel_callback(problem, kernel, context, declarations)));
     return diagonal ? library(htlr_problem_set_diagonal_callback(problem, diagonal)) : HTLR_OK;
 }

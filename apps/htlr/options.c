@@ -40,7 +40,9 @@ const option_spec option_specs[OPTION_COUNT] = {
                         "how much finer than the mesh its grid is (2)"},
     [OPT_KERNEL] = {"kernel", "NAME", KIND_TEXT, PROBLEM,
                     "laplace, gaussian[:sigma=S], yukawa:kappa=K,\n"
-                    "helmholtz:k=K or matern:nu=V,length=L;\n"
+                    "helmholtz:k=K, matern:nu=V,length=L; on fields\n"
+                    "laplace-gradient, laplace-hessian, stokes or\n"
+                    "maxwell:k=K;\n"
                     "K may be complex, as in 20+3i"},
     [OPT_KERNEL_EXPR] = {"kernel-expr", "TEXT", KIND_TEXT, PROBLEM,
                          "in x1..x3 (target), y1..y3 (source), d1..d3 (x - y) and\n"

@@ -75,6 +75,9 @@ htlr_status run_solve(job *work) {
         return REFUSE("--rtol is relative to the right-hand side, and must be below 1");
     TRY(job_place(work));
     TRY(job_describe(work));
+    if (work->shape.rows != work->shape.columns)
+        return REFUSE("a solve needs a square kernel, and this one is %d x %d", work->shape.rows,
+                      work->shape.columns);
     TRY(job_open(work, OPT_RHS));
     TRY(job_build(work));
     TRY(agree(configure(work)));

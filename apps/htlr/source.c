@@ -3,12 +3,13 @@
 #include <ctype.h>
 #include <errno.h>
 #include <math.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
 #include <unistd.h>
 
-enum { CHUNK = 8192 }; /* unknowns at a time */
+enum { CHUNK = 8192 }; /* numbers at a time */
 
 bool has_extension(const char *path, const char *extension) {
     const char *dot = strrchr(path, '.');
@@ -48,10 +49,19 @@ static htlr_status open_random(const char *seed, source *from) {
     return HTLR_OK;
 }
 
-static htlr_status open_file(const vector_space *space, source *from) {
+/* Where there is a choice of shapes, that which makes the file one vector is meant. */
+static htlr_status open_file(const vector_space *space, const shape_list *allowed, source *from) {
+    htlr_status status = HTLR_ERROR_INPUT;
     from->kind = SOURCE_FILE;
-    TRY(library(
-        htlr_input_open(MPI_COMM_WORLD, from->text, space->axes, space->shape, &from->input)));
+    for (int i = 0;
+         i < allowed->count && (status != HTLR_OK || htlr_input_vectors(from->input) > 1); i++) {
+        htlr_input_close(from->input);
+        from->shape = allowed->shapes[i];
+        status =
+            library(htlr_input_open_field(MPI_COMM_WORLD, from->text, space->axes, space->shape,
+                                          from->shape.rows, from->shape.columns, &from->input));
+    }
+    TRY(status);
     from->scalar = htlr_input_scalar(from->input);
     from->vectors = htlr_input_vectors(from->input);
     from->array = htlr_input_array(from->input);
@@ -70,12 +80,13 @@ static bool looks_like_path(const char *text) {
     return !*dot;
 }
 
-static htlr_status classify(const vector_space *space, source *from) {
+static htlr_status classify(const vector_space *space, const shape_list *allowed, source *from) {
     const char *text = from->text;
     if (strcmp(text, "random") == 0 || strncmp(text, "random:", strlen("random:")) == 0)
         return open_random(text + strlen("random"), from);
     if (read_number(text, from)) {
         from->kind = SOURCE_NUMBER;
+        from->shape = (value_shape){1, 1};
         const bool finite = isfinite(from->number[0]) && isfinite(from->number[1]);
         return finite ? HTLR_OK : REFUSE("'%s' is not a finite number", text);
     }
@@ -85,21 +96,47 @@ static htlr_status classify(const vector_space *space, source *from) {
                                  expression_scalar(from->formula) == HTLR_COMPLEX &&
                                  largest(access(text, F_OK) == 0) > 0;
     if (named_like_file)
-        return open_file(space, from);
+        return open_file(space, allowed, from);
     if (status == HTLR_OK) {
         from->kind = SOURCE_EXPRESSION;
+        from->shape = expression_shape(from->formula);
         from->scalar = expression_scalar(from->formula);
         return HTLR_OK;
     }
     if (looks_like_path(text) || largest(access(text, F_OK) == 0) > 0)
-        return open_file(space, from);
+        return open_file(space, allowed, from);
     return FAIL(status, "%s; nor is there a file of that name", cause());
 }
 
+static htlr_status check_shape(const shape_list *allowed, const source *from) {
+    const value_shape own = from->shape;
+    char wanted[64] = "";
+    for (int i = 0, used = 0; i < allowed->count; i++) {
+        const value_shape other = allowed->shapes[i];
+        const bool lines =
+            (own.rows == 1 || own.columns == 1) && (other.rows == 1 || other.columns == 1);
+        if (source_components(from) == other.rows * other.columns &&
+            (lines || own.rows == other.rows))
+            return HTLR_OK;
+        used += snprintf(wanted + used, sizeof wanted - (size_t)used, "%s%d x %d",
+                         !i                       ? ""
+                         : i + 1 < allowed->count ? ", "
+                                                  : " or ",
+                         other.rows, other.columns);
+    }
+    return REFUSE("'%.200s' is %d x %d, but with this kernel it must be %s; [a, b, c] is a field "
+                  "of three components, and [a, b; c, d] a matrix",
+                  from->text, own.rows, own.columns, wanted);
+}
+
 htlr_status source_open(const char *option, const char *text, const vector_space *space,
-                        source *from) {
-    *from = (source){.option = option, .text = text, .vectors = 1};
-    return blame(option, classify(space, from));
+                        const shape_list *allowed, source *from) {
+    *from = (source){.option = option, .text = text, .shape = allowed->shapes[0], .vectors = 1};
+    TRY(blame(option, classify(space, allowed, from)));
+    /* Zero is zero in any shape. */
+    if (from->kind == SOURCE_NUMBER && from->number[0] == 0 && from->number[1] == 0)
+        from->shape = allowed->shapes[0];
+    return blame(option, check_shape(allowed, from));
 }
 
 htlr_status read_constant(const char *text, double value[2]) {
@@ -107,6 +144,9 @@ htlr_status read_constant(const char *text, double value[2]) {
     htlr_status status = HTLR_OK;
     if (!read_number(text, &from))
         status = expression_create(text, 1, 0, &from.formula);
+    if (from.formula &&
+        expression_shape(from.formula).rows * expression_shape(from.formula).columns > 1)
+        status = REFUSE("'%.200s' is a matrix, and must be a number", text);
     if (status == HTLR_OK && from.formula &&
         expression_evaluate(from.formula, 1, 1, (double[]){0}, NULL, from.number) != 0)
         status = REFUSE("'%s' has no value", text);
@@ -154,17 +194,19 @@ static void fill_random(const source *from, int64_t vector, int64_t count, const
 static htlr_status fill_formula(const source *from, const htlr_operator *op, int64_t first,
                                 int64_t count, int width, double *values) {
     static double points[3 * CHUNK], results[2 * CHUNK];
-    const int dim = htlr_operator_dim(op), parts = scalar_width(from->scalar);
+    const int dim = htlr_operator_dim(op), parts = scalar_width(from->scalar),
+              doubles = parts * source_components(from);
     TRY(library(htlr_operator_points(op, first, count, points)));
     if (expression_evaluate(from->formula, dim, count, points, NULL, results) != 0)
         return REFUSE("cannot evaluate '%.200s'", from->text);
-    for (int64_t i = 0; i < count * parts; i++) {
+    for (int64_t i = 0; i < count * doubles; i++) {
         values[i / parts * width + i % parts] = results[i];
         if (isfinite(results[i]))
             continue;
         set_cause("'%.200s' is %s at", from->text, isnan(results[i]) ? "NaN" : "infinite");
         for (int k = 0; k < dim; k++)
-            set_cause("%s%s x%d = %g", cause(), k ? "," : "", k + 1, points[k * count + i / parts]);
+            set_cause("%s%s x%d = %g", cause(), k ? "," : "", k + 1,
+                      points[k * count + i / doubles]);
         return HTLR_ERROR_INPUT;
     }
     return HTLR_OK;
@@ -172,18 +214,21 @@ static htlr_status fill_formula(const source *from, const htlr_operator *op, int
 
 static htlr_status fill_chunk(const source *from, const htlr_operator *op, int64_t first,
                               int64_t count, int width, double *values) {
+    const int components = source_components(from), doubles = components * width;
     if (from->kind == SOURCE_EXPRESSION)
-        return fill_formula(from, op, first, count, width, values + first * width);
+        return fill_formula(from, op, first, count, width, values + first * doubles);
     if (from->kind == SOURCE_NUMBER) {
-        for (int64_t i = first * width; i < (first + count) * width; i++)
+        for (int64_t i = first * doubles; i < (first + count) * doubles; i++)
             values[i] = from->number[i % width];
         return HTLR_OK;
     }
     static int64_t indices[CHUNK];
     TRY(library(htlr_operator_indices(op, first, count, indices)));
+    for (int64_t i = count * components - 1; i >= 0; i--)
+        indices[i] = indices[i / components] * components + i % components;
     for (int64_t v = 0; v < from->vectors; v++)
-        fill_random(from, v, count, indices, width,
-                    values + (v * htlr_operator_local_size(op) + first) * width);
+        fill_random(from, v, count * components, indices, width,
+                    values + (v * htlr_operator_local_size(op) + first) * doubles);
     return HTLR_OK;
 }
 
@@ -191,10 +236,10 @@ htlr_status source_fill(const source *from, const htlr_operator *op, htlr_scalar
                         double *values) {
     if (from->kind == SOURCE_FILE)
         return blame(from->option, library(htlr_input_read(from->input, op, scalar, values)));
-    const int64_t size = htlr_operator_local_size(op);
+    const int64_t size = htlr_operator_local_size(op), most = CHUNK / source_components(from);
     htlr_status status = HTLR_OK;
-    for (int64_t first = 0; status == HTLR_OK && first < size; first += CHUNK)
-        status = fill_chunk(from, op, first, size - first < CHUNK ? size - first : CHUNK,
+    for (int64_t first = 0; status == HTLR_OK && first < size; first += most)
+        status = fill_chunk(from, op, first, size - first < most ? size - first : most,
                             scalar_width(scalar), values);
     return blame(from->option, agree(status));
 }

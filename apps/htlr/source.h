@@ -11,8 +11,9 @@ typedef struct source {
     enum { SOURCE_NONE, SOURCE_NUMBER, SOURCE_EXPRESSION, SOURCE_FILE, SOURCE_RANDOM } kind;
     const char *option, *text;
     htlr_scalar scalar;
-    int64_t vectors; /* the caller may raise it for SOURCE_RANDOM */
-    unsigned array;  /* HTLR_ARRAY flags */
+    value_shape shape; /* at one unknown */
+    int64_t vectors;   /* the caller may raise it for SOURCE_RANDOM */
+    unsigned array;    /* HTLR_ARRAY flags */
     double number[2];
     uint64_t seed;
     expression *formula;
@@ -26,12 +27,22 @@ typedef struct vector_space {
     int64_t shape[3];
 } vector_space;
 
+/* The shapes that a value may have, the last of them its fullest. A row will do for a column. */
+typedef struct shape_list {
+    int count;
+    value_shape shapes[3];
+} shape_list;
+
 /* Collective. Finds out all that can be known without reading the values. */
 htlr_status source_open(const char *option, const char *text, const vector_space *space,
-                        source *from);
+                        const shape_list *allowed, source *from);
 
 /* Local. A number, or an expression without variables. */
 htlr_status read_constant(const char *text, double value[2]);
+
+static inline int source_components(const source *from) {
+    return from->shape.rows * from->shape.columns;
+}
 
 /* Collective. Fills zeroed vectors. `scalar` is complex if the source's is. */
 htlr_status source_fill(const source *from, const htlr_operator *op, htlr_scalar scalar,

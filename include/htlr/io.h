@@ -2,7 +2,8 @@
  * share of a file, and all ranks must see the same file.
  *
  * Axis k of an array is coordinate k of the grid. A flat vector is in C order, and several vectors
- * add a leading axis. On a mesh a vector is flat. */
+ * add a leading axis. On a mesh a vector is flat. The components of a field add a last axis, to a
+ * flat one too; in a text table they are the columns. */
 #ifndef HTLR_IO_H
 #define HTLR_IO_H
 
@@ -26,6 +27,12 @@ typedef struct htlr_input htlr_input;
 HTLR_API htlr_status htlr_input_open(MPI_Comm comm, const char *path, int dim, const int64_t *shape,
                                      htlr_input **input);
 
+/* Collective. The same for a field, with rows x columns numbers at each unknown. They add the last
+ * two axes, of which one of length 1 is left out. */
+HTLR_API htlr_status htlr_input_open_field(MPI_Comm comm, const char *path, int dim,
+                                           const int64_t *shape, int rows, int columns,
+                                           htlr_input **input);
+
 /* Collective. Safe on NULL, and after MPI_Finalize. */
 HTLR_API void htlr_input_close(htlr_input *input);
 
@@ -40,9 +47,15 @@ HTLR_API htlr_status htlr_input_read(htlr_input *input, const htlr_operator *op,
                                      double *values);
 
 /* Collective. Writes vectors in the format that the extension names: .npy, .csv, .txt or, on a
- * grid, .vti. `array` is their shape. If it fails, an existing file is left whole. */
+ * grid, .vti. `array` is their shape. If it fails, an existing file is left whole. They have
+ * htlr_operator_rows components, as products do. */
 HTLR_API htlr_status htlr_write_vectors(const htlr_operator *op, const char *path, unsigned array,
                                         htlr_scalar scalar, int64_t vectors, const double *values);
+
+/* Collective. The same with any number of components, from 1 to HTLR_MOST_COMPONENTS. */
+HTLR_API htlr_status htlr_write_fields(const htlr_operator *op, const char *path, unsigned array,
+                                       htlr_scalar scalar, int components, int64_t vectors,
+                                       const double *values);
 
 /* Collective. Finds out, before the work, whether `path` names a known format (those above, and
  * .vtu) and can be written. It changes nothing. */

@@ -3,7 +3,11 @@
  * x = (i - j) * side along each axis and y = 0, so that equal offsets give equal entries.
  *
  * A vector is this rank's htlr_operator_local_size() entries, and may be NULL where there are
- * none. Several vectors follow one another. One thread at a time may use an operator. */
+ * none. Several vectors follow one another. One thread at a time may use an operator.
+ *
+ * With a kernel of rows x columns, every entry of A is such a block. An entry of x is then
+ * `columns` adjacent components, and one of y is `rows`; in a transpose it is the other way round.
+ */
 #ifndef HTLR_OPERATOR_H
 #define HTLR_OPERATOR_H
 
@@ -33,6 +37,11 @@ HTLR_API int64_t htlr_operator_global_size(const htlr_operator *op);
 HTLR_API int64_t htlr_operator_local_size(const htlr_operator *op);
 HTLR_API int htlr_operator_dim(const htlr_operator *op);
 
+/* Of the kernel's values: 1 and 1 unless they are matrices. Sizes and indices count whole entries.
+ */
+HTLR_API int htlr_operator_rows(const htlr_operator *op);
+HTLR_API int htlr_operator_columns(const htlr_operator *op);
+
 /* HTLR_COMPLEX if the kernel or a coefficient is: vectors then have to be complex too. */
 HTLR_API htlr_scalar htlr_operator_scalar(const htlr_operator *op);
 
@@ -59,11 +68,19 @@ typedef enum htlr_coefficient {
 HTLR_API htlr_status htlr_operator_set_constant(htlr_operator *op, htlr_coefficient which,
                                                 double real, double imaginary);
 
-/* `values` is a vector, and is copied. */
+/* `values` is one number for each local unknown, and is copied. */
 HTLR_API htlr_status htlr_operator_set_coefficient(htlr_operator *op, htlr_coefficient which,
                                                    htlr_scalar scalar, const double *values);
 
-/* ---- Products. Collective; x and y may be the same array. ---- */
+/* For a kernel of m x n, a is m x n at each unknown, b is m x m and c is n x n. `values` is such a
+ * block, row by row, for each local unknown; or with `uniform` not 0, one for all. A square one may
+ * be given by its diagonal, as a single row or column, or as 1 x 1 by a multiple of the identity.
+ */
+HTLR_API htlr_status htlr_operator_set_blocks(htlr_operator *op, htlr_coefficient which,
+                                              htlr_scalar scalar, int rows, int columns,
+                                              int uniform, const double *values);
+
+/* ---- Products. Collective; x and y may be the same array if the kernel is square. ---- */
 
 typedef enum htlr_mode { HTLR_FORWARD = 0, HTLR_TRANSPOSE = 1, HTLR_ADJOINT = 2 } htlr_mode;
 
@@ -83,10 +100,12 @@ HTLR_API htlr_status htlr_operator_set_comparison(htlr_operator *op, int compare
 
 /* ---- The exact matrix. Collective. ---- */
 
-/* The diagonal of A, as a vector of htlr_operator_scalar(op). */
+/* The diagonal of A, as a vector of htlr_operator_scalar(op). The kernel is square. */
 HTLR_API htlr_status htlr_operator_diagonal(htlr_operator *op, double *diagonal);
 
-/* values[i] = A[rows[i]][columns[i]], by global indices. Each rank asks for any entries. */
+/* values[i] = A[rows[i]][columns[i]], by global indices. Each rank asks for any entries. With a
+ * matrix kernel they are single numbers: an index is the unknown's times its components, plus one
+ * of those, counted from 0. */
 HTLR_API htlr_status htlr_operator_entries(htlr_operator *op, int64_t count, const int64_t *rows,
                                            const int64_t *columns, double *values);
 

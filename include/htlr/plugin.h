@@ -20,6 +20,9 @@ HTLR_API int htlr_plugin_kernel(void *context, int dim, int64_t count, const dou
 HTLR_API const char *htlr_plugin_setup(int dim, const char *arguments, void **context,
                                        unsigned *declarations);
 
+/* Optional, and called next: the size of the kernel's values, which starts as 1 x 1. */
+HTLR_API void htlr_plugin_shape(void *context, int dim, int *rows, int *columns);
+
 /* Optional: an htlr_diagonal_fn. */
 HTLR_API int htlr_plugin_diagonal(void *context, int dim, int64_t count, const double *x,
                                   const double *sides, double *values);

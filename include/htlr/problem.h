@@ -27,13 +27,15 @@ HTLR_API htlr_status htlr_problem_set_box(htlr_problem *problem, int dim, const 
 /* ---- Kernel ---- */
 
 /* A built-in kernel: "laplace", "gaussian[:sigma=S]", "yukawa:kappa=K", "helmholtz:k=K" or
- * "matern:nu=V,length=L". K may be complex, as in "helmholtz:k=20+3i", if the kernel then does not
- * grow with the distance. */
+ * "matern:nu=V,length=L"; "laplace-gradient", which is dim x 1; or "laplace-hessian", "stokes" or
+ * "maxwell:k=K", which are dim x dim. K may be complex, as in "helmholtz:k=20+3i", if the kernel
+ * then does not grow with the distance. */
 HTLR_API htlr_status htlr_problem_set_kernel(htlr_problem *problem, const char *name);
 
 /* Writes values[i] = k(x_i, y_i) for i < count. Coordinate k of x_i is x[k * count + i], and the
- * same for y. A complex kernel writes (real, imaginary) pairs. Returns 0, or anything else to fail
- * the calling function. Several threads call it at once unless it is declared HTLR_KERNEL_SERIAL.
+ * same for y. A complex kernel writes (real, imaginary) pairs, and a matrix kernel each value row
+ * by row. Returns 0, or anything else to fail the calling function. Several threads call it at once
+ * unless it is declared HTLR_KERNEL_SERIAL.
  */
 typedef int (*htlr_kernel_fn)(void *context, int dim, int64_t count, const double *x,
                               const double *y, double *values);
@@ -49,7 +51,7 @@ enum {
     /* k depends on x - y alone. It may then be called outside the box, with x - y up to twice the
      * box's sides. */
     HTLR_KERNEL_TRANSLATION_INVARIANT = 2,
-    HTLR_KERNEL_SYMMETRIC = 4, /* k(x, y) = k(y, x), without conjugation */
+    HTLR_KERNEL_SYMMETRIC = 4, /* k(x, y) is the transpose of k(y, x), without conjugation */
     HTLR_KERNEL_FINITE = 8,    /* finite at x = y; without this it is never called there */
     HTLR_KERNEL_SERIAL = 16    /* call it only from the thread that called the library */
 };
@@ -57,6 +59,15 @@ enum {
 /* `context` must outlive every operator built from the problem. */
 HTLR_API htlr_status htlr_problem_set_kernel_callback(htlr_problem *problem, htlr_kernel_fn kernel,
                                                       void *context, unsigned declarations);
+
+enum { HTLR_MOST_COMPONENTS = 9 };
+
+/* The callback's values are matrices of this size. The default is 1 x 1. */
+HTLR_API htlr_status htlr_problem_set_kernel_shape(htlr_problem *problem, int rows, int columns);
+
+/* The size of the kernel's values, once the problem has its grid and its kernel. */
+HTLR_API htlr_status htlr_problem_kernel_shape(const htlr_problem *problem, int *rows,
+                                               int *columns);
 
 /* Replaces the quadrature of the diagonal of K. It is given the kernel callback's context. */
 HTLR_API htlr_status htlr_problem_set_diagonal_callback(htlr_problem *problem,
@@ -79,8 +90,9 @@ typedef enum htlr_quadrature {
 
 HTLR_API htlr_status htlr_problem_set_quadrature(htlr_problem *problem, htlr_quadrature quadrature);
 
-/* The diagonal of K is this number, in place of an unknown's action on itself. A singular kernel
- * need then not be integrable. It is for grids, and may be complex only if the kernel is. */
+/* The diagonal of K is this number, or that multiple of the identity, in place of an unknown's
+ * action on itself. A singular kernel need then not be integrable. It is for grids, and may be
+ * complex only if the kernel is. */
 HTLR_API htlr_status htlr_problem_set_self(htlr_problem *problem, double real, double imaginary);
 
 /* ---- Accuracy: the last of these two calls decides ---- */

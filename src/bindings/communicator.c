@@ -30,6 +30,11 @@ htlr_status htlr_input_open_fint(int comm, const char *path, int dim, const int6
     return htlr_input_open(from_handle(comm), path, dim, shape, input);
 }
 
+htlr_status htlr_input_open_field_fint(int comm, const char *path, int dim, const int64_t *shape,
+                                       int rows, int columns, htlr_input **input) {
+    return htlr_input_open_field(from_handle(comm), path, dim, shape, rows, columns, input);
+}
+
 htlr_status htlr_check_writable_fint(int comm, const char *path) {
     return htlr_check_writable(from_handle(comm), path);
 }

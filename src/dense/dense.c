@@ -23,7 +23,7 @@ struct htlr_dense {
 };
 
 static htlr_status check_size(const htlr_operator *op, int copies, int64_t memory_bytes) {
-    const int64_t size = op->unknowns->global_size;
+    const int64_t size = op->unknowns->global_size * htlr_operator_rows(op);
     const int reals = htlr_scalar_reals(htlr_operator_scalar(op));
     const double share = htlr_cyclic_share(&op->placement, size);
     const double bytes = share * reals * copies * sizeof(double);
@@ -49,23 +49,27 @@ static int threads_for(const htlr_operator *op, double entries) {
 static htlr_status assemble(htlr_dense *dense, htlr_operator *op) {
     htlr_cyclic *matrix = &dense->factors;
     const int rows = matrix->counts[0], columns = matrix->counts[1];
-    htlr_site *sites = HTLR_TAKE(&dense->arena, (int64_t)rows + columns, htlr_site);
+    const int64_t terms = htlr_site_terms(op), count = ((int64_t)rows + columns) * terms;
+    htlr_site *sites = HTLR_TAKE(&dense->arena, count, htlr_site);
     HTLR_TRY(htlr_agree(op->placement.comm, dense->arena.status));
     for (int i = 0; i < rows; i++) {
         const int index = htlr_cyclic_index(matrix, 0, i);
-        sites[i] = (htlr_site){.index = index, .diagonal = htlr_cyclic_holds(matrix, 1, index)};
+        htlr_address_sites(op, true, index, terms > 1 || htlr_cyclic_holds(matrix, 1, index),
+                           sites + i * terms);
     }
     for (int j = 0; j < columns; j++)
-        sites[rows + j].index = htlr_cyclic_index(matrix, 1, j);
-    HTLR_TRY(htlr_exact_fetch_sites(op, (int64_t)rows + columns, sites));
+        htlr_address_sites(op, false, htlr_cyclic_index(matrix, 1, j), false,
+                           sites + (rows + j) * terms);
+    HTLR_TRY(htlr_exact_fetch_sites(op, count, sites));
 
     htlr_failure failure = {0};
 #pragma omp parallel for num_threads(threads_for(op, (double)rows *columns))
     for (int64_t j = 0; j < columns; j++)
         if (!htlr_failure_seen(&failure))
-            htlr_failure_record(
-                &failure, htlr_exact_entries(op, rows, sites, sites + rows + j, 0, matrix->reals,
-                                             matrix->entries + j * rows * matrix->reals));
+            htlr_failure_record(&failure,
+                                htlr_exact_entries(op, rows, sites, sites + (rows + j) * terms, 0,
+                                                   matrix->reals,
+                                                   matrix->entries + j * rows * matrix->reals));
     htlr_arena_drop(&dense->arena, sites);
     return htlr_agree(op->placement.comm, htlr_failure_raise(&failure));
 }
@@ -97,19 +101,21 @@ static htlr_status equilibrate(htlr_dense *dense) {
 }
 
 static htlr_status build(htlr_dense *dense, htlr_operator *op, bool multiplies) {
-    const int size = (int)op->unknowns->global_size;
+    const int side = htlr_operator_rows(op), size = (int)op->unknowns->global_size * side;
     const int reals = htlr_scalar_reals(htlr_operator_scalar(op));
     htlr_cyclic *matrix = &dense->factors;
     HTLR_TRY(htlr_cyclic_create(&op->placement, size, reals, matrix));
     const int64_t values = (int64_t)matrix->counts[0] * matrix->counts[1] * reals;
-    dense->local_size = op->unknowns->local_size;
+    dense->local_size = htlr_operator_length(op);
     dense->indices = HTLR_TAKE(&dense->arena, dense->local_size, int64_t);
     dense->whole = HTLR_TAKE(&dense->arena, (int64_t)size * reals, double);
     dense->product = HTLR_TAKE(&dense->arena, (int64_t)size * reals, double);
     dense->row_scales = HTLR_TAKE(&dense->arena, size, double);
     dense->entries = multiplies ? HTLR_TAKE(&dense->arena, values, double) : NULL;
     HTLR_TRY(assemble(dense, op));
-    op->unknowns->indices(op->unknowns, 0, dense->local_size, dense->indices);
+    op->unknowns->indices(op->unknowns, 0, op->unknowns->local_size, dense->indices);
+    for (int64_t i = dense->local_size - 1; i >= 0; i--)
+        dense->indices[i] = dense->indices[i / side] * side + i % side;
     if (dense->entries)
         memcpy(dense->entries, matrix->entries, values * sizeof(double));
 

@@ -31,15 +31,38 @@ bool htlr_shape_equal(const htlr_shape *a, const htlr_shape *b) {
     return a->axes == b->axes && memcmp(a->side, b->side, (size_t)a->axes * sizeof *a->side) == 0;
 }
 
+void htlr_array_add_components(htlr_array *array, int rows, int columns) {
+    const int sides[] = {rows, columns};
+    for (int k = 0; k < 2; k++)
+        if (sides[k] > 1) {
+            array->grid.side[array->grid.axes++] = sides[k];
+            array->component_axes++;
+        }
+}
+
+int64_t htlr_array_components(const htlr_array *array) {
+    int64_t components = 1;
+    for (int k = array->grid.axes - array->component_axes; k < array->grid.axes; k++)
+        components *= array->grid.side[k];
+    return components;
+}
+
+htlr_shape htlr_vector_shape(const htlr_array *array) {
+    if (!(array->flags & HTLR_ARRAY_FLAT))
+        return array->grid;
+    htlr_shape shape = {1, {htlr_shape_size(&array->grid) / htlr_array_components(array)}};
+    for (int k = array->grid.axes - array->component_axes; k < array->grid.axes; k++)
+        shape.side[shape.axes++] = array->grid.side[k];
+    return shape;
+}
+
 htlr_shape htlr_array_shape(const htlr_array *array) {
+    const htlr_shape vector = htlr_vector_shape(array);
     htlr_shape shape = {0};
     if (array->vectors != 1 || array->flags & HTLR_ARRAY_STACKED)
         shape.side[shape.axes++] = array->vectors;
-    if (array->flags & HTLR_ARRAY_FLAT)
-        shape.side[shape.axes++] = htlr_shape_size(&array->grid);
-    else
-        for (int k = 0; k < array->grid.axes; k++)
-            shape.side[shape.axes++] = array->grid.side[k];
+    for (int k = 0; k < vector.axes; k++)
+        shape.side[shape.axes++] = vector.side[k];
     return shape;
 }
 
@@ -48,7 +71,7 @@ bool htlr_array_match(htlr_array *array, const htlr_shape *found) {
         return false;
     for (unsigned flags = 0; flags <= (HTLR_ARRAY_FLAT | HTLR_ARRAY_STACKED); flags++) {
         const htlr_array guess = {array->grid, flags & HTLR_ARRAY_STACKED ? found->side[0] : 1,
-                                  flags};
+                                  flags, array->component_axes};
         const htlr_shape shape = htlr_array_shape(&guess);
         if (htlr_shape_equal(&shape, found)) {
             *array = guess;
@@ -58,8 +81,21 @@ bool htlr_array_match(htlr_array *array, const htlr_shape *found) {
     return false;
 }
 
+/* Several fields go one to a row, as several vectors do. */
+static bool match_field_table(htlr_array *array, int64_t rows, int64_t columns) {
+    const int64_t size = htlr_shape_size(&array->grid), components = htlr_array_components(array);
+    const bool one = columns == components && rows == size / components;
+    if (!one && (columns != size || rows < 2))
+        return false;
+    array->vectors = one ? 1 : rows;
+    array->flags = HTLR_ARRAY_FLAT | (one ? 0 : HTLR_ARRAY_STACKED);
+    return true;
+}
+
 bool htlr_array_match_table(htlr_array *array, int64_t rows, int64_t columns) {
     const htlr_shape table = {2, {rows, columns}};
+    if (array->component_axes)
+        return match_field_table(array, rows, columns);
     if (htlr_shape_equal(&table, &array->grid) || (rows > 1 && columns > 1))
         return htlr_array_match(array, &table);
     /* On a grid of one cell, a column is several vectors. */
@@ -70,11 +106,16 @@ bool htlr_array_match_table(htlr_array *array, int64_t rows, int64_t columns) {
 int64_t htlr_array_columns(const htlr_array *array) {
     if (array->vectors > 1)
         return htlr_shape_size(&array->grid);
+    if (array->component_axes)
+        return htlr_array_components(array);
     return array->grid.axes == 2 && !(array->flags & HTLR_ARRAY_FLAT) ? array->grid.side[1] : 1;
 }
 
-static const char *likely_cause(const htlr_shape *grid, const htlr_shape *found) {
-    htlr_array array = {.grid = *grid};
+static const char *likely_cause(const htlr_array *wanted, const htlr_shape *found) {
+    const htlr_shape *grid = &wanted->grid;
+    htlr_array array = *wanted;
+    if (wanted->component_axes)
+        return "; the components go along the last axis (in a table, one to a column)";
     htlr_shape reversed = {.axes = found->axes}, rotated = {.axes = found->axes};
     for (int k = 0; k < found->axes; k++) {
         reversed.side[k] = found->side[found->axes - 1 - k];
@@ -89,11 +130,14 @@ static const char *likely_cause(const htlr_shape *grid, const htlr_shape *found)
     return "";
 }
 
-htlr_status htlr_array_mismatch(const char *name, const htlr_shape *grid, const htlr_shape *found) {
-    char flat[48] = "";
-    if (grid->axes > 1)
-        (void)snprintf(flat, sizeof flat, " or (%" PRId64 ",)", htlr_shape_size(grid));
-    return HTLR_FAIL(HTLR_ERROR_INPUT, "%s has shape %s, but a vector here has shape %s%s%s", name,
-                     htlr_shape_format(found).text, htlr_shape_format(grid).text, flat,
-                     likely_cause(grid, found));
+htlr_status htlr_array_mismatch(const char *name, const htlr_array *array,
+                                const htlr_shape *found) {
+    htlr_array flattened = *array;
+    flattened.flags = HTLR_ARRAY_FLAT;
+    const htlr_shape flat = htlr_vector_shape(&flattened);
+    const bool differs = flat.axes < array->grid.axes;
+    return HTLR_FAIL(HTLR_ERROR_INPUT, "%s has shape %s, but a vector here has shape %s%s%s%s",
+                     name, htlr_shape_format(found).text, htlr_shape_format(&array->grid).text,
+                     differs ? " or " : "", differs ? htlr_shape_format(&flat).text : "",
+                     likely_cause(array, found));
 }

@@ -29,23 +29,34 @@ bool htlr_shape_equal(const htlr_shape *a, const htlr_shape *b);
 
 /* Vectors on a grid, as an array. `flags` are HTLR_ARRAY_FLAT and HTLR_ARRAY_STACKED. */
 typedef struct htlr_array {
-    htlr_shape grid;
+    htlr_shape grid; /* with the axes of the components, if any */
     int64_t vectors;
     unsigned flags;
+    int component_axes;
 } htlr_array;
+
+/* Adds the axes for rows x columns numbers in each cell. */
+void htlr_array_add_components(htlr_array *array, int rows, int columns);
+
+/* The numbers in each cell. */
+int64_t htlr_array_components(const htlr_array *array);
+
+/* That of one vector, as the flags have it. */
+htlr_shape htlr_vector_shape(const htlr_array *array);
 
 htlr_shape htlr_array_shape(const htlr_array *array);
 
 /* Whether an array of shape `found` holds vectors on array->grid. If so, it fills in the rest. */
 bool htlr_array_match(htlr_array *array, const htlr_shape *found);
 
-/* The same for a text table, where a flat vector is a column or a row. */
+/* The same for a text table, where a flat vector is a column or a row, and a field has a
+ * row for each cell. */
 bool htlr_array_match_table(htlr_array *array, int64_t rows, int64_t columns);
 
 /* The columns of the table that stands for the array. */
 int64_t htlr_array_columns(const htlr_array *array);
 
 /* HTLR_ERROR_INPUT, with both shapes and the likely cause. */
-htlr_status htlr_array_mismatch(const char *name, const htlr_shape *grid, const htlr_shape *found);
+htlr_status htlr_array_mismatch(const char *name, const htlr_array *array, const htlr_shape *found);
 
 #endif

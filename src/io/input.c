@@ -66,7 +66,7 @@ htlr_status htlr_contents_survey(FILE *file, int64_t bytes, const char *name,
         return htlr_table_survey(file, name, &contents->array, &contents->table);
     HTLR_TRY(htlr_npy_parse(file, bytes, name, &contents->npy));
     if (!htlr_array_match(&contents->array, &contents->npy.shape))
-        return htlr_array_mismatch(name, &contents->array.grid, &contents->npy.shape);
+        return htlr_array_mismatch(name, &contents->array, &contents->npy.shape);
     return HTLR_OK;
 }
 
@@ -81,20 +81,26 @@ static htlr_status survey(htlr_input *input) {
     return htlr_contents_survey(input->file, about.st_size, input->path, &input->contents);
 }
 
-static htlr_status create(const char *path, int dim, const int64_t *shape, htlr_input **input) {
+static htlr_status create(const char *path, int dim, const int64_t *shape, int rows, int columns,
+                          htlr_input **input) {
     if (!path || !shape || dim < 1 || dim > 3)
         return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "an input needs a path and a shape of 1 to 3 axes");
-    htlr_shape grid = {.axes = dim};
+    HTLR_REQUIRE(rows >= 1 && rows <= HTLR_MOST_COMPONENTS && columns >= 1 &&
+                     columns <= HTLR_MOST_COMPONENTS,
+                 "a field cannot have %d x %d components; each side is from 1 to %d", rows, columns,
+                 HTLR_MOST_COMPONENTS);
+    htlr_array array = {.grid.axes = dim};
     for (int k = 0; k < dim; k++)
-        grid.side[k] = htlr_max(shape[k], 0);
-    if (htlr_shape_size(&grid) < 1)
+        array.grid.side[k] = htlr_max(shape[k], 0);
+    htlr_array_add_components(&array, rows, columns);
+    if (htlr_shape_size(&array.grid) < 1)
         return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "a vector needs from 1 to 2^56 entries");
     *input = calloc(1, sizeof **input + strlen(path) + 1);
     if (!*input)
         return HTLR_FAIL(HTLR_ERROR_MEMORY, "out of memory");
     memcpy((*input)->path, path, strlen(path) + 1);
     (*input)->comm = MPI_COMM_NULL;
-    (*input)->contents.array.grid = grid;
+    (*input)->contents.array = array;
     return HTLR_OK;
 }
 
@@ -112,12 +118,17 @@ static htlr_status open_on(MPI_Comm comm, htlr_input *input) {
 
 htlr_status htlr_input_open(MPI_Comm comm, const char *path, int dim, const int64_t *shape,
                             htlr_input **input) {
+    return htlr_input_open_field(comm, path, dim, shape, 1, 1, input);
+}
+
+htlr_status htlr_input_open_field(MPI_Comm comm, const char *path, int dim, const int64_t *shape,
+                                  int rows, int columns, htlr_input **input) {
     if (input)
         *input = NULL;
     HTLR_TRY(htlr_comm_check(comm));
     htlr_input *opened = NULL;
     htlr_status status =
-        htlr_agree(comm, input ? create(path, dim, shape, &opened)
+        htlr_agree(comm, input ? create(path, dim, shape, rows, columns, &opened)
                                : HTLR_FAIL(HTLR_ERROR_ARGUMENT, "`input` is NULL"));
     if (status == HTLR_OK)
         status = open_on(comm, opened);
@@ -235,7 +246,8 @@ static htlr_status read_text(const htlr_input *input, htlr_share *share) {
 /* Collective. */
 static htlr_status check_reading(const htlr_input *input, const htlr_operator *op,
                                  htlr_scalar scalar, const double *values) {
-    const int64_t size = htlr_shape_size(&input->contents.array.grid);
+    const int64_t size = htlr_shape_size(&input->contents.array.grid) /
+                         htlr_array_components(&input->contents.array);
     htlr_status status = HTLR_OK;
     if (!op || (!values && htlr_operator_local_size(op) > 0))
         status = HTLR_FAIL(HTLR_ERROR_ARGUMENT, "the operator or the vector is NULL");

@@ -28,9 +28,11 @@ typedef struct mover {
 } mover;
 
 static htlr_status require_same(const htlr_share *share) {
-    const htlr_argument arguments[] = {{"the scalar type", share->width},
-                                       {"the shape of the array", share->array.flags},
-                                       {"the number of vectors", (double)share->array.vectors}};
+    const htlr_argument arguments[] = {
+        {"the scalar type", share->width},
+        {"the shape of the array", share->array.flags},
+        {"the number of components", (double)htlr_array_components(&share->array)},
+        {"the number of vectors", (double)share->array.vectors}};
     return HTLR_CONSENT(share->comm, HTLR_OK, arguments);
 }
 
@@ -54,17 +56,19 @@ void htlr_share_release(htlr_share *share) {
     share->values = NULL;
 }
 
-/* Turns global indices of one vector into places in the file. */
+/* Turns indices in C order within one vector into places in the file. */
 static void place_in_file(const htlr_share *share, int64_t vector, int64_t count, int64_t *places) {
-    const htlr_shape *grid = &share->array.grid;
-    const bool reversed = share->order != HTLR_ORDER_C && !(share->array.flags & HTLR_ARRAY_FLAT);
-    for (int64_t i = 0; reversed && i < count; i++) {
-        int64_t rest = places[i], place = 0;
-        for (int k = grid->axes - 1; k > 0; k--) {
+    const htlr_shape shape = htlr_vector_shape(&share->array), *grid = &shape;
+    const bool vtk = share->order == HTLR_ORDER_VTK;
+    const int axes = grid->axes - (vtk ? share->array.component_axes : 0);
+    const int64_t kept = vtk ? htlr_array_components(&share->array) : 1;
+    for (int64_t i = 0; share->order != HTLR_ORDER_C && axes > 1 && i < count; i++) {
+        int64_t rest = places[i] / kept, place = 0;
+        for (int k = axes - 1; k > 0; k--) {
             place = (place + rest % grid->side[k]) * grid->side[k - 1];
             rest /= grid->side[k];
         }
-        places[i] = place + rest;
+        places[i] = (place + rest) * kept + places[i] % kept;
     }
     const bool interleaved = share->order == HTLR_ORDER_FORTRAN;
     const int64_t stride = interleaved ? share->array.vectors : 1;
@@ -73,14 +77,23 @@ static void place_in_file(const htlr_share *share, int64_t vector, int64_t count
         places[i] = start + stride * places[i];
 }
 
-/* The round's entries are those from `done` on, through all the rank's vectors. */
+/* The entries of one vector on this rank. */
+static int64_t count_local(const mover *m) {
+    return htlr_operator_local_size(m->op) * htlr_array_components(&m->share->array);
+}
+
+/* The round's entries are those from `done` on, through all the rank's vectors. A round has whole
+ * cells. */
 static htlr_status find_places(mover *m, int64_t done) {
-    const int64_t size = htlr_operator_local_size(m->op);
+    const int64_t size = count_local(m), components = htlr_array_components(&m->share->array);
     m->count = htlr_max(0, htlr_min(m->round_size, size * m->share->array.vectors - done));
     for (int64_t i = 0; i < m->count;) {
         const int64_t first = (done + i) % size, piece = htlr_min(size - first, m->count - i);
-        HTLR_TRY(htlr_operator_indices(m->op, first, piece, m->places + i));
-        place_in_file(m->share, (done + i) / size, piece, m->places + i);
+        int64_t *places = m->places + i;
+        HTLR_TRY(htlr_operator_indices(m->op, first / components, piece / components, places));
+        for (int64_t k = piece - 1; components > 1 && k >= 0; k--)
+            places[k] = places[k / components] * components + k % components;
+        place_in_file(m->share, (done + i) / size, piece, places);
         i += piece;
     }
     return HTLR_OK;
@@ -181,11 +194,12 @@ static htlr_status run_rounds(mover *m, bool collecting, const double *source, d
     const htlr_share *share = m->share;
     /* Every rank may turn to the same owner in a round, and MPI counts in int. */
     m->round_size = htlr_min(ROUND, INT_MAX / share->ranks);
+    m->round_size -= m->round_size % htlr_array_components(&share->array);
     m->places = HTLR_TAKE(&m->arena, m->round_size, int64_t);
     m->slots = HTLR_TAKE(&m->arena, m->round_size, int);
     m->mine = take_traffic(m, m->round_size);
     m->others = take_traffic(m, htlr_min(share->count, m->round_size * share->ranks));
-    double most = (double)(htlr_operator_local_size(m->op) * share->array.vectors);
+    double most = (double)(count_local(m) * share->array.vectors);
     HTLR_TRY(htlr_reduce(share->comm, m->arena.status, &most, 1, MPI_MAX));
 
     for (int64_t done = 0; done < (int64_t)most; done += m->round_size) {

@@ -13,7 +13,7 @@
 typedef enum htlr_file_order {
     HTLR_ORDER_C,       /* the last axis is the fastest */
     HTLR_ORDER_FORTRAN, /* the first is, and that is the axis of the vectors */
-    HTLR_ORDER_VTK      /* vector after vector, each with its first axis fastest */
+    HTLR_ORDER_VTK      /* vector after vector, its first axis fastest but for the components */
 } htlr_file_order;
 
 typedef struct htlr_share {

@@ -364,7 +364,7 @@ static htlr_status check_unambiguous(const reader *r) {
 }
 
 static bool would_fit(const htlr_array *array, int64_t rows, int64_t columns) {
-    htlr_array trial = {.grid = array->grid};
+    htlr_array trial = *array;
     return htlr_array_match_table(&trial, rows, columns);
 }
 
@@ -407,7 +407,7 @@ static htlr_status check_rows(const reader *r, const htlr_array *array) {
 static htlr_status explain_mismatch(const reader *r, const htlr_array *array) {
     const htlr_table *table = &r->table;
     const htlr_shape found = {table->columns == 1 ? 1 : 2, {table->rows, table->columns}};
-    const htlr_status status = htlr_array_mismatch(r->name, &array->grid, &found);
+    const htlr_status status = htlr_array_mismatch(r->name, array, &found);
     if (may_be_headed(r, array))
         htlr_set_message("%s; line %" PRId64 " seems to number the columns (" PANDAS ")",
                          htlr_error_message(), table->first_line);

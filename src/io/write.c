@@ -50,7 +50,8 @@ static htlr_status write_text(htlr_output *output, htlr_share *share, char separ
                       ? htlr_snprintf(text + length, widest, "%.17g", value[0])
                       : htlr_snprintf(text + length, widest, "%.17g%+.17gj", value[0], value[1]);
         /* A first row 0,1,2 would be refused on reading, as it could be a header. */
-        if (share->first + i == 0 && share->array.vectors > 1 && strcmp(text, "0") == 0)
+        if (share->first + i == 0 && (share->array.vectors > 1 || share->array.component_axes) &&
+            strcmp(text, "0") == 0)
             length += htlr_snprintf(text + length, widest, ".0");
         text[length++] = (char)((share->first + i + 1) % columns ? separator : '\n');
     }
@@ -58,8 +59,39 @@ static htlr_status write_text(htlr_output *output, htlr_share *share, char separ
     return HTLR_OK;
 }
 
+/* How a vector becomes VTK's arrays. ParaView takes three components for a vector, so two get a
+ * third, and the parts of a complex field get an array each. */
+typedef struct vti_layout {
+    int64_t components, padded; /* in a cell */
+    int arrays, width;          /* for one vector; and doubles of a number in each */
+    int64_t bytes;              /* of an array's values */
+} vti_layout;
+
+static vti_layout lay_out_vti(const htlr_share *share) {
+    const int64_t components = htlr_array_components(&share->array);
+    const int arrays = components > 1 ? share->width : 1;
+    vti_layout layout = {components, components == 2 ? 3 : components, arrays,
+                         share->width / arrays, 0};
+    layout.bytes = htlr_shape_size(&share->array.grid) / components * layout.padded * layout.width *
+                   (int64_t)sizeof(double);
+    return layout;
+}
+
+static htlr_shape_text name_array(const htlr_share *share, const vti_layout *layout,
+                                  int64_t array) {
+    htlr_shape_text name;
+    char number[24] = "";
+    if (share->array.vectors > 1)
+        (void)snprintf(number, sizeof number, "_%" PRId64, array / layout->arrays);
+    (void)snprintf(name.text, sizeof name.text, "values%s%s", number,
+                   layout->arrays == 1 ? ""
+                   : array % 2         ? "_imaginary"
+                                       : "_real");
+    return name;
+}
+
 static void write_vti_head(htlr_output *output, const htlr_share *share, const htlr_grid *grid,
-                           int64_t block_bytes) {
+                           const vti_layout *layout) {
     int64_t cells[3] = {0};
     double origin[3] = {0}, step[3] = {1, 1, 1};
     for (int k = 0; k < grid->dim; k++) {
@@ -71,50 +103,79 @@ static void write_vti_head(htlr_output *output, const htlr_share *share, const h
     char extent[80];
     (void)snprintf(extent, sizeof extent, "0 %" PRId64 " 0 %" PRId64 " 0 %" PRId64, cells[0],
                    cells[1], cells[2]);
-    const int64_t vectors = share->array.vectors;
     htlr_output_print(
         output,
         "<?xml version=\"1.0\"?>\n"
         "<VTKFile type=\"ImageData\" version=\"1.0\" byte_order=\"%s\" header_type=\"UInt64\">\n"
         "<ImageData WholeExtent=\"%s\" Origin=\"%.17g %.17g %.17g\" Spacing=\"%.17g %.17g "
         "%.17g\">\n"
-        "<Piece Extent=\"%s\">\n<CellData Scalars=\"values%s\">\n",
+        "<Piece Extent=\"%s\">\n<CellData %s=\"%s\">\n",
         __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__ ? "BigEndian" : "LittleEndian", extent, origin[0],
-        origin[1], origin[2], step[0], step[1], step[2], extent, vectors > 1 ? "_0" : "");
-    for (int64_t v = 0; v < vectors; v++) {
-        char suffix[24] = "";
-        if (vectors > 1)
-            (void)snprintf(suffix, sizeof suffix, "_%" PRId64, v);
+        origin[1], origin[2], step[0], step[1], step[2], extent,
+        layout->padded == 3   ? "Vectors"
+        : layout->padded == 9 ? "Tensors"
+                              : "Scalars",
+        name_array(share, layout, 0).text);
+    char components[32] = "";
+    if (layout->padded > 1)
+        (void)snprintf(components, sizeof components, " NumberOfComponents=\"%d\"",
+                       (int)layout->padded);
+    for (int64_t array = 0; array < share->array.vectors * layout->arrays; array++)
         htlr_output_print(output,
-                          "<DataArray type=\"Float64\" Name=\"values%s\"%s format=\"appended\" "
+                          "<DataArray type=\"Float64\" Name=\"%s\"%s format=\"appended\" "
                           "offset=\"%" PRId64 "\"/>\n",
-                          suffix,
-                          share->width == 1 ? ""
-                                            : " NumberOfComponents=\"2\" ComponentName0=\"real\" "
-                                              "ComponentName1=\"imaginary\"",
-                          v * block_bytes);
-    }
+                          name_array(share, layout, array).text,
+                          layout->width == 1 ? components
+                                             : " NumberOfComponents=\"2\" ComponentName0=\"real\" "
+                                               "ComponentName1=\"imaginary\"",
+                          array * ((int64_t)sizeof layout->bytes + layout->bytes));
     htlr_output_print(output,
                       "</CellData>\n</Piece>\n</ImageData>\n<AppendedData encoding=\"raw\">\n_");
 }
 
-/* Each vector is one block: its length in bytes, then its values. */
+/* Writes `count` entries of a field's part, from its entry `first` on. */
+static void write_vti_part(htlr_output *output, const vti_layout *layout, int64_t start,
+                           int64_t first, int64_t count, const double *values) {
+    enum { BATCH = 1 << 14 };
+    double batch[BATCH + 1];
+    int64_t place = first / layout->components * layout->padded + first % layout->components,
+            held = 0;
+    for (int64_t i = 0; i < count; i++) {
+        batch[held++] = values[i * layout->arrays];
+        if (layout->padded > layout->components && (first + i + 1) % layout->components == 0)
+            batch[held++] = 0;
+        if (held < BATCH && i + 1 < count)
+            continue;
+        htlr_output_write(output, start + place * (int64_t)sizeof *batch, batch,
+                          held * (int64_t)sizeof *batch);
+        place += held;
+        held = 0;
+    }
+}
+
+/* Each array is one block: its length in bytes, then its values. */
 static void write_vti(htlr_output *output, const htlr_share *share, const htlr_grid *grid) {
-    const int64_t size = htlr_shape_size(&share->array.grid);
-    const int64_t entry = share->width * (int64_t)sizeof(double), bytes = size * entry;
-    const int64_t prefix = sizeof bytes, block_bytes = prefix + bytes;
-    write_vti_head(output, share, grid, block_bytes);
+    const vti_layout layout = lay_out_vti(share);
+    const int64_t size = htlr_shape_size(&share->array.grid),
+                  entry = share->width * (int64_t)sizeof(double);
+    const int64_t prefix = sizeof layout.bytes, block_bytes = prefix + layout.bytes;
+    write_vti_head(output, share, grid, &layout);
     for (int64_t done = 0; done < share->count;) {
-        const int64_t first = (share->first + done) % size;
-        const int64_t block = output->end + (share->first + done) / size * block_bytes;
+        const int64_t first = (share->first + done) % size, vector = (share->first + done) / size;
         const int64_t count = htlr_min(size - first, share->count - done);
-        if (first == 0)
-            htlr_output_write(output, block, &bytes, prefix);
-        htlr_output_write(output, block + prefix + first * entry,
-                          share->values + done * share->width, count * entry);
+        const double *values = share->values + done * share->width;
+        for (int part = 0; part < layout.arrays; part++) {
+            const int64_t block = output->end + (vector * layout.arrays + part) * block_bytes;
+            if (first == 0)
+                htlr_output_write(output, block, &layout.bytes, prefix);
+            if (layout.components == 1)
+                htlr_output_write(output, block + prefix + first * entry, values, count * entry);
+            else
+                write_vti_part(output, &layout, block + prefix, first, count, values + part);
+        }
         done += count;
     }
-    output->end += share->array.vectors * block_bytes;
+    output->end += share->array.vectors * layout.arrays * block_bytes;
     htlr_output_print(output, "\n</AppendedData>\n</VTKFile>\n");
 }
 
@@ -133,7 +194,7 @@ static htlr_status write_share(htlr_share *share, const char *path, file_format 
 }
 
 static htlr_status check_writing(const htlr_operator *op, const char *path, file_format format,
-                                 const htlr_array *array, htlr_scalar scalar,
+                                 const htlr_array *array, htlr_scalar scalar, int components,
                                  const double *values) {
     const htlr_shape shape = htlr_array_shape(array);
     if (format == VTU)
@@ -141,6 +202,8 @@ static htlr_status check_writing(const htlr_operator *op, const char *path, file
                          path);
     if (format == VTI && op->unknowns->axes != op->grid.dim)
         return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "%s: a .vti file needs a grid; use .vtu", path);
+    HTLR_REQUIRE(components >= 1 && components <= HTLR_MOST_COMPONENTS,
+                 "cannot write %d components; give from 1 to %d", components, HTLR_MOST_COMPONENTS);
     if (array->vectors < 1 || htlr_shape_size(&shape) < 0)
         return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "cannot write %" PRId64 " vectors", array->vectors);
     if (array->flags > (HTLR_ARRAY_FLAT | HTLR_ARRAY_STACKED))
@@ -161,14 +224,21 @@ static htlr_shape vector_shape(const htlr_unknowns *unknowns) {
 
 htlr_status htlr_write_vectors(const htlr_operator *op, const char *path, unsigned array,
                                htlr_scalar scalar, int64_t vectors, const double *values) {
+    return htlr_write_fields(op, path, array, scalar, htlr_operator_rows(op), vectors, values);
+}
+
+htlr_status htlr_write_fields(const htlr_operator *op, const char *path, unsigned array,
+                              htlr_scalar scalar, int components, int64_t vectors,
+                              const double *values) {
     if (!op)
         return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "the operator is NULL");
     MPI_Comm comm = op->placement.comm;
     const htlr_grid *grid = &op->grid;
-    htlr_array form = {vector_shape(op->unknowns), vectors, array};
+    htlr_array form = {vector_shape(op->unknowns), vectors, array, 0};
+    htlr_array_add_components(&form, components, 1);
     file_format format = NPY;
     HTLR_TRY(find_format(comm, path, &format));
-    HTLR_TRY(htlr_agree(comm, check_writing(op, path, format, &form, scalar, values)));
+    HTLR_TRY(htlr_agree(comm, check_writing(op, path, format, &form, scalar, components, values)));
     if (format == VTI)
         form.flags = 0;
 

@@ -80,6 +80,7 @@ enum { NODES = 32 };
 
 /* Of the midpoint rule for the integral of exp(-t^2) f(t^2) over the real line. */
 static double node_squares[NODES], node_weights[NODES];
+static pthread_once_t nodes_laid = PTHREAD_ONCE_INIT;
 
 static void lay_nodes(void) {
     const double step = 0.2;
@@ -93,8 +94,7 @@ static void lay_nodes(void) {
  * branch points lie sqrt(|z|) or more off the real line, so for |z| >= 2 the rule's error is below
  * exp(2 - 2 pi sqrt(2) / step) = 4e-19. As Re w >= 1, the root suffers no cancellation. */
 static double complex large_complex_argument(double complex z) {
-    static pthread_once_t once = PTHREAD_ONCE_INIT;
-    pthread_once(&once, lay_nodes);
+    pthread_once(&nodes_laid, lay_nodes);
     const double complex slope = 0.5 / z;
     double real = 0, imaginary = 0;
 #pragma omp simd reduction(+ : real, imaginary)
@@ -124,4 +124,30 @@ static double complex small_complex_argument(double complex z) {
 double complex htlr_bessel_k0_complex(double complex z) {
     return creal(z) * creal(z) + cimag(z) * cimag(z) < 4 ? small_complex_argument(z)
                                                          : large_complex_argument(z);
+}
+
+/* The derivative of the series; or the integral with 2 t^2 sqrt(w) in place of 1 / sqrt(w). */
+double complex htlr_bessel_k1_complex(double complex z) {
+    if (creal(z) * creal(z) + cimag(z) * cimag(z) < 4) {
+        double complex factor = __builtin_complex(-log(cabs(z) / 2) - EULER_GAMMA, -carg(z));
+        double complex power = 1, sum = 1;
+        for (int n = 1; n < SERIES_TERMS; n++) {
+            power *= z * z * (0.25 / (n * n));
+            factor += 1.0 / n;
+            sum += (1 - 2 * n * factor) * power;
+        }
+        return sum / z;
+    }
+    pthread_once(&nodes_laid, lay_nodes);
+    const double complex slope = 0.5 / z;
+    double real = 0, imaginary = 0;
+#pragma omp simd reduction(+ : real, imaginary)
+    for (int n = 0; n < NODES; n++) {
+        const double a = 1 + node_squares[n] * creal(slope), b = node_squares[n] * cimag(slope);
+        const double size = sqrt(a * a + b * b);
+        const double scale = 2 * node_squares[n] * node_weights[n] / sqrt(2 * (size + a));
+        real += scale * (size + a);
+        imaginary += scale * b;
+    }
+    return __builtin_complex(real, imaginary) * cexp(-z) * csqrt(slope);
 }

@@ -13,4 +13,7 @@ double htlr_bessel_k0(double z);
 /* K_0(z), for Re z >= 0 and z other than 0. The Hankel function H_0(z) is 2 K_0(-i z) / (i pi). */
 double complex htlr_bessel_k0_complex(double complex z);
 
+/* K_1(z), which is -K_0'(z), likewise. */
+double complex htlr_bessel_k1_complex(double complex z);
+
 #endif

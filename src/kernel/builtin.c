@@ -160,6 +160,89 @@ FOR_EACH_CPU static void matern(int dim, const double *parameters, int count, do
         values[i] = r[i] > 0 ? scale * htlr_bessel_k_scaled(nu, rate * r[i]) : 1;
 }
 
+/* ---- Vectors and dyads ---- */
+
+FOR_EACH_CPU static void gradient(int dim, const double *parameters, int count, double *squares,
+                                  double *restrict values) {
+    const double factor = dim == 1 ? -0.5 : -0.5 / M_PI / (dim - 1);
+    (void)parameters;
+    for (int i = 0; i < count; i++)
+        values[i] = factor / ((dim > 1 ? squares[i] : 1) * (dim != 2 ? sqrt(squares[i]) : 1));
+}
+
+FOR_EACH_CPU static void hessian(int dim, const double *parameters, int count, double *squares,
+                                 double *restrict values) {
+    gradient(dim, parameters, count, squares, values);
+    for (int i = 0; i < count; i++)
+        values[count + i] = -dim * values[i] / squares[i];
+}
+
+static void stokes(int dim, const double *parameters, int count, double *squares,
+                   double *restrict values) {
+    laplace(dim, parameters, count, squares, values);
+    gradient(dim, parameters, count, squares, values + count);
+    for (int i = 0; i < count; i++) {
+        values[i] *= 0.5;
+        values[count + i] *= -0.5;
+    }
+}
+
+/* G'(r) / r, from G(r). */
+static inline double complex wave_slope(int dim, double complex k, double r, double complex value) {
+    const double complex kappa = __builtin_complex(cimag(k), -creal(k));
+    if (dim == 3)
+        return -(kappa + 1 / r) * value * (1 / r);
+    return creal(kappa) * r < FADED ? -0.5 / M_PI / r * kappa * htlr_bessel_k1_complex(kappa * r)
+                                    : 0;
+}
+
+/* G'' is -k^2 G - (dim - 1) G' / r. */
+static void maxwell(int dim, const double *parameters, int count, double *r,
+                    double *restrict values) {
+    const double complex k = __builtin_complex(parameters[0], parameters[HTLR_MAX_KEYS]);
+    double complex *a = (double complex *)values, *b = a + count;
+    helmholtz(dim, parameters, count, r, values);
+    for (int i = 0; i < count; i++) {
+        const double complex slope = wave_slope(dim, k, r[i], a[i]), wave = k * k * a[i];
+        a[i] = wave + slope;
+        b[i] = -(wave + dim * slope) * (1 / (r[i] * r[i]));
+    }
+}
+
+void htlr_green(int dim, double complex k, double r, double complex *value, double complex *slope) {
+    const double parameters[2 * HTLR_MAX_KEYS] = {[0] = creal(k), [HTLR_MAX_KEYS] = cimag(k)};
+    double square = r * r, values[2];
+    if (k == 0) {
+        laplace(dim, parameters, 1, &square, values);
+        gradient(dim, parameters, 1, &square, values + 1);
+        *value = values[0];
+        *slope = values[1];
+        return;
+    }
+    helmholtz(dim, parameters, 1, &square, values);
+    *value = __builtin_complex(values[0], values[1]);
+    *slope = wave_slope(dim, k, r, *value);
+}
+
+/* From the profile of `padded` points. x and y have `stride` points. */
+static inline void lay_tensors(bool dyad, int dim, int reals, int count, int padded,
+                               const double *profile, int64_t stride, const double *x,
+                               const double *y, double *restrict values) {
+    const double *a = profile, *b = dyad ? profile + padded * reals : profile;
+    const int columns = dyad ? dim : 1, planes = dim * columns * reals;
+    double d[3][CHUNK];
+    for (int k = 0; k < dim && k < 3; k++)
+        for (int i = 0; i < count; i++)
+            d[k][i] = x[k * stride + i] - y[k * stride + i];
+    for (int row = 0; row < dim && row < 3; row++)
+        for (int column = 0; column < columns && column < 3; column++)
+            for (int part = 0; part < reals; part++, values++)
+                for (int64_t i = 0; i < count; i++)
+                    values[i * planes] =
+                        b[i * reals + part] * (dyad ? d[row][i] * d[column][i] : d[row][i]) +
+                        (dyad && row == column ? a[i * reals + part] : 0);
+}
+
 /* The bounds keep squares and reciprocals finite. */
 static const htlr_family FAMILIES[] = {
     {"laplace", "laplace", laplace, .finite_up_to = 1},
@@ -172,6 +255,11 @@ static const htlr_family FAMILIES[] = {
     {"matern", "matern:nu=V,length=L", matern, .finite_up_to = 3,
      .keys = {{"nu", 0.05, 50, false, HTLR_ONLY_REAL},
               {"length", 1e-60, 1e60, false, HTLR_ONLY_REAL}}},
+    {"laplace-gradient", "laplace-gradient", gradient, .form = HTLR_VECTOR},
+    {"laplace-hessian", "laplace-hessian", hessian, .form = HTLR_DYAD, .has_delta = true},
+    {"stokes", "stokes", stokes, .form = HTLR_DYAD},
+    {"maxwell", "maxwell:k=K", maxwell, .is_complex = true,
+     .keys = {{"k", 1e-60, 1e60, false, HTLR_UPPER_HALF}}, .form = HTLR_DYAD, .has_delta = true},
 };
 
 const htlr_family *htlr_builtin_family(int index) {
@@ -182,13 +270,20 @@ void htlr_builtin_values(const htlr_family *family, const double *parameters, in
                          int64_t count, const double *x, const double *y, double *values) {
     const int reals = htlr_builtin_is_complex(family, parameters) ? 2 : 1;
     for (int64_t first = 0; first < count; first += CHUNK) {
-        double squares[CHUNK], chunk[2 * CHUNK];
+        double squares[CHUNK], chunk[4 * CHUNK];
         const int size = (int)htlr_min(CHUNK, count - first);
         int padded = size;
         square_distances(dim, size, count, x + first, y + first, squares);
         while (padded % WIDEST_VECTOR)
             squares[padded++] = 1;
         family->profile(dim, parameters, padded, squares, chunk);
-        memcpy(values + first * reals, chunk, (size_t)size * reals * sizeof *values);
+        if (family->form == HTLR_NUMBER)
+            memcpy(values + first * reals, chunk, (size_t)size * reals * sizeof *values);
+        else if (family->form == HTLR_VECTOR)
+            lay_tensors(false, dim, reals, size, padded, chunk, count, x + first, y + first,
+                        values + first * dim * reals);
+        else
+            lay_tensors(true, dim, reals, size, padded, chunk, count, x + first, y + first,
+                        values + first * dim * dim * reals);
     }
 }

@@ -1,5 +1,5 @@
-/* The built-in kernels. All are functions of r = |x - y|, and the first three are the Green's
- * functions of -Laplacian, -Laplacian + kappa^2 and -Laplacian - k^2:
+/* The built-in kernels. The scalar ones are functions of r = |x - y|, and the first three are the
+ * Green's functions of -Laplacian, -Laplacian + kappa^2 and -Laplacian - k^2:
  *
  *                 1D                        2D                    3D
  *     laplace     -r / 2                    -log(r) / (2 pi)      1 / (4 pi r)
@@ -8,10 +8,19 @@
  *     gaussian    exp(-r^2 / (2 sigma^2))
  *     matern      2 (z / 2)^nu K_nu(z) / Gamma(nu), with z = sqrt(2 nu) r / length
  *
- * kappa and k may be complex. The two are then one kernel, with kappa = -i k. */
+ * kappa and k may be complex. The two are then one kernel, with kappa = -i k.
+ *
+ * With d = x - y, the others are B(r) d, or A(r) I + B(r) d d^T:
+ *
+ *     laplace-gradient   grad laplace
+ *     laplace-hessian    grad grad laplace
+ *     maxwell            (k^2 I + grad grad) helmholtz
+ *     stokes             2D: (-I log r + d d^T / r^2) / (4 pi)    3D: (I / r + d d^T / r^3) / (8
+ * pi) */
 #ifndef HTLR_KERNEL_BUILTIN_H
 #define HTLR_KERNEL_BUILTIN_H
 
+#include <complex.h>
 #include <stdbool.h>
 #include <stdint.h>
 
@@ -42,9 +51,12 @@ static inline bool htlr_has_complex_parameter(const double *parameters) {
     return false;
 }
 
-/* The values at `count` squared distances, which it may overwrite. */
+/* The values at `count` squared distances, which it may overwrite. For a vector they are those of
+ * B, and for a dyad those of A and then those of B. */
 typedef void (*htlr_profile_fn)(int dim, const double *parameters, int count, double *squares,
                                 double *values);
+
+typedef enum htlr_tensor_form { HTLR_NUMBER, HTLR_VECTOR, HTLR_DYAD } htlr_tensor_form;
 
 typedef struct htlr_family {
     const char *name, *usage;
@@ -52,6 +64,10 @@ typedef struct htlr_family {
     bool is_complex;  /* with real parameters too */
     int finite_up_to; /* the highest dimension in which it is finite at r = 0 */
     htlr_key keys[HTLR_MAX_KEYS];
+    htlr_tensor_form form;
+    /* It is (k^2 I + grad grad) G, for the Green's function of its k or of k = 0, and so holds a
+     * delta. */
+    bool has_delta;
 } htlr_family;
 
 /* Whether the values are complex. */
@@ -61,6 +77,9 @@ static inline bool htlr_builtin_is_complex(const htlr_family *family, const doub
 
 /* NULL past the last one. */
 const htlr_family *htlr_builtin_family(int index);
+
+/* G(r) and G'(r) / r in 2 or 3 dimensions: of `helmholtz`, or for k = 0 of `laplace`. */
+void htlr_green(int dim, double complex k, double r, double complex *value, double complex *slope);
 
 /* Arrays are those of htlr_kernel_fn. */
 void htlr_builtin_values(const htlr_family *family, const double *parameters, int dim,

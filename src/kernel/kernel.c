@@ -12,7 +12,12 @@ void htlr_kernel_set_dim(htlr_kernel *kernel, int dim) {
     if (kernel->callback)
         return;
     const htlr_family *family = htlr_builtin_family(kernel->family);
-    kernel->declarations = HTLR_KERNEL_TRANSLATION_INVARIANT | HTLR_KERNEL_SYMMETRIC;
+    kernel->directed = family->form != HTLR_NUMBER;
+    kernel->rows = kernel->directed ? dim : 1;
+    kernel->columns = family->form == HTLR_DYAD ? dim : 1;
+    kernel->declarations = HTLR_KERNEL_TRANSLATION_INVARIANT;
+    if (family->form != HTLR_VECTOR)
+        kernel->declarations |= HTLR_KERNEL_SYMMETRIC;
     if (htlr_builtin_is_complex(family, kernel->parameters))
         kernel->declarations |= HTLR_KERNEL_COMPLEX;
     if (dim <= family->finite_up_to)
@@ -68,6 +73,7 @@ htlr_kernel htlr_kernel_of_part(const htlr_kernel_part *part) {
     kernel.radial = kernel.directed = false;
     kernel.callback = call_part;
     kernel.diagonal = NULL;
+    kernel.rule = NULL;
     kernel.context = (void *)part;
     return kernel;
 }

@@ -103,7 +103,8 @@ typedef struct htlr_kernel_part {
     int number;
 } htlr_kernel_part;
 
-/* That number as a scalar kernel, for what integrates only those. `part` must outlive it. */
+/* That number's point values as a scalar kernel, for what takes only those. `part` must outlive it.
+ */
 htlr_kernel htlr_kernel_of_part(const htlr_kernel_part *part);
 
 /* The kernel of a name that htlr_problem_set_kernel takes. A callback needs no such call: set

@@ -13,7 +13,7 @@ enum { SMALL = 600, LARGEST_DENSE = 4096, CELLS_IN_A_WAVE = 5, CHUNK = 256 };
 
 static htlr_status take_values(htlr_operator *op, int reals, htlr_field *field) {
     double *values = HTLR_TAKE(&op->arena, op->unknowns->local_size * reals, double);
-    *field = (htlr_field){reals, 0, values};
+    *field = (htlr_field){.reals = reals, .values = values};
     return htlr_agree(op->placement.comm, values ? HTLR_OK : HTLR_ERROR_MEMORY);
 }
 
@@ -65,7 +65,7 @@ htlr_status htlr_levels_begin(htlr_operator *op, htlr_levels *levels) {
     for (int which = 0; which < 3; which++)
         if (levels->unscaled)
             top->op.fields[which] =
-                (htlr_field){levels->reals, which == HTLR_DIAG ? ratio : 1, NULL};
+                (htlr_field){.reals = levels->reals, .constant = which == HTLR_DIAG ? ratio : 1};
         else
             HTLR_TRY(copy_field(op, which, levels->reals, &top->op));
     return HTLR_OK;
@@ -157,7 +157,7 @@ static htlr_status lift_diagonal(htlr_operator *op, int reals) {
     if (htlr_windows_are_alike(op)) {
         /* Ranks with no cell never read the constant. */
         status = size ? find_lifts(op, 0, 1, lifts) : HTLR_OK;
-        *a = (htlr_field){reals, former.constant + lifts[0], NULL};
+        *a = (htlr_field){.reals = reals, .constant = former.constant + lifts[0]};
         return htlr_agree(op->placement.comm, status);
     }
     HTLR_TRY(take_values(op, reals, a));

@@ -127,9 +127,18 @@ static htlr_status survey_kernel(const htlr_operator *op, htlr_survey *survey) {
     return HTLR_OK;
 }
 
-static double magnitude_at(const htlr_field *field, int64_t i) {
-    const double complex value = htlr_field_at(field, i);
-    return cimag(value) == 0 ? fabs(creal(value)) : cabs(value);
+/* Of a matrix kernel only the strength is found: the mean sum of a row of its numbers'. */
+static htlr_status survey_numbers(const htlr_operator *op, htlr_survey *survey) {
+    const htlr_block_shape shape = htlr_kernel_shape(&op->kernel);
+    for (htlr_kernel_part part = {op->kernel, 0}; part.number < htlr_numbers(shape);
+         part.number++) {
+        const htlr_kernel kernel = htlr_kernel_of_part(&part);
+        double row_sum = 0;
+        HTLR_TRY(htlr_middle_entry(&kernel, &op->grid, &row_sum));
+        HTLR_TRY(add_row(&kernel, &op->grid, &row_sum));
+        survey->strength += row_sum / shape.rows;
+    }
+    return HTLR_OK;
 }
 
 /* Of the magnitudes on this rank. */
@@ -140,7 +149,7 @@ typedef struct spread {
 static spread spread_of(const htlr_field *field, int64_t size) {
     spread s = {INFINITY, 0};
     for (int64_t i = 0; i < (field->values ? size : 1); i++) {
-        const double magnitude = magnitude_at(field, i);
+        const double magnitude = htlr_field_size(field, i);
         s = (spread){magnitude < s.least ? magnitude : s.least,
                      magnitude > s.most ? magnitude : s.most};
     }
@@ -153,8 +162,8 @@ static double mean_square(const htlr_operator *op, htlr_coefficient which, doubl
     const int64_t size = op->unknowns->local_size;
     double sum = 0;
     for (int64_t i = 0; i < (field->values ? size : 1) && most > 0; i++) {
-        const double complex value = htlr_field_at(field, i) / most;
-        sum += creal(value) * creal(value) + cimag(value) * cimag(value);
+        const double value = htlr_field_size(field, i) / most;
+        sum += value * value;
     }
     return sum * (field->values ? 1 : (double)size) / (double)op->unknowns->global_size;
 }
@@ -171,7 +180,8 @@ htlr_status htlr_survey_operator(const htlr_operator *op, htlr_survey *survey) {
     MPI_Comm comm = op->placement.comm;
     const int64_t size = op->unknowns->local_size;
     *survey = (htlr_survey){.wavelength = INFINITY};
-    const htlr_status status = survey_kernel(op, survey);
+    const htlr_status status =
+        (htlr_kernel_is_matrix(&op->kernel) ? survey_numbers : survey_kernel)(op, survey);
     const spread a = spread_of(&op->fields[HTLR_DIAG], size);
     double most[COUNT] = {[ROW_SUM] = survey->strength,
                           [MINUS_LEAST_A] = -a.least,

@@ -26,8 +26,9 @@ static htlr_status build_matrix(htlr_operator *op) {
     op->partition = *htlr_matrix_partition(op->matrix);
     HTLR_TRY(htlr_matrix_figures(op->matrix, 0, 0, figures));
     op->memory_bytes -= (int64_t)figures[HTLR_FIGURE_MAX_BYTES_PER_RANK];
-    op->matrix_bytes = figures[HTLR_FIGURE_WORKSPACE_BYTES] / htlr_kernel_reals(&op->kernel) /
-                       op->placement.ranks * figures[HTLR_FIGURE_IMBALANCE];
+    op->matrix_bytes = figures[HTLR_FIGURE_WORKSPACE_BYTES] /
+                       htlr_widest(htlr_kernel_shape(&op->kernel)) / op->placement.ranks *
+                       figures[HTLR_FIGURE_IMBALANCE];
     return HTLR_OK;
 }
 
@@ -68,7 +69,8 @@ static htlr_status check_kernel(const htlr_placement *placement, const htlr_grid
 
 /* Channels of work space that a product with one vector takes, before any coefficient is set. */
 static int idle_channels(const htlr_kernel *kernel, bool moves) {
-    return moves || htlr_kernel_reals(kernel) == 2 ? htlr_kernel_reals(kernel) : 0;
+    const int vector = htlr_widest(htlr_kernel_shape(kernel));
+    return moves || vector > 1 ? vector : 0;
 }
 
 /* Sets aside the caller's two vectors and our copies of them, and leaves the rest to K. A limit
@@ -77,7 +79,8 @@ static htlr_status budget_memory(htlr_operator *op, bool moves) {
     const htlr_region cells = htlr_region_of(op->grid.cells);
     const double channel = (double)htlr_region_size(&cells) * sizeof(double) / op->placement.ranks;
     const double ours = channel * idle_channels(&op->kernel, moves) * (moves ? 2 : 1);
-    const double callers = 2 * channel * htlr_kernel_reals(&op->kernel);
+    const htlr_block_shape shape = htlr_kernel_shape(&op->kernel);
+    const double callers = channel * (htlr_inputs(shape) + htlr_outputs(shape));
     const double limit = (double)op->method.memory_limit;
     const double machine = fmax(limit, (double)op->placement.memory_bytes);
     const bool limited = limit > 0 && limit < machine - callers;

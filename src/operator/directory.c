@@ -90,8 +90,7 @@ static htlr_status forward(const htlr_operator *op, htlr_arena *scratch, htlr_ro
 static htlr_status answer(htlr_operator *op, const htlr_routed *post) {
     enquiry *asked = post->items;
     for (int64_t i = 0; i < post->count; i++) {
-        HTLR_TRY(htlr_exact_local_sites(op, asked[i].place, 1, asked[i].site.diagonal != 0,
-                                        &asked[i].site));
+        HTLR_TRY(htlr_complete_site(op, asked[i].place, &asked[i].site));
         post->sources[i] = asked[i].asker;
     }
     return HTLR_OK;

@@ -5,8 +5,7 @@
 
 #include "operator/sites.h"
 
-/* Collective. Completes sites of which only the index is set, with the diagonal where that is set
- * to anything but zero. */
+/* Collective. Completes sites that htlr_address_sites has started. */
 htlr_status htlr_exact_fetch_sites(htlr_operator *op, int64_t count, htlr_site *sites);
 
 #endif

@@ -5,7 +5,8 @@
 #include "operator/directory.h"
 
 /* Local, and safe in threads. values[i], of `reals` doubles, is the entry in the row rows[i] and
- * the column columns[i * stride]. Where the two are one unknown, it is the row's diagonal. */
+ * the column columns[i * stride]. Where the two are one unknown, it is the row's diagonal. Rows
+ * and columns are htlr_site_terms sites each. */
 htlr_status htlr_exact_entries(const htlr_operator *op, int64_t count, const htlr_site *rows,
                                const htlr_site *columns, int stride, int reals, double *values);
 

@@ -11,7 +11,8 @@
 #include "parallel/collective.h"
 #include "parallel/consensus.h"
 
-enum { COLUMNS = 1024, ROWS = 1024, VECTORS = 32, SEED = 0xc4ec };
+/* A batch has up to VECTORS components, and a call of the kernel gives up to NUMBERS. */
+enum { COLUMNS = 1024, NUMBERS = 9 * COLUMNS, ROWS = 1024, VECTORS = 32, SEED = 0xc4ec };
 
 /* A sampled row that this rank holds. */
 typedef struct held_row {
@@ -26,6 +27,7 @@ typedef struct norm {
 typedef struct check {
     htlr_operator *op;
     htlr_mode mode;
+    htlr_block_shape shape; /* in that mode */
     int reals;
     int64_t rows, held_count;
     held_row *held; /* by ascending number */
@@ -34,13 +36,13 @@ typedef struct check {
     int row_count, vectors;
     const double *x, *y;
     double points[ROWS][3];
-    int64_t places[ROWS]; /* -1 for a row of another rank */
-    double complex sums[ROWS * VECTORS];
+    int64_t places[ROWS];                /* -1 for a row of another rank */
+    double complex sums[ROWS * VECTORS]; /* [row][vector][component] */
 
-    /* Its columns in hand, and the factors that multiply k in each vector's sums. */
+    /* Its columns in hand, and the factors that multiply k in the sums: [vector][component]. */
     int64_t first_column;
     int column_count;
-    htlr_site columns[COLUMNS];
+
     double column_points[3 * COLUMNS], weights[VECTORS][2][COLUMNS];
 
     norm norms[3]; /* of half the difference, half the exact product, and half y */
@@ -80,25 +82,39 @@ static htlr_status find_held_rows(check *c, htlr_arena *arena) {
     return HTLR_OK;
 }
 
-/* Entry `place` of vector v, conjugated for an adjoint, which is then a transpose. */
-static double complex entry_of(const check *c, const double *vectors, int v, int64_t place) {
+/* A component at `place` in vector v, conjugated for an adjoint, which is then a transpose. */
+static double complex entry_of(const check *c, bool output, int v, int64_t place, int component) {
+    const int components = output ? c->shape.rows : c->shape.columns;
     const double complex value =
-        htlr_load(vectors, c->reals, v * c->op->unknowns->local_size + place);
+        htlr_load(output ? c->y : c->x, c->reals,
+                  (v * c->op->unknowns->local_size + place) * components + component);
     return c->mode == HTLR_ADJOINT ? conj(value) : value;
 }
 
-static htlr_status load_columns(check *c) {
-    HTLR_TRY(htlr_exact_local_sites(c->op, c->first_column, c->column_count, false, c->columns));
+/* Of the coefficient after K, or before it, as the mode applies them. The volume goes with c. */
+static double complex factor_at(const check *c, bool outer, int64_t place, double volume, int row,
+                                int column) {
+    const bool forward = c->mode == HTLR_FORWARD, left = outer == forward;
+    return htlr_field_entry(&c->op->fields[left ? HTLR_LEFT : HTLR_RIGHT], place,
+                            forward ? row : column, forward ? column : row) *
+           (left ? 1 : volume);
+}
+
+static void load_columns(check *c) {
+    const int inputs = c->shape.columns;
+    double volumes[COLUMNS];
     c->op->unknowns->points(c->op->unknowns, c->first_column, c->column_count, c->column_points);
-    for (int v = 0; v < c->vectors; v++)
+    c->op->unknowns->volumes(c->op->unknowns, c->first_column, c->column_count, volumes);
+    for (int i = 0; i < c->vectors * inputs; i++)
         for (int j = 0; j < c->column_count; j++) {
-            const double complex weight =
-                htlr_times(c->mode == HTLR_FORWARD ? c->columns[j].right : c->columns[j].left,
-                           entry_of(c, c->x, v, c->first_column + j));
-            c->weights[v][0][j] = creal(weight);
-            c->weights[v][1][j] = cimag(weight);
+            const int64_t place = c->first_column + j;
+            double complex weight = 0;
+            for (int k = 0; k < inputs; k++)
+                weight += htlr_times(factor_at(c, false, place, volumes[j], i % inputs, k),
+                                     entry_of(c, false, i / inputs, place, k));
+            c->weights[i][0][j] = creal(weight);
+            c->weights[i][1][j] = cimag(weight);
         }
-    return HTLR_OK;
 }
 
 static double dot(int count, const double *values, int stride, const double *weights) {
@@ -109,12 +125,28 @@ static double dot(int count, const double *values, int stride, const double *wei
     return sum;
 }
 
+/* Of one number of the kernel's values, with one component's weights. */
+static double complex weighted_sum(const check *c, const double *values, int input) {
+    const int count = c->column_count, planes = htlr_planes(c->shape);
+    const double *real = c->weights[input][0], *imaginary = c->weights[input][1];
+    if (planes == 1)
+        return __builtin_complex(dot(count, values, 1, real),
+                                 c->reals == 2 ? dot(count, values, 1, imaginary) : 0.0);
+    double complex sum =
+        __builtin_complex(dot(count, values, planes, real),
+                          c->reals == 2 ? dot(count, values, planes, imaginary) : 0.0);
+    if (c->shape.reals == 2)
+        sum += __builtin_complex(-dot(count, values + 1, planes, imaginary),
+                                 dot(count, values + 1, planes, real));
+    return sum;
+}
+
 static htlr_status add_columns(check *c, int row) {
     const htlr_kernel *kernel = &c->op->kernel;
-    const int count = c->column_count, reals = htlr_kernel_reals(kernel);
+    const int count = c->column_count, planes = htlr_planes(c->shape), outputs = c->shape.rows;
     const int64_t self = c->places[row] - c->first_column;
     const bool has_self = self >= 0 && self < count, forward = c->mode == HTLR_FORWARD;
-    double points[3 * COLUMNS], others[3 * COLUMNS], values[2 * COLUMNS];
+    double points[3 * COLUMNS], others[3 * COLUMNS], values[2 * NUMBERS];
     if (has_self && count == 1)
         return HTLR_OK;
     for (int k = 0; k < kernel->dim && k < 3; k++) {
@@ -129,19 +161,13 @@ static htlr_status add_columns(check *c, int row) {
     c->op->unknowns->arguments(c->op->unknowns, kernel, count, x, y);
     HTLR_TRY(htlr_kernel_evaluate(kernel, count, x, y, values));
     if (has_self)
-        htlr_store(values, reals, self, 0);
+        memset(values + self * planes, 0, planes * sizeof *values);
 
-    for (int v = 0; v < c->vectors; v++) {
-        const double *real = c->weights[v][0], *imaginary = c->weights[v][1];
-        double complex *sum = &c->sums[row * c->vectors + v];
-        if (reals == 1)
-            *sum += __builtin_complex(dot(count, values, 1, real),
-                                      c->reals == 2 ? dot(count, values, 1, imaginary) : 0.0);
-        else
-            *sum += __builtin_complex(
-                dot(count, values, 2, real) - dot(count, values + 1, 2, imaginary),
-                dot(count, values, 2, imaginary) + dot(count, values + 1, 2, real));
-    }
+    for (int i = 0; i < c->vectors * outputs; i++)
+        for (int k = 0; k < c->shape.columns; k++)
+            c->sums[row * c->vectors * outputs + i] +=
+                weighted_sum(c, values + htlr_number_at(c->shape, i % outputs, k) * c->shape.reals,
+                             i / outputs * c->shape.columns + k);
     return HTLR_OK;
 }
 
@@ -153,11 +179,11 @@ static int team_for_columns(const check *c) {
 static htlr_status sum_over_columns(check *c) {
     const htlr_operator *op = c->op;
     htlr_failure failure = {0};
-    memset(c->sums, 0, sizeof *c->sums * c->row_count * c->vectors);
-    for (c->first_column = 0; c->first_column < op->unknowns->local_size;
-         c->first_column += COLUMNS) {
-        c->column_count = (int)htlr_min(COLUMNS, op->unknowns->local_size - c->first_column);
-        HTLR_TRY(load_columns(c));
+    const int64_t most = htlr_min(COLUMNS, NUMBERS / htlr_numbers(c->shape));
+    memset(c->sums, 0, sizeof *c->sums * c->row_count * c->vectors * c->shape.rows);
+    for (c->first_column = 0; c->first_column < op->unknowns->local_size; c->first_column += most) {
+        c->column_count = (int)htlr_min(most, op->unknowns->local_size - c->first_column);
+        load_columns(c);
 #pragma omp parallel for num_threads(team_for_columns(c))
         for (int row = 0; row < c->row_count; row++)
             if (!htlr_failure_seen(&failure))
@@ -190,16 +216,25 @@ static htlr_status add_over_ranks(MPI_Comm comm, norm *n) {
 }
 
 static htlr_status compare_held_rows(check *c) {
+    const int outputs = c->shape.rows;
     for (int row = 0; row < c->row_count; row++) {
-        htlr_site site = {0};
-        if (c->places[row] < 0)
+        const int64_t place = c->places[row];
+        double complex block[HTLR_MAX_SIDE * HTLR_MAX_SIDE];
+        double volume = 0;
+        if (place < 0)
             continue;
-        HTLR_TRY(htlr_exact_local_sites(c->op, c->places[row], 1, true, &site));
-        for (int v = 0; v < c->vectors; v++) {
-            const double complex given = entry_of(c, c->y, v, c->places[row]);
-            const double complex exact =
-                site.diagonal * entry_of(c, c->x, v, c->places[row]) +
-                (c->mode == HTLR_FORWARD ? site.left : site.right) * c->sums[row * c->vectors + v];
+        HTLR_TRY(htlr_diagonal_block(c->op, place, block));
+        c->op->unknowns->volumes(c->op->unknowns, place, 1, &volume);
+        for (int i = 0; i < c->vectors * outputs; i++) {
+            const int v = i / outputs, component = i % outputs;
+            const double complex given = entry_of(c, true, v, place, component);
+            double complex exact = 0;
+            for (int k = 0; k < c->shape.columns; k++)
+                exact +=
+                    block[htlr_number_at(c->shape, component, k)] * entry_of(c, false, v, place, k);
+            for (int k = 0; k < outputs; k++)
+                exact += factor_at(c, true, place, volume, component, k) *
+                         c->sums[(row * c->vectors + v) * outputs + k];
             add_square(&c->norms[0], 0.5 * given - 0.5 * exact);
             add_square(&c->norms[1], 0.5 * exact);
             add_square(&c->norms[2], 0.5 * given);
@@ -220,17 +255,18 @@ static htlr_status check_batch(check *c, int64_t first_row, int64_t *next) {
     }
     HTLR_TRY(htlr_reduce(comm, HTLR_OK, (double *)c->points, 3 * c->row_count, MPI_SUM));
     HTLR_TRY(htlr_reduce(comm, sum_over_columns(c), (double *)c->sums,
-                         2 * c->row_count * c->vectors, MPI_SUM));
+                         2 * c->row_count * c->vectors * c->shape.rows, MPI_SUM));
     return htlr_agree(comm, compare_held_rows(c));
 }
 
 static htlr_status measure(check *c, int64_t vectors, const double *x, const double *y,
                            double *error) {
     const int64_t length = c->op->unknowns->local_size * c->reals;
-    for (int64_t first = 0; first < vectors; first += VECTORS) {
-        c->vectors = (int)htlr_min(VECTORS, vectors - first);
-        c->x = length ? x + first * length : NULL;
-        c->y = length ? y + first * length : NULL;
+    const int most = VECTORS / htlr_site_terms(c->op);
+    for (int64_t first = 0; first < vectors; first += most) {
+        c->vectors = (int)htlr_min(most, vectors - first);
+        c->x = length ? x + first * length * c->shape.columns : NULL;
+        c->y = length ? y + first * length * c->shape.rows : NULL;
         for (int64_t row = 0, next = 0; row < c->rows; row += ROWS) {
             c->row_count = (int)htlr_min(ROWS, c->rows - row);
             HTLR_TRY(check_batch(c, row, &next));
@@ -258,6 +294,7 @@ htlr_status htlr_check(htlr_operator *op, htlr_mode mode, htlr_scalar scalar, in
     if (status == HTLR_OK) {
         c->op = op;
         c->mode = mode;
+        c->shape = htlr_operator_shape(op, mode);
         c->reals = htlr_scalar_reals(scalar);
         c->rows = htlr_min(rows, op->unknowns->global_size);
         status = find_held_rows(c, &arena);

@@ -156,7 +156,7 @@ static htlr_status find_self_integrals(htlr_unknowns *unknowns, const htlr_kerne
         if (!htlr_failure_seen(&failure))
             htlr_failure_record(&failure,
                                 htlr_cell_integrals(self->rule, size, cells,
-                                                    values + done * htlr_kernel_reals(kernel)));
+                                                    values + done * htlr_kernel_planes(kernel)));
     }
     return htlr_failure_raise(&failure);
 }

@@ -17,8 +17,8 @@ typedef struct rule {
 } rule;
 
 typedef struct row {
-    double others[2]; /* of k, without the middle cell */
-    double magnitude; /* of |k| */
+    double others[HTLR_MAX_PLANES]; /* of k, without the middle cell */
+    double magnitude;               /* of |k| */
 } row;
 
 static void add_node(rule *r, double node, double weight) {
@@ -68,7 +68,8 @@ static void make_rule(const htlr_grid *grid, int axis, bool centres, double shor
 static htlr_status add_batch(const htlr_grid *grid, const htlr_kernel *kernel, const rule *rules,
                              int64_t first, int count, row *sums) {
     const htlr_region nodes = {.upper = {rules[0].count, rules[1].count, rules[2].count}};
-    const int reals = htlr_kernel_reals(kernel);
+    const htlr_block_shape shape = htlr_kernel_shape(kernel);
+    const int planes = htlr_planes(shape);
     const bool invariant = htlr_kernel_is(kernel, HTLR_KERNEL_TRANSLATION_INVARIANT);
     double x[HTLR_AXES * BATCH], y[HTLR_AXES * BATCH] = {0}, weights[BATCH], values[2 * BATCH];
     bool outside[BATCH];
@@ -94,9 +95,10 @@ static htlr_status add_batch(const htlr_grid *grid, const htlr_kernel *kernel, c
     }
     HTLR_TRY(htlr_kernel_sample(kernel, count, x, y, values));
     for (int i = 0; i < count; i++) {
-        const double *value = values + i * reals;
-        sums->magnitude += weights[i] * (reals == 2 ? hypot(value[0], value[1]) : fabs(value[0]));
-        for (int part = 0; part < reals && part < 2 && outside[i]; part++)
+        const double *value = values + i * planes;
+        sums->magnitude +=
+            weights[i] * (planes > 1 ? htlr_entry_norm(shape, value) : fabs(value[0]));
+        for (int part = 0; part < planes && outside[i]; part++)
             sums->others[part] += weights[i] * value[part];
     }
     return HTLR_OK;
@@ -113,9 +115,10 @@ static htlr_status sum_row(const htlr_grid *grid, const htlr_kernel *kernel, boo
         make_rule(grid, axis, centres, shortest, &rules[axis]);
         size *= rules[axis].count;
     }
-    for (int64_t first = 0; first < size; first += BATCH)
+    const int batch = BATCH / htlr_numbers(htlr_kernel_shape(kernel));
+    for (int64_t first = 0; first < size; first += batch)
         HTLR_TRY(add_batch(grid, kernel, rules, first,
-                           size - first < BATCH ? (int)(size - first) : BATCH, sums));
+                           size - first < batch ? (int)(size - first) : batch, sums));
     return HTLR_OK;
 }
 
@@ -123,9 +126,10 @@ htlr_status htlr_midpoint_error(const htlr_grid *grid, const htlr_kernel *kernel
     row sum = {0}, integral = {0};
     HTLR_TRY(sum_row(grid, kernel, true, &sum));
     HTLR_TRY(sum_row(grid, kernel, false, &integral));
+    for (int plane = 0; plane < HTLR_MAX_PLANES; plane++)
+        sum.others[plane] -= integral.others[plane];
     const double ratio =
-        hypot(sum.others[0] - integral.others[0], sum.others[1] - integral.others[1]) /
-        integral.magnitude;
+        htlr_entry_norm(htlr_kernel_shape(kernel), sum.others) / integral.magnitude;
     *error = isfinite(ratio) ? ratio : 0;
     return HTLR_OK;
 }

@@ -40,6 +40,13 @@ htlr_status htlr_operator_check_vectors(const htlr_operator *op, htlr_mode mode,
     return HTLR_OK;
 }
 
+htlr_status htlr_operator_check_square(const htlr_operator *op, const char *what) {
+    const htlr_block_shape shape = htlr_kernel_shape(&op->kernel);
+    HTLR_REQUIRE(shape.rows == shape.columns, "%s needs a square kernel, and this one is %d x %d",
+                 what, shape.rows, shape.columns);
+    return HTLR_OK;
+}
+
 htlr_status htlr_operator_set_comparison(htlr_operator *op, int compare) {
     HTLR_TRY(htlr_operator_check_usable(op));
     const htlr_argument arguments[] = {{"whether products compare their arguments", compare != 0}};
@@ -67,13 +74,13 @@ htlr_status htlr_operator_reserve(htlr_operator *op, int channels) {
 /* K's work space grows with the channels as ours does, out of the same memory, and has room for one
  * vector already. That one is never refused. */
 htlr_status htlr_operator_fit_channels(htlr_operator *op) {
-    const int reals = htlr_kernel_reals(&op->kernel);
+    const int vector = htlr_widest(htlr_kernel_shape(&op->kernel));
     const int64_t doubles =
         htlr_region_size(&op->subdomain) + (op->unknowns->in_place ? 0 : op->unknowns->local_size);
-    const double spare = (double)(op->memory_bytes - op->arena.bytes) + reals * op->matrix_bytes;
+    const double spare = (double)(op->memory_bytes - op->arena.bytes) + vector * op->matrix_bytes;
     double channels = spare / fmax(1, (double)doubles * sizeof(double) + op->matrix_bytes);
     HTLR_TRY(htlr_reduce(op->placement.comm, HTLR_OK, &channels, 1, MPI_MIN));
-    op->most_channels = reals * (int)fmax(1, fmin(channels / reals, 1 << 20));
+    op->most_channels = vector * (int)fmax(1, fmin(channels / vector, 1 << 20));
     return HTLR_OK;
 }
 
@@ -89,6 +96,14 @@ int64_t htlr_operator_local_size(const htlr_operator *op) {
 
 int htlr_operator_dim(const htlr_operator *op) {
     return op ? op->grid.dim : 0;
+}
+
+int htlr_operator_rows(const htlr_operator *op) {
+    return op ? htlr_kernel_shape(&op->kernel).rows : 0;
+}
+
+int htlr_operator_columns(const htlr_operator *op) {
+    return op ? htlr_kernel_shape(&op->kernel).columns : 0;
 }
 
 htlr_scalar htlr_operator_scalar(const htlr_operator *op) {
@@ -154,6 +169,8 @@ static htlr_status replace_field(htlr_operator *op, htlr_status status, htlr_coe
         {"the coefficient's real part", creal(field.constant)},
         {"the coefficient's imaginary part", cimag(field.constant)},
         {"whether the coefficient is complex", field.reals == 2},
+        {"whether the coefficient is a number, a diagonal or a matrix", field.form},
+        {"whether one block serves all unknowns", !field.step},
     };
     status = HTLR_CONSENT(op->placement.comm, status, arguments);
     htlr_arena_drop(&op->arena, status == HTLR_OK ? op->fields[which].values : field.values);
@@ -163,26 +180,50 @@ static htlr_status replace_field(htlr_operator *op, htlr_status status, htlr_coe
     return htlr_operator_fit_channels(op);
 }
 
+/* Finds the form of a coefficient that is given as rows x columns. */
+static htlr_status shape_field(const htlr_operator *op, htlr_coefficient which, int rows,
+                               int columns, htlr_field *field) {
+    const htlr_block_shape kernel = htlr_kernel_shape(&op->kernel);
+    const int m = which == HTLR_RIGHT ? kernel.columns : kernel.rows,
+              n = which == HTLR_LEFT ? kernel.rows : kernel.columns;
+    const int64_t line = rows == 1 ? columns : columns == 1 ? rows : 0;
+    field->rows = m;
+    field->columns = n;
+    if (m == n && line == 1)
+        field->form = HTLR_MULTIPLE;
+    else if (m == n && line == m)
+        field->form = HTLR_DIAGONAL;
+    else if ((rows == m && columns == n) || ((m == 1 || n == 1) && line == (int64_t)m * n))
+        field->form = HTLR_FULL;
+    else
+        return HTLR_FAIL(
+            HTLR_ERROR_ARGUMENT,
+            "the %s coefficient is %d x %d, but with a kernel of %d x %d it must be %d x %d%s",
+            COEFFICIENT_NAMES[which], rows, columns, kernel.rows, kernel.columns, m, n,
+            m != n  ? ", or 0"
+            : m > 1 ? ", the diagonal of that, or a number"
+                    : "");
+    return HTLR_OK;
+}
+
 htlr_status htlr_operator_set_constant(htlr_operator *op, htlr_coefficient which, double real,
                                        double imaginary) {
     HTLR_TRY(htlr_operator_check_usable(op));
+    htlr_field field = {.reals = imaginary != 0 ? 2 : 1,
+                        .constant = __builtin_complex(real, imaginary)};
     htlr_status status = check_coefficient(which);
     if (status == HTLR_OK && !(isfinite(real) && isfinite(imaginary)))
         status = HTLR_FAIL(HTLR_ERROR_ARGUMENT, "the %s coefficient is not finite",
                            COEFFICIENT_NAMES[which]);
-    return replace_field(
-        op, status, which,
-        (htlr_field){imaginary != 0 ? 2 : 1, __builtin_complex(real, imaginary), NULL});
+    if (status == HTLR_OK && field.constant != 0)
+        status = shape_field(op, which, 1, 1, &field);
+    return replace_field(op, status, which, field);
 }
 
-static htlr_status copy_field(htlr_operator *op, htlr_coefficient which, htlr_scalar scalar,
-                              const double *values, htlr_field *field) {
-    const int64_t count = op->unknowns->local_size * field->reals;
-    HTLR_TRY(check_coefficient(which));
-    if ((unsigned)scalar > HTLR_COMPLEX || (count && !values))
-        return HTLR_FAIL(HTLR_ERROR_ARGUMENT,
-                         "the %s coefficient is NULL, or neither HTLR_REAL nor HTLR_COMPLEX",
-                         COEFFICIENT_NAMES[which]);
+/* Copies `blocks` blocks of `numbers`. */
+static htlr_status copy_field(htlr_operator *op, htlr_coefficient which, int64_t blocks,
+                              int numbers, const double *values, htlr_field *field) {
+    const int64_t count = blocks * numbers * field->reals;
     double *copy = field->values = HTLR_TAKE(&op->arena, count, double);
     if (!copy)
         return HTLR_ERROR_MEMORY;
@@ -196,19 +237,48 @@ static htlr_status copy_field(htlr_operator *op, htlr_coefficient which, htlr_sc
     }
     if (bad == count)
         return HTLR_OK;
+    HTLR_REQUIRE(field->step, "the %s coefficient is not finite", COEFFICIENT_NAMES[which]);
     int64_t index = 0;
-    op->unknowns->indices(op->unknowns, bad / field->reals, 1, &index);
+    op->unknowns->indices(op->unknowns, bad / field->reals / numbers, 1, &index);
     return HTLR_FAIL(HTLR_ERROR_ARGUMENT,
                      "the %s coefficient is not finite at the global index %" PRId64,
                      COEFFICIENT_NAMES[which], index);
 }
 
-htlr_status htlr_operator_set_coefficient(htlr_operator *op, htlr_coefficient which,
-                                          htlr_scalar scalar, const double *values) {
+static htlr_status make_field(htlr_operator *op, htlr_coefficient which, htlr_scalar scalar,
+                              int rows, int columns, bool uniform, const double *values,
+                              htlr_field *field) {
+    const int64_t blocks = uniform ? 1 : op->unknowns->local_size;
+    HTLR_TRY(check_coefficient(which));
+    HTLR_REQUIRE((unsigned)scalar <= HTLR_COMPLEX && (values || !blocks),
+                 "the %s coefficient is NULL, or neither HTLR_REAL nor HTLR_COMPLEX",
+                 COEFFICIENT_NAMES[which]);
+    HTLR_TRY(shape_field(op, which, rows, columns, field));
+    field->step = uniform ? 0 : rows * columns;
+    HTLR_TRY(copy_field(op, which, blocks, rows * columns, values, field));
+    /* The ranks compare the constant, which for a block stands in as a sum that tells it apart. */
+    for (int i = 0; uniform && i < rows * columns; i++)
+        field->constant += htlr_load(values, field->reals, i) *
+                           (i ? htlr_random_uniform(0, i) / (rows * columns) : 1);
+    if (uniform && field->form == HTLR_MULTIPLE) {
+        htlr_arena_drop(&op->arena, field->values);
+        field->values = NULL;
+    }
+    return HTLR_OK;
+}
+
+htlr_status htlr_operator_set_blocks(htlr_operator *op, htlr_coefficient which, htlr_scalar scalar,
+                                     int rows, int columns, int uniform, const double *values) {
     HTLR_TRY(htlr_operator_check_usable(op));
     htlr_field field = {.reals = htlr_scalar_reals(scalar)};
-    const htlr_status status = copy_field(op, which, scalar, values, &field);
+    const htlr_status status =
+        make_field(op, which, scalar, rows, columns, uniform != 0, values, &field);
     return replace_field(op, status, which, field);
+}
+
+htlr_status htlr_operator_set_coefficient(htlr_operator *op, htlr_coefficient which,
+                                          htlr_scalar scalar, const double *values) {
+    return htlr_operator_set_blocks(op, which, scalar, 1, 1, 0, values);
 }
 
 /* ---- Warnings and figures ---- */

@@ -2,19 +2,11 @@
 #ifndef HTLR_OPERATOR_OPERATOR_H
 #define HTLR_OPERATOR_OPERATOR_H
 
-#include <complex.h>
-
 #include "base/arena.h"
+#include "operator/field.h"
 #include "operator/unknowns.h"
 #include "operator/warnings.h"
 #include "quadrature/attach.h"
-
-/* One of a, b and c. */
-typedef struct htlr_field {
-    int reals; /* 2 if complex */
-    double complex constant;
-    double *values; /* a vector; NULL on all ranks for the constant */
-} htlr_field;
 
 struct htlr_operator {
     htlr_placement placement;
@@ -48,29 +40,15 @@ struct htlr_operator {
     struct htlr_directory_run *directory;
 };
 
-static inline int htlr_scalar_reals(htlr_scalar scalar) {
-    return scalar == HTLR_COMPLEX ? 2 : 1;
+/* That of an entry of A, or in a transpose of its transpose. */
+static inline htlr_block_shape htlr_operator_shape(const htlr_operator *op, htlr_mode mode) {
+    const htlr_block_shape shape = htlr_kernel_shape(&op->kernel);
+    return mode == HTLR_FORWARD ? shape : htlr_transposed(shape);
 }
 
-/* Without the recovery of infinities that keeps the language's product out of vector loops. */
-static inline double complex htlr_times(double complex a, double complex b) {
-    return __builtin_complex(creal(a) * creal(b) - cimag(a) * cimag(b),
-                             creal(a) * cimag(b) + cimag(a) * creal(b));
-}
-
-/* Entry i of a real or complex array. */
-static inline double complex htlr_load(const double *values, int reals, int64_t i) {
-    return __builtin_complex(values[i * reals], reals == 2 ? values[2 * i + 1] : 0.0);
-}
-
-static inline void htlr_store(double *values, int reals, int64_t i, double complex value) {
-    values[i * reals] = creal(value);
-    if (reals == 2)
-        values[2 * i + 1] = cimag(value);
-}
-
-static inline double complex htlr_field_at(const htlr_field *field, int64_t i) {
-    return field->values ? htlr_load(field->values, field->reals, i) : field->constant;
+/* The numbers on this rank in a vector of a square operator. */
+static inline int64_t htlr_operator_length(const htlr_operator *op) {
+    return op->unknowns->local_size * htlr_kernel_shape(&op->kernel).rows;
 }
 
 /* ---- Operators that serve another: construct.c ----
@@ -97,6 +75,9 @@ htlr_status htlr_operator_check_usable(const htlr_operator *op);
 /* Local. Checks the arguments that describe `vectors` vectors at x and at y. */
 htlr_status htlr_operator_check_vectors(const htlr_operator *op, htlr_mode mode, htlr_scalar scalar,
                                         int64_t vectors, const double *x, const double *y);
+
+/* Local. Refuses a kernel that is not square. `what` needs one. */
+htlr_status htlr_operator_check_square(const htlr_operator *op, const char *what);
 
 /* Local. Refuses an unknown figure, or no place for it. */
 htlr_status htlr_check_figure(htlr_figure figure, const double *value);

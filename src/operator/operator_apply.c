@@ -4,7 +4,7 @@
 #include <math.h>
 
 #include "base/numbers.h"
-#include "operator/operator.h"
+#include "operator/components.h"
 #include "parallel/collective.h"
 #include "parallel/consensus.h"
 
@@ -12,9 +12,10 @@ typedef struct pass {
     htlr_operator *op;
     const htlr_application *application;
     const htlr_field *inner, *outer; /* c and b, or b and c in a transpose */
+    htlr_block_shape shape;          /* as it is applied */
     int reals;
     int64_t size;
-    int threads, batch; /* the channels that K takes at once */
+    int threads, batch; /* K's vectors that it takes at once; a complex one is two of a real K's */
 } pass;
 
 /* A real field as a base and a stride, which is 0 for a constant. */
@@ -73,25 +74,31 @@ static void combine_complex(const pass *p, const double *x, const double *channe
     }
 }
 
-/* on_unknowns = scale T K S in, a batch of K's at a time. */
-static htlr_status through_grid(const pass *p, int channels, double scale, const double *in) {
+/* on_unknowns = (scale T K S + shift) in, a batch of K's at a time. Each batch has room for the
+ * wider of its input and its output. */
+static htlr_status through_grid(const pass *p, int vectors, double scale, double shift,
+                                const double *in) {
     htlr_operator *op = p->op;
     htlr_unknowns *unknowns = op->unknowns;
     const bool transposed = p->application->mode != HTLR_FORWARD, moves = !unknowns->in_place;
-    for (int first = 0; first < channels; first += p->batch) {
-        const int count = (int)htlr_min(p->batch, channels - first);
-        const double *from = p->size ? in + first * p->size : op->on_unknowns;
-        double *to = op->on_unknowns + first * p->size;
+    for (int first = 0; first < vectors; first += p->batch) {
+        const int count = (int)htlr_min(p->batch, vectors - first);
+        const int64_t start = p->size * first * htlr_widest(p->shape);
+        const double *from = p->size ? in + start : op->on_unknowns;
+        double *to = op->on_unknowns + start;
         const htlr_product product = {.transposed = transposed,
-                                      .channels = count,
+                                      .channels = (int64_t)count * htlr_inputs(p->shape),
                                       .alpha = scale,
+                                      .shift = shift,
                                       .x = moves ? op->on_grid : from,
                                       .y = moves ? op->on_grid : to};
         if (moves)
-            HTLR_TRY(unknowns->to_grid(unknowns, transposed, count, from, op->on_grid));
+            HTLR_TRY(unknowns->to_grid(unknowns, transposed, count * htlr_inputs(p->shape), from,
+                                       op->on_grid));
         HTLR_TRY(htlr_matrix_apply(op->matrix, &product));
         if (moves)
-            HTLR_TRY(unknowns->from_grid(unknowns, transposed, count, op->on_grid, to));
+            HTLR_TRY(unknowns->from_grid(unknowns, transposed, count * htlr_outputs(p->shape),
+                                         op->on_grid, to));
     }
     return HTLR_OK;
 }
@@ -103,11 +110,54 @@ static htlr_status multiply_batch(const pass *p, int64_t first, int vectors) {
     const bool as_given = p->reals == 1 && !p->inner->values;
     for (int v = 0; v < vectors && length && !as_given; v++)
         split(p, x + v * length, channels + v * length);
-    HTLR_TRY(through_grid(p, vectors * p->reals, as_given ? creal(p->inner->constant) : 1,
-                          as_given ? x : channels));
+    HTLR_TRY(through_grid(p, vectors * p->reals / p->shape.reals,
+                          as_given ? creal(p->inner->constant) : 1, 0, as_given ? x : channels));
     for (int v = 0; v < vectors && length; v++)
         (p->reals == 1 ? combine_real : combine_complex)(p, x + v * length, channels + v * length,
                                                          y + v * length);
+    return HTLR_OK;
+}
+
+/* The channels of the caller's vector v of a batch, where a vector has that many components. */
+static htlr_planar channels_of(const pass *p, int v, int components) {
+    const int own = p->shape.reals;
+    htlr_planar planar = {.components = components, .reals = p->reals};
+    for (int part = 0; part < p->reals; part++) {
+        const int vector = (v * p->reals + part) / own, within = vector % p->batch;
+        const int first = (vector - within) * htlr_widest(p->shape) + within * components * own;
+        for (int c = 0; c < components; c++)
+            planar.parts[c][part] = p->op->on_unknowns + (first + c * own + part % own) * p->size;
+    }
+    return planar;
+}
+
+static bool is_real_constant(const htlr_field *field) {
+    return !field->values && field->reals == 1;
+}
+
+/* K takes over what is a real constant. */
+static htlr_status multiply_components(const pass *p, int64_t first, int vectors) {
+    const htlr_field *a = &p->op->fields[HTLR_DIAG];
+    const bool inner = is_real_constant(p->inner), outer = is_real_constant(p->outer);
+    const bool shifts = is_real_constant(a) && (a->constant == 0 || (inner && outer));
+    const htlr_passage passage = {
+        p->application,          shifts ? NULL : a, inner ? NULL : p->inner,
+        outer ? NULL : p->outer, p->size,           p->threads};
+    const int64_t in = p->size * p->reals * p->shape.columns,
+                  out = p->size * p->reals * p->shape.rows;
+    for (int v = 0; v < vectors && p->size; v++) {
+        const htlr_planar channels = channels_of(p, v, p->shape.columns);
+        htlr_split_components(&passage, p->application->x + (first + v) * in, &channels);
+    }
+    HTLR_TRY(through_grid(p, vectors * p->reals / p->shape.reals,
+                          (inner ? creal(p->inner->constant) : 1) *
+                              (outer ? creal(p->outer->constant) : 1),
+                          shifts ? creal(a->constant) : 0, p->op->on_unknowns));
+    for (int v = 0; v < vectors && p->size; v++) {
+        const htlr_planar channels = channels_of(p, v, p->shape.rows);
+        htlr_combine_components(&passage, p->shape.columns, p->application->x + (first + v) * in,
+                                &channels, p->application->y + (first + v) * out);
+    }
     return HTLR_OK;
 }
 
@@ -128,23 +178,29 @@ static htlr_status multiply_directly(const pass *p, int64_t first, int vectors) 
 
 htlr_status htlr_operator_multiply(htlr_operator *op, const htlr_application *application) {
     const bool transposed = application->mode != HTLR_FORWARD;
-    const int reals = htlr_scalar_reals(application->scalar);
-    const pass p = {.op = op,
-                    .application = application,
-                    .inner = &op->fields[transposed ? HTLR_LEFT : HTLR_RIGHT],
-                    .outer = &op->fields[transposed ? HTLR_RIGHT : HTLR_LEFT],
-                    .reals = reals,
-                    .size = op->unknowns->local_size,
-                    .threads = htlr_team_for_stream(&op->placement,
-                                                    3.0 * reals * (double)op->unknowns->local_size),
-                    .batch = (int)htlr_min(htlr_matrix_batch(op->matrix), op->most_channels)};
-    const bool direct = reals == 1 && op->unknowns->in_place && !op->fields[HTLR_DIAG].values &&
+    const htlr_block_shape shape = htlr_operator_shape(op, application->mode);
+    const int reals = htlr_scalar_reals(application->scalar), width = htlr_widest(shape);
+    const int channels = width * reals / shape.reals; /* of one of the caller's vectors */
+    const pass p = {
+        .op = op,
+        .application = application,
+        .inner = &op->fields[transposed ? HTLR_LEFT : HTLR_RIGHT],
+        .outer = &op->fields[transposed ? HTLR_RIGHT : HTLR_LEFT],
+        .shape = shape,
+        .reals = reals,
+        .size = op->unknowns->local_size,
+        .threads =
+            htlr_team_for_stream(&op->placement, 3.0 * channels * (double)op->unknowns->local_size),
+        .batch = (int)htlr_min(htlr_matrix_batch(op->matrix), op->most_channels) / width};
+    const bool direct = channels == 1 && op->unknowns->in_place && !op->fields[HTLR_DIAG].values &&
                         !p.inner->values && !p.outer->values;
-    const int64_t batch = htlr_max(1, p.batch / reals);
+    const int64_t batch = htlr_max(1, p.batch * shape.reals / reals);
     if (!direct)
-        HTLR_TRY(htlr_operator_reserve(op, (int)htlr_min(batch, application->vectors) * reals));
+        HTLR_TRY(htlr_operator_reserve(op, (int)htlr_min(batch, application->vectors) * channels));
     for (int64_t first = 0; first < application->vectors; first += batch)
-        HTLR_TRY((direct ? multiply_directly : multiply_batch)(
+        HTLR_TRY((direct                    ? multiply_directly
+                  : htlr_numbers(shape) > 1 ? multiply_components
+                                            : multiply_batch)(
             &p, first, (int)htlr_min(batch, application->vectors - first)));
     return HTLR_OK;
 }
@@ -184,6 +240,8 @@ htlr_status htlr_apply_general(htlr_operator *op, htlr_mode mode, htlr_scalar sc
     if (status == HTLR_OK &&
         !(isfinite(cabs(application.alpha)) && isfinite(cabs(application.beta))))
         status = HTLR_FAIL(HTLR_ERROR_ARGUMENT, "alpha or beta is not finite");
+    if (status == HTLR_OK && x == y && vectors && op->unknowns->local_size)
+        status = htlr_operator_check_square(op, "a product in place");
     const htlr_argument arguments[] = {
         {"the mode", mode},
         {"whether the vectors are complex", scalar},

@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "kernel/builtin.h"
 #include "parallel/consensus.h"
 
 enum { MAX_TUCKER_RANK = 32, MAX_LEAF_SIDE = 4096, MAX_THREADS = 4096 };
@@ -145,6 +146,28 @@ htlr_status htlr_problem_set_kernel_callback(htlr_problem *problem, htlr_kernel_
     store_kernel(
         problem,
         (htlr_kernel){.declarations = declarations, .callback = kernel, .context = context});
+    return HTLR_OK;
+}
+
+_Static_assert((int)HTLR_MOST_COMPONENTS == (int)HTLR_MAX_SIDE, "there is room for any shape");
+
+htlr_status htlr_problem_set_kernel_shape(htlr_problem *problem, int rows, int columns) {
+    HTLR_REQUIRE(problem, "the problem is NULL");
+    HTLR_REQUIRE(rows >= 1 && rows <= HTLR_MAX_SIDE && columns >= 1 && columns <= HTLR_MAX_SIDE,
+                 "the kernel is %d x %d; it must be from 1 x 1 to %d x %d", rows, columns,
+                 HTLR_MAX_SIDE, HTLR_MAX_SIDE);
+    problem->rows = rows;
+    problem->columns = columns;
+    return HTLR_OK;
+}
+
+htlr_status htlr_problem_kernel_shape(const htlr_problem *problem, int *rows, int *columns) {
+    htlr_grid grid;
+    htlr_kernel kernel;
+    HTLR_REQUIRE(rows && columns, "the place for the kernel's shape is NULL");
+    HTLR_TRY(htlr_problem_resolve(problem, &grid, &kernel));
+    *rows = htlr_kernel_shape(&kernel).rows;
+    *columns = htlr_kernel_shape(&kernel).columns;
     return HTLR_OK;
 }
 
@@ -298,6 +321,30 @@ htlr_status htlr_problem_set_local_indices(htlr_problem *problem, int64_t count,
 
 /* ---- The whole ---- */
 
+static htlr_status shape_kernel(const htlr_problem *problem, htlr_kernel *kernel) {
+    if (kernel->callback) {
+        kernel->rows = problem->rows;
+        kernel->columns = problem->columns;
+    } else {
+        const htlr_family *family = htlr_builtin_family(kernel->family);
+        HTLR_REQUIRE(family->form != HTLR_DYAD || kernel->dim > 1,
+                     "the kernel %s needs 2 or 3 dimensions", family->name);
+        HTLR_REQUIRE(!problem->rows ||
+                         (problem->rows == kernel->rows && problem->columns == kernel->columns),
+                     "the kernel is said to be %d x %d, but %s is %d x %d", problem->rows,
+                     problem->columns, family->name, kernel->rows, kernel->columns);
+    }
+    const htlr_block_shape shape = htlr_kernel_shape(kernel);
+    HTLR_REQUIRE(shape.rows == shape.columns || !htlr_kernel_is(kernel, HTLR_KERNEL_SYMMETRIC),
+                 "the kernel is declared symmetric, but is %d x %d, and its transpose is %d x %d",
+                 shape.rows, shape.columns, shape.columns, shape.rows);
+    HTLR_REQUIRE(
+        !problem->factory || htlr_numbers(shape) == 1,
+        "a matrix kernel does not go with a mesh: this one is %d x %d, and a mesh takes 1 x 1",
+        shape.rows, shape.columns);
+    return HTLR_OK;
+}
+
 htlr_status htlr_problem_resolve(const htlr_problem *problem, htlr_grid *grid,
                                  htlr_kernel *kernel) {
     HTLR_REQUIRE(problem, "the problem is NULL");
@@ -322,6 +369,7 @@ htlr_status htlr_problem_resolve(const htlr_problem *problem, htlr_grid *grid,
     }
     *kernel = problem->kernel;
     htlr_kernel_set_dim(kernel, grid->dim);
+    HTLR_TRY(shape_kernel(problem, kernel));
     return htlr_rule_check(&problem->rule, kernel, !problem->factory);
 }
 
@@ -346,6 +394,8 @@ htlr_status htlr_problem_compare(MPI_Comm comm, htlr_status status, const htlr_p
         {"the kernel's second parameter", p->kernel.parameters[1]},
         {"the imaginary part of the kernel's first parameter", p->kernel.parameters[2]},
         {"the imaginary part of the kernel's second parameter", p->kernel.parameters[3]},
+        {"the kernel's rows", p->rows ? p->rows : 1},
+        {"the kernel's columns", p->columns ? p->columns : 1},
         {"the kernel's declarations", p->kernel.declarations},
         {"whether there is a diagonal callback", p->kernel.diagonal != NULL},
         {"the quadrature", p->rule.quadrature},

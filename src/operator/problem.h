@@ -19,6 +19,7 @@ struct htlr_problem {
     double lower[3], upper[3];
     bool has_kernel;
     htlr_kernel kernel;
+    int rows, columns;      /* of its values; 0 until given */
     htlr_rule_request rule; /* but for its grid */
     htlr_method method;
     int threads;

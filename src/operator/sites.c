@@ -5,32 +5,91 @@
 
 enum { CHUNK = 512 };
 
-/* diagonal[i], of `reals` doubles, for at most CHUNK local unknowns. */
+/* a + b integral c */
+static void dress_block(const htlr_operator *op, int64_t place, const double *integral,
+                        double complex *block) {
+    const htlr_block_shape shape = htlr_kernel_shape(&op->kernel);
+    const htlr_field *fields = op->fields;
+    for (int row = 0; row < shape.rows; row++) {
+        double complex left[HTLR_MAX_SIDE] = {0};
+        for (int k = 0; k < shape.rows; k++) {
+            const double complex b = htlr_field_entry(&fields[HTLR_LEFT], place, row, k);
+            for (int column = 0; column < shape.columns; column++)
+                left[column] +=
+                    b * htlr_load(integral, shape.reals, htlr_number_at(shape, k, column));
+        }
+        for (int column = 0; column < shape.columns; column++, block++) {
+            *block = htlr_field_entry(&fields[HTLR_DIAG], place, row, column);
+            for (int k = 0; k < shape.columns; k++)
+                *block += left[k] * htlr_field_entry(&fields[HTLR_RIGHT], place, k, column);
+        }
+    }
+}
+
+htlr_status htlr_diagonal_block(htlr_operator *op, int64_t place, double complex *block) {
+    double integral[HTLR_MAX_PLANES];
+    HTLR_TRY(op->unknowns->self_integrals(op->unknowns, &op->kernel, place, 1, integral));
+    dress_block(op, place, integral, block);
+    return HTLR_OK;
+}
+
+/* The diagonal, of `reals` doubles a number, for local unknowns whose blocks have at most CHUNK
+ * numbers. */
 static htlr_status find_diagonal(htlr_operator *op, int64_t first, int64_t count, int reals,
                                  double *diagonal) {
-    const htlr_field *fields = op->fields;
+    const htlr_block_shape shape = htlr_kernel_shape(&op->kernel);
     double integrals[2 * CHUNK];
+    double complex block[HTLR_MAX_SIDE * HTLR_MAX_SIDE];
     HTLR_TRY(op->unknowns->self_integrals(op->unknowns, &op->kernel, first, count, integrals));
-    for (int64_t i = 0; i < count; i++)
-        htlr_store(diagonal, reals, i,
-                   htlr_field_at(&fields[HTLR_DIAG], first + i) +
-                       htlr_field_at(&fields[HTLR_LEFT], first + i) *
-                           htlr_load(integrals, htlr_kernel_reals(&op->kernel), i) *
-                           htlr_field_at(&fields[HTLR_RIGHT], first + i));
+    for (int64_t i = 0; i < count; i++) {
+        dress_block(op, first + i, integrals + i * htlr_planes(shape), block);
+        for (int k = 0; k < shape.rows; k++)
+            htlr_store(diagonal, reals, i * shape.rows + k, block[htlr_number_at(shape, k, k)]);
+    }
     return HTLR_OK;
 }
 
 htlr_status htlr_operator_diagonal(htlr_operator *op, double *diagonal) {
     HTLR_TRY(htlr_operator_check_usable(op));
+    HTLR_TRY(htlr_operator_check_square(op, "the diagonal"));
     const htlr_scalar scalar = htlr_operator_scalar(op);
     const int64_t size = op->unknowns->local_size;
-    const int reals = htlr_scalar_reals(scalar);
+    const int reals = htlr_scalar_reals(scalar), side = htlr_operator_rows(op),
+              most = CHUNK / (side * side);
     htlr_status status =
         htlr_operator_check_vectors(op, HTLR_FORWARD, scalar, 1, diagonal, diagonal);
-    for (int64_t first = 0; first < size && status == HTLR_OK; first += CHUNK)
-        status = find_diagonal(op, first, htlr_min(CHUNK, size - first), reals,
-                               diagonal + first * reals);
+    for (int64_t first = 0; first < size && status == HTLR_OK; first += most)
+        status = find_diagonal(op, first, htlr_min(most, size - first), reals,
+                               diagonal + first * side * reals);
     return htlr_consent(op->placement.comm, status, 0, NULL);
+}
+
+void htlr_address_sites(const htlr_operator *op, bool row, int64_t index, bool diagonal,
+                        htlr_site *sites) {
+    const int components = row ? htlr_operator_rows(op) : htlr_operator_columns(op);
+    for (int term = 0; term < htlr_site_terms(op); term++)
+        sites[term] = (htlr_site){.index = index / components,
+                                  .diagonal = diagonal,
+                                  .component = (int)(index % components),
+                                  .term = term};
+}
+
+htlr_status htlr_complete_site(htlr_operator *op, int64_t place, htlr_site *site) {
+    const htlr_block_shape shape = htlr_kernel_shape(&op->kernel);
+    const int component = site->component, term = site->term;
+    double volume = 0;
+    op->unknowns->points(op->unknowns, place, 1, site->point);
+    op->unknowns->volumes(op->unknowns, place, 1, &volume);
+    if (component < shape.rows && term < shape.rows)
+        site->left = htlr_field_entry(&op->fields[HTLR_LEFT], place, component, term);
+    if (component < shape.columns && term < shape.columns)
+        site->right = htlr_field_entry(&op->fields[HTLR_RIGHT], place, term, component) * volume;
+    if (site->diagonal == 0 || term >= shape.columns)
+        return HTLR_OK;
+    double complex block[HTLR_MAX_SIDE * HTLR_MAX_SIDE];
+    HTLR_TRY(htlr_diagonal_block(op, place, block));
+    site->diagonal = block[htlr_number_at(shape, component, term)];
+    return HTLR_OK;
 }
 
 htlr_status htlr_exact_local_sites(htlr_operator *op, int64_t first, int64_t count, bool diagonals,

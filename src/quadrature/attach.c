@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "quadrature/average.h"
+#include "quadrature/flux.h"
 #include "quadrature/lattice.h"
 #include "quadrature/self.h"
 
@@ -59,6 +60,10 @@ htlr_status htlr_rule_check(const htlr_rule_request *request, const htlr_kernel 
     HTLR_REQUIRE(is_invariant(kernel),
                  "the quadrature %s needs a translation-invariant kernel, one that depends on "
                  "x - y alone; put factors in x or y into the left and right coefficients",
+                 name);
+    HTLR_REQUIRE(!QUADRATURES[request->quadrature].order || !htlr_has_delta(kernel),
+                 "the quadrature %s needs a weakly singular kernel, and this one has a delta term; "
+                 "use cell or galerkin",
                  name);
     HTLR_REQUIRE(!kernel->diagonal || request->has_self ||
                      request->quadrature == HTLR_QUADRATURE_CELL,
@@ -152,6 +157,7 @@ static htlr_status take_self(rule *r, bool coarse) {
 
 static htlr_status complete(rule *r, int order, bool coarse, htlr_arena *arena) {
     htlr_rule *hooks = &r->hooks;
+    const htlr_block_shape shape = htlr_kernel_shape(&r->kernel);
     const bool given = r->request.has_self || r->kernel.diagonal;
     hooks->diagonal = r->request.has_self || !given ? find_diagonal : NULL;
     if (order) {
@@ -166,7 +172,17 @@ static htlr_status complete(rule *r, int order, bool coarse, htlr_arena *arena) 
     }
     if (r->request.has_self)
         return take_self(r, coarse);
-    return given ? HTLR_OK : add_own_average(r, r->average, &r->grid, 1, r->own);
+    if (given)
+        return HTLR_OK;
+    if (!hooks->averages) {
+        htlr_integrate_by_fluxes(&r->kernel, &r->grid, r->own);
+        return HTLR_OK;
+    }
+    /* An average is a principal value about a ball, within which the delta lies. */
+    for (int j = 0; htlr_has_delta(&r->kernel) && j < r->grid.dim; j++)
+        r->own[htlr_plane_between(shape, j * shape.reals, j * shape.reals).plane] =
+            -1.0 / r->grid.dim;
+    return add_own_average(r, r->average, &r->grid, 1, r->own);
 }
 
 /* The corrections of an order presume that the grid resolves the kernel. A coarser one need not,
@@ -177,7 +193,7 @@ htlr_status htlr_rule_attach(const htlr_rule_request *request, const htlr_grid *
     const int averages = QUADRATURES[request->quadrature].averages;
     const int order = coarse ? 0 : QUADRATURES[request->quadrature].order;
     kernel->rule = NULL;
-    if (!request->has_self && !averages && !order)
+    if (!request->has_self && !averages && !order && !htlr_has_delta(kernel))
         return HTLR_OK;
     rule *r = HTLR_TAKE(arena, 1, rule);
     if (!r)

@@ -31,7 +31,7 @@ static const double ORDINARY_NORM = 1e30;
 /* ---- The balanced operator and its preconditioner ---- */
 
 static htlr_space space_of(const htlr_setup *setup, int reals) {
-    return (htlr_space){&setup->op->placement, reals, setup->op->unknowns->local_size * reals};
+    return (htlr_space){&setup->op->placement, reals, htlr_operator_length(setup->op) * reals};
 }
 
 static htlr_status apply_operator(void *op, int reals, const double *x, double *y) {
@@ -101,16 +101,16 @@ typedef struct bench {
 static void fill_with_noise(const bench *b, uint64_t seed, double *x) {
     enum { CHUNK = 1024 };
     const htlr_unknowns *unknowns = b->setup->op->unknowns;
-    const int reals = b->space.reals;
+    const int side = htlr_operator_rows(b->setup->op), width = side * b->space.reals;
 #pragma omp parallel for num_threads(htlr_team_for(b->space.placement, 20.0 * b->space.length))
     for (int64_t first = 0; first < unknowns->local_size; first += CHUNK) {
         const int64_t count = htlr_min(CHUNK, unknowns->local_size - first);
         int64_t indices[CHUNK];
         unknowns->indices(unknowns, first, count, indices);
         for (int64_t i = 0; i < count; i++)
-            for (int part = 0; part < reals; part++)
-                x[(first + i) * reals + part] =
-                    htlr_random_uniform(seed, 2 * indices[i] + part) - 0.5;
+            for (int part = 0; part < width; part++)
+                x[(first + i) * width + part] =
+                    htlr_random_uniform(seed, indices[i] * 2 * side + part) - 0.5;
     }
 }
 
@@ -157,7 +157,7 @@ static htlr_status choose_balance(htlr_setup *setup, htlr_arena *scratch) {
 }
 
 static bool is_hermitian_by_form(const htlr_operator *op) {
-    return htlr_operator_scalar(op) == HTLR_REAL &&
+    return htlr_operator_scalar(op) == HTLR_REAL && !htlr_kernel_is_matrix(&op->kernel) &&
            htlr_kernel_is(&op->kernel, HTLR_KERNEL_SYMMETRIC) && !op->fields[HTLR_LEFT].values &&
            !op->fields[HTLR_RIGHT].values;
 }
@@ -271,10 +271,13 @@ static void drop_multilevel(htlr_setup *setup) {
 
 static htlr_status build_multilevel(const bench *b) {
     htlr_setup *setup = b->setup;
-    if (!setup->op->unknowns->coarsens)
+    const bool matrix = htlr_kernel_is_matrix(&setup->op->kernel);
+    if (!setup->op->unknowns->coarsens || matrix)
         return HTLR_FAIL(setup->preconditioner == HTLR_PRECONDITIONER_AUTO ? HTLR_ERROR_CONVERGENCE
                                                                            : HTLR_ERROR_ARGUMENT,
-                         "the multilevel preconditioner is for grids, and cannot serve a mesh");
+                         "the multilevel preconditioner is for %s",
+                         matrix ? "scalar kernels, and cannot serve a matrix kernel"
+                                : "grids, and cannot serve a mesh");
     HTLR_TRY(htlr_multilevel_create(setup->op, setup->method == HTLR_CG, &setup->multilevel));
     if (!htlr_multilevel_is_cheap(setup->multilevel) && !is_worth(setup, WORTH_DEAR)) {
         drop_multilevel(setup);

@@ -51,7 +51,8 @@ static const char *advise_on_speed(const htlr_solver *solver) {
     if (solver->setup.survey.least_diagonal == 0 && has_long_cells(solver->op))
         return "try the quadrature galerkin, cells with equal sides, or the dense method: long "
                "cells make this operator indefinite";
-    if (solver->preconditioner == HTLR_PRECONDITIONER_NONE && solver->method != HTLR_DENSE)
+    if (solver->preconditioner == HTLR_PRECONDITIONER_NONE && solver->method != HTLR_DENSE &&
+        !htlr_kernel_is_matrix(&solver->op->kernel))
         return "try the preconditioner";
     return solver->setup.survey.least_diagonal == 0
                ? "the operator may be singular or nearly so: try a diagonal term, or the dense "
@@ -233,7 +234,7 @@ htlr_status htlr_solve(htlr_solver *solver, htlr_scalar scalar, int64_t vectors,
     const int reals = htlr_scalar_reals(scalar);
     htlr_arena arena = {0};
     session s = {.solver = solver,
-                 .space = {&op->placement, reals, op->unknowns->local_size * reals}};
+                 .space = {&op->placement, reals, htlr_operator_length(op) * reals}};
     s.f = HTLR_TAKE(&arena, s.space.length, double);
     htlr_blas_hold();
     const htlr_status status = solve_all(&s, vectors, f, u);
@@ -249,7 +250,7 @@ static htlr_status precondition_all(htlr_solver *solver, htlr_scalar scalar, int
                                     const double *r, double *z) {
     HTLR_TRY(htlr_solver_prepare(solver));
     const int reals = htlr_scalar_reals(scalar);
-    const int64_t length = solver->op->unknowns->local_size * reals;
+    const int64_t length = htlr_operator_length(solver->op) * reals;
     for (int64_t v = 0; v < vectors; v++) {
         const double *in = length ? r + v * length : NULL;
         double *out = length ? z + v * length : NULL;

@@ -14,6 +14,7 @@ htlr_status htlr_solver_create(htlr_operator *op, htlr_solver **solver) {
     HTLR_REQUIRE(solver, "the place for the solver is NULL");
     *solver = NULL;
     HTLR_REQUIRE(op, "the operator is NULL");
+    HTLR_TRY(htlr_operator_check_square(op, "a solve"));
     *solver = calloc(1, sizeof **solver);
     if (!*solver)
         return HTLR_FAIL(HTLR_ERROR_MEMORY, "out of memory");

@@ -13,12 +13,16 @@ from pathlib import Path
 from htlr import _errors, _files, _kernel, _library, _machine, _problem, _view
 
 # The functions that have no binding, by their names after htlr_, and why.
-IN_NEITHER = dict.fromkeys(("plugin_kernel", "plugin_setup", "plugin_diagonal"),
+IN_NEITHER = dict.fromkeys(("plugin_kernel", "plugin_setup", "plugin_shape", "plugin_diagonal"),
                            "a plugin defines it, and the library does not")
 NOT_IN_FORTRAN = {**IN_NEITHER}
 NOT_IN_PYTHON = {
     **IN_NEITHER,
     "apply": "Operator.apply calls htlr_apply_general, of which it is one case",
+    "operator_set_coefficient": "it is one case of htlr_operator_set_blocks",
+    "input_open": "it is one case of htlr_input_open_field",
+    "write_vectors": "it is one case of htlr_write_fields",
+    "problem_kernel_shape": "Python shows no problem, and an Operator has `components`",
     "plan": "htlr.plan calls htlr_plan_view, which gives the same and more",
 }
 

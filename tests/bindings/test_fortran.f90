@@ -31,6 +31,20 @@ contains
         kernel = merge(1, 0, c_associated(context))
     end function
 
+    ! Two rows and three columns, each number a multiple of k.
+    integer(c_int) function matrix_kernel(context, dim, count, x, y, values) bind(c)
+        type(c_ptr), value :: context
+        integer(c_int), value :: dim
+        integer(c_int64_t), value :: count
+        real(c_double), intent(in) :: x(count, dim), y(count, dim)
+        real(c_double), intent(out) :: values(3, 2, count)
+        integer(c_int64_t) :: i
+        do i = 1, count
+            values(:, :, i) = k(x(i, :), y(i, :)) * reshape([1, 2, 3, 4, 5, 6], [3, 2])
+        end do
+        matrix_kernel = merge(1, 0, c_associated(context))
+    end function
+
 end module
 
 program test_fortran
@@ -45,6 +59,7 @@ program test_fortran
     call products_match_direct_sums()
     call levels_and_phases_are_seen()
     call files_pass_both_ways()
+    call fields_have_their_components_first()
     call a_mesh_tells_of_itself()
     call the_machine_is_described()
     call MPI_Finalize()
@@ -189,6 +204,44 @@ contains
         call refused(htlr_mesh_write_vtu(mesh, "absent/u.vtu", "area", HTLR_REAL, 1_c_int64_t, &
                                          volumes), HTLR_ERROR_OUTPUT, "absent/u.vtu")
         call htlr_mesh_destroy(mesh)
+    end subroutine
+
+    subroutine fields_have_their_components_first()
+        integer(c_int64_t), parameter :: grid(2) = [5, 4]
+        type(c_ptr) :: problem, op, input
+        integer(c_int) :: rows, columns
+        real(c_double) :: u(3, 4, 5), f(2, 4, 5), back(2, 4, 5), x(2)
+        character(40) :: path
+        integer :: i, j
+        call ok(htlr_problem_create(problem))
+        call ok(htlr_problem_set_grid(problem, 2, grid))
+        call ok(htlr_problem_set_kernel_callback(problem, c_funloc(matrix_kernel), c_null_ptr, 0))
+        call ok(htlr_problem_set_kernel_shape(problem, 2, 3))
+        call ok(htlr_problem_kernel_shape(problem, rows, columns))
+        call ok(htlr_operator_create(MPI_COMM_SELF%MPI_VAL, problem, op))
+        if (any([rows, columns, htlr_operator_rows(op), htlr_operator_columns(op)] &
+                /= [2, 3, 2, 3])) error stop "the kernel's shape"
+        call ok(htlr_operator_set_blocks(op, HTLR_RIGHT, HTLR_REAL, 3, 1, 1, [1d0, 10d0, 100d0]))
+        u = 1
+        call ok(htlr_apply(op, u, f))
+        do i = 1, 5
+            do j = 1, 4
+                x = [(i - 0.5d0) / 5, (j - 0.5d0) / 4]
+                if (any(abs(f(:, j, i) / k(x, [0.5d0, 0.5d0]) / [321, 654] - 1) > 1d-6)) &
+                    error stop "the product with a field"
+            end do
+        end do
+        call MPI_Comm_rank(MPI_COMM_WORLD, i)
+        write (path, "(a, i0, a)") "fortran_field_", i, ".npy"
+        call ok(htlr_write_fields(op, path, 0, HTLR_REAL, 2, 1_c_int64_t, f))
+        call ok(htlr_input_open_field(MPI_COMM_SELF%MPI_VAL, path, 2, grid, 2, 1, input))
+        call ok(htlr_input_read(input, op, HTLR_REAL, back))
+        if (any(abs(back - f) > 0)) error stop "a field in a file"
+        call htlr_input_close(input)
+        open (newunit=i, file=path)
+        close (i, status="delete")
+        call htlr_operator_destroy(op)
+        call htlr_problem_destroy(problem)
     end subroutine
 
     subroutine the_machine_is_described()

@@ -104,6 +104,32 @@ static void matches_with_empty_ranks(void **state) {
     compare_with_dense(world_rank() == world_size() / 2 ? N : 0);
 }
 
+/* A block row is a cell, and its numbers are the gradient of -log(r) / (2 pi). */
+static void a_matrix_kernel_gives_block_sizes(void **state) {
+    (void)state;
+    htlr_problem *problem = make_problem();
+    Mat mat = NULL;
+    Vec x = NULL, got = NULL, expected = NULL;
+    PetscInt rows = 0, columns = 0, first = 0, end = 0;
+    assert_ok(htlr_problem_set_kernel(problem, "laplace-gradient"));
+    assert_petsc(htlr_petsc_create_mat(PETSC_COMM_WORLD, problem, PETSC_DECIDE, N, &mat));
+    htlr_problem_destroy(problem);
+    assert_petsc(MatGetBlockSizes(mat, &rows, &columns));
+    assert_true(rows == 2 && columns == 1);
+    assert_petsc(MatCreateVecs(mat, &x, &got) || VecDuplicate(got, &expected));
+    assert_petsc(VecSetValue(x, 0, 1, INSERT_VALUES) || VecAssemblyBegin(x) || VecAssemblyEnd(x));
+    assert_petsc(MatMult(mat, x, got) || VecGetOwnershipRange(got, &first, &end));
+    for (PetscInt i = first > 2 ? first : 2; i < end; i++) {
+        const div_t cell = div((int)i / 2, NY);
+        const double d[] = {(double)cell.quot / NX, (double)cell.rem / NY};
+        assert_petsc(VecSetValue(
+            expected, i, -d[i % 2] / (d[0] * d[0] + d[1] * d[1]) / (2 * M_PI * N), INSERT_VALUES));
+    }
+    assert_petsc(VecAssemblyBegin(expected) || VecAssemblyEnd(expected));
+    assert_same(got, expected);
+    assert_petsc(MatDestroy(&mat) || VecDestroy(&x) || VecDestroy(&got) || VecDestroy(&expected));
+}
+
 static void failures_become_petsc_errors(void **state) {
     (void)state;
     htlr_problem *problem = make_problem();
@@ -137,6 +163,7 @@ int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test_setup(matches_in_petscs_layout, start_petsc),
         cmocka_unit_test_setup(matches_with_empty_ranks, start_petsc),
+        cmocka_unit_test_setup(a_matrix_kernel_gives_block_sizes, start_petsc),
         cmocka_unit_test_setup_teardown(failures_become_petsc_errors, start_petsc, end_petsc),
     };
     return RUN_ON_ALL_RANKS(tests);

@@ -29,6 +29,60 @@ def operator(k=kernel, **options):
     return htlr.Operator(SHAPE, k, box=BOX, tol=1e-10, **options)
 
 
+class MatrixKernels(unittest.TestCase):
+    FACTORS = np.array([[1, 2, 0], [-1, 0.5, 3]])
+
+    def setUp(self):
+        self.K = np.kron(matrix(kernel), self.FACTORS)
+        wide = htlr.Kernel(lambda x, y: kernel(x, y)[:, None, None] * self.FACTORS, shape=(2, 3))
+        self.A = htlr.Operator(SHAPE, wide, box=BOX, tol=1e-10)
+        self.random = np.random.default_rng(5)
+
+    def test_products_keep_the_form_of_their_input(self):
+        A, u = self.A, self.random.standard_normal((4, 3 * SIZE))
+        f = u @ self.K.T
+        self.assertEqual((A.components, A.shape), ((2, 3), self.K.shape))
+        assert_close(A.apply(u.reshape(4, *SHAPE, 3)), f.reshape(4, *SHAPE, 2))
+        assert_close(A @ u[0].reshape(SIZE, 3), f[0].reshape(SIZE, 2))
+        assert_close(A.as_linear_operator() @ u.T, f.T)
+        assert_close(A.as_linear_operator().H @ f[0], f[0] @ self.K)
+        assert_close(A.entries([[0], [5]], [1, 7, 11]), self.K[[0, 5]][:, [1, 7, 11]])
+        self.assertLess(A.check(u, f), 1e-10)
+        with self.assertRaisesRegex(htlr.ArgumentError, r"\(20, 13, 2\).*has \(20, 13, 3\)"):
+            A.apply(np.ones((*SHAPE, 2)))
+
+    def test_coefficients(self):
+        a, c = self.random.standard_normal((SIZE, 2, 3)), self.random.standard_normal((*SHAPE, 3))
+        b, u = np.array([[1, 2j], [3, 4]]), self.random.standard_normal((SIZE, 3))
+        self.A.set_coefficients(diag=a, left=b, right=c)
+        product = (self.K @ (c.ravel() * u.ravel())).reshape(SIZE, 2)
+        assert_close(self.A @ u, np.einsum("irq,iq->ir", a, u) + product @ b.T)
+        with self.assertRaisesRegex(htlr.ArgumentError, r"shape \(3, 3\).*\(20, 13, 2, 2\)"):
+            self.A.set_coefficients(left=np.eye(3))
+
+    def test_files(self):
+        f = self.random.standard_normal((*SHAPE, 2))
+        with tempfile.TemporaryDirectory() as folder:
+            self.A.write(f"{folder}/f.npy", f)
+            assert_close(np.load(f"{folder}/f.npy"), f, 0)
+            assert_close(self.A.read(f"{folder}/f.npy", components=2), f, 0)
+            with self.assertRaisesRegex(htlr.InputError, r"\(20, 13, 3\)"):
+                self.A.read(f"{folder}/f.npy")
+
+    def test_a_solve_and_its_diagonal(self):
+        A = htlr.Operator((12, 12), "laplace-hessian", diag=2, tol=1e-10)
+        u = self.random.standard_normal((12, 12, 2))
+        assert_close(A.diagonal(), np.full(u.shape, 1.5))
+        assert_close(htlr.solve(A, A @ u, rtol=1e-11), u)
+
+    def test_wrong_values_and_a_mesh_are_refused(self):
+        with self.assertRaisesRegex(TypeError, r"\(384,\).*\(384, 2, 2\)"):
+            htlr.Operator(SHAPE, htlr.Kernel(kernel, shape=(2, 2)))
+        triangle = htlr.Mesh([[0, 0], [1, 0], [0, 1]], [[0, 1, 2]])
+        with self.assertRaisesRegex(htlr.ArgumentError, "matrix kernel does not go with a mesh"):
+            htlr.Operator(triangle, "stokes")
+
+
 class Products(unittest.TestCase):
     @classmethod
     def setUpClass(cls):

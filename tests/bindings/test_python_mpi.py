@@ -31,6 +31,13 @@ class Distributed(unittest.TestCase):
             assert_close(A @ U[mine], (U + K @ U)[mine])
             assert_close(htlr.solve(A, (U + K @ U)[mine], rtol=1e-11), U[mine])
 
+    def test_a_rank_with_as_many_cells_as_components(self):
+        mine = (range(2), range(2, 2), range(2, SIZE))[world.rank]
+        pair = htlr.Kernel(lambda x, y: kernel(x, y)[:, None, None] * np.eye(2), shape=(2, 2))
+        A = operator(pair, local_indices=mine, left=[1, 3])
+        u = np.outer(U, [1, -1])
+        assert_close(A @ u[mine], (K @ u * [1, 3])[mine])
+
     def test_levels_and_phases(self):
         A = htlr.Operator((64, 32), "gaussian", fixed_rank=(3, 8, "weak"), comm=world)
         root, *_, leaf = A.view()

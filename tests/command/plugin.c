@@ -1,4 +1,5 @@
-/* k(x, y) = (1 + x1) + i y1, with 7 on the diagonal of K. Its argument may name a fault. */
+/* k(x, y) = (1 + x1) + i y1, with 7 on the diagonal of K. Its argument may name a fault, or
+ * make the two parts a real column. */
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
@@ -6,13 +7,15 @@
 #include <htlr/plugin.h>
 
 static const char *fault = "";
+static int is_column;
 
 const char *htlr_plugin_setup(int dim, const char *arguments, void **context,
                               unsigned *declarations) {
     (void)dim;
     (void)context;
     const char *rank = getenv("OMPI_COMM_WORLD_RANK");
-    *declarations = HTLR_KERNEL_COMPLEX;
+    is_column = strcmp(arguments, "column") == 0;
+    *declarations = is_column ? 0 : HTLR_KERNEL_COMPLEX;
     if (strcmp(arguments, "symmetric") == 0)
         *declarations |= HTLR_KERNEL_SYMMETRIC;
     if (strcmp(arguments, "invariant") == 0)
@@ -20,6 +23,13 @@ const char *htlr_plugin_setup(int dim, const char *arguments, void **context,
     if (rank && strcmp(rank, "1") == 0)
         fault = arguments;
     return strcmp(fault, "refuse") == 0 ? "no licence on this node" : NULL;
+}
+
+void htlr_plugin_shape(void *context, int dim, int *rows, int *columns) {
+    (void)context;
+    (void)dim;
+    *rows = is_column ? 2 : 1;
+    *columns = 1;
 }
 
 int htlr_plugin_kernel(void *context, int dim, int64_t count, const double *x, const double *y,

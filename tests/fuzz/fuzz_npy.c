@@ -14,7 +14,7 @@ static void read_all(const uint8_t *data, size_t size) {
     if (htlr_npy_parse(file, (int64_t)size, "array", &npy) == HTLR_OK) {
         htlr_array array = {.grid = {2, {2, 3}}};
         if (!htlr_array_match(&array, &npy.shape))
-            (void)htlr_array_mismatch("array", &array.grid, &npy.shape);
+            (void)htlr_array_mismatch("array", &array, &npy.shape);
         const int64_t count = htlr_shape_size(&npy.shape);
         double *values = calloc((size_t)count + 1, 2 * sizeof *values);
         if (values)

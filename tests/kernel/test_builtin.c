@@ -127,7 +127,7 @@ static void keys_come_in_any_order_among_blanks(void **state) {
 
 static void bad_names_are_explained(void **state) {
     const char *const cases[][2] = {
-        {"coulomb", "laplace, gaussian[:sigma=S], yukawa:kappa=K, helmholtz:k=K and matern"},
+        {"coulomb", "laplace, gaussian[:sigma=S], yukawa:kappa=K, helmholtz:k=K, matern"},
         {"", "unknown kernel ''"},
         {"%s%n", "unknown kernel '%s%n'"},
         {"laplace:k=1", "it has no keys"},

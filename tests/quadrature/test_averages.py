@@ -67,6 +67,20 @@ class Published(Case):
                 A = on_cells(shape, sides, hessian(a, b), "galerkin", 1e-10)
                 self.assert_each_within(-A.entries(A.global_size - 1, 0), expected, 1e-10)
 
+    def test_the_built_in_hessian_has_its_delta_term(self):
+        A = on_cells((2, 2, 2), (50, 10, 1), "laplace-hessian", "galerkin", 1e-10)
+        own = A.diagonal()[0, 0, 0]
+        self.assert_each_within(-own[:1], 0.021829576458713812, 1e-8)
+        self.assertAlmostEqual(own.sum(), -1, delta=1e-10)
+        A = on_cells((2, 2, 2), (1, 1, 1), "laplace-hessian", "galerkin", 1e-10)
+        self.assert_each_within(-A.entries(3 * 7, 1), -0.016062127810508234, 1e-10)
+
+    def test_a_cells_own_block_by_fluxes_and_as_a_principal_value(self):
+        for sides in (0.3, 0.1), (0.3, 0.1, 0.5):
+            own = [on_cells(len(sides) * (1,), sides, "maxwell:k=4", quadrature, 1e-10).diagonal()
+                   for quadrature in ("cell", "midpoint")]
+            self.assert_each_within(*own, 1e-9)
+
     def test_harmonica(self):
         """The prism is one cell, or 39 along x1; the stations are centres of cells of that grid."""
         downward = invariant(lambda d: 6.6743e-11 * 2670e5 * d[2] / (d * d).sum(axis=0)**1.5)

@@ -1,9 +1,12 @@
 #include "expression.h"
 
+#include <ctype.h>
 #include <math.h>
 #include <pthread.h>
 #include <stdlib.h>
 #include <string.h>
+
+#include "htlr/problem.h"
 
 #include "program.h"
 
@@ -18,18 +21,32 @@ typedef struct evaluator {
     void *parsers[]; /* for each step; NULL for an operation */
 } evaluator;
 
-struct expression {
+/* One number of the value. */
+typedef struct entry {
+    int twin; /* the first with the same text, which alone has the rest */
     program code;
     bool uses[VARIABLES];
     pthread_mutex_t lock;
     evaluator *idle;
+} entry;
+
+enum { MOST_ENTRIES = HTLR_MOST_COMPONENTS * HTLR_MOST_COMPONENTS };
+
+struct expression {
+    value_shape shape;
+    int count;
+    entry entries[MOST_ENTRIES];
 };
+
+typedef struct piece {
+    const char *start, *end;
+} piece;
 
 static unsigned group_of(int variable) {
     return 1U << variable / 3;
 }
 
-static htlr_status prepare(const char *text, int dim, unsigned allowed, expression *formula) {
+static htlr_status prepare(const char *text, int dim, unsigned allowed, entry *formula) {
     const program *code = &formula->code;
     unsigned defined = 0;
     for (int v = 0; v < VARIABLES; v++)
@@ -43,26 +60,94 @@ static htlr_status prepare(const char *text, int dim, unsigned allowed, expressi
     return HTLR_OK;
 }
 
-htlr_status expression_create(const char *text, int dim, unsigned allowed, expression **formula) {
-    *formula = NULL;
-    if (strlen(text) > LONGEST)
-        return REFUSE("an expression may have %d characters; use a file or a plugin", LONGEST);
-    expression *made = malloc(sizeof *made);
-    if (!made)
-        return FAIL(HTLR_ERROR_MEMORY, "out of memory");
-    *made = (expression){.lock = PTHREAD_MUTEX_INITIALIZER};
-    const htlr_status status = prepare(text, dim, allowed, made);
-    if (status == HTLR_OK) {
-        *formula = made;
-        return HTLR_OK;
-    }
-    expression_destroy(made);
-    return FAIL(status, "cannot read the expression '%.200s': %s", text, cause());
+static const char *skip_blanks(const char *text) {
+    while (isspace((unsigned char)*text))
+        text++;
+    return text;
 }
 
-void expression_destroy(expression *formula) {
-    if (!formula)
-        return;
+/* Up to the next comma, semicolon or bracket that is not within parentheses. */
+static piece take_piece(const char *text) {
+    piece p = {skip_blanks(text), text};
+    for (int depth = 0; *p.end && (depth > 0 || !strchr(",;]", *p.end)); p.end++)
+        depth += (*p.end == '(') - (*p.end == ')');
+    return p;
+}
+
+/* `text` follows the opening bracket. */
+static htlr_status cut_matrix(const char *text, value_shape *shape, piece *pieces) {
+    *shape = (value_shape){0};
+    for (int column = 0;; text++) {
+        if (column == HTLR_MOST_COMPONENTS || shape->rows == HTLR_MOST_COMPONENTS)
+            return REFUSE("a matrix may have %d rows and as many columns", HTLR_MOST_COMPONENTS);
+        *pieces = take_piece(text);
+        text = pieces++->end;
+        column++;
+        if (!*text)
+            return REFUSE("a ] or a ) is missing");
+        if (*text == ',')
+            continue;
+        if (shape->rows++ && column != shape->columns)
+            return REFUSE("row 1 has %d entries, and row %d has %d", shape->columns, shape->rows,
+                          column);
+        shape->columns = column;
+        column = 0;
+        if (*text == ']')
+            return *skip_blanks(text + 1)
+                       ? REFUSE("nothing may follow a matrix; write any factor into each entry")
+                       : HTLR_OK;
+    }
+}
+
+static bool same_text(piece a, piece b) {
+    while (a.end > a.start && isspace((unsigned char)a.end[-1]))
+        a.end--;
+    while (b.end > b.start && isspace((unsigned char)b.end[-1]))
+        b.end--;
+    return a.end - a.start == b.end - b.start &&
+           memcmp(a.start, b.start, (size_t)(a.end - a.start)) == 0;
+}
+
+static htlr_status add_entry(const piece *pieces, int dim, unsigned allowed, expression *made) {
+    const piece own = pieces[made->count];
+    const size_t length = (size_t)(own.end - own.start);
+    entry *added = &made->entries[made->count];
+    char text[LONGEST + 1] = "";
+    if (length > LONGEST)
+        return REFUSE("an expression may have %d characters; use a file or a plugin", LONGEST);
+    *added = (entry){.lock = PTHREAD_MUTEX_INITIALIZER};
+    while (!same_text(pieces[added->twin], own))
+        added->twin++;
+    if (added->twin < made->count++)
+        return HTLR_OK;
+    const htlr_status status = prepare(memcpy(text, own.start, length), dim, allowed, added);
+    return status == HTLR_OK
+               ? HTLR_OK
+               : FAIL(status, "cannot read the expression '%.200s': %s", text, cause());
+}
+
+static htlr_status add_entries(const char *text, int dim, unsigned allowed, expression *made) {
+    piece pieces[MOST_ENTRIES] = {{text, text + strlen(text)}};
+    const char *first = skip_blanks(text);
+    made->shape = (value_shape){1, 1};
+    if (*first == '[' && cut_matrix(first + 1, &made->shape, pieces) != HTLR_OK)
+        return REFUSE("cannot read the matrix '%.200s': %s", text, cause());
+    while (made->count < made->shape.rows * made->shape.columns)
+        TRY(add_entry(pieces, dim, allowed, made));
+    return HTLR_OK;
+}
+
+htlr_status expression_create(const char *text, int dim, unsigned allowed, expression **formula) {
+    expression *made = calloc(1, sizeof *made);
+    const htlr_status status =
+        made ? add_entries(text, dim, allowed, made) : FAIL(HTLR_ERROR_MEMORY, "out of memory");
+    if (status != HTLR_OK)
+        expression_destroy(made);
+    *formula = status == HTLR_OK ? made : NULL;
+    return status;
+}
+
+static void release_entry(entry *formula) {
     while (formula->idle) {
         evaluator *e = formula->idle;
         formula->idle = e->next;
@@ -72,18 +157,39 @@ void expression_destroy(expression *formula) {
         free(e);
     }
     program_release(&formula->code);
+}
+
+void expression_destroy(expression *formula) {
+    for (int i = 0; formula && i < formula->count; i++)
+        release_entry(&formula->entries[i]);
     free(formula);
 }
 
 unsigned expression_uses(const expression *formula) {
     unsigned uses = 0;
-    for (int v = 0; v < VARIABLES; v++)
-        uses |= formula->uses[v] ? group_of(v) : 0;
+    for (int i = 0; i < formula->count; i++)
+        for (int v = 0; v < VARIABLES; v++)
+            uses |= formula->entries[i].uses[v] ? group_of(v) : 0;
     return uses;
 }
 
 htlr_scalar expression_scalar(const expression *formula) {
-    return formula->code.is_complex ? HTLR_COMPLEX : HTLR_REAL;
+    for (int i = 0; i < formula->count; i++)
+        if (formula->entries[i].code.is_complex)
+            return HTLR_COMPLEX;
+    return HTLR_REAL;
+}
+
+value_shape expression_shape(const expression *formula) {
+    return formula->shape;
+}
+
+bool expression_is_symmetric(const expression *formula) {
+    const int side = formula->shape.rows;
+    bool symmetric = side == formula->shape.columns;
+    for (int i = 0; symmetric && i < formula->count; i++)
+        symmetric = formula->entries[i].twin == formula->entries[i % side * side + i / side].twin;
+    return symmetric;
 }
 
 /* ---- Evaluating ---- */
@@ -105,7 +211,7 @@ static evaluator *create_evaluator(const program *code) {
     return e;
 }
 
-static evaluator *borrow(expression *formula) {
+static evaluator *borrow(entry *formula) {
     pthread_mutex_lock(&formula->lock);
     evaluator *e = formula->idle;
     if (e)
@@ -116,7 +222,7 @@ static evaluator *borrow(expression *formula) {
     return e;
 }
 
-static void give_back(expression *formula, evaluator *e) {
+static void give_back(entry *formula, evaluator *e) {
     pthread_mutex_lock(&formula->lock);
     e->next = formula->idle;
     formula->idle = e;
@@ -158,14 +264,14 @@ static bool take_step(const step *s, void *parser, table rows, int count) {
     return true;
 }
 
-int expression_evaluate(void *context, int dim, int64_t count, const double *x, const double *y,
-                        double *values) {
-    expression *formula = context;
+/* Its values are `stride` doubles apart. */
+static int evaluate_entry(entry *formula, int dim, int64_t count, const double *x, const double *y,
+                          int parts, int64_t stride, double *values) {
     const program *code = &formula->code;
     evaluator *e = borrow(formula);
     if (!e)
         return 1;
-    const int batch = e->rows.stride, parts = code->is_complex ? 2 : 1;
+    const int batch = e->rows.stride;
     int failed = 0;
     for (int64_t first = 0; first < count; first += batch) {
         const pairs p = {x, y, count, first, count - first < batch ? (int)(count - first) : batch};
@@ -177,9 +283,27 @@ int expression_evaluate(void *context, int dim, int64_t count, const double *x, 
         for (int part = 0; part < parts; part++) {
             const double *result = row_of(e->rows, code->result.part[part]);
             for (int i = 0; i < p.count; i++)
-                values[(first + i) * parts + part] = result[i];
+                values[(first + i) * stride + part] = result[i];
         }
     }
     give_back(formula, e);
+    return failed;
+}
+
+int expression_evaluate(void *context, int dim, int64_t count, const double *x, const double *y,
+                        double *values) {
+    expression *formula = context;
+    const int parts = expression_scalar(formula) == HTLR_COMPLEX ? 2 : 1;
+    const int64_t stride = (int64_t)formula->count * parts;
+    int failed = 0;
+    for (int k = 0; k < formula->count; k++) {
+        const int twin = formula->entries[k].twin;
+        if (twin == k)
+            failed |= evaluate_entry(&formula->entries[k], dim, count, x, y, parts, stride,
+                                     values + k * parts);
+        for (int part = 0; twin < k && part < parts; part++)
+            for (int64_t i = part; i < count * stride; i += stride)
+                values[i + k * parts] = values[i + twin * parts];
+    }
     return failed;
 }

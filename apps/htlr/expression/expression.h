@@ -1,7 +1,8 @@
-/* Formulas from the command line, real or complex. */
+/* Formulas from the command line, real or complex. [a, b; c, d] is a matrix of them, by rows. */
 #ifndef HTLR_COMMAND_EXPRESSION_H
 #define HTLR_COMMAND_EXPRESSION_H
 
+#include <stdbool.h>
 #include <stdint.h>
 
 #include "outcome.h"
@@ -17,6 +18,16 @@ void expression_destroy(expression *formula);
 
 unsigned expression_uses(const expression *formula);
 htlr_scalar expression_scalar(const expression *formula);
+
+/* Of a value: 1 x 1 unless it is a matrix. */
+typedef struct value_shape {
+    int rows, columns;
+} value_shape;
+
+value_shape expression_shape(const expression *formula);
+
+/* Whether it is written as its own transpose. */
+bool expression_is_symmetric(const expression *formula);
 
 /* An htlr_kernel_fn, which any number of threads may call at once. Without y1..y3, d1..d3 and r,
  * `y` may be NULL. */

@@ -6,6 +6,7 @@
 ! - A view is an allocatable array, with a row for each level.
 ! - A vector is a real(c_double) or complex(c_double_complex) array of any rank. The last coordinate
 !   runs fastest, so the grid [nx, ny, nz] is the array u(nz, ny, nx). Indices count from 0.
+! - Components run faster still: a field is u(3, nz, ny, nx), and a block is k(column, row).
 module htlr
     use, intrinsic :: iso_c_binding, only: c_associated, c_char, c_double, c_f_pointer, c_funptr, &
                                            c_int, c_int64_t, c_null_char, c_ptr, c_size_t
@@ -33,7 +34,7 @@ module htlr
         enumerator :: HTLR_PRECONDITIONER_MULTILEVEL = 2
         enumerator :: HTLR_PHASE_CONTRACTION = 0, HTLR_PHASE_NEAR = 1, HTLR_PHASE_FAR = 2
         enumerator :: HTLR_PHASE_WAITING = 3, HTLR_PHASE_EXPANSION = 4
-        enumerator :: HTLR_MOST_LEVELS = 66
+        enumerator :: HTLR_MOST_LEVELS = 66, HTLR_MOST_COMPONENTS = 9
         enumerator :: HTLR_FIGURE_THREADS = 0, HTLR_FIGURE_OPERATOR_BYTES = 1
         enumerator :: HTLR_FIGURE_WORKSPACE_BYTES = 2, HTLR_FIGURE_FLOPS = 3
         enumerator :: HTLR_FIGURE_MAX_BYTES_PER_RANK = 4, HTLR_FIGURE_MAX_NEIGHBOURS = 5
@@ -87,6 +88,16 @@ module htlr
             type(c_ptr), value :: problem, context
             type(c_funptr), value :: kernel
             integer(c_int), value :: declarations
+        end function
+        integer(c_int) function htlr_problem_set_kernel_shape(problem, rows, columns) bind(c)
+            import
+            type(c_ptr), value :: problem
+            integer(c_int), value :: rows, columns
+        end function
+        integer(c_int) function htlr_problem_kernel_shape(problem, rows, columns) bind(c)
+            import
+            type(c_ptr), value :: problem
+            integer(c_int), intent(out) :: rows, columns
         end function
         integer(c_int) function htlr_problem_set_diagonal_callback(problem, diagonal) bind(c)
             import
@@ -212,6 +223,13 @@ module htlr
             integer(c_int), value :: which, scalar
             type(*), intent(in) :: values(*)
         end function
+        integer(c_int) function htlr_operator_set_blocks( &
+                op, which, scalar, rows, columns, uniform, values) bind(c)
+            import
+            type(c_ptr), value :: op
+            integer(c_int), value :: which, scalar, rows, columns, uniform
+            type(*), intent(in) :: values(*)
+        end function
         integer(c_int) function htlr_apply(op, x, y) bind(c)
             import
             type(c_ptr), value :: op
@@ -265,6 +283,14 @@ module htlr
             real(c_double), intent(out) :: seconds
         end function
         integer(c_int) function htlr_operator_dim(op) bind(c)
+            import
+            type(c_ptr), value :: op
+        end function
+        integer(c_int) function htlr_operator_rows(op) bind(c)
+            import
+            type(c_ptr), value :: op
+        end function
+        integer(c_int) function htlr_operator_columns(op) bind(c)
             import
             type(c_ptr), value :: op
         end function
@@ -690,6 +716,47 @@ contains
             end function
         end interface
         htlr_input_open = c_open(int(comm, c_int), to_c(path), int(dim, c_int), shape, input)
+    end function
+
+    integer(c_int) function htlr_input_open_field(comm, path, dim, shape, rows, columns, input)
+        integer, intent(in) :: comm, dim, rows, columns
+        character(*), intent(in) :: path
+        integer(c_int64_t), intent(in) :: shape(*)
+        type(c_ptr), intent(out) :: input
+        interface
+            integer(c_int) function c_open_field(comm, path, dim, shape, rows, columns, input) &
+                    bind(c, name="htlr_input_open_field_fint")
+                import
+                integer(c_int), value :: comm, dim, rows, columns
+                character(kind=c_char), intent(in) :: path(*)
+                integer(c_int64_t), intent(in) :: shape(*)
+                type(c_ptr), intent(out) :: input
+            end function
+        end interface
+        htlr_input_open_field = c_open_field(int(comm, c_int), to_c(path), int(dim, c_int), shape, &
+                                             int(rows, c_int), int(columns, c_int), input)
+    end function
+
+    integer(c_int) function htlr_write_fields(op, path, array, scalar, components, vectors, values)
+        type(c_ptr), intent(in) :: op
+        character(*), intent(in) :: path
+        integer(c_int), intent(in) :: array, scalar, components
+        integer(c_int64_t), intent(in) :: vectors
+        type(*), intent(in) :: values(*)
+        interface
+            integer(c_int) function c_write_fields( &
+                    op, path, array, scalar, components, vectors, values) &
+                    bind(c, name="htlr_write_fields")
+                import
+                type(c_ptr), value :: op
+                character(kind=c_char), intent(in) :: path(*)
+                integer(c_int), value :: array, scalar, components
+                integer(c_int64_t), value :: vectors
+                type(*), intent(in) :: values(*)
+            end function
+        end interface
+        htlr_write_fields = c_write_fields(op, to_c(path), array, scalar, components, vectors, &
+                                           values)
     end function
 
     integer(c_int) function htlr_write_vectors(op, path, array, scalar, vectors, values)

@@ -15,7 +15,10 @@
 
 /* Collective. Builds the problem's operator as a Mat, which owns it. The sizes are those of
  * MatSetSizes: `local` may be PETSC_DECIDE, and `global` is the number of grid cells. Row i is the
- * cell with global index i. Sets the problem's distribution to the Mat's. */
+ * cell with global index i. Sets the problem's distribution to the Mat's.
+ *
+ * With a matrix kernel the sizes still count cells. The kernel's shape gives the Mat's block sizes,
+ * and block row i is cell i. */
 static inline PetscErrorCode htlr_petsc_create_mat(MPI_Comm comm, htlr_problem *problem,
                                                    PetscInt local, PetscInt global, Mat *mat);
 
@@ -91,7 +94,7 @@ static inline PetscErrorCode htlr_petsc_diagonal_(Mat mat, Vec diagonal) {
     const htlr_status status = htlr_operator_diagonal(op, (double *)values);
     /* The diagonal of a real operator fills half of a complex vector: spread it from the end. */
     if (htlr_operator_scalar(op) != HTLR_PETSC_SCALAR_)
-        for (int64_t i = htlr_operator_local_size(op) - 1; i >= 0; i--)
+        for (int64_t i = htlr_operator_local_size(op) * htlr_operator_rows(op) - 1; i >= 0; i--)
             values[i] = ((const double *)values)[i];
     PetscCall(VecRestoreArrayWrite(diagonal, &values));
     HTLR_PETSC_CALL_(PetscObjectComm((PetscObject)mat), status);
@@ -99,14 +102,18 @@ static inline PetscErrorCode htlr_petsc_diagonal_(Mat mat, Vec diagonal) {
 }
 
 static inline PetscErrorCode htlr_petsc_wrap_operator(MPI_Comm comm, htlr_operator *op, Mat *mat) {
-    PetscInt local = 0, global = 0;
+    PetscInt local[2] = {0, 0}, global[2] = {0, 0};
     PetscContainer container = NULL;
     PetscFunctionBeginUser;
     PetscCheck(op, comm, PETSC_ERR_ARG_NULL, "htlr: the operator is NULL");
     PetscCall(htlr_petsc_check_scalar_(comm, op));
-    PetscCall(PetscIntCast(htlr_operator_global_size(op), &global));
-    PetscCall(PetscIntCast(htlr_operator_local_size(op), &local));
-    PetscCall(MatCreateShell(comm, local, local, global, global, op, mat));
+    const int blocks[2] = {htlr_operator_rows(op), htlr_operator_columns(op)};
+    for (int k = 0; k < 2; k++) {
+        PetscCall(PetscIntCast(htlr_operator_global_size(op) * blocks[k], &global[k]));
+        PetscCall(PetscIntCast(htlr_operator_local_size(op) * blocks[k], &local[k]));
+    }
+    PetscCall(MatCreateShell(comm, local[0], local[1], global[0], global[1], op, mat));
+    PetscCall(MatSetBlockSizes(*mat, blocks[0], blocks[1]));
     PetscCall(MatShellSetOperation(*mat, MATOP_MULT, (void (*)(void))htlr_petsc_mult_));
     PetscCall(MatShellSetOperation(*mat, MATOP_MULT_TRANSPOSE,
                                    (void (*)(void))htlr_petsc_mult_transpose_));

@@ -42,6 +42,10 @@ def numbers(what: str, values: Any) -> Array:
     return array
 
 
+def component_axes(*sides: int) -> tuple[int, ...]:
+    return tuple(side for side in sides if side > 1)
+
+
 def scalar_of(array: Array) -> int:
     return int(np.iscomplexobj(array))
 

@@ -15,13 +15,14 @@ FLAT, STACKED = 1, 2
 
 
 class Input(Handle):
-    """An open file whose vectors have this shape."""
+    """An open file whose vectors have this shape, and rows x columns `components`."""
 
-    def __init__(self, path: str | os.PathLike[str], shape: NDArray[np.int64], comm: Any) -> None:
+    def __init__(self, path: str | os.PathLike[str], shape: NDArray[np.int64],
+                 components: tuple[int, int], comm: Any) -> None:
         with together(comm):
             check_texts(path)
-        super().__init__("input_close", "input_open_fint", fortran_handle(comm), path, len(shape),
-                         shape)
+        super().__init__("input_close", "input_open_field_fint", fortran_handle(comm), path,
+                         len(shape), shape, *components)
 
     def leading_axes(self) -> tuple[int, ...]:
         return (query("input_vectors", self),) if query("input_array", self) & STACKED else ()

@@ -33,6 +33,9 @@ class Kernel:
 
     `diagonal(x, sides)` replaces the quadrature of the diagonal of K. It gives the integrals of
     k(x, y) over the grid cells with these centres and sides.
+
+    With `shape` = (m, n) the values are matrices, and both functions give (pairs, m, n). An axis of
+    length 1 may be left out.
     """
 
     function: KernelFunction
@@ -41,6 +44,7 @@ class Kernel:
     symmetric: bool = False
     finite: bool = False
     diagonal: KernelFunction | None = None
+    shape: tuple[int, int] = (1, 1)
 
     def _declarations(self) -> int:
         return (SERIAL | COMPLEX * bool(self.complex) | SYMMETRIC * bool(self.symmetric)
@@ -55,6 +59,12 @@ class Kernel:
         given = (doubles_at(address, math.prod(shape)).reshape(shape).copy()
                  for address, shape in ((x, (dim, count)), (other, other_shape)))
         result = unmasked("the kernel's values", function(*given))
+        if math.prod(self.shape) > 1:
+            full = (count, *self.shape)
+            if result.shape not in (full, (count, *(side for side in self.shape if side > 1))):
+                raise TypeError(f"the kernel's values have the shape {result.shape}, and its shape "
+                                f"{self.shape} needs {full}")
+            result, count = result.ravel(), result.size
         if self.complex:
             np.copyto(doubles_at(values, 2 * count).view(np.complex128), result)
         elif np.iscomplexobj(result):

@@ -11,7 +11,7 @@ from typing import Any, Callable, Iterator, Sequence, Union
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._arrays import Array, as_doubles, integers, numbers, scalar_of, unmasked
+from ._arrays import Array, as_doubles, component_axes, integers, numbers, scalar_of, unmasked
 from ._errors import ArgumentError, OperatorWarning
 from ._files import FLAT, STACKED, Input
 from ._kernel import Kernel, KernelFunction
@@ -35,6 +35,9 @@ class Operator(Handle):
     `progress(activity, fraction)` is told how far it has come. `self_term` takes the place of an
     unknown's action on itself. `quadrature` is "midpoint", "cell", "galerkin", "order4" or
     "order6".
+
+    A kernel's values may be matrices, of the shape `components`. Vectors then have a last axis for
+    their components, and `shape` counts those.
 
     Without `comm` the process has the whole operator. With an mpi4py communicator, or a Mesh that
     has one, every method is collective and vectors hold this rank's unknowns: `local_indices`, by
@@ -75,6 +78,8 @@ class Operator(Handle):
         call("operator_set_comparison", self, bool(compare))
         self._compare = bool(compare)
         self.dim: int = query("operator_dim", self)
+        self.components: tuple[int, int] = (query("operator_rows", self),
+                                            query("operator_columns", self))
         self.global_size: int = query("operator_global_size", self)
         self.local_size: int = query("operator_local_size", self)
         self.local_shape: tuple[int, ...] = (self.local_size,)
@@ -95,7 +100,7 @@ class Operator(Handle):
 
     @property
     def shape(self) -> tuple[int, int]:
-        return self.global_size, self.global_size
+        return self.global_size * self.components[0], self.global_size * self.components[1]
 
     @property
     def dtype(self) -> np.dtype[Any]:
@@ -114,7 +119,7 @@ class Operator(Handle):
         return points
 
     def diagonal(self) -> Array:
-        diagonal = np.empty(self.local_shape, self.dtype)
+        diagonal = np.empty(self._shapes(self.components[0])[0], self.dtype)
         call("operator_diagonal", self, diagonal)
         return diagonal
 
@@ -129,7 +134,13 @@ class Operator(Handle):
 
     def set_coefficients(self, *, diag: Coefficient | None = None, left: Coefficient | None = None,
                          right: Coefficient | None = None) -> None:
-        """Replaces those given, each by a number, a vector or a function of points(). K stays."""
+        """Replaces those given, each by a number, a vector or a function of points(). K stays.
+
+        With a matrix kernel, a vector may have a last axis for a diagonal at each unknown, or two
+        for a matrix. One diagonal or matrix alone serves all unknowns.
+        """
+        rows, columns = self.components
+        blocks = (rows, columns), (rows, rows), (columns, columns)
         for which, given in enumerate((diag, left, right)):
             if given is None:
                 continue
@@ -137,16 +148,43 @@ class Operator(Handle):
                 values = unmasked("a coefficient",
                                   given(self.points()) if callable(given) else given)
                 constant = complex(values.item()) if values.ndim == 0 else None
-                if constant is None and self._count(values) != 1:
-                    raise ArgumentError(f"a coefficient is one vector, and not {values.shape}")
+                if constant is None:
+                    readings = self._read_as_blocks(numbers("a vector", values), *blocks[which])
             if constant is not None:
                 call("operator_set_constant", self, which, constant.real, constant.imag)
-            else:
-                _, (values,) = self._vectors(values, is_complex=False)
-                call("operator_set_coefficient", self, which, scalar_of(values), values)
+                continue
+            if self.comm is not None and len(component_axes(*self.components)):
+                # On a rank with few unknowns a shape may have two readings.
+                shared = self.comm.allreduce(set(readings), op=set.intersection)
+                readings = [reading for reading in readings if reading in shared] or readings
+            (values,) = as_doubles([values], False, self.comm)
+            call("operator_set_blocks", self, which, scalar_of(values), *readings[0], values)
 
-    def _count(self, vectors: Array) -> int:
-        shapes = self.local_shape, (self.local_size,)
+    def _read_as_blocks(self, values: Array, m: int, n: int) -> list[tuple[int, int, bool]]:
+        """The ways to read a coefficient of m x n, as rows, columns and whether it is uniform."""
+        forms = list(dict.fromkeys([(1, 1), (m, 1), (m, n)] if m == n else [(m, n)]))
+        shapes = [((*form, not cells), (*cells, *axes))
+                  for cells in (self.local_shape, (self.local_size,), ()) for form in forms
+                  for axes in (component_axes(*form), form if form == (m, n) != (1, 1) else None)
+                  if axes is not None]
+        readings = [reading for reading, shape in shapes if values.shape == shape]
+        if m * n == 1 and not readings:
+            if self._count(values, 1) != 1:
+                raise ArgumentError(f"a coefficient is one vector, and not {values.shape}")
+            return [(1, 1, False)]
+        if not readings:
+            each = " or ".join(str((*self.local_shape, *component_axes(*form))) for form in forms)
+            raise ArgumentError(f"the coefficient has the shape {values.shape}, but with a kernel "
+                                f"of {self.components} it must have {each}")
+        return readings
+
+    def _shapes(self, components: int) -> tuple[tuple[int, ...], ...]:
+        """Those that one vector may have."""
+        axes = component_axes(components)
+        return (*self.local_shape, *axes), (self.local_size, *axes), (self.local_size * components,)
+
+    def _count(self, vectors: Array, components: int) -> int:
+        shapes = self._shapes(components)
         if vectors.shape in shapes:
             return 1
         if vectors.shape[1:] in shapes:
@@ -155,47 +193,61 @@ class Operator(Handle):
                             f"{' or '.join(map(str, dict.fromkeys(shapes)))}, and several add a "
                             f"leading axis")
 
-    def _vectors(self, *given: ArrayLike, is_complex: bool | None = None,
-                 compare: bool = True) -> tuple[int, list[Array]]:
+    def _vectors(self, *given: ArrayLike, components: Sequence[int] | None = None,
+                 is_complex: bool | None = None, compare: bool = True) -> tuple[int, list[Array]]:
         """The number of vectors in each array, and the arrays as the library takes them."""
         comm = self.comm if compare else None
         with together(comm):
             arrays = [numbers("a vector", array) for array in given]
-            count = self._count(arrays[0])
-            for array in arrays:
-                if self._count(array) != count:
-                    raise ArgumentError(f"the shapes {arrays[0].shape} and {array.shape} differ")
+            counts = list(map(self._count, arrays, components or self.components))
+            if counts[0] != counts[-1]:
+                raise ArgumentError(f"the shapes {arrays[0].shape} and {arrays[-1].shape} differ")
         if is_complex is None:
             is_complex = self.dtype.kind == "c"
-        return count, as_doubles(arrays, is_complex, comm)
+        return counts[0], as_doubles(arrays, is_complex, comm)
+
+    def _sides(self, mode: str) -> tuple[int, int]:
+        """The components of a product's input and of its result."""
+        rows, columns = self.components
+        return (columns, rows) if mode == "forward" else (rows, columns)
+
+    def _result_shape(self, shape: tuple[int, ...], inputs: int, outputs: int) -> tuple[int, ...]:
+        given = self._shapes(inputs)
+        leading = 0 if shape in given else 1
+        return shape[:leading] + self._shapes(outputs)[given.index(shape[leading:])]
 
     def apply(self, u: ArrayLike, mode: str = "forward", out: Array | None = None) -> Array:
         """A u, or with `mode` "transpose" or "adjoint" that of A, in the shape of u.
 
         u is flat or in `local_shape`; several vectors add a leading axis. `out` may be u itself.
         """
-        count, (x,) = self._vectors(u, compare=self._compare)
+        sides = self._sides(mode)
+        count, (x,) = self._vectors(u, components=sides, compare=self._compare)
         with together(self.comm if self._compare else None):
             which = choose("mode", mode, MODES)
-            y = np.empty_like(x) if out is None else out
-            if not (isinstance(y, np.ndarray) and (y.shape, y.dtype) == (x.shape, x.dtype)
+            shape = self._result_shape(x.shape, *sides)
+            y = np.empty(shape, x.dtype) if out is None else out
+            if not (isinstance(y, np.ndarray) and (y.shape, y.dtype) == (shape, x.dtype)
                     and y.flags.carray):
                 raise ArgumentError(f"out must be a writable {x.dtype} array in C order, with "
-                                    f"the shape {x.shape}")
+                                    f"the shape {shape}")
             unmasked("out", y)
-            if x.ctypes.data != y.ctypes.data and np.may_share_memory(x, y):
+            if (x.ctypes.data, x.size) != (y.ctypes.data, y.size) and np.may_share_memory(x, y):
                 x = x.copy()
         call("apply_general", self, which, scalar_of(x), count, None, x, None, y)
         return y
 
     def _apply_to_columns(self, u: ArrayLike, mode: str) -> Array:
+        inputs, outputs = self._sides(mode)
+        shapes, length = self._shapes(inputs), self.local_size * inputs
         with together(self.comm if self._compare else None):
             x = unmasked("a vector", u)
-            is_vector = x.shape in (self.local_shape, (self.local_size,))
-            if not is_vector and (x.ndim != 2 or len(x) != self.local_size):
-                raise ArgumentError(f"the array has the shape {x.shape}, and not {self.local_shape}"
-                                    f" or that of one or more columns of {self.local_size}")
-        return self.apply(x, mode) if is_vector else self.apply(x.T, mode).T
+            if x.shape not in shapes and (x.ndim != 2 or len(x) != length):
+                raise ArgumentError(f"the array has the shape {x.shape}, and not {shapes[0]}"
+                                    f" or that of one or more columns of {length}")
+        if x.shape not in shapes:
+            return self.apply(x.T, mode).reshape(x.shape[1], self.local_size * outputs).T
+        return self.apply(x, mode)
 
     def __matmul__(self, u: ArrayLike) -> Array:
         """A u, for a vector or, as with any matrix, for the columns of (local_size, k)."""
@@ -206,37 +258,45 @@ class Operator(Handle):
 
     def check(self, u: ArrayLike, f: ArrayLike, rows: int = 100, mode: str = "forward") -> float:
         """The relative error of f as A u, by direct sums on this many rows."""
-        count, (x, y) = self._vectors(u, f)
+        count, (x, y) = self._vectors(u, f, components=self._sides(mode))
         error = ctypes.c_double()
         call("check", self, choose("mode", mode, MODES), scalar_of(x), count, x, y, rows,
              ctypes.byref(error))
         return error.value
 
-    def read(self, path: str | os.PathLike[str]) -> Array:
+    def read(self, path: str | os.PathLike[str],
+             components: int | tuple[int, int] | None = None) -> Array:
         """This rank's part of the vectors in a .npy or text file, in `local_shape`.
 
-        The result has a leading axis if the file has one.
+        The result has a leading axis if the file has one. It has the components of a product's
+        input, unless their number is given, or the shape of a matrix at each unknown.
         """
-        with Input(path, self._global_shape, self.comm) as file:
+        given = self.components[1] if components is None else components
+        block = given if isinstance(given, tuple) else (given, 1)
+        with Input(path, self._global_shape, block, self.comm) as file:
             with together(self.comm):
-                values = np.empty((*file.leading_axes(), *self.local_shape), file.dtype())
+                values = np.empty((*file.leading_axes(), *self.local_shape,
+                                   *component_axes(*block)), file.dtype())
             call("input_read", file, self, scalar_of(values), values)
         return values
 
-    def write(self, path: str | os.PathLike[str], u: ArrayLike, *, flat: bool = False) -> None:
+    def write(self, path: str | os.PathLike[str], u: ArrayLike, *, flat: bool = False,
+              components: int | None = None) -> None:
         """Writes vectors, given as for apply, to a .npy, .csv, .txt or .vti file.
 
-        In the file a vector has the grid's shape, or with `flat` one axis.
+        In the file a vector has the grid's shape, or with `flat` one axis. It has the components
+        of a product's result, unless their number is given.
         """
         with together(self.comm):
             check_texts(path)
-        count, (values,) = self._vectors(u, is_complex=False)
+        width = self.components[0] if components is None else components
+        count, (values,) = self._vectors(u, components=[width], is_complex=False)
         # Where a rank's box is one cell thick, only the others can tell a leading axis of 1.
-        stacked = values.shape not in (self.local_shape, (self.local_size,))
+        stacked = values.shape not in self._shapes(width)
         if self.comm is not None:
             stacked = self.comm.allreduce(stacked, op=max)
-        call("write_vectors", self, path, FLAT * bool(flat) | STACKED * stacked, scalar_of(values),
-             count, values)
+        call("write_fields", self, path, FLAT * bool(flat) | STACKED * stacked, scalar_of(values),
+             width, count, values)
 
     def figures(self) -> dict[str, float]:
         """Memory, work, traffic and balance, under the keys of the command's reports."""

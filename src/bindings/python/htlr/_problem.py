@@ -38,6 +38,9 @@ def _set_kernel(problem: Handle, kernel: str | Kernel | KernelFunction) -> objec
     declared = kernel if isinstance(kernel, Kernel) else Kernel(kernel)
     callback = declared._callback()
     call("problem_set_kernel_callback", problem, callback, None, declared._declarations())
+    if len(declared.shape) != 2:
+        raise ArgumentError(f"a kernel's shape is (rows, columns), and not {declared.shape}")
+    call("problem_set_kernel_shape", problem, *declared.shape)
     diagonal = declared._diagonal_callback()
     if diagonal:
         call("problem_set_diagonal_callback", problem, diagonal)
