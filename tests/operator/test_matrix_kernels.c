@@ -318,6 +318,32 @@ static void stored_blocks_hold_matrices(void **state) {
     CHECK_SYSTEMS(trials);
 }
 
+static void kronecker_sums_hold_matrices(void **state) {
+    static const system_trial trials[] = {
+        {{{20, 33, 18}, .name = "laplace-gradient", .tolerance = 1e-6},
+         3,
+         1,
+         gradient,
+         "kronecker"},
+        {{{24, 17, 30}, .upper = {24, 17, 30}, .name = "laplace-hessian", .tolerance = 1e-7},
+         3,
+         3,
+         hessian,
+         "kronecker"},
+        {{{60, 45, 1}, .upper = {3, 2, 0.02}, .name = "laplace-hessian", .tolerance = 1e-5},
+         3,
+         3,
+         hessian,
+         "kronecker"},
+        {{{50, 64}, .name = "stokes", .tolerance = 1e-6}, 2, 2, stokes, "kronecker"},
+        {{{14, 18, 16}, .name = "maxwell:k=3", .tolerance = 1e-4}, 3, 3, maxwell, "kronecker"},
+        {{{21, 24}, .declarations = INVARIANT, .tolerance = 1e-5}, 9, 9, swirl, "kronecker"},
+        {{{9, 12, 20}, .declarations = INVARIANT, .tolerance = 1e-4}, 2, 4, swirl, "kronecker"},
+    };
+    (void)state;
+    CHECK_SYSTEMS(trials);
+}
+
 /* Sets a coefficient that is given as rows x columns, and stands for blocks of m x n. */
 static void set_field(bench *b, htlr_coefficient which, int rows, int columns, bool uniform,
                       bool is_complex) {
@@ -500,6 +526,7 @@ int main(void) {
         cmocka_unit_test(coefficients_are_numbers_diagonals_or_matrices),
         cmocka_unit_test(shared_cores_hold_matrices),
         cmocka_unit_test(stored_blocks_hold_matrices),
+        cmocka_unit_test(kronecker_sums_hold_matrices),
 
     };
     return RUN_ON_ALL_RANKS(tests);

@@ -22,6 +22,7 @@ typedef struct kronecker_level {
     lattice own, above; /* the root has none above */
     int count;
     htlr_kronecker *terms;
+    double flops; /* of those, for each member and input channel */
     int64_t reach[HTLR_AXES];
     htlr_kronecker halving, doubling;
 } kronecker_level;
@@ -54,12 +55,16 @@ static lattice lattice_of(const htlr_scheme *scheme, int level) {
     return result;
 }
 
+/* A band keeps its place among the plan's taps in `copies`, as equal bands are known by their taps'
+ * address. */
 static htlr_kronecker copy_product(const htlr_planned_product *planned, const double *taps,
-                                   htlr_arena *arena) {
+                                   const double **copies, htlr_arena *arena) {
     htlr_kronecker product = htlr_product_of(planned, taps);
-    for (htlr_band *band = product.bands; band < product.bands + HTLR_AXES; band++) {
-        double *own = HTLR_TAKE(arena, band->reach + 1, double);
-        band->taps = own ? memcpy(own, band->taps, (band->reach + 1) * sizeof *own) : NULL;
+    for (int axis = 0; axis < HTLR_AXES; axis++) {
+        htlr_band *band = &product.bands[axis];
+        const double **copy = &copies[planned->bands[axis].taps];
+        double *own = *copy ? NULL : HTLR_TAKE(arena, band->reach + 1, double);
+        band->taps = *copy = own ? memcpy(own, band->taps, (band->reach + 1) * sizeof *own) : *copy;
     }
     return product;
 }
@@ -70,22 +75,32 @@ static htlr_status compile(htlr_builder *builder, const htlr_scheme *scheme, int
     const htlr_planned_level *planned = planned_level(scheme, level);
     kronecker_level *k = *blocks = HTLR_TAKE(arena, 1, kronecker_level);
     htlr_kronecker *terms = HTLR_TAKE(arena, planned->terms, htlr_kronecker);
-    if (k && terms) {
+    htlr_arena scratch = {0};
+    const double **copies = HTLR_TAKE(&scratch, plan->tap_count, const double *);
+    if (k && terms && copies) {
         *k = (kronecker_level){.shape = builder->shape,
                                .roles = htlr_roles_for(&builder->grid),
                                .own = lattice_of(scheme, level),
                                .above = level ? lattice_of(scheme, level - 1) : (lattice){0},
                                .count = planned->terms,
                                .terms = terms,
-                               .halving = copy_product(&planned->transfer, plan->taps, arena)};
+                               .halving =
+                                   copy_product(&planned->transfer, plan->taps, copies, arena)};
         k->doubling = htlr_doubling_of(k->halving);
+        k->flops = htlr_terms_cost(k->count, plan->terms + planned->first_term, k->roles,
+                                   k->shape.reals, &planned->members)
+                       .flops /
+                   k->shape.columns / (double)htlr_region_size(&planned->members);
         for (int i = 0; i < k->count; i++) {
-            terms[i] = copy_product(&plan->terms[planned->first_term + i], plan->taps, arena);
+            terms[i] =
+                copy_product(&plan->terms[planned->first_term + i], plan->taps, copies, arena);
             for (int axis = 0; axis < HTLR_AXES; axis++)
                 k->reach[axis] = htlr_max(k->reach[axis], terms[i].bands[axis].reach);
         }
     }
-    return htlr_agree(seat->placement->comm, arena->status);
+    const htlr_status status = copies ? arena->status : HTLR_ERROR_MEMORY;
+    htlr_arena_release(&scratch);
+    return htlr_agree(seat->placement->comm, status);
 }
 
 /* ---- One rank ---- */
@@ -205,11 +220,9 @@ static htlr_count count(const htlr_scheme *scheme, const htlr_stage *stage) {
         result.basis *=
             (int)k->own.sides[axis] / (k->halving.bands[axis].kind == HTLR_HALVING ? 2 : 1);
     if (stage->level)
-        result.flops = htlr_transfer_cost(&k->halving, k->roles, &layout->owned).flops;
-    for (int i = 0; i < k->count; i++)
-        result.flops +=
-            htlr_kronecker_cost_of(&k->terms[i], k->roles, &layout->owned, htlr_outputs(k->shape))
-                .flops;
+        result.flops = htlr_transfer_cost(&k->halving, k->roles, &layout->owned).flops *
+                       (k->shape.rows + k->shape.columns) / (2 * k->shape.columns);
+    result.flops += k->flops * (double)htlr_region_size(&layout->owned);
     return result;
 }
 

@@ -2,6 +2,7 @@
 
 #include <math.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "base/numbers.h"
 #include "parallel/collective.h"
@@ -21,41 +22,86 @@ static double offset_at(const check *c, int axis, int64_t place) {
     return c->nodes ? c->nodes[axis].at[place] : (double)place;
 }
 
-/* Takes one Gaussian from values[offset][plane]. `factors` is scratch. */
-static void subtract(const check *c, const htlr_builder *builder, const htlr_region *piece,
-                     const int powers[HTLR_AXES], const htlr_gaussian *gaussian, double *factors,
-                     double *values) {
-    const int planes = htlr_planes(builder->shape);
-    const int64_t sides[] = {htlr_region_side(piece, 0), htlr_region_side(piece, 1),
-                             htlr_region_side(piece, 2)};
-    double aspect[HTLR_AXES], *real[HTLR_AXES], *imaginary[HTLR_AXES];
+/* The Gaussians' factors on some places: [Gaussian][power][real or imaginary][place], with the
+ * places of the three axes end to end. */
+typedef struct factor_table {
+    int64_t sides[HTLR_AXES], starts[HTLR_AXES], length;
+    double *values;
+} factor_table;
+
+static double *factors_of(const factor_table *table, int64_t gaussian, int power, int axis) {
+    return table->values + (gaussian * (HTLR_MAX_POWER + 1) + power) * 2 * table->length +
+           table->starts[axis];
+}
+
+static void list_factors(const check *c, const htlr_builder *builder, const htlr_region *places,
+                         const factor_table *table) {
     const int averages = htlr_kernel_averages(&builder->kernel);
+    double aspect[HTLR_AXES];
     htlr_cell_aspect(&builder->grid, averages, aspect);
-    for (int axis = 0; axis < HTLR_AXES; factors += 2 * sides[axis++]) {
-        const double complex rate = htlr_gaussian_rate(gaussian) * aspect[axis] * aspect[axis];
-        real[axis] = factors;
-        imaginary[axis] = factors + sides[axis];
-        for (int64_t i = 0; i < sides[axis]; i++) {
-            const double n = offset_at(c, axis, piece->lower[axis] + i);
-            const double complex value = averages || creal(rate) * n * n < 100
-                                             ? htlr_gaussian_mean(rate, powers[axis], averages, n)
-                                             : 0;
-            real[axis][i] = creal(value);
-            imaginary[axis][i] = cimag(value);
-        }
-    }
-    for (int64_t line = 0; line < sides[0] * sides[1]; line++, values += sides[2] * planes) {
-        const int64_t i = line / sides[1], j = line % sides[1];
+    for (int axis = 0; axis < HTLR_AXES; axis++)
+        for (int power = 0; power <= HTLR_MAX_POWER; power++)
+            for (int j = 0; htlr_form_has(&c->fit->form, axis, power) && j < c->fit->sum.count;
+                 j++) {
+                const double complex rate =
+                    htlr_gaussian_rate(&c->fit->sum.list[j]) * aspect[axis] * aspect[axis];
+                double *real = factors_of(table, j, power, axis), *imaginary = real + table->length;
+                for (int64_t i = 0; i < table->sides[axis]; i++) {
+                    const double n = offset_at(c, axis, places->lower[axis] + i);
+                    const double complex value = averages || creal(rate) * n * n < 100
+                                                     ? htlr_gaussian_mean(rate, power, averages, n)
+                                                     : 0;
+                    real[i] = creal(value);
+                    imaginary[i] = cimag(value);
+                }
+            }
+}
+
+static void add_multiple(int64_t count, double factor, const double *restrict in,
+                         double *restrict out) {
+    for (int64_t k = 0; factor != 0 && k < count; k++)
+        out[k] += factor * in[k];
+}
+
+/* One line of a piece, as sums[plane of its number][place]. */
+static void sum_line(const check *c, const factor_table *table, const htlr_piece *piece,
+                     int64_t line, double *sums) {
+    const int64_t side = table->sides[2], length = table->length;
+    for (int j = 0; j < c->fit->sum.count; j++) {
+        const htlr_gaussian *gaussian = &c->fit->sum.list[j];
+        const double *first = factors_of(table, j, piece->powers[0], 0) + line / table->sides[1];
+        const double *second = factors_of(table, j, piece->powers[1], 1) + line % table->sides[1];
+        const double *third = factors_of(table, j, piece->powers[2], 2);
         const double complex outer =
-            CMPLX(real[0][i], imaginary[0][i]) * CMPLX(real[1][j], imaginary[1][j]);
-        for (int plane = 0; outer != 0 && plane < planes; plane++) {
-            const double complex weight =
-                outer * CMPLX(gaussian->weights[0][plane], -gaussian->weights[1][plane]);
-            for (int64_t k = 0; k < sides[2]; k++)
-                values[k * planes + plane] -=
-                    creal(weight) * real[2][k] - cimag(weight) * imaginary[2][k];
+            CMPLX(first[0], first[length]) * CMPLX(second[0], second[length]);
+        if (outer == 0)
+            continue;
+        const double complex w = htlr_piece_weight(piece, gaussian, 0),
+                             v = htlr_piece_weight(piece, gaussian, 1);
+        const double complex factors[2] = {w * creal(outer) + v * cimag(outer),
+                                           v * creal(outer) - w * cimag(outer)};
+        for (int part = 0; part < 2; part++) {
+            add_multiple(side, creal(factors[part]), third + part * length, sums);
+            add_multiple(side, cimag(factors[part]), third + part * length, sums + side);
         }
     }
+}
+
+/* Takes the fit from values[offset][plane]. `sums` is scratch for two lines. */
+static void subtract(const check *c, htlr_block_shape shape, const factor_table *table,
+                     double *sums, double *values) {
+    const htlr_form *form = &c->fit->form;
+    const int64_t side = table->sides[2], planes = htlr_planes(shape);
+    for (int64_t line = 0; line < table->sides[0] * table->sides[1];
+         line++, values += side * planes)
+        for (const htlr_piece *piece = form->pieces; piece < form->pieces + form->count; piece++) {
+            memset(sums, 0, 2 * side * sizeof *sums);
+            sum_line(c, table, piece, line, sums);
+            for (int part = 0; part < shape.reals; part++)
+                for (int64_t k = 0; k < side; k++)
+                    values[k * planes + piece->number * shape.reals + part] -=
+                        sums[part * side + k];
+        }
 }
 
 static htlr_error weights_at(const check *c, const htlr_grid *grid, int axis, int64_t place) {
@@ -103,20 +149,35 @@ static htlr_status check_piece(void *context, htlr_sampler *sampler, int64_t job
         lattice.start[axis] = 0;
         lattice.points[axis] = c->nodes[axis].at + piece.lower[axis];
     }
+    const int64_t *sides = lattice.count;
+    factor_table table = {{sides[0], sides[1], sides[2]},
+                          {0, sides[0], sides[0] + sides[1]},
+                          sides[0] + sides[1] + sides[2],
+                          NULL};
     double *scratch = htlr_sampler_scratch(
-        sampler, HTLR_FOR_STEP, 3 * (lattice.count[0] + lattice.count[1] + lattice.count[2]));
+        sampler, HTLR_FOR_STEP, table.length * (3 + 2 * (HTLR_MAX_POWER + 1) * c->fit->sum.count));
     if (!scratch)
         return HTLR_ERROR_MEMORY;
+    table.values = scratch + 3 * table.length;
     HTLR_TRY(htlr_sample(sampler, &lattice, NULL, 0));
-    for (const htlr_gaussians *sum = c->fit->sums; sum < c->fit->sums + c->fit->count; sum++)
-        for (int j = 0; j < sum->count; j++)
-            subtract(c, builder, &piece, sum->powers, &sum->list[j], scratch,
-                     sampler->tensor.values);
+    list_factors(c, builder, &piece, &table);
+    subtract(c, builder->shape, &table, scratch, sampler->tensor.values);
     c->errors[job] = add_up(c, builder, &piece, sampler->tensor.values, (htlr_error *)scratch);
     return HTLR_OK;
 }
 
-htlr_status htlr_check_fit(htlr_builder *builder, const bool even[HTLR_AXES], const htlr_fit *fit,
+/* Whether each plane of the error is even or odd, as the kernel's and its pieces are alike. */
+static bool is_mirrored(htlr_block_shape shape, const htlr_norms *norms, const htlr_form *form,
+                        int axis) {
+    bool mirrored = norms->mirrored[axis];
+    for (const htlr_piece *piece = form->pieces; piece < form->pieces + form->count; piece++)
+        for (int part = 0; part < shape.reals; part++)
+            mirrored &= piece->powers[axis] % 2 ==
+                        (norms->odd[piece->number * shape.reals + part] >> axis & 1);
+    return mirrored;
+}
+
+htlr_status htlr_check_fit(htlr_builder *builder, const htlr_norms *norms, const htlr_fit *fit,
                            htlr_error *error) {
     const htlr_placement *placement = builder->placement;
     htlr_arena arena = {0};
@@ -124,9 +185,7 @@ htlr_status htlr_check_fit(htlr_builder *builder, const bool even[HTLR_AXES], co
                .nodes = builder->kernel.radial ? HTLR_TAKE(&arena, HTLR_AXES, htlr_nodes) : NULL,
                .places = htlr_view_domain(&builder->grid, &(htlr_view){.kind = HTLR_DIFFERENCE})};
     for (int axis = 0; axis < HTLR_AXES; axis++) {
-        c.mirrored[axis] = even[axis];
-        for (int m = 0; m < fit->count; m++)
-            c.mirrored[axis] = c.mirrored[axis] && fit->sums[m].powers[axis] % 2 == 0;
+        c.mirrored[axis] = is_mirrored(builder->shape, norms, &fit->form, axis);
         if (c.mirrored[axis] || c.nodes)
             c.places.lower[axis] = 0;
         if (c.nodes) {

@@ -5,8 +5,8 @@
 
 #include "blocks/kronecker/gaussians.h"
 
-/* Collective. The diagonal is left out. The kernel is known to be `even` along some axes. */
-htlr_status htlr_check_fit(htlr_builder *builder, const bool even[HTLR_AXES], const htlr_fit *fit,
+/* Collective. The diagonal is left out. `norms` has the kernel's parities. */
+htlr_status htlr_check_fit(htlr_builder *builder, const htlr_norms *norms, const htlr_fit *fit,
                            htlr_error *error);
 
 #endif

@@ -9,53 +9,46 @@
 enum { ATTEMPTS = 3 };
 
 typedef struct search {
-    const bool *even;
+    const htlr_norms *norms;
     const htlr_plan_request *request;
-    htlr_radial *radials;
+    htlr_radials *radials;
     htlr_kronecker_plan *plan; /* scratch */
 } search;
 
 /* The Gaussians that stay on the cells cost the most, and the more the wider they are. So the first
  * to leave them is tried at several widths, in place of the last to stay and after it. */
-static htlr_status move_seam(const search *s, const htlr_radial *radial, htlr_error allowed,
-                             htlr_gaussians *sum) {
+static htlr_status move_seam(const search *s, htlr_error allowed, htlr_fit *fit) {
     enum { PLACES = 6 };
-    const htlr_gaussians given = *sum;
-    htlr_fit one = {1, {given}};
+    const htlr_gaussians given = fit->sum;
+    htlr_fit other = *fit;
     double least = 0, work = 0;
-    HTLR_TRY(htlr_draft_plan(s->request, &one, HTLR_MAX_HEIGHT, s->plan, &least));
-    const int staying = s->plan->levels > 1 ? s->plan->rising[0].terms : 0;
+    HTLR_TRY(htlr_draft_plan(s->request, fit, HTLR_MAX_HEIGHT, s->plan, &least));
+    const int staying = s->plan->levels > 1 ? s->plan->rising[0].gaussians : 0;
     for (int i = 1; staying && i <= PLACES; i++) {
         bool fits = false;
-        one.sums[0] = given;
+        other.sum = given;
         for (int pinned = staying - 1; !fits && pinned <= staying; pinned++)
-            HTLR_TRY(htlr_refit_pinned(radial, allowed, pinned, staying - 1 + (double)i / PLACES,
-                                       one.sums, &fits));
+            HTLR_TRY(htlr_refit_pinned(s->radials, allowed, pinned,
+                                       staying - 1 + (double)i / PLACES, &other.sum, &fits));
         if (!fits)
             continue;
-        HTLR_TRY(htlr_draft_plan(s->request, &one, HTLR_MAX_HEIGHT, s->plan, &work));
+        HTLR_TRY(htlr_draft_plan(s->request, &other, HTLR_MAX_HEIGHT, s->plan, &work));
         if (work < least)
-            *sum = one.sums[0];
-        else if (s->plan->rising[0].terms <= staying && work > 1.05 * least)
+            fit->sum = other.sum;
+        else if (s->plan->rising[0].gaussians <= staying && work > 1.05 * least)
             break;
         least = fmin(least, work);
     }
     return HTLR_OK;
 }
 
-/* Each monomial gets an equal part of the error. */
 static htlr_status fit_radials(const search *s, htlr_error allowed, double margin, htlr_fit *fit) {
-    const double part = margin / fit->count;
-    const htlr_error each = {allowed.energy * part * part, allowed.patch_energy * part * part,
-                             allowed.sum * part};
-    bool fits = true;
-    for (int m = 0; fits && m < fit->count; m++) {
-        HTLR_TRY(htlr_fit_gaussians(&s->radials[m], each, &fit->sums[m], &fits));
-        if (fits)
-            HTLR_TRY(move_seam(s, &s->radials[m], each, &fit->sums[m]));
-    }
-    fit->count = fits ? fit->count : 0;
-    return HTLR_OK;
+    const htlr_error part = {allowed.energy * margin * margin,
+                             allowed.patch_energy * margin * margin, allowed.sum * margin};
+    bool fits = false;
+    HTLR_TRY(htlr_fit_gaussians(s->radials, part, &fit->sum, &fits));
+    fit->form.count = fits ? fit->form.count : 0;
+    return fits ? move_seam(s, part, fit) : HTLR_OK;
 }
 
 static htlr_status share_result(const htlr_builder *builder, htlr_status status, void *result,
@@ -69,17 +62,16 @@ static htlr_status share_result(const htlr_builder *builder, htlr_status status,
 static htlr_status fit_and_check(htlr_builder *builder, const search *s, htlr_error allowed,
                                  htlr_fit *fit) {
     const bool first = !builder->placement->rank;
-    const double slack = fmax(0.1 * builder->method.tolerance, 1e-13);
-    htlr_status status =
-        first ? htlr_find_radials(builder, slack, &fit->count, s->radials) : HTLR_OK;
+    const double slack = 0.1 * builder->method.tolerance;
+    htlr_status status = first ? htlr_find_form(builder, slack, &fit->form, s->radials) : HTLR_OK;
     double ratio = 2;
     for (int attempt = 0; attempt < ATTEMPTS && ratio > 1 && ratio < 100; attempt++) {
         htlr_error error = {.energy = INFINITY};
-        if (status == HTLR_OK && first && fit->count)
+        if (status == HTLR_OK && first && fit->form.count)
             status = fit_radials(s, allowed, ldexp(0.95, -attempt), fit);
         HTLR_TRY(share_result(builder, status, fit, sizeof *fit));
-        if (fit->count)
-            HTLR_TRY(htlr_check_fit(builder, s->even, fit, &error));
+        if (fit->form.count)
+            HTLR_TRY(htlr_check_fit(builder, s->norms, fit, &error));
         ratio = htlr_error_ratio(error, allowed);
     }
     s->plan->levels = 0;
@@ -89,11 +81,11 @@ static htlr_status fit_and_check(htlr_builder *builder, const search *s, htlr_er
                         s->plan, sizeof *s->plan);
 }
 
-htlr_status htlr_fit_kernel(htlr_builder *builder, const bool even[HTLR_AXES], htlr_error allowed,
+htlr_status htlr_fit_kernel(htlr_builder *builder, const htlr_norms *norms, htlr_error allowed,
                             const htlr_plan_request *request, htlr_fit *fit,
                             htlr_kronecker_plan *plan) {
     htlr_arena arena = {0};
-    const search s = {even, request, HTLR_TAKE(&arena, HTLR_MAX_MONOMIALS, htlr_radial), plan};
+    const search s = {norms, request, HTLR_TAKE(&arena, 1, htlr_radials), plan};
     memset(fit, 0, sizeof *fit);
     htlr_status status =
         htlr_agree(builder->placement->comm, s.radials ? HTLR_OK : HTLR_ERROR_MEMORY);

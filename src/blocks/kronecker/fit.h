@@ -6,7 +6,7 @@
 
 /* Collective, with the same results on every rank. The fit's error, which leaves out what is
  * corrected, is within `allowed`. The plan has no levels where there is no such fit. */
-htlr_status htlr_fit_kernel(htlr_builder *builder, const bool even[HTLR_AXES], htlr_error allowed,
+htlr_status htlr_fit_kernel(htlr_builder *builder, const htlr_norms *norms, htlr_error allowed,
                             const htlr_plan_request *request, htlr_fit *fit,
                             htlr_kronecker_plan *plan);
 

@@ -22,14 +22,14 @@ static const double CANCELLATION = 1000;
 static const double LEAST_PHASE = 0.02, FIRST_PHASE = 0.5, MOST_PHASE = 1.4;
 
 typedef struct fitter {
-    const htlr_radial *radial;
+    const htlr_radials *radials;
     htlr_error allowed;
-    double scales[HTLR_MAX_SHELLS]; /* of the equations */
-    int pinned;                     /* the Gaussian whose rate stays, or -1 */
+    double scales[HTLR_MAX_RADIALS][HTLR_MAX_SHELLS]; /* of the equations */
+    int pinned;                                       /* the Gaussian whose rate stays, or -1 */
     double ridge, least_log_size, most_log_size;
     int stride;
     htlr_arena arena;
-    double *functions, *rows, *steps; /* scratch */
+    double *functions, *rows, *steps[2]; /* scratch */
 } fitter;
 
 /* A sum with its best weights. */
@@ -49,10 +49,12 @@ static double *row_of(const fitter *f, int row) {
     return f->rows + (int64_t)row * f->stride;
 }
 
-/* The rows are the functions, their derivatives in the logarithm of the rate, and the planes of R.
- * Each Gaussian is scaled to norm 1, and norms[j] says from what. */
-static void fill_rows(const fitter *f, const htlr_gaussians *sum, int count, double *norms) {
-    const htlr_radial *radial = f->radial;
+/* The rows are the functions, their derivatives in the logarithm of the rate, and the planes of one
+ * R. Each Gaussian is scaled to norm 1, and norms[j] says from what. */
+static void fill_rows(const fitter *f, const htlr_gaussians *sum, int count, int which,
+                      double *norms) {
+    const htlr_radials *radial = f->radials;
+    const double *scales = f->scales[which];
     memset(f->rows, 0, sizeof(double) * (2 * count + radial->planes) * f->stride);
     for (int j = 0, row = 0; j < sum->count; j++) {
         const double complex rate = htlr_gaussian_rate(&sum->list[j]);
@@ -65,7 +67,7 @@ static void fill_rows(const fitter *f, const htlr_gaussians *sum, int count, dou
              shells++) {
             const double complex exponent = -rate * radial->squares[shells];
             values[shells] =
-                f->scales[shells] * (functions > 1 ? cexp(exponent) : exp(creal(exponent)));
+                scales[shells] * (functions > 1 ? cexp(exponent) : exp(creal(exponent)));
             energy += creal(values[shells]) * creal(values[shells]) +
                       cimag(values[shells]) * cimag(values[shells]);
         }
@@ -84,61 +86,43 @@ static void fill_rows(const fitter *f, const htlr_gaussians *sum, int count, dou
     }
     for (int plane = 0; plane < radial->planes; plane++)
         for (int i = 0; i < radial->shells; i++)
-            row_of(f, 2 * count + plane)[i] = f->scales[i] * radial->values[plane][i];
+            row_of(f, 2 * count + plane)[i] = scales[i] * radial->values[which][plane][i];
 }
 
-static double measure(const fitter *f, int count, double factors[][MAX_FUNCTIONS]) {
-    const htlr_radial *radial = f->radial;
-    htlr_error error = {0};
+/* Adds to the size of the error on each shell, in each of the three measures. */
+static void add_errors(const fitter *f, int count, int which, double factors[][MAX_FUNCTIONS],
+                       htlr_error *sizes) {
+    const htlr_radials *radial = f->radials;
     for (int i = 0; i < radial->shells; i++) {
+        const htlr_error *weight = &radial->weights[which][i];
         double energy = 0;
-        for (int plane = 0; plane < radial->planes; plane++) {
+        for (int plane = 0; weight->sum > 0 && plane < radial->planes; plane++) {
             double value = 0;
             for (int row = 0; row < count; row++)
                 value += factors[plane][row] * f->functions[(int64_t)row * radial->shells + i];
-            value = value / f->scales[i] - radial->values[plane][i];
+            value = value / f->scales[which][i] - radial->values[which][plane][i];
             energy += value * value;
         }
-        error.energy += radial->weights[i].energy * energy;
-        error.patch_energy += radial->weights[i].patch_energy * energy;
-        error.sum += radial->weights[i].sum * sqrt(energy);
+        sizes[i].energy += sqrt(weight->energy * energy);
+        sizes[i].patch_energy += sqrt(weight->patch_energy * energy);
+        sizes[i].sum += weight->sum * sqrt(energy);
     }
-    return htlr_error_ratio(error, f->allowed);
 }
 
-/* Gives a trial its weights, residual and ratio. The triangle stays in the rows, and `factors`
- * are the weights of the scaled functions. */
-static htlr_status project(const fitter *f, trial *t, double factors[][MAX_FUNCTIONS]) {
-    const int count = count_functions(&t->sum), planes = f->radial->planes,
-              rows = 2 * count + planes;
-    const int columns = f->radial->shells + count;
-    double norms[HTLR_MAX_GAUSSIANS];
-    fill_rows(f, &t->sum, count, norms);
-    HTLR_TRY(htlr_compress_columns(rows, columns > rows ? columns : rows, f->stride, f->rows));
-    t->residual = 0;
-    for (int plane = 0; plane < planes; plane++) {
-        const double *target = row_of(f, 2 * count + plane);
-        htlr_solve_lower(count, f->stride, f->rows, target, factors[plane]);
-        for (int i = count; i < rows; i++)
-            t->residual = hypot(t->residual, target[i]);
-        for (int j = 0, row = 0; j < t->sum.count; j++) {
-            htlr_gaussian *gaussian = &t->sum.list[j];
-            gaussian->weights[0][plane] = factors[plane][row++] / norms[j];
-            gaussian->weights[1][plane] =
-                gaussian->phase != 0 ? factors[plane][row++] / norms[j] : 0;
-        }
-    }
-    t->ratio = measure(f, count, factors);
-    return HTLR_OK;
+/* The equations of a step: one for each R, plane and function. */
+static int count_equations(const fitter *f, int functions) {
+    return f->radials->count * f->radials->planes * functions;
 }
 
-/* From the last projection: how the residual, [plane][function], changes with each parameter, and
+/* From the triangle of one R: how its residual, [plane][function], changes with each parameter, and
  * then the residual itself. A complex rate has its size and its phase. */
-static void linearise(const fitter *f, const htlr_gaussians *sum, double factors[][MAX_FUNCTIONS],
-                      double *jacobian) {
-    const int count = count_functions(sum), planes = f->radial->planes, length = planes * count;
+static void linearise(const fitter *f, const htlr_gaussians *sum, int which,
+                      double factors[][MAX_FUNCTIONS], double *jacobian) {
+    const int count = count_functions(sum), own = f->radials->planes * count,
+              length = count_equations(f, count);
+    jacobian += which * own;
     for (int j = 0, row = 0; j < sum->count; row += 1 + (sum->list[j++].phase != 0))
-        for (int i = 0; i < length; i++) {
+        for (int i = 0; i < own; i++) {
             const double *c = &factors[i / count][row],
                          real = row_of(f, count + row)[count + i % count];
             jacobian[row * length + i] = j == f->pinned ? 0 : c[0] * real;
@@ -148,8 +132,54 @@ static void linearise(const fitter *f, const htlr_gaussians *sum, double factors
             jacobian[row * length + i] += c[1] * imaginary;
             jacobian[(row + 1) * length + i] = c[1] * real - c[0] * imaginary;
         }
-    for (int i = 0; i < length; i++)
+    for (int i = 0; i < own; i++)
         jacobian[count * length + i] = row_of(f, 2 * count + i / count)[count + i % count];
+}
+
+/* The weights of one R. The triangle stays in the rows, and `factors` are the weights of the scaled
+ * functions. */
+static htlr_status project_one(const fitter *f, int which, trial *t,
+                               double factors[][MAX_FUNCTIONS]) {
+    const int count = count_functions(&t->sum), planes = f->radials->planes,
+              rows = 2 * count + planes;
+    const int columns = f->radials->shells + count;
+    double norms[HTLR_MAX_GAUSSIANS];
+    fill_rows(f, &t->sum, count, which, norms);
+    HTLR_TRY(htlr_compress_columns(rows, columns > rows ? columns : rows, f->stride, f->rows));
+    for (int plane = 0; plane < planes; plane++) {
+        const double *target = row_of(f, 2 * count + plane);
+        htlr_solve_lower(count, f->stride, f->rows, target, factors[plane]);
+        for (int i = count; i < rows; i++)
+            t->residual = hypot(t->residual, target[i]);
+    }
+    for (int j = 0, row = 0; j < t->sum.count; j++) {
+        htlr_gaussian *gaussian = &t->sum.list[j];
+        gaussian->weights[which][1] = 0;
+        for (int part = 0; part <= (gaussian->phase != 0); part++, row++)
+            gaussian->weights[which][part] =
+                CMPLX(factors[0][row], planes > 1 ? factors[1][row] : 0) / norms[j];
+    }
+    return HTLR_OK;
+}
+
+/* Gives a trial its weights, residual and ratio, and fills `jacobian` unless that is NULL. */
+static htlr_status project(const fitter *f, trial *t, double *jacobian) {
+    htlr_error sizes[HTLR_MAX_SHELLS], error = {0};
+    double factors[HTLR_MAX_REALS][MAX_FUNCTIONS];
+    memset(sizes, 0, f->radials->shells * sizeof *sizes);
+    t->residual = 0;
+    for (int which = 0; which < f->radials->count; which++) {
+        HTLR_TRY(project_one(f, which, t, factors));
+        add_errors(f, count_functions(&t->sum), which, factors, sizes);
+        if (jacobian)
+            linearise(f, &t->sum, which, factors, jacobian);
+    }
+    for (const htlr_error *size = sizes; size < sizes + f->radials->shells; size++)
+        error = (htlr_error){error.energy + size->energy * size->energy,
+                             error.patch_energy + size->patch_energy * size->patch_energy,
+                             error.sum + size->sum};
+    t->ratio = htlr_error_ratio(error, f->allowed);
+    return HTLR_OK;
 }
 
 static double clamp(double value, double least, double most) {
@@ -158,7 +188,7 @@ static double clamp(double value, double least, double most) {
 
 static htlr_status take_step(const fitter *f, const double *jacobian, double damping,
                              htlr_gaussians *sum) {
-    const int count = count_functions(sum), length = f->radial->planes * count,
+    const int count = count_functions(sum), length = count_equations(f, count),
               columns = length + count;
     double step[MAX_FUNCTIONS];
     memset(f->rows, 0, sizeof(double) * (count + 1) * f->stride);
@@ -181,13 +211,13 @@ static htlr_status take_step(const fitter *f, const double *jacobian, double dam
 
 /* Moves the rates until the sum fits, or hardly gains. */
 static htlr_status settle(const fitter *f, trial *t) {
-    double factors[HTLR_MAX_REALS][MAX_FUNCTIONS], damping = 0.1;
-    HTLR_TRY(project(f, t, factors));
-    linearise(f, &t->sum, factors, f->steps);
+    double damping = 0.1;
+    int own = 0; /* which of the two holds the trial's Jacobian */
+    HTLR_TRY(project(f, t, f->steps[own]));
     for (int step = 0; step < MAX_STEPS && t->ratio > 1 && t->sum.count; step++) {
         trial next = *t;
-        HTLR_TRY(take_step(f, f->steps, damping * t->residual, &next.sum));
-        HTLR_TRY(project(f, &next, factors));
+        HTLR_TRY(take_step(f, f->steps[own], damping * t->residual, &next.sum));
+        HTLR_TRY(project(f, &next, f->steps[!own]));
         if (!(next.residual < t->residual)) {
             damping *= 4;
             continue;
@@ -197,7 +227,7 @@ static htlr_status settle(const fitter *f, trial *t) {
         if (settled)
             break;
         damping /= 3;
-        linearise(f, &t->sum, factors, f->steps);
+        own = !own;
     }
     return HTLR_OK;
 }
@@ -239,12 +269,11 @@ static bool lengthen(const fitter *f, const htlr_gaussians *sum, bool real, htlr
 /* One more, wherever it does the most as the others stand. */
 static htlr_status insert(const fitter *f, const htlr_gaussians *sum, bool real, trial *best) {
     static const double SPACING = 1.4;
-    double factors[HTLR_MAX_REALS][MAX_FUNCTIONS];
     for (int i = 0; !i || f->most_log_size - i * SPACING > f->least_log_size + 4; i++) {
         trial t = {*sum, 0, 0};
         t.sum.list[t.sum.count++] = (htlr_gaussian){
             .log_size = f->most_log_size - (i + 0.5) * SPACING, .phase = real ? 0 : FIRST_PHASE};
-        HTLR_TRY(project(f, &t, factors));
+        HTLR_TRY(project(f, &t, NULL));
         if (!i || t.residual < best->residual)
             *best = t;
     }
@@ -298,46 +327,50 @@ static htlr_status fit(const fitter *f, trial *t) {
 /* The equations are scaled so that a residual of about 1 spends what is allowed. The sum of
  * absolute values enters by Cauchy and Schwarz, as if a third of the shells shared it. Release the
  * arena even after a failure. */
-static htlr_status prepare(const htlr_radial *radial, htlr_error allowed, fitter *f) {
-    *f = (fitter){.radial = radial,
+static htlr_status prepare(const htlr_radials *radials, htlr_error allowed, fitter *f) {
+    const int shells = radials->shells;
+    *f = (fitter){.radials = radials,
                   .allowed = allowed,
                   .pinned = -1,
-                  .least_log_size = log(1e-3 / radial->squares[radial->shells - 1]),
-                  .most_log_size = log(8 / radial->squares[0]),
-                  .stride = radial->shells + (HTLR_MAX_REALS + 1) * MAX_FUNCTIONS};
+                  .least_log_size = log(1e-3 / radials->squares[shells - 1]),
+                  .most_log_size = log(8 / radials->squares[0])};
+    const int equations = count_equations(f, MAX_FUNCTIONS);
     double norm = 1;
-    for (int i = 0; i < radial->shells; i++) {
-        const htlr_error *w = &radial->weights[i];
-        f->scales[i] = sqrt(w->energy / allowed.energy + w->patch_energy / allowed.patch_energy +
-                            0.3 * radial->shells * pow(w->sum / allowed.sum, 2));
-        for (int plane = 0; plane < radial->planes; plane++)
-            norm = hypot(norm, f->scales[i] * radial->values[plane][i]);
-    }
+    f->stride = shells + equations + 2 * MAX_FUNCTIONS;
+    for (int which = 0; which < radials->count; which++)
+        for (int i = 0; i < shells; i++) {
+            const htlr_error *w = &radials->weights[which][i];
+            f->scales[which][i] =
+                sqrt(w->energy / allowed.energy + w->patch_energy / allowed.patch_energy +
+                     0.3 * shells * pow(w->sum / allowed.sum, 2));
+            for (int plane = 0; plane < radials->planes; plane++)
+                norm = hypot(norm, f->scales[which][i] * radials->values[which][plane][i]);
+        }
     f->ridge = fmax(1 / (CANCELLATION * norm), 1e-16);
-    f->functions = HTLR_TAKE(&f->arena, (int64_t)MAX_FUNCTIONS * radial->shells, double);
+    f->functions = HTLR_TAKE(&f->arena, (int64_t)MAX_FUNCTIONS * shells, double);
     f->rows =
         HTLR_TAKE(&f->arena, (int64_t)(2 * MAX_FUNCTIONS + HTLR_MAX_REALS) * f->stride, double);
-    f->steps =
-        HTLR_TAKE(&f->arena, (int64_t)(MAX_FUNCTIONS + 1) * HTLR_MAX_REALS * MAX_FUNCTIONS, double);
+    for (int i = 0; i < 2; i++)
+        f->steps[i] = HTLR_TAKE(&f->arena, (int64_t)(MAX_FUNCTIONS + 1) * equations, double);
     return f->arena.status;
 }
 
-htlr_status htlr_fit_gaussians(const htlr_radial *radial, htlr_error allowed, htlr_gaussians *sum,
+htlr_status htlr_fit_gaussians(const htlr_radials *radials, htlr_error allowed, htlr_gaussians *sum,
                                bool *fits) {
     fitter f;
     trial t = {*sum, INFINITY, INFINITY};
-    htlr_status status = prepare(radial, allowed, &f);
+    htlr_status status = prepare(radials, allowed, &f);
     if (status == HTLR_OK)
         status = fit(&f, &t);
     *sum = t.sum;
     qsort(sum->list, sum->count, sizeof *sum->list, compare_gaussians);
-    memcpy(sum->powers, radial->powers, sizeof sum->powers);
+
     *fits = status == HTLR_OK && t.ratio <= 1;
     htlr_arena_release(&f.arena);
     return status;
 }
 
-htlr_status htlr_refit_pinned(const htlr_radial *radial, htlr_error allowed, int pinned,
+htlr_status htlr_refit_pinned(const htlr_radials *radials, htlr_error allowed, int pinned,
                               double place, htlr_gaussians *sum, bool *fits) {
     enum { ADDED = 2 };
     const int complexes = count_functions(sum) - sum->count, reals = sum->count - complexes;
@@ -346,7 +379,7 @@ htlr_status htlr_refit_pinned(const htlr_radial *radial, htlr_error allowed, int
     *fits = false;
     if (place > reals - 1 || sum->count + ADDED > HTLR_MAX_GAUSSIANS)
         return HTLR_OK;
-    htlr_status status = prepare(radial, allowed, &f);
+    htlr_status status = prepare(radials, allowed, &f);
     f.pinned = pinned;
     t.sum.count += ADDED;
     memcpy(t.sum.list + reals + ADDED, sum->list + reals, complexes * sizeof *sum->list);

@@ -17,16 +17,19 @@ static void subtract_fit(const htlr_builder *builder, const htlr_fit *fit, htlr_
     const int averages = htlr_kernel_averages(&builder->kernel);
     double aspect[HTLR_AXES];
     htlr_cell_aspect(&builder->grid, averages, aspect);
-    for (const htlr_gaussians *sum = fit->sums; sum < fit->sums + fit->count; sum++)
-        for (const htlr_gaussian *g = sum->list; g < sum->list + sum->count; g++) {
+    for (const htlr_piece *piece = fit->form.pieces; piece < fit->form.pieces + fit->form.count;
+         piece++)
+        for (const htlr_gaussian *g = fit->sum.list; g < fit->sum.list + fit->sum.count; g++) {
             double complex value = 1;
             for (int axis = 0; axis < HTLR_AXES; axis++)
                 value *= htlr_gaussian_mean(htlr_gaussian_rate(g) * aspect[axis] * aspect[axis],
-                                            sum->powers[axis], aspect[axis] > 0 ? averages : 0,
+                                            piece->powers[axis], aspect[axis] > 0 ? averages : 0,
                                             (double)-tap->offset.at[axis]);
-            for (int plane = 0; plane < htlr_planes(builder->shape); plane++)
-                tap->entry[plane] -=
-                    g->weights[0][plane] * creal(value) + g->weights[1][plane] * cimag(value);
+            value = htlr_piece_weight(piece, g, 0) * creal(value) +
+                    htlr_piece_weight(piece, g, 1) * cimag(value);
+            for (int part = 0; part < builder->shape.reals; part++)
+                tap->entry[piece->number * builder->shape.reals + part] -=
+                    part ? cimag(value) : creal(value);
         }
 }
 
@@ -49,35 +52,19 @@ static void split_plane(const htlr_correction *correction, int plane, double *pa
             }
 }
 
-static void set_band(htlr_kronecker_plan *plan, htlr_planned_product *product, int axis, bool odd,
-                     double own, double neighbour) {
-    product->bands[axis].kind = odd ? HTLR_ODD : HTLR_EVEN;
-    product->bands[axis].reach = neighbour != 0;
-    product->bands[axis].taps = plan->tap_count;
+static htlr_planned_band add_band(htlr_kronecker_plan *plan, bool odd, double own,
+                                  double neighbour) {
     plan->taps[plan->tap_count++] = own;
     plan->taps[plan->tap_count++] = neighbour;
+    return (htlr_planned_band){odd ? HTLR_ODD : HTLR_EVEN, neighbour != 0, plan->tap_count - 2};
 }
 
-/* The product joins the terms on the cells, which are the first of all. */
-static void insert_product(const htlr_builder *builder, const htlr_planned_product *product,
-                           htlr_kronecker_plan *plan) {
-    htlr_planned_level *cells = plan->rising;
-    const htlr_kronecker bands = htlr_product_of(product, plan->taps);
-    memmove(plan->terms + 1, plan->terms, plan->term_count++ * sizeof *plan->terms);
-    plan->terms[0] = *product;
-    cells->terms++;
-    for (int height = 1; height < plan->levels; height++)
-        plan->rising[height].first_term++;
-    cells->work += htlr_kronecker_cost_of(&bands, htlr_roles_for(&builder->grid), &cells->members,
-                                          htlr_outputs(builder->shape))
-                       .work /
-                   (double)htlr_region_size(&cells->members);
-}
-
-/* That along which the most parts are sums of neighbours. */
-static int most_even_axis(const double *parts) {
-    int counts[HTLR_AXES] = {0}, best = 0;
-    for (int axis = 0; axis < HTLR_AXES; axis++) {
+/* That along which the most parts are sums of neighbours; of equals, that of the latest pass. */
+static int most_even_axis(htlr_roles roles, const double *parts) {
+    const int order[] = {HTLR_LINES, HTLR_COLUMNS, HTLR_LAYERS};
+    int counts[HTLR_AXES] = {0}, best = roles.axes[order[0]];
+    for (int i = 0; i < HTLR_AXES; i++) {
+        const int axis = roles.axes[order[i]];
         for (int place = 0; place < PARTS * PARTS * PARTS; place++)
             counts[axis] += place / STRIDES[axis] % PARTS == SUM && parts[place] != 0;
         best = counts[axis] > counts[best] ? axis : best;
@@ -85,22 +72,24 @@ static int most_even_axis(const double *parts) {
     return best;
 }
 
-/* A product for each part, but that along the axis `joined` one band holds both even parts. */
-static void add_plane(const htlr_builder *builder, const double *parts, int plane, int joined,
-                      htlr_kronecker_plan *plan) {
+/* A product for each part, but that along the axis `joined` one band holds both even parts. Along
+ * the others they have the bands of `units`, and so share passes. */
+static void add_plane(htlr_block_shape shape, const double *parts, int plane, int joined,
+                      const htlr_planned_band units[PARTS], htlr_kronecker_plan *plan) {
+    const int number = plane / shape.reals;
     for (int place = 0; place < PARTS * PARTS * PARTS; place++) {
         const int along = place / STRIDES[joined] % PARTS;
         const double own = along == SUM ? parts[place - STRIDES[joined]] : 0;
-        htlr_planned_product product = {0};
+        htlr_planned_product product = {.row = number / shape.columns,
+                                        .column = number % shape.columns};
         if (along == OWN || (own == 0 && parts[place] == 0))
             continue;
-        for (int axis = 0; axis < HTLR_AXES; axis++) {
-            const int part = place / STRIDES[axis] % PARTS;
-            set_band(plan, &product, axis, part == DIFFERENCE, axis == joined ? own : part == OWN,
-                     axis == joined ? parts[place] : part != OWN);
-        }
-        product.entry[plane] = 1;
-        insert_product(builder, &product, plan);
+        for (int axis = 0; axis < HTLR_AXES; axis++)
+            product.bands[axis] = axis == joined
+                                      ? add_band(plan, along == DIFFERENCE, own, parts[place])
+                                      : units[place / STRIDES[axis] % PARTS];
+        product.entry[plane % shape.reals] = 1;
+        plan->terms[plan->term_count++] = product;
     }
 }
 
@@ -112,13 +101,19 @@ htlr_status htlr_correct_near(htlr_builder *builder, const htlr_fit *fit, htlr_k
     for (int i = 0; i < correction->count; i++)
         subtract_fit(builder, fit, &correction->taps[i]);
     if (!reach || plan->term_count + most > HTLR_MAX_TERMS ||
-        plan->tap_count + 2 * HTLR_AXES * most > HTLR_MAX_PLAN_TAPS)
+        plan->tap_count + 2 * (PARTS + most) > HTLR_MAX_PLAN_TAPS)
         return HTLR_OK;
+    const htlr_roles roles = htlr_roles_for(&builder->grid);
+    const int first = plan->term_count;
+    htlr_planned_band units[PARTS];
+    for (int part = 0; part < PARTS; part++)
+        units[part] = add_band(plan, part == DIFFERENCE, part == OWN, part != OWN);
     for (int plane = 0; plane < planes; plane++) {
         double parts[PARTS * PARTS * PARTS];
         split_plane(correction, plane, parts);
-        add_plane(builder, parts, plane, most_even_axis(parts), plan);
+        add_plane(builder->shape, parts, plane, most_even_axis(roles, parts), units, plan);
     }
+    htlr_move_to_cells(roles, builder->shape.reals, first, plan);
     correction->count = 0;
     return HTLR_OK;
 }

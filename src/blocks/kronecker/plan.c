@@ -1,35 +1,41 @@
 #include "blocks/kronecker/plan.h"
 
 #include <math.h>
+#include <stddef.h>
 #include <string.h>
 
 #include "base/numbers.h"
 #include "blocks/kronecker/factor.h"
 
-/* One Gaussian with its monomial. */
+enum { POWERS = HTLR_MAX_POWER + 1 };
+
+/* One Gaussian, in all pieces. */
 typedef struct term {
     const htlr_gaussian *gaussian;
-    htlr_factor factors[HTLR_AXES];
-    htlr_error size;
-    int height; /* of its level above the cells */
+    htlr_factor factors[HTLR_AXES][POWERS];
+    htlr_error sizes[HTLR_AXES][POWERS]; /* of all the products that have that factor */
+    int height;                          /* of its level above the cells */
 } term;
 
 typedef struct planner {
     const htlr_grid *grid;
+    const htlr_form *form;
+    htlr_block_shape shape;
+    unsigned powers[HTLR_AXES]; /* bit k: some piece has the power k */
     double aspect[HTLR_AXES];
     int averages;
     int active; /* axes of more than one cell */
     htlr_error cutting, aliasing;
     double caution; /* multiplies every excess, so that the bands have more room */
     int count;
-    term terms[HTLR_MAX_MONOMIALS * HTLR_MAX_GAUSSIANS];
+    term terms[HTLR_MAX_GAUSSIANS];
     htlr_filter filters[HTLR_AXES][HTLR_MAX_HEIGHT];
     htlr_kronecker_plan *plan;
     bool failed;
 } planner;
 
 htlr_kronecker htlr_product_of(const htlr_planned_product *planned, const double *taps) {
-    htlr_kronecker product;
+    htlr_kronecker product = {.row = planned->row, .column = planned->column};
     for (int axis = 0; axis < HTLR_AXES; axis++)
         product.bands[axis] = (htlr_band){planned->bands[axis].kind, planned->bands[axis].reach,
                                           taps + planned->bands[axis].taps};
@@ -53,24 +59,79 @@ htlr_kronecker_cost htlr_transfer_cost(const htlr_kronecker *halving, htlr_roles
                                        const htlr_region *members) {
     const htlr_kronecker doubling = htlr_doubling_of(*halving);
     const htlr_region touched = htlr_touched_by(halving, members);
-    const htlr_kronecker_cost up = htlr_kronecker_cost_of(halving, roles, &touched, 1);
-    const htlr_kronecker_cost down = htlr_kronecker_cost_of(&doubling, roles, members, 1);
+    const htlr_kronecker_cost up = htlr_kronecker_cost_of(halving, 0, roles, &touched, 1);
+    const htlr_kronecker_cost down = htlr_kronecker_cost_of(&doubling, 0, roles, members, 1);
     return (htlr_kronecker_cost){up.flops + down.flops, up.work + down.work};
 }
 
-static term term_of(const planner *p, const int powers[HTLR_AXES], const htlr_gaussian *gaussian) {
-    double weight = 0;
-    for (int i = 0; i < 2 * HTLR_MAX_REALS; i++)
-        weight = hypot(weight, gaussian->weights[i % 2][i / 2]);
-    term t = {.gaussian = gaussian, .size = {weight * weight, weight * weight, weight}};
-    for (int axis = 0; axis < HTLR_AXES; axis++) {
-        t.factors[axis] =
-            (htlr_factor){htlr_gaussian_rate(gaussian) * pow(p->aspect[axis], 2), powers[axis],
-                          p->grid->cells[axis], p->aspect[axis] > 0 ? p->averages : 0};
-        const htlr_error own = htlr_factor_size(&t.factors[axis]);
-        t.size = (htlr_error){t.size.energy * own.energy, t.size.patch_energy * own.patch_energy,
-                              t.size.sum * own.sum};
+static bool same_band(const htlr_planned_product *a, const htlr_planned_product *b, int axis) {
+    return a->bands[axis].taps == b->bands[axis].taps;
+}
+
+htlr_kronecker_cost htlr_terms_cost(int count, const htlr_planned_product *terms, htlr_roles roles,
+                                    int reals, const htlr_region *members) {
+    const htlr_planned_product *last[HTLR_MAX_SIDE] = {0}; /* on each input component */
+    htlr_kronecker_cost total = {0};
+    for (const htlr_planned_product *own = terms; own < terms + count;
+         last[own->column] = own, own++) {
+        const htlr_planned_product *before = last[own->column];
+        const int shared = !before || !same_band(before, own, roles.axes[HTLR_LAYERS])
+                               ? 0
+                               : 1 + same_band(before, own, roles.axes[HTLR_COLUMNS]);
+        htlr_kronecker product = {0};
+        for (int axis = 0; axis < HTLR_AXES; axis++)
+            product.bands[axis] = (htlr_band){own->bands[axis].kind, own->bands[axis].reach, NULL};
+        const htlr_kronecker_cost cost =
+            htlr_kronecker_cost_of(&product, shared, roles, members, reals);
+        total = (htlr_kronecker_cost){total.flops + cost.flops, total.work + cost.work};
     }
+    return total;
+}
+
+/* The errors of a number's pieces add up, and those of the numbers add in squares. */
+static htlr_error size_with(const planner *p, const term *t, htlr_error own[HTLR_AXES][POWERS],
+                            int axis, int power) {
+    htlr_error total = {0}, number = {0};
+    for (const htlr_piece *piece = p->form->pieces, *end = piece + p->form->count; piece < end;
+         piece++) {
+        const htlr_error *a = &own[0][piece->powers[0]], *b = &own[1][piece->powers[1]],
+                         *c = &own[2][piece->powers[2]];
+        const double weight = piece->powers[axis] == power
+                                  ? hypot(cabs(htlr_piece_weight(piece, t->gaussian, 0)),
+                                          cabs(htlr_piece_weight(piece, t->gaussian, 1)))
+                                  : 0;
+        number.energy += weight * sqrt(a->energy * b->energy * c->energy);
+        number.patch_energy += weight * sqrt(a->patch_energy * b->patch_energy * c->patch_energy);
+        number.sum += weight * a->sum * b->sum * c->sum;
+        if (piece + 1 < end && piece[1].number == piece->number)
+            continue;
+        total = (htlr_error){total.energy + number.energy * number.energy,
+                             total.patch_energy + number.patch_energy * number.patch_energy,
+                             hypot(total.sum, number.sum)};
+        number = (htlr_error){0};
+    }
+    return total;
+}
+
+static bool has_power(const planner *p, int axis, int power) {
+    return p->powers[axis] >> power & 1;
+}
+
+static term term_of(const planner *p, const htlr_gaussian *gaussian) {
+    term t = {.gaussian = gaussian};
+    htlr_error own[HTLR_AXES][POWERS] = {0};
+    for (int axis = 0; axis < HTLR_AXES; axis++)
+        for (int power = 0; power < POWERS; power++) {
+            t.factors[axis][power] =
+                (htlr_factor){htlr_gaussian_rate(gaussian) * pow(p->aspect[axis], 2), power,
+                              p->grid->cells[axis], p->aspect[axis] > 0 ? p->averages : 0};
+            if (has_power(p, axis, power))
+                own[axis][power] = htlr_factor_size(&t.factors[axis][power]);
+        }
+    for (int axis = 0; axis < HTLR_AXES; axis++)
+        for (int power = 0; power < POWERS; power++)
+            if (has_power(p, axis, power))
+                t.sizes[axis][power] = size_with(p, &t, own, axis, power);
     return t;
 }
 
@@ -104,12 +165,12 @@ static unsigned axes_to_halve(const planner *p, const htlr_planned_level *level)
     return axes;
 }
 
-/* A term's size in units of what one axis of a transfer is allowed. */
-static htlr_error relative_size(const planner *p, const term *t, double share) {
-    return (htlr_error){.energy = fmax(t->size.energy / p->aliasing.energy,
-                                       t->size.patch_energy / p->aliasing.patch_energy) /
+/* A size in units of what one axis of a transfer is allowed. */
+static htlr_error relative_size(const planner *p, htlr_error size, double share) {
+    return (htlr_error){.energy = fmax(size.energy / p->aliasing.energy,
+                                       size.patch_energy / p->aliasing.patch_energy) /
                                   share,
-                        .sum = t->size.sum / p->aliasing.sum / sqrt(share)};
+                        .sum = size.sum / p->aliasing.sum / sqrt(share)};
 }
 
 static double axis_share(int height, unsigned axes) {
@@ -119,13 +180,17 @@ static double axis_share(int height, unsigned axes) {
 /* Whether a term can rise from its level, over which these axes are halved. */
 static bool can_rise(const planner *p, const term *t, const htlr_planned_level *level,
                      unsigned axes) {
-    const htlr_error size = relative_size(p, t, axis_share(t->height, axes));
     for (int axis = 0; axis < HTLR_AXES; axis++)
-        if (axes >> axis & 1 &&
-            p->caution * htlr_factor_excess(&t->factors[axis], level->halvings[axis] + 1) *
-                    fmax(size.energy, 20 * size.sum * size.sum) >
-                HTLR_EXCESS_SHARE)
-            return false;
+        for (int power = 0; axes >> axis & 1 && power < POWERS; power++) {
+            const htlr_error size =
+                relative_size(p, t->sizes[axis][power], axis_share(t->height, axes));
+            if (has_power(p, axis, power) &&
+                p->caution *
+                        htlr_factor_excess(&t->factors[axis][power], level->halvings[axis] + 1) *
+                        fmax(size.energy, 20 * size.sum * size.sum) >
+                    HTLR_EXCESS_SHARE)
+                return false;
+        }
     return true;
 }
 
@@ -137,9 +202,12 @@ static htlr_status design_transfer(planner *p, int height, int axis, double shar
     bool found = false;
     htlr_spectrum_begin(ldexp((double)p->grid->cells[axis], -level->halvings[axis]), &spectrum);
     for (const term *t = p->terms; t < p->terms + p->count; t++)
-        if (t->height > height)
-            htlr_factor_spectrum(&t->factors[axis], level->halvings[axis],
-                                 relative_size(p, t, (1 - HTLR_EXCESS_SHARE) * share), &spectrum);
+        for (int power = 0; t->height > height && power < POWERS; power++)
+            if (has_power(p, axis, power))
+                htlr_factor_spectrum(
+                    &t->factors[axis][power], level->halvings[axis],
+                    relative_size(p, t->sizes[axis][power], (1 - HTLR_EXCESS_SHARE) * share),
+                    &spectrum);
     HTLR_TRY(htlr_design_filter(&spectrum, filter, &found));
     htlr_filter_taps(filter, taps);
     level->transfer.bands[axis].kind = HTLR_HALVING;
@@ -189,52 +257,146 @@ static double cutting_weight(const planner *p, const term *t) {
     return htlr_cutting_weight(t->height, exp((widest - t->gaussian->log_size) / 2));
 }
 
+/* A Gaussian's bands: [axis][power][real or imaginary part]. */
+typedef htlr_planned_band band_table[HTLR_AXES][POWERS][2];
+
+static bool is_complex_along(const planner *p, const term *t, int axis) {
+    return t->gaussian->phase != 0 && p->aspect[axis] > 0;
+}
+
 /* The product of three complex factors is eight real ones: i^m times that of m imaginary parts. */
-static void add_products(planner *p, const term *t, const htlr_factor_band bands[HTLR_AXES]) {
+static void add_products(planner *p, const term *t, const htlr_piece *piece, band_table bands) {
     htlr_kronecker_plan *plan = p->plan;
-    int places[HTLR_AXES][2];
     unsigned complex_axes = 0;
-    for (int axis = 0; axis < HTLR_AXES; axis++) {
-        const bool imaginary = t->gaussian->phase != 0 && p->aspect[axis] > 0;
-        complex_axes |= (unsigned)imaginary << axis;
-        for (int part = 0; part <= imaginary; part++)
-            places[axis][part] = keep_taps(p, bands[axis].reach + 1, bands[axis].taps[part]);
-    }
+    for (int axis = 0; axis < HTLR_AXES; axis++)
+        complex_axes |= (unsigned)is_complex_along(p, t, axis) << axis;
     for (unsigned parts = 0; parts < 1 << HTLR_AXES; parts++) {
         const int m = __builtin_popcount(parts);
-        if (parts & ~complex_axes)
+        const double complex weight =
+            (m < 2 ? 1 : -1) * htlr_piece_weight(piece, t->gaussian, m % 2);
+        if (parts & ~complex_axes || weight == 0)
             continue;
         p->failed = p->failed || plan->term_count == HTLR_MAX_TERMS;
         if (p->failed)
             return;
         htlr_planned_product *product = &plan->terms[plan->term_count++];
-        for (int axis = 0; axis < HTLR_AXES; axis++) {
-            product->bands[axis].kind = t->factors[axis].power % 2 ? HTLR_ODD : HTLR_EVEN;
-            product->bands[axis].reach = bands[axis].reach;
-            product->bands[axis].taps = places[axis][parts >> axis & 1];
-        }
-        for (int plane = 0; plane < HTLR_MAX_REALS; plane++)
-            product->entry[plane] = (m < 2 ? 1 : -1) * t->gaussian->weights[m % 2][plane];
+        *product = (htlr_planned_product){.row = piece->number / p->shape.columns,
+                                          .column = piece->number % p->shape.columns,
+                                          .entry = {creal(weight), cimag(weight)}};
+        for (int axis = 0; axis < HTLR_AXES; axis++)
+            product->bands[axis] = bands[axis][piece->powers[axis]][parts >> axis & 1];
     }
 }
 
-/* The ends that are cut off have one sign, so in the 2-norm they add up. */
-static htlr_status add_term(planner *p, const term *t, double share) {
-    const htlr_planned_level *level = &p->plan->rising[t->height];
-    const double each = share / p->active;
-    const htlr_error allowed = {each * p->cutting.energy, each * p->cutting.patch_energy,
-                                p->cutting.sum / p->count / p->active};
-    htlr_factor_band bands[HTLR_AXES];
-    for (int axis = 0; axis < HTLR_AXES; axis++) {
-        const htlr_line line = {level->halvings[axis], p->filters[axis],
-                                htlr_region_side(&level->members, axis)};
-        const double excess =
-            line.halvings ? p->caution * htlr_factor_excess(&t->factors[axis], line.halvings) : 0;
-        HTLR_TRY(htlr_factor_band_on(&t->factors[axis], &line,
-                                     fmax(1 / htlr_error_ratio(t->size, allowed), 1e-30) + excess,
-                                     &bands[axis]));
+/* Two products that differ in one band, and by a real factor, are one with the sum of the bands.
+ * Returns whether `into` has become that. */
+static bool merge(planner *p, int axis, htlr_planned_product *into,
+                  const htlr_planned_product *other) {
+    const double complex ratio =
+        CMPLX(other->entry[0], other->entry[1]) / CMPLX(into->entry[0], into->entry[1]);
+    htlr_planned_band *band = &into->bands[axis];
+    const htlr_planned_band *added = &other->bands[axis];
+    double taps[HTLR_MAX_REACH + 1] = {0};
+    if (into->row != other->row || into->column != other->column || band->kind != added->kind ||
+        !same_band(into, other, (axis + 1) % HTLR_AXES) ||
+        !same_band(into, other, (axis + 2) % HTLR_AXES) ||
+        !(fabs(cimag(ratio)) <= 1e-15 * fabs(creal(ratio)) && fabs(creal(ratio)) < 1e100) ||
+        p->plan->tap_count > HTLR_MAX_PLAN_TAPS / 2)
+        return false;
+    memcpy(taps, p->plan->taps + band->taps, (band->reach + 1) * sizeof *taps);
+    for (int k = 0; k <= added->reach; k++)
+        taps[k] += creal(ratio) * p->plan->taps[added->taps + k];
+    band->reach = (int)htlr_max(band->reach, added->reach);
+    band->taps = keep_taps(p, band->reach + 1, taps);
+    return true;
+}
+
+/* Of the products from `first` on. A merged band is shared with none, so the last pass is tried
+ * first. */
+static void merge_products(planner *p, htlr_roles roles, int first) {
+    const int order[] = {HTLR_LINES, HTLR_COLUMNS, HTLR_LAYERS};
+    htlr_planned_product *products = p->plan->terms;
+    int *end = &p->plan->term_count;
+    for (int k = 0; k < HTLR_AXES; k++)
+        for (int i = first; i < *end; i++)
+            for (int j = *end - 1; j > i; j--)
+                if (merge(p, roles.axes[order[k]], &products[i], &products[j]))
+                    products[j] = products[--*end];
+}
+
+static bool comes_before(htlr_roles roles, const htlr_planned_product *a,
+                         const htlr_planned_product *b) {
+    const int axis =
+        roles.axes[same_band(a, b, roles.axes[HTLR_LAYERS]) ? HTLR_COLUMNS : HTLR_LAYERS];
+    return a->bands[axis].taps < b->bands[axis].taps;
+}
+
+/* Brings those together that share their first passes. */
+static void sort_products(htlr_roles roles, int count, htlr_planned_product *products) {
+    for (int i = 1; i < count; i++) {
+        const htlr_planned_product moving = products[i];
+        int j = i;
+        for (; j && comes_before(roles, &moving, &products[j - 1]); j--)
+            products[j] = products[j - 1];
+        products[j] = moving;
     }
-    add_products(p, t, bands);
+}
+
+void htlr_move_to_cells(htlr_roles roles, int reals, int first, htlr_kronecker_plan *plan) {
+    htlr_planned_level *cells = plan->rising;
+    const int count = plan->term_count - first;
+    sort_products(roles, count, plan->terms + first);
+    cells->work += htlr_terms_cost(count, plan->terms + first, roles, reals, &cells->members).work /
+                   (double)htlr_region_size(&cells->members);
+    for (int i = 0; i < count; i++) {
+        const htlr_planned_product moving = plan->terms[first + i];
+        memmove(plan->terms + i + 1, plan->terms + i, first * sizeof moving);
+        plan->terms[i] = moving;
+    }
+    cells->terms += count;
+    for (int height = 1; height < plan->levels; height++)
+        plan->rising[height].first_term += count;
+}
+
+/* The ends that are cut off have one sign, so in the 2-norm they add up. */
+static htlr_status add_bands(planner *p, const term *t, double share, int axis, band_table bands) {
+    const htlr_planned_level *level = &p->plan->rising[t->height];
+    const htlr_line line = {level->halvings[axis], p->filters[axis],
+                            htlr_region_side(&level->members, axis)};
+    const int parts = p->active * __builtin_popcount(p->powers[axis]);
+    const htlr_error allowed = {share / parts * p->cutting.energy,
+                                share / parts * p->cutting.patch_energy,
+                                p->cutting.sum / p->count / parts};
+    for (int power = 0; power < POWERS; power++) {
+        const htlr_factor *factor = &t->factors[axis][power];
+        htlr_factor_band band;
+        if (!has_power(p, axis, power))
+            continue;
+        const double excess =
+            line.halvings ? p->caution * htlr_factor_excess(factor, line.halvings) : 0;
+        HTLR_TRY(htlr_factor_band_on(
+            factor, &line,
+            fmax(1 / htlr_error_ratio(t->sizes[axis][power], allowed), 1e-30) + excess, &band));
+        for (int part = 0; part <= is_complex_along(p, t, axis); part++)
+            bands[axis][power][part] =
+                (htlr_planned_band){power % 2 ? HTLR_ODD : HTLR_EVEN, band.reach,
+                                    keep_taps(p, band.reach + 1, band.taps[part])};
+    }
+    return HTLR_OK;
+}
+
+static htlr_status add_term(planner *p, const term *t, double share) {
+    const htlr_roles roles = htlr_roles_for(p->grid);
+    const int first = p->plan->term_count;
+    band_table bands = {0};
+    for (int axis = 0; axis < HTLR_AXES; axis++)
+        HTLR_TRY(add_bands(p, t, share, axis, bands));
+    for (int i = 0; i < p->form->count; i++)
+        add_products(p, t, &p->form->pieces[i], bands);
+    if (p->failed)
+        return HTLR_OK;
+    merge_products(p, roles, first);
+    sort_products(roles, p->plan->term_count - first, p->plan->terms + first);
     return HTLR_OK;
 }
 
@@ -248,6 +410,7 @@ static htlr_status add_terms(planner *p) {
         for (const term *t = p->terms; !p->failed && t < p->terms + p->count; t++)
             if (t->height == height) {
                 HTLR_TRY(add_term(p, t, cutting_weight(p, t) / total));
+                level->gaussians++;
                 level->error_share +=
                     cutting_weight(p, t) / total * htlr_source_share(HTLR_CUTTING) +
                     htlr_source_share(HTLR_FITTING) / p->count;
@@ -258,7 +421,7 @@ static htlr_status add_terms(planner *p) {
 }
 
 /* TRAFFIC is the worth of each member, which is copied, read twice and written. Returns the sum. */
-static double count_work(const planner *p, htlr_block_shape shape) {
+static double count_work(const planner *p) {
     enum { TRAFFIC = 50 };
     htlr_kronecker_plan *plan = p->plan;
     const htlr_roles roles = htlr_roles_for(p->grid);
@@ -268,11 +431,10 @@ static double count_work(const planner *p, htlr_block_shape shape) {
         level->work = TRAFFIC * (double)htlr_region_size(&level->members);
         if (level + 1 < plan->rising + plan->levels)
             level->work += htlr_transfer_cost(&halving, roles, &level->members).work;
-        for (int i = level->first_term; i < level->first_term + level->terms; i++) {
-            const htlr_kronecker product = htlr_product_of(&plan->terms[i], plan->taps);
-            level->work +=
-                htlr_kronecker_cost_of(&product, roles, &level->members, htlr_outputs(shape)).work;
-        }
+        level->work *= (p->shape.rows + p->shape.columns) / 2.0;
+        level->work += htlr_terms_cost(level->terms, plan->terms + level->first_term, roles,
+                                       p->shape.reals, &level->members)
+                           .work;
         level->work /= (double)htlr_region_size(&plan->rising[0].members);
         total += level->work;
     }
@@ -282,29 +444,31 @@ static double count_work(const planner *p, htlr_block_shape shape) {
 htlr_status htlr_draft_plan(const htlr_plan_request *request, const htlr_fit *fit, int levels,
                             htlr_kronecker_plan *plan, double *work) {
     planner p = {.grid = request->grid,
+                 .form = &fit->form,
+                 .shape = request->shape,
                  .cutting = request->cutting,
                  .aliasing = request->aliasing,
                  .averages = request->averages,
                  .plan = plan,
                  .failed = true};
     htlr_cell_aspect(p.grid, p.averages, p.aspect);
-    for (int axis = 0; axis < HTLR_AXES; axis++)
+    for (int axis = 0; axis < HTLR_AXES; axis++) {
         p.active += p.grid->cells[axis] > 1;
+        for (int power = 0; power < POWERS; power++)
+            p.powers[axis] |= (unsigned)htlr_form_has(p.form, axis, power) << power;
+    }
     for (int attempt = 0; p.failed && attempt < 2; attempt++) {
-        memset(plan, 0, sizeof *plan);
+        memset(plan, 0, offsetof(htlr_kronecker_plan, terms));
         p.caution = attempt ? 50 : 1;
-        p.count = 0;
+
         p.failed = false;
-        for (const htlr_gaussians *sum = fit->sums; sum < fit->sums + fit->count; sum++)
-            for (int j = 0; j < sum->count; j++) {
-                p.terms[p.count] = term_of(&p, sum->powers, &sum->list[j]);
-                p.count += p.terms[p.count].size.sum > 0; /* not if it is odd across one cell */
-            }
+        for (p.count = 0; p.count < fit->sum.count; p.count++)
+            p.terms[p.count] = term_of(&p, &fit->sum.list[p.count]);
         HTLR_TRY(add_levels(&p, levels));
         HTLR_TRY(add_terms(&p));
     }
     plan->levels = p.failed ? 0 : plan->levels;
-    *work = p.failed ? INFINITY : count_work(&p, request->shape);
+    *work = p.failed ? INFINITY : count_work(&p);
     return HTLR_OK;
 }
 

@@ -7,14 +7,17 @@
 #include "blocks/kronecker/product.h"
 
 enum { HTLR_MAX_HEIGHT = 56 }; /* levels; a cluster's side then fits in 64 bits */
-enum { HTLR_MAX_TERMS = 768, HTLR_MAX_PLAN_TAPS = 32768 };
+enum { HTLR_MAX_TERMS = 2560, HTLR_MAX_PLAN_TAPS = 32768 };
+
+typedef struct htlr_planned_band {
+    htlr_band_kind kind;
+    int reach, taps;
+} htlr_planned_band;
 
 /* An htlr_kronecker, with places among the plan's taps for pointers, so that it can be sent. */
 typedef struct htlr_planned_product {
-    struct {
-        htlr_band_kind kind;
-        int reach, taps;
-    } bands[HTLR_AXES];
+    htlr_planned_band bands[HTLR_AXES];
+    int row, column;
     double entry[HTLR_MAX_REALS];
 } htlr_planned_product;
 
@@ -24,7 +27,7 @@ typedef struct htlr_planned_level {
     htlr_region members;
     int halvings[HTLR_AXES];
     htlr_planned_product transfer; /* to the level above */
-    int first_term, terms;
+    int gaussians, first_term, terms;
     double work;        /* as in htlr_estimate */
     double error_share; /* as in htlr_level: for its terms, their bands and its transfer */
 } htlr_planned_level;
@@ -57,6 +60,13 @@ htlr_status htlr_plan_levels(const htlr_plan_request *request, const htlr_fit *f
 /* Of the way up from these members and the way down to them. */
 htlr_kronecker_cost htlr_transfer_cost(const htlr_kronecker *halving, htlr_roles roles,
                                        const htlr_region *members);
+
+/* Makes the plan's last terms, from `first` on, part of the level of the cells. */
+void htlr_move_to_cells(htlr_roles roles, int reals, int first, htlr_kronecker_plan *plan);
+
+/* Of a level's terms on some members, for one channel of each input component. */
+htlr_kronecker_cost htlr_terms_cost(int count, const htlr_planned_product *terms, htlr_roles roles,
+                                    int reals, const htlr_region *members);
 
 /* It points into `taps`. */
 htlr_kronecker htlr_product_of(const htlr_planned_product *planned, const double *taps);

@@ -8,6 +8,7 @@
 enum {
     ROW = HTLR_LANES,
     MAX_STRANDS = 24,
+    MAX_USES = 64,
     MAX_SPAN = 2 * HTLR_MAX_REACH + 2 * ROW, /* rows of input for eight of output */
     MAX_COLUMNS = 256,
     FEWEST_COLUMNS = 32,
@@ -83,8 +84,9 @@ htlr_region htlr_kronecker_input(const htlr_kronecker *product, const htlr_regio
 }
 
 /* A pass is worth its multiply-adds, which additions run beside, and PASS for moving its rows. */
-htlr_kronecker_cost htlr_kronecker_cost_of(const htlr_kronecker *product, htlr_roles roles,
-                                           const htlr_region *output, int outputs) {
+htlr_kronecker_cost htlr_kronecker_cost_of(const htlr_kronecker *product, int shared,
+                                           htlr_roles roles, const htlr_region *output,
+                                           int outputs) {
     static const double PASS = 4, SLOWDOWN = 1.2;
     htlr_kronecker_cost cost = {0};
     double points = (double)htlr_region_size(output), padded = points;
@@ -94,7 +96,7 @@ htlr_kronecker_cost htlr_kronecker_cost_of(const htlr_kronecker *product, htlr_r
         padded *= flat && role == HTLR_LINES ? 1 : (double)htlr_whole_packs(side) / (double)side;
     }
     const int last_to_first[] = {HTLR_LINES, HTLR_COLUMNS, HTLR_LAYERS};
-    for (int i = flat; i < HTLR_AXES; i++, outputs = 1) {
+    for (int i = flat; i < HTLR_AXES - htlr_min(shared, 2 - flat); i++, outputs = 1) {
         const htlr_band *band = &product->bands[roles.axes[last_to_first[i]]];
         const double products = band->reach + (band->kind != HTLR_ODD);
         const double additions =
@@ -112,48 +114,84 @@ htlr_kronecker_cost htlr_kronecker_cost_of(const htlr_kronecker *product, htlr_r
 
 /* ---- How the output is cut ---- */
 
-/* One product on one channel of its array. */
+/* The first two passes on one channel of an array, for the products that use them. */
 typedef struct strand {
     const htlr_summand *summand;
-    const htlr_kronecker *product;
-    const htlr_band *bands[HTLR_AXES]; /* by role */
-    int input;
+    const htlr_band *bands[HTLR_AXES]; /* by role; along the lines, the widest of its products' */
+    int input, first_use, uses;
+    int turner;               /* the first strand of those that share its pass across the layers */
+    const htlr_band *turning; /* of a turner: the widest of their bands along the columns */
     int64_t ahead;       /* lines that it runs in front of its own need, to share the input's */
     int64_t ring, slots; /* where its lines are in the scratch, and how many */
 } strand;
+
+/* A place in the order of all products: channel by channel, and on each summand by summand. */
+typedef struct cursor {
+    int channel, summand, product;
+} cursor;
 
 /* The strands that one sweep over the output adds up, as many as have room for their rings. */
 typedef struct sweep {
     const htlr_sum *sum;
     const htlr_region *output;
-    int inputs, outputs; /* channels of a vector */
-    bool flat;           /* there is one line, and no pass along the lines */
+    htlr_block_shape shape;
+    bool flat; /* there is one line, and no pass along the lines */
     int64_t columns, room;
-    int count;
+    int reach; /* the most along the lines, in the first summand */
+    int taps;  /* the most in a last pass */
+    int count, use_count;
     strand strands[MAX_STRANDS];
+    const htlr_kronecker *uses[MAX_USES];
 } sweep;
 
-static int count_strands(const sweep *s) {
-    return (s->sum->summands[0].count + s->sum->summands[1].count) * s->inputs;
+static const htlr_band *band_of(const sweep *s, const htlr_kronecker *product, int role) {
+    return &product->bands[s->sum->roles.axes[role]];
 }
 
-static strand strand_of(const sweep *s, int number) {
-    const htlr_summand *summand = s->sum->summands;
-    strand result = {.input = number % s->inputs};
-    number /= s->inputs;
-    if (number >= summand->count)
-        number -= summand++->count;
-    result.summand = summand;
-    result.product = &summand->products[number];
+static bool same_band(const htlr_band *a, const htlr_band *b) {
+    return a->taps == b->taps;
+}
+
+/* Moves on to the first product that acts on the cursor's channel, or a later one. NULL if none is
+ * left. */
+static const htlr_kronecker *seek(const sweep *s, cursor *at) {
+    for (; at->channel < htlr_widest(s->shape); at->channel++, at->summand = 0)
+        for (; at->summand < 2; at->summand++, at->product = 0) {
+            const htlr_summand *summand = &s->sum->summands[at->summand];
+            for (; at->product < summand->count; at->product++) {
+                const htlr_kronecker *product = &summand->products[at->product];
+                const int component = s->shape.transposed ? product->row : product->column;
+                if (summand->coupling ? component == at->channel / s->shape.reals
+                                      : at->channel < htlr_outputs(s->shape))
+                    return product;
+            }
+        }
+    return NULL;
+}
+
+/* The next strand, with at most `room` products, which go to `uses`. It has none at the end. */
+static strand take_strand(const sweep *s, cursor *at, int room, const htlr_kronecker **uses) {
+    const htlr_kronecker *product = seek(s, at);
+    if (!product)
+        return (strand){0};
+    strand result = {.summand = &s->sum->summands[at->summand], .input = at->channel};
     for (int role = 0; role < HTLR_AXES; role++)
-        result.bands[role] = &result.product->bands[s->sum->roles.axes[role]];
-    const int axis = s->sum->roles.axes[HTLR_LINES];
-    for (int i = 0; i < summand->count; i++)
-        result.ahead = htlr_max(result.ahead, summand->products[i].bands[axis].reach -
-                                                  result.bands[HTLR_LINES]->reach);
+        result.bands[role] = band_of(s, product, role);
+    for (; product && result.uses < room && at->channel == result.input &&
+           &s->sum->summands[at->summand] == result.summand &&
+           same_band(band_of(s, product, HTLR_LAYERS), result.bands[HTLR_LAYERS]) &&
+           same_band(band_of(s, product, HTLR_COLUMNS), result.bands[HTLR_COLUMNS]);
+         at->product++, product = seek(s, at)) {
+        uses[result.uses++] = product;
+        if (band_of(s, product, HTLR_LINES)->reach > result.bands[HTLR_LINES]->reach)
+            result.bands[HTLR_LINES] = band_of(s, product, HTLR_LINES);
+    }
+    result.turning = result.bands[HTLR_COLUMNS];
+    result.ahead =
+        result.summand == s->sum->summands ? s->reach - result.bands[HTLR_LINES]->reach : 0;
     result.slots =
         htlr_min(length_of(input_of(result.bands[HTLR_LINES], (span){0, ROW})) + result.ahead,
-                 htlr_region_side(&summand->valid, axis));
+                 htlr_region_side(&result.summand->valid, s->sum->roles.axes[HTLR_LINES]));
     return result;
 }
 
@@ -163,7 +201,7 @@ static int64_t line_size(int64_t columns) {
 }
 
 /* Wide tiles waste less on their margins. That is worth rings of up to nearly twice the second
- * cache. */
+ * cache, and a sweep for each component of the input. */
 static sweep sweep_for(const htlr_sum *sum, htlr_block_shape shape, const htlr_region *output,
                        const htlr_placement *placement) {
     const int *axes = sum->roles.axes;
@@ -171,19 +209,26 @@ static sweep sweep_for(const htlr_sum *sum, htlr_block_shape shape, const htlr_r
     const int64_t side = htlr_max(htlr_region_side(output, axes[HTLR_COLUMNS]), 1);
     sweep s = {.sum = sum,
                .output = output,
-               .inputs = htlr_inputs(shape),
-               .outputs = htlr_outputs(shape),
-               .flat = true};
-    int64_t slots = 1, most = 1;
-    for (int i = 0; i < count_strands(&s); i++) {
-        const strand one = strand_of(&s, i);
-        s.flat =
-            s.flat && one.bands[HTLR_LINES]->kind == HTLR_EVEN && !one.bands[HTLR_LINES]->reach;
+               .shape = sum->summands->coupling ? shape : (htlr_block_shape){1, 1, 1, false},
+               .flat = htlr_region_side(output, axes[HTLR_LINES]) == 1};
+    for (const htlr_summand *summand = sum->summands; summand < sum->summands + 2; summand++)
+        for (int i = 0; i < summand->count; i++) {
+            const htlr_band *last = band_of(&s, &summand->products[i], HTLR_LINES);
+            s.flat = s.flat && last->kind == HTLR_EVEN && !last->reach;
+            s.reach = summand == sum->summands ? (int)htlr_max(s.reach, last->reach) : s.reach;
+            s.taps = (int)htlr_max(
+                s.taps,
+                1 + htlr_max(last->reach, band_of(&s, &summand->products[i], HTLR_COLUMNS)->reach));
+        }
+    int64_t slots = 1, most = 1, by_component[HTLR_MAX_SIDE] = {0}, fullest = 0;
+    cursor at = {0};
+    for (strand one; (one = take_strand(&s, &at, MAX_USES, s.uses)).uses;) {
         slots += one.slots;
         most = htlr_max(most, one.slots);
+        by_component[one.input / s.shape.reals] += one.slots;
+        fullest = htlr_max(fullest, by_component[one.input / s.shape.reals]);
     }
-    s.flat = s.flat && htlr_region_side(output, axes[HTLR_LINES]) == 1;
-    const int64_t fitting = s.flat ? MAX_COLUMNS : cache / slots / ROW;
+    const int64_t fitting = s.flat ? MAX_COLUMNS : cache / (1 + fullest) / ROW;
     const int64_t tiles =
         htlr_ceil_div(side, htlr_min(htlr_max(fitting / ROW * ROW, FEWEST_COLUMNS), MAX_COLUMNS));
     s.columns = htlr_whole_packs(htlr_ceil_div(side, tiles));
@@ -191,16 +236,27 @@ static sweep sweep_for(const htlr_sum *sum, htlr_block_shape shape, const htlr_r
     return s;
 }
 
-/* Takes the strands from `first` on that fit. */
-static void fill_sweep(sweep *s, int first) {
+/* Takes the strands from the cursor on that fit. */
+static void fill_sweep(sweep *s, cursor *at) {
     int64_t used = 0;
-    for (s->count = 0; s->count < MAX_STRANDS && first + s->count < count_strands(s); s->count++) {
+    for (s->count = s->use_count = 0; s->count < MAX_STRANDS && s->use_count < MAX_USES;
+         s->count++) {
+        cursor after = *at;
         strand *next = &s->strands[s->count];
-        *next = strand_of(s, first + s->count);
+        *next = take_strand(s, &after, MAX_USES - s->use_count, s->uses + s->use_count);
         next->ring = (1 + used) * line_size(s->columns);
         used += s->flat ? 0 : next->slots;
-        if (used > s->room)
+        if (!next->uses || used > s->room)
             return;
+        const bool follows = s->count && next[-1].input == next->input &&
+                             next[-1].summand == next->summand &&
+                             same_band(next[-1].bands[HTLR_LAYERS], next->bands[HTLR_LAYERS]);
+        next->turner = follows ? next[-1].turner : s->count;
+        if (next->turning->reach > s->strands[next->turner].turning->reach)
+            s->strands[next->turner].turning = next->turning;
+        next->first_use = s->use_count;
+        s->use_count += next->uses;
+        *at = after;
     }
 }
 
@@ -209,9 +265,6 @@ static void fill_sweep(sweep *s, int first) {
 /* What a thread keeps for a strand while it works on a tile. */
 typedef struct progress {
     int64_t layers[MAX_SPAN], lines[MAX_SPAN]; /* tables of rows */
-    double taps[HTLR_MAX_REALS]
-               [HTLR_MAX_REACH + 1]; /* of the last pass, weighted for each output */
-    bool feeds[HTLR_MAX_REALS];
     int64_t next_line;
 
     /* Its part of the layers that its array's strands read next, and how far on that is. */
@@ -220,11 +273,22 @@ typedef struct progress {
     int64_t later;
 } progress;
 
-/* The head of a thread's scratch. The sums, the turned line and the rings follow it, after a line
- * of zeros. */
+/* The last pass of a product, for one channel of the output. */
+typedef struct feed {
+    htlr_band band; /* its taps are weighted */
+    int strand, output;
+} feed;
+
+/* The head of a thread's scratch. The feeds' taps, the sums, the turned line and the rings follow
+ * it, the last after a line of zeros. */
 typedef struct bench {
     progress strands[MAX_STRANDS];
     int64_t adjacent[MAX_SPAN + HTLR_MAX_REACH];
+    int feed_count;
+    feed feeds[HTLR_MAX_REALS * MAX_USES]; /* by strand */
+    unsigned outputs;                      /* bit k: channel k of a vector has to be written */
+    int turner;                            /* whose line is the turned one, or -1 */
+    int64_t turned_line;
 } bench;
 
 typedef struct worker {
@@ -232,14 +296,16 @@ typedef struct worker {
     const htlr_pass *pass;
     bench *bench;
     double *sums, *turned, *rings;
-    int channel;          /* the first of the vector in hand */
+    int vector;           /* in hand */
+    bool first;           /* of the sweeps, which writes even what it does not feed */
     span tile[HTLR_AXES]; /* by role */
     const htlr_array *y;
     htlr_update update;
 } worker;
 
 static int64_t sums_size(const sweep *s) {
-    return s->flat ? s->outputs * line_size(s->columns) : ROW * line_size(BRICK_COLUMNS);
+    return s->flat ? htlr_outputs(s->shape) * line_size(s->columns)
+                   : ROW * line_size(BRICK_COLUMNS);
 }
 
 static int64_t turned_size(const sweep *s) {
@@ -250,25 +316,52 @@ static int64_t bench_size(void) {
     return htlr_whole_packs(sizeof(bench) / sizeof(double) + 1);
 }
 
+static int64_t taps_size(const sweep *s) {
+    return htlr_whole_packs((int64_t)MAX_USES * s->shape.reals * s->taps);
+}
+
 int64_t htlr_sum_scratch(const htlr_sum *sum, htlr_block_shape shape, const htlr_region *output,
                          const htlr_placement *placement) {
-    const sweep s = sweep_for(sum, shape, output, placement);
-    if (!htlr_region_size(output))
-        return 0;
-    return bench_size() + sums_size(&s) + turned_size(&s) + (1 + s.room) * line_size(s.columns);
+    int64_t size = 0;
+    for (int i = 0; htlr_region_size(output) && i < 2; i++, shape = htlr_transposed(shape)) {
+        const sweep s = sweep_for(sum, shape, output, placement);
+        size = htlr_max(size, bench_size() + taps_size(&s) + sums_size(&s) + turned_size(&s) +
+                                  (1 + s.room) * line_size(s.columns));
+    }
+    return size;
 }
 
 static int64_t stride_of(const htlr_array *array, int axis) {
     return axis == 2 ? 1 : array->numbering.strides[axis];
 }
 
-static double weight_of(const worker *w, const strand *s, int output) {
-    if (!s->summand->coupling)
-        return output == s->input;
-    double weight = htlr_coupling(w->pass->shape, s->product->entry, output, s->input);
-    for (int role = 0; w->pass->transposed && role < HTLR_AXES; role++)
-        weight *= s->bands[role]->kind == HTLR_ODD ? -1 : 1;
-    return weight;
+/* Adds the feeds of one of a strand's products. Returns the end of their taps. */
+static double *add_feeds(const worker *w, int number, const htlr_kronecker *product, double *taps) {
+    const sweep *s = w->sweep;
+    const strand *own = &s->strands[number];
+    const bool coupling = own->summand->coupling;
+    const int reals = coupling ? s->shape.reals : 1;
+    const htlr_band *last = band_of(s, product, s->flat ? HTLR_COLUMNS : HTLR_LINES);
+    double factor = s->flat ? band_of(s, product, HTLR_LINES)->taps[0] : 1;
+    for (int axis = 0; s->shape.transposed && axis < HTLR_AXES; axis++)
+        factor *= product->bands[axis].kind == HTLR_ODD ? -1 : 1;
+    for (int part = 0; part < reals; part++, taps += last->reach + 1) {
+        const int output =
+            coupling ? (s->shape.transposed ? product->column : product->row) * reals + part
+                     : own->input;
+        const double weight =
+            factor * (coupling ? htlr_coupling((htlr_block_shape){1, 1, reals, false},
+                                               product->entry, part, own->input % reals)
+                               : 1);
+        if (weight == 0)
+            continue;
+        for (int k = 0; k <= last->reach; k++)
+            taps[k] = weight * last->taps[k];
+        w->bench->feeds[w->bench->feed_count++] =
+            (feed){{last->kind, last->reach, taps}, number, output};
+        w->bench->outputs |= 1U << output;
+    }
+    return taps;
 }
 
 /* The strands of one array share out the prefetching of its layers, each by its length. */
@@ -280,7 +373,8 @@ static void share_prefetching(const worker *w, int number) {
     int widest = number, before = 0, total = 0;
     for (int i = 0; i < s->count; i++) {
         const int reach = s->strands[i].bands[HTLR_LAYERS]->reach;
-        if (s->strands[i].summand != own->summand || s->strands[i].input != own->input)
+        if (s->strands[i].summand != own->summand || s->strands[i].input != own->input ||
+            s->strands[i].turner != i)
             continue;
         widest = reach > s->strands[widest].bands[HTLR_LAYERS]->reach ? i : widest;
         before += i < number ? reach + OVERHEAD : 0;
@@ -290,7 +384,10 @@ static void share_prefetching(const worker *w, int number) {
         (int)length_of(input_of(s->strands[widest].bands[HTLR_LAYERS], (span){0, ROW}));
     const int first = layers * before / total;
     p->later_rows = w->bench->strands[widest].layers + first;
-    p->later_count = layers * (before + own->bands[HTLR_LAYERS]->reach + OVERHEAD) / total - first;
+    p->later_count =
+        own->turner == number
+            ? layers * (before + own->bands[HTLR_LAYERS]->reach + OVERHEAD) / total - first
+            : 0;
     p->later = s->flat
                    ? origin_of(own->bands[HTLR_COLUMNS], s->columns)
                    : LINES_AHEAD * stride_of(own->summand->array, s->sum->roles.axes[HTLR_LINES]);
@@ -300,23 +397,20 @@ static void equip(worker *w) {
     const sweep *s = w->sweep;
     double *scratch = htlr_thread_scratch(w->pass, omp_get_thread_num());
     w->bench = (bench *)scratch;
-    w->sums = scratch + bench_size();
+    double *taps = scratch + bench_size();
+    w->sums = taps + taps_size(s);
     w->turned = w->sums + sums_size(s);
     w->rings = w->turned + turned_size(s);
     assert(w->rings + (1 + s->room) * line_size(s->columns) <= scratch + w->pass->scratch_size);
     memset(w->rings, 0, line_size(s->columns) * sizeof(double));
     for (int i = 0; i < MAX_SPAN + HTLR_MAX_REACH; i++)
         w->bench->adjacent[i] = (int64_t)(i - HTLR_MAX_REACH) * ROW;
+    w->bench->feed_count = 0;
+    w->bench->outputs = w->first ? (1U << htlr_outputs(s->shape)) - 1 : 0;
     for (int i = 0; i < s->count; i++) {
-        const htlr_band *last = s->strands[i].bands[s->flat ? HTLR_COLUMNS : HTLR_LINES];
         share_prefetching(w, i);
-        const double across = s->flat ? s->strands[i].bands[HTLR_LINES]->taps[0] : 1;
-        for (int output = 0; output < s->outputs; output++) {
-            const double weight = across * weight_of(w, &s->strands[i], output);
-            w->bench->strands[i].feeds[output] = weight != 0;
-            for (int k = 0; k <= last->reach; k++)
-                w->bench->strands[i].taps[output][k] = weight * last->taps[k];
-        }
+        for (int use = 0; use < s->strands[i].uses; use++)
+            taps = add_feeds(w, i, s->uses[s->strands[i].first_use + use], taps);
     }
 }
 
@@ -348,12 +442,19 @@ static void clear_rows(double *rows, int64_t lower, int64_t upper) {
         memset(rows + lower * ROW, 0, (upper - lower) * ROW * sizeof *rows);
 }
 
-/* The pass across the layers, on one line. Returns the input of the pass along its columns. */
-static htlr_band_input turn_line(const worker *w, int number, int64_t line) {
+/* The columns that the strands of a turner read. */
+static span turned_span(const worker *w, const strand *turner) {
+    return input_of(turner->turning, whole_rows(w->tile[HTLR_COLUMNS]));
+}
+
+/* The pass across the layers, on one line, for all strands that share it. */
+static void turn_line(const worker *w, int number, int64_t line) {
     const strand *s = &w->sweep->strands[number];
     const htlr_array *array = s->summand->array;
-    const htlr_band *across = s->bands[HTLR_LAYERS], *along = s->bands[HTLR_COLUMNS];
-    const span needed = input_of(along, whole_rows(w->tile[HTLR_COLUMNS]));
+    const htlr_band *across = s->bands[HTLR_LAYERS];
+    const span needed = turned_span(w, s);
+    const int channels =
+        s->summand->coupling ? htlr_inputs(w->sweep->shape) : htlr_outputs(w->sweep->shape);
     const span valid = valid_span(w, s, HTLR_COLUMNS);
     const span read = {htlr_min(htlr_max(needed.lower, valid.lower), needed.upper),
                        htlr_max(htlr_min(needed.upper, valid.upper), needed.lower)};
@@ -362,7 +463,7 @@ static htlr_band_input turn_line(const worker *w, int number, int64_t line) {
     if (length_of(read) > 0) {
         const int64_t layer = w->tile[HTLR_LAYERS].lower;
         const int64_t start =
-            array->numbering.origin + (w->channel + s->input) * array->channel_stride +
+            array->numbering.origin + (w->vector * channels + s->input) * array->channel_stride +
             line * stride_of(array, w->sweep->sum->roles.axes[HTLR_LINES]) + first;
         const htlr_band_input input = {*across, array->data + start,
                                        w->bench->strands[number].layers + origin_of(across, layer) -
@@ -381,6 +482,18 @@ static htlr_band_input turn_line(const worker *w, int number, int64_t line) {
     }
     clear_rows(w->turned, needed.lower - base, read.lower - base);
     clear_rows(w->turned, read.upper - base, needed.upper - base);
+    w->bench->turner = number;
+    w->bench->turned_line = line;
+}
+
+/* The input of a strand's pass along the columns of a line. */
+static htlr_band_input take_line(const worker *w, int number, int64_t line) {
+    const strand *s = &w->sweep->strands[number];
+    const htlr_band *along = s->bands[HTLR_COLUMNS];
+    const int64_t base =
+        htlr_floor_div(turned_span(w, &w->sweep->strands[s->turner]).lower, ROW) * ROW;
+    if (w->bench->turner != s->turner || w->bench->turned_line != line)
+        turn_line(w, s->turner, line);
     return (htlr_band_input){
         *along, w->turned + (origin_of(along, w->tile[HTLR_COLUMNS].lower) - base) * ROW,
         w->bench->adjacent + HTLR_MAX_REACH, origin_of(along, ROW) * ROW};
@@ -400,7 +513,7 @@ static void lay_brick(const worker *w, int output, span lines, span columns, con
     corner.at[axes[HTLR_LAYERS]] = w->tile[HTLR_LAYERS].lower;
     corner.at[axes[HTLR_LINES]] = lines.lower;
     corner.at[axes[HTLR_COLUMNS]] = columns.lower;
-    const int channel = w->channel + output;
+    const int channel = w->vector * htlr_outputs(w->sweep->shape) + output;
     const htlr_brick brick = {
         .lanes = (int)length_of(w->tile[HTLR_LAYERS]),
         .lines = (int)length_of(lines),
@@ -418,22 +531,19 @@ static void lay_brick(const worker *w, int output, span lines, span columns, con
 static void run_flat_tile(const worker *w) {
     const sweep *s = w->sweep;
     const int64_t size = line_size(s->columns);
-    bool written[HTLR_MAX_REALS] = {0};
-    for (int i = 0; i < s->count; i++) {
-        const progress *p = &w->bench->strands[i];
-        htlr_band_input input = turn_line(w, i, w->tile[HTLR_LINES].lower);
-        for (int output = 0; output < s->outputs; output++) {
-            const htlr_band_output to =
-                along_columns(w, written[output] ? HTLR_ADD : HTLR_WRITE, w->sums + output * size);
-            input.band.taps = p->taps[output];
-            if (p->feeds[output])
-                w->pass->simd->bands(1, &input, &to);
-            written[output] = written[output] || p->feeds[output];
-        }
+    unsigned written = 0;
+    for (const feed *f = w->bench->feeds; f < w->bench->feeds + w->bench->feed_count; f++) {
+        htlr_band_input input = take_line(w, f->strand, w->tile[HTLR_LINES].lower);
+        const htlr_band_output to = along_columns(
+            w, written >> f->output & 1 ? HTLR_ADD : HTLR_WRITE, w->sums + f->output * size);
+        input.band = f->band;
+        w->pass->simd->bands(1, &input, &to);
+        written |= 1U << f->output;
     }
-    for (int output = 0; output < s->outputs; output++)
-        lay_brick(w, output, w->tile[HTLR_LINES], w->tile[HTLR_COLUMNS],
-                  written[output] ? w->sums + output * size : w->rings, 0);
+    for (int output = 0; output < htlr_outputs(s->shape); output++)
+        if (w->bench->outputs >> output & 1)
+            lay_brick(w, output, w->tile[HTLR_LINES], w->tile[HTLR_COLUMNS],
+                      written >> output & 1 ? w->sums + output * size : w->rings, 0);
 }
 
 /* Brings every ring up to the eight lines of output from `first` on. Strands of one array take each
@@ -455,7 +565,7 @@ static void fill_rings(const worker *w, int64_t first) {
             if (*line >= ends[i])
                 continue;
             const int64_t slot = (*line - valid_span(w, one, HTLR_LINES).lower) % one->slots;
-            const htlr_band_input input = turn_line(w, i, (*line)++);
+            const htlr_band_input input = take_line(w, i, (*line)++);
             const htlr_band_output to =
                 along_columns(w, HTLR_WRITE, w->rings + one->ring + slot * line_size(s->columns));
             w->pass->simd->bands(1, &input, &to);
@@ -479,17 +589,14 @@ static const int64_t *list_ring(const worker *w, int number, int64_t first) {
     return p->lines + origin_of(s->bands[HTLR_LINES], first) - lines.lower;
 }
 
-static void drain_rings(const worker *w, span lines, int output) {
-    const sweep *s = w->sweep;
+/* `rows` are the tables of the strands' rings. */
+static void drain_rings(const worker *w, span lines, const int64_t *const *rows, int output) {
     const span columns = w->tile[HTLR_COLUMNS];
-    htlr_band_input inputs[MAX_STRANDS];
+    htlr_band_input inputs[MAX_USES];
     int count = 0;
-    for (int i = 0; i < s->count; i++)
-        if (w->bench->strands[i].feeds[output]) {
-            inputs[count] = (htlr_band_input){*s->strands[i].bands[HTLR_LINES], w->rings,
-                                              list_ring(w, i, lines.lower), ROW};
-            inputs[count++].band.taps = w->bench->strands[i].taps[output];
-        }
+    for (const feed *f = w->bench->feeds; f < w->bench->feeds + w->bench->feed_count; f++)
+        if (f->output == output)
+            inputs[count++] = (htlr_band_input){f->band, w->rings, rows[f->strand], ROW};
     for (int64_t first = columns.lower; first < columns.upper; first += BRICK_COLUMNS) {
         const span some = {first, htlr_min(first + BRICK_COLUMNS, columns.upper)};
         const htlr_band_output to = {
@@ -505,14 +612,19 @@ static void run_tile(const worker *w) {
     const span lines = w->tile[HTLR_LINES];
     for (int i = 0; i < w->sweep->count; i++)
         begin_tile(w, i);
+    w->bench->turner = -1;
     if (w->sweep->flat) {
         run_flat_tile(w);
         return;
     }
     for (int64_t first = lines.lower; first < lines.upper; first += ROW) {
+        const int64_t *rows[MAX_STRANDS];
         fill_rings(w, first);
-        for (int output = 0; output < w->sweep->outputs; output++)
-            drain_rings(w, (span){first, htlr_min(first + ROW, lines.upper)}, output);
+        for (int i = 0; i < w->sweep->count; i++)
+            rows[i] = list_ring(w, i, first);
+        for (int output = 0; output < htlr_outputs(w->sweep->shape); output++)
+            if (w->bench->outputs >> output & 1)
+                drain_rings(w, (span){first, htlr_min(first + ROW, lines.upper)}, rows, output);
     }
 }
 
@@ -547,7 +659,7 @@ static void run_sweep(const worker *model) {
                 const int64_t lower = whole.lower + tile.at[i] * sides[order[i]];
                 w.tile[order[i]] = (span){lower, htlr_min(lower + sides[order[i]], whole.upper)};
             }
-            for (w.channel = 0; w.channel < w.pass->channels; w.channel += s->inputs)
+            for (w.vector = 0; w.vector < w.pass->channels / htlr_inputs(s->shape); w.vector++)
                 run_tile(&w);
         }
     }
@@ -558,12 +670,12 @@ void htlr_sum_apply(const htlr_pass *pass, const htlr_sum *sum, const htlr_regio
     if (!htlr_region_size(output))
         return;
     sweep s = sweep_for(sum, pass->shape, output, pass->placement);
-    worker model = {.sweep = &s, .pass = pass, .y = y, .update = update};
-    int done = 0;
+    worker model = {.sweep = &s, .pass = pass, .first = true, .y = y, .update = update};
+    cursor at = {0};
     do {
-        fill_sweep(&s, done);
+        fill_sweep(&s, &at);
         run_sweep(&model);
+        model.first = false;
         model.update = (htlr_update){.alpha = update.alpha, .beta = 1};
-        done += s.count;
-    } while (done < count_strands(&s));
+    } while (seek(&s, &at));
 }

@@ -3,7 +3,10 @@
  * Eight layers of the output are made at a time, a line after another. The pass across the layers
  * comes first and turns them along the lanes, so that the passes along the columns and the lines
  * work on whole aligned rows. Each product keeps the few lines that its last pass needs in a ring,
- * and that pass adds all products up in registers. So no array is made in between. */
+ * and that pass adds all products up in registers. So no array is made in between.
+ *
+ * Products that follow one another on an input, and have the same band across the layers, share
+ * that pass. With the same band along the columns too, they share their ring. */
 #ifndef HTLR_BLOCKS_KRONECKER_PRODUCT_H
 #define HTLR_BLOCKS_KRONECKER_PRODUCT_H
 
@@ -24,9 +27,10 @@ htlr_roles htlr_roles_for(const htlr_grid *grid);
  * layers fall on different cache sets, and one more layer stays zero. */
 htlr_array htlr_array_of_layers(htlr_roles roles, const htlr_region *region);
 
-/* A Kronecker product, and the entry of K that multiplies it. */
+/* A Kronecker product, and the number of K's entries that it adds to, with its factor there. */
 typedef struct htlr_kronecker {
     htlr_band bands[HTLR_AXES];
+    int row, column;
     double entry[HTLR_MAX_REALS];
 } htlr_kronecker;
 
@@ -39,8 +43,10 @@ typedef struct htlr_kronecker_cost {
     double flops, work;
 } htlr_kronecker_cost;
 
-htlr_kronecker_cost htlr_kronecker_cost_of(const htlr_kronecker *product, htlr_roles roles,
-                                           const htlr_region *output, int outputs);
+/* Its first `shared` passes are another's. */
+htlr_kronecker_cost htlr_kronecker_cost_of(const htlr_kronecker *product, int shared,
+                                           htlr_roles roles, const htlr_region *output,
+                                           int outputs);
 
 /* Some products that read one array of layers, which counts as zero outside `valid`. */
 typedef struct htlr_summand {
@@ -56,7 +62,7 @@ typedef struct htlr_sum {
     htlr_summand summands[2]; /* the first one's array is the x of the update */
 } htlr_sum;
 
-/* Doubles for each thread. */
+/* Doubles for each thread, with K or its transpose. */
 int64_t htlr_sum_scratch(const htlr_sum *sum, htlr_block_shape shape, const htlr_region *output,
                          const htlr_placement *placement);
 

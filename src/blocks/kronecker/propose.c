@@ -18,9 +18,8 @@ static void deal_out(const htlr_grid *grid, const htlr_kronecker_plan *plan, htl
 
 static double least_width(const htlr_fit *fit) {
     double width = INFINITY;
-    for (const htlr_gaussians *sum = fit->sums; sum < fit->sums + fit->count; sum++)
-        for (int j = 0; j < sum->count; j++)
-            width = fmin(width, sqrt(0.5 / exp(sum->list[j].log_size)));
+    for (int j = 0; j < fit->sum.count; j++)
+        width = fmin(width, sqrt(0.5 / exp(fit->sum.list[j].log_size)));
     return width;
 }
 
@@ -33,13 +32,13 @@ htlr_status htlr_propose_kronecker(htlr_builder *builder, const htlr_budget *bud
         &builder->grid, builder->shape, htlr_source_allowance(budget, HTLR_CUTTING),
         htlr_source_allowance(budget, HTLR_ALIASING), htlr_kernel_averages(&builder->kernel)};
     /* On one axis there is no product, and nothing to lie along the lanes. */
-    if (!builder->invariant || htlr_numbers(builder->shape) > 1 ||
-        (cells[0] > 1) + (cells[1] > 1) + (cells[2] > 1) < 2 || !(fitting.energy > 0))
+    if (!builder->invariant || (cells[0] > 1) + (cells[1] > 1) + (cells[2] > 1) < 2 ||
+        !(fitting.energy > 0))
         return HTLR_OK;
     htlr_fit *fit = HTLR_TAKE(&scheme->arena, 1, htlr_fit);
     htlr_kronecker_plan *plan = HTLR_TAKE(&scheme->arena, 1, htlr_kronecker_plan);
     HTLR_TRY(htlr_agree(placement->comm, fit && plan ? HTLR_OK : HTLR_ERROR_MEMORY));
-    HTLR_TRY(htlr_fit_kernel(builder, budget->norms.even, fitting, &request, fit, plan));
+    HTLR_TRY(htlr_fit_kernel(builder, &budget->norms, fitting, &request, fit, plan));
     if (!plan->levels)
         return HTLR_OK;
 

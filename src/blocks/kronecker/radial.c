@@ -20,7 +20,8 @@ typedef struct monomial {
 
 typedef struct sphere {
     double offsets[HTLR_AXES][DIRECTIONS];
-    double values[HTLR_MAX_REALS][DIRECTIONS];
+    double values[HTLR_MAX_PLANES][DIRECTIONS];
+    double norm; /* of all values */
 } sphere;
 
 /* The points stay within twice the box, however thin that is. Values need not be finite. */
@@ -29,7 +30,7 @@ static htlr_status sample_sphere(htlr_builder *builder, double radius, sphere *s
     const htlr_kernel kernel = htlr_pointwise(&builder->kernel);
     const int first = htlr_grid_first_axis(grid), planes = htlr_planes(builder->shape);
     double aspect[HTLR_AXES], x[HTLR_AXES * DIRECTIONS], y[HTLR_AXES * DIRECTIONS] = {0};
-    double values[HTLR_MAX_REALS * DIRECTIONS];
+    double values[HTLR_MAX_PLANES * DIRECTIONS];
     htlr_cell_aspect(grid, htlr_kernel_averages(&builder->kernel), aspect);
     for (int i = 0; i < DIRECTIONS; i++) {
         double point[HTLR_AXES], length = 0;
@@ -47,16 +48,19 @@ static htlr_status sample_sphere(htlr_builder *builder, double radius, sphere *s
     }
     builder->evaluations += DIRECTIONS;
     HTLR_TRY(htlr_kernel_sample(&kernel, DIRECTIONS, x, y, values));
-    for (int i = 0; i < DIRECTIONS * planes; i++)
+    s->norm = 0;
+    for (int i = 0; i < DIRECTIONS * planes; i++) {
         s->values[i % planes][i / planes] = values[i] * htlr_grid_cell_volume(grid);
+        s->norm = hypot(s->norm, s->values[i % planes][i / planes]);
+    }
     return HTLR_OK;
 }
 
-/* Least squares on one sphere. `misfit` is relative, and `factors`, [plane][monomial], may be NULL.
- */
-static htlr_status fit_sphere(const sphere *s, int planes, int count, const monomial *monomials,
-                              double *misfit, double *factors) {
-    double rows[MONOMIALS + HTLR_MAX_REALS][DIRECTIONS], whole = 0, left = 0;
+/* Least squares for one number on one sphere. `misfit` is relative to all numbers, and `factors`,
+ * [plane][monomial], may be NULL. */
+static htlr_status fit_sphere(const sphere *s, int planes, int number, int count,
+                              const monomial *monomials, double *misfit, double *factors) {
+    double rows[MONOMIALS + HTLR_MAX_REALS][DIRECTIONS], left = 0;
     for (int m = 0; m < count; m++)
         for (int i = 0; i < DIRECTIONS; i++) {
             rows[m][i] = 1;
@@ -64,32 +68,33 @@ static htlr_status fit_sphere(const sphere *s, int planes, int count, const mono
                 for (int power = 0; power < monomials[m].powers[axis]; power++)
                     rows[m][i] *= s->offsets[axis][i];
         }
-    memcpy(rows[count], s->values, planes * sizeof *rows);
+    memcpy(rows[count], s->values[number * planes], planes * sizeof *rows);
     HTLR_TRY(htlr_compress_columns(count + planes, DIRECTIONS, DIRECTIONS, rows[0]));
     for (int plane = 0; plane < planes; plane++) {
-        for (int i = 0; i < count + planes; i++) {
-            whole = hypot(whole, rows[count + plane][i]);
-            left = hypot(left, i < count ? 0 : rows[count + plane][i]);
-        }
+        for (int i = count; i < count + planes; i++)
+            left = hypot(left, rows[count + plane][i]);
         if (factors)
             htlr_solve_lower(count, DIRECTIONS, rows[0], rows[count + plane],
                              factors + plane * count);
     }
-    *misfit = whole < 1e-290 ? 0 : isfinite(whole) ? left / whole : INFINITY;
+    *misfit = s->norm < 1e-290 ? 0 : isfinite(s->norm) ? left / s->norm : INFINITY;
     return HTLR_OK;
 }
 
 typedef struct search {
     sphere spheres[SPHERES];
-    int planes, candidate_count;
+    int planes, number, candidate_count; /* the planes of one number, and the number in hand */
     double slack;
     monomial candidates[MONOMIALS], chosen[HTLR_MAX_MONOMIALS];
+    double aspect[HTLR_AXES];
+    htlr_distances nodes[HTLR_AXES];
+    int shells[HTLR_MAX_SHELLS]; /* the number of each shell that holds an offset */
 } search;
 
 static htlr_status describes(const search *s, int count, const monomial *monomials, bool *fits) {
     double misfit = 0;
     for (int i = 0; i < SPHERES && misfit <= s->slack; i++)
-        HTLR_TRY(fit_sphere(&s->spheres[i], s->planes, count, monomials, &misfit, NULL));
+        HTLR_TRY(fit_sphere(&s->spheres[i], s->planes, s->number, count, monomials, &misfit, NULL));
     *fits = misfit <= s->slack;
     return HTLR_OK;
 }
@@ -105,8 +110,8 @@ static htlr_status choose(search *s, int known, int count, int first, bool *fits
     return HTLR_OK;
 }
 
-/* The fewest monomials that will do, and of those the lowest. */
-static htlr_status find_monomials(htlr_builder *builder, search *s, int *count) {
+/* For each number the fewest monomials that will do, and of those the lowest. */
+static htlr_status find_monomials(htlr_builder *builder, search *s, htlr_form *form) {
     const htlr_grid *grid = &builder->grid;
     double aspect[HTLR_AXES], diameter = 0;
     htlr_region powers = {0};
@@ -124,13 +129,26 @@ static htlr_status find_monomials(htlr_builder *builder, search *s, int *count) 
         }
     for (int i = 0; i < SPHERES; i++)
         HTLR_TRY(sample_sphere(builder, pow(diameter, (i + 0.4) / SPHERES), &s->spheres[i]));
-    bool any = false, fits = false;
-    HTLR_TRY(describes(s, s->candidate_count, s->candidates, &any));
-    for (*count = 0; any && !fits && *count < HTLR_MAX_MONOMIALS;)
-        HTLR_TRY(choose(s, 0, ++*count, 0, &fits));
-    *count = fits ? *count : 0;
+    for (s->number = 0; s->number < htlr_numbers(builder->shape); s->number++) {
+        bool any = false, fits = false;
+        int count = -1;
+        HTLR_TRY(describes(s, s->candidate_count, s->candidates, &any));
+        while (any && !fits && count < HTLR_MAX_MONOMIALS)
+            HTLR_TRY(choose(s, 0, ++count, 0, &fits));
+        if (!fits) {
+            form->count = 0;
+            return HTLR_OK;
+        }
+        for (int m = 0; m < count; m++) {
+            htlr_piece *piece = &form->pieces[form->count++];
+            piece->number = s->number;
+            memcpy(piece->powers, s->chosen[m].powers, sizeof piece->powers);
+        }
+    }
     return HTLR_OK;
 }
+
+/* ---- Shells ---- */
 
 static htlr_error plus(htlr_error a, htlr_error b) {
     return (htlr_error){a.energy + b.energy, a.patch_energy + b.patch_energy, a.sum + b.sum};
@@ -140,76 +158,203 @@ static htlr_error times(htlr_error a, htlr_error b) {
     return (htlr_error){a.energy * b.energy, a.patch_energy * b.patch_energy, a.sum * b.sum};
 }
 
-/* Sorts the distances into shells. An offset counts if it is outer along any axis. */
-static void weigh_shells(const double aspect[HTLR_AXES], const htlr_distances nodes[HTLR_AXES],
-                         htlr_radial *radial) {
-    const htlr_region all = {.upper = {nodes[0].count, nodes[1].count, nodes[2].count}};
-    double counts[HTLR_MAX_SHELLS] = {0};
-    htlr_index node = {{0}};
-    for (bool more = true; more; more = htlr_region_advance(&all, &node)) {
-        htlr_error w = {0}, inner = {1, 1, 1};
-        double square = 0, factor = 1;
-        for (int axis = 0; axis < HTLR_AXES; axis++) {
-            const htlr_distances *own = &nodes[axis];
-            const int64_t i = node.at[axis];
-            w = plus(times(w, plus(own->inner[i], own->outer[i])), times(inner, own->outer[i]));
-            inner = times(inner, own->inner[i]);
-            square += aspect[axis] * own->at[i] * aspect[axis] * own->at[i];
-            for (int power = 0; power < radial->powers[axis]; power++)
-                factor *= own->at[i];
-        }
-        w = times(w, (htlr_error){factor * factor, factor * factor, factor});
-        if (w.sum == 0)
-            continue;
-        const int64_t shell =
-            htlr_min((int64_t)(logf((float)square) / SHELL_WIDTH), HTLR_MAX_SHELLS - 1);
-        radial->weights[shell] = plus(radial->weights[shell], w);
-        radial->squares[shell] += w.sum * square;
-        counts[shell] += w.sum;
+/* A point made of one distance along each axis. */
+typedef struct point {
+    htlr_error weight; /* of the offsets that are outer along any axis */
+    double square;
+    int shell; /* before the empty ones are left out */
+} point;
+
+static point point_at(const search *s, htlr_index node) {
+    htlr_error inner = {1, 1, 1};
+    point p = {0};
+    for (int axis = 0; axis < HTLR_AXES; axis++) {
+        const htlr_distances *own = &s->nodes[axis];
+        const int64_t i = node.at[axis];
+        p.weight =
+            plus(times(p.weight, plus(own->inner[i], own->outer[i])), times(inner, own->outer[i]));
+        inner = times(inner, own->inner[i]);
+        p.square += s->aspect[axis] * own->at[i] * s->aspect[axis] * own->at[i];
     }
+    p.shell = p.square > 1 ? (int)htlr_min((int64_t)(logf((float)p.square) / SHELL_WIDTH),
+                                           HTLR_MAX_SHELLS - 1)
+                           : 0;
+    return p;
+}
+
+static htlr_region all_nodes(const search *s) {
+    return (htlr_region){.upper = {s->nodes[0].count, s->nodes[1].count, s->nodes[2].count}};
+}
+
+/* Sorts the distances into shells. */
+static void list_shells(const htlr_builder *builder, search *s, htlr_radials *radials) {
+    const int averages = htlr_kernel_averages(&builder->kernel);
+    double counts[HTLR_MAX_SHELLS] = {0};
+    htlr_cell_aspect(&builder->grid, averages, s->aspect);
+    for (int axis = 0; axis < HTLR_AXES; axis++)
+        htlr_list_distances(builder->grid.cells[axis], s->aspect[axis], averages, &s->nodes[axis]);
+    const htlr_region all = all_nodes(s);
+    htlr_index node = {{0}};
+    do {
+        const point p = point_at(s, node);
+        radials->squares[p.shell] += p.weight.sum * p.square;
+        counts[p.shell] += p.weight.sum;
+    } while (htlr_region_advance(&all, &node));
     for (int shell = 0; shell < HTLR_MAX_SHELLS; shell++)
         if (counts[shell] > 0) {
-            radial->squares[radial->shells] = radial->squares[shell] / counts[shell];
-            radial->weights[radial->shells++] = radial->weights[shell];
+            s->shells[shell] = radials->shells;
+            radials->squares[radials->shells++] = radials->squares[shell] / counts[shell];
         }
 }
 
-static htlr_status find_radials(htlr_builder *builder, search *s, htlr_distances nodes[HTLR_AXES],
-                                int *count, htlr_radial *radials) {
-    const int averages = htlr_kernel_averages(&builder->kernel);
-    double aspect[HTLR_AXES];
-    htlr_cell_aspect(&builder->grid, averages, aspect);
-    HTLR_TRY(find_monomials(builder, s, count));
+/* What an error of 1 in each R makes of the entry at an offset, in squares. `powers` are those of
+ * the offset's coordinates, and `sizes` the magnitudes of the pieces' factors. */
+static void spread_errors(const htlr_form *form, const double *sizes, int count,
+                          const double *const powers[HTLR_AXES], double *energies) {
+    double sums[HTLR_MAX_RADIALS] = {0};
+    memset(energies, 0, count * sizeof *energies);
+    for (int i = 0; i < form->count; i++) {
+        const htlr_piece *piece = &form->pieces[i];
+        sums[piece->radial] += sizes[i] * powers[0][piece->powers[0]] *
+                               powers[1][piece->powers[1]] * powers[2][piece->powers[2]];
+        if (i + 1 < form->count && piece[1].number == piece->number)
+            continue;
+        for (int k = 0; k < count; k++) {
+            energies[k] += sums[k] * sums[k];
+            sums[k] = 0;
+        }
+    }
+}
+
+static void weigh_shells(const search *s, const htlr_form *form, htlr_radials *radials) {
+    const htlr_region all = all_nodes(s);
+    double powers[HTLR_AXES][HTLR_MAX_NODES][HTLR_MAX_POWER + 1];
+    double sizes[sizeof form->pieces / sizeof *form->pieces], energies[HTLR_MAX_RADIALS];
+    for (int i = 0; i < form->count; i++)
+        sizes[i] = cabs(form->pieces[i].factor);
     for (int axis = 0; axis < HTLR_AXES; axis++)
-        htlr_list_distances(builder->grid.cells[axis], aspect[axis], averages, &nodes[axis]);
-    for (int m = 0; m < *count; m++) {
-        htlr_radial *radial = memset(&radials[m], 0, sizeof *radial);
-        radial->planes = s->planes;
-        memcpy(radial->powers, s->chosen[m].powers, sizeof radial->powers);
-        weigh_shells(aspect, nodes, radial);
-        *count = radial->shells ? *count : 0;
-        for (int shell = 0; shell < radial->shells; shell++) {
-            double misfit = 0, factors[HTLR_MAX_REALS * HTLR_MAX_MONOMIALS];
-            HTLR_TRY(sample_sphere(builder, sqrt(radial->squares[shell]), s->spheres));
-            HTLR_TRY(fit_sphere(s->spheres, s->planes, *count, s->chosen, &misfit, factors));
-            for (int plane = 0; plane < s->planes; plane++)
-                radial->values[plane][shell] = factors[plane * *count + m];
-            *count = isfinite(misfit) ? *count : 0;
-            if (!*count)
-                break;
+        for (int i = 0; i < s->nodes[axis].count; i++)
+            for (int power = 0; power <= HTLR_MAX_POWER; power++)
+                powers[axis][i][power] = __builtin_powi(s->nodes[axis].at[i], power);
+    htlr_index node = {{0}};
+    do {
+        const int64_t *at = node.at;
+        const point p = point_at(s, node);
+        spread_errors(form, sizes, radials->count,
+                      (const double *[]){powers[0][at[0]], powers[1][at[1]], powers[2][at[2]]},
+                      energies);
+        for (int k = 0; p.weight.sum > 0 && k < radials->count; k++) {
+            htlr_error *sum = &radials->weights[k][s->shells[p.shell]];
+            *sum = plus(*sum,
+                        times(p.weight, (htlr_error){energies[k], energies[k], sqrt(energies[k])}));
+        }
+    } while (htlr_region_advance(&all, &node));
+}
+
+/* ---- The functions of r ---- */
+
+/* values[piece][shell]. The form is emptied if one is not finite. */
+static htlr_status sample_pieces(htlr_builder *builder, search *s, const htlr_radials *radials,
+                                 htlr_form *form, double complex *values) {
+    for (int shell = 0; shell < radials->shells; shell++) {
+        HTLR_TRY(sample_sphere(builder, sqrt(radials->squares[shell]), s->spheres));
+        for (int first = 0, count = 0; first < form->count; first += count) {
+            const htlr_piece *pieces = form->pieces + first;
+            double misfit = 0, factors[HTLR_MAX_REALS * HTLR_MAX_MONOMIALS] = {0};
+            for (count = 0; first + count < form->count && pieces[count].number == pieces->number;
+                 count++)
+                memcpy(s->chosen[count].powers, pieces[count].powers, sizeof pieces->powers);
+            HTLR_TRY(fit_sphere(s->spheres, s->planes, pieces->number, count, s->chosen, &misfit,
+                                factors));
+            for (int m = 0; m < count; m++)
+                values[(first + m) * radials->shells + shell] =
+                    CMPLX(factors[m], factors[count + m]);
+            form->count = isfinite(misfit) ? form->count : 0;
         }
     }
     return HTLR_OK;
 }
 
-htlr_status htlr_find_radials(htlr_builder *builder, double slack, int *count,
-                              htlr_radial radials[HTLR_MAX_MONOMIALS]) {
+/* Whether `values` are a multiple of one R, and then which. */
+static bool is_multiple(const htlr_radials *radials, int radial, const double complex *values,
+                        double slack, double complex *factor) {
+    const double *real = radials->values[radial][0], *imaginary = radials->values[radial][1];
+    int largest = 0;
+    for (int i = 0; i < radials->shells; i++)
+        largest = cabs(values[i]) > cabs(values[largest]) ? i : largest;
+    *factor = values[largest] / CMPLX(real[largest], imaginary[largest]);
+    for (int i = 0; i < radials->shells; i++)
+        if (!(cabs(values[i] - *factor * CMPLX(real[i], imaginary[i])) <=
+              slack * cabs(values[i]) + 1e-290))
+            return false;
+    return true;
+}
+
+/* A piece that is odd across a grid of one cell averages to nothing. */
+static bool vanishes(const htlr_grid *grid, const htlr_piece *piece) {
+    for (int axis = 0; axis < HTLR_AXES; axis++)
+        if (grid->cells[axis] == 1 && piece->powers[axis] % 2)
+            return true;
+    return false;
+}
+
+static void share_radials(const htlr_grid *grid, const double complex *values, double slack,
+                          htlr_form *form, htlr_radials *radials) {
+    const int count = form->count;
+    form->count = 0;
+    for (int given = 0; given < count; given++, values += radials->shells) {
+        if (vanishes(grid, &form->pieces[given]))
+            continue;
+        htlr_piece *piece = &form->pieces[form->count++];
+        *piece = form->pieces[given];
+        piece->radial = 0;
+        while (piece->radial < radials->count &&
+               !is_multiple(radials, piece->radial, values, slack, &piece->factor))
+            piece->radial++;
+        if (piece->radial < radials->count)
+            continue;
+        if (radials->count == HTLR_MAX_RADIALS) {
+            form->count = 0;
+            return;
+        }
+        piece->factor = 1;
+        for (int i = 0; i < radials->shells; i++) {
+            radials->values[radials->count][0][i] = creal(values[i]);
+            radials->values[radials->count][1][i] = cimag(values[i]);
+        }
+        radials->count++;
+    }
+}
+
+static htlr_status find_form(htlr_builder *builder, search *s, htlr_arena *arena, htlr_form *form,
+                             htlr_radials *radials) {
+    HTLR_TRY(find_monomials(builder, s, form));
+    if (!form->count)
+        return HTLR_OK;
+    radials->planes = s->planes;
+    list_shells(builder, s, radials);
+    form->count = radials->shells ? form->count : 0;
+    double complex *values =
+        HTLR_TAKE(arena, (int64_t)form->count * radials->shells, double complex);
+    if (!values)
+        return HTLR_ERROR_MEMORY;
+    HTLR_TRY(sample_pieces(builder, s, radials, form, values));
+    share_radials(&builder->grid, values, s->slack, form, radials);
+    if (form->count)
+        weigh_shells(s, form, radials);
+    return HTLR_OK;
+}
+
+htlr_status htlr_find_form(htlr_builder *builder, double slack, htlr_form *form,
+                           htlr_radials *radials) {
     htlr_arena arena = {0};
-    search s = {.planes = htlr_planes(builder->shape), .slack = slack};
-    htlr_distances *nodes = HTLR_TAKE(&arena, HTLR_AXES, htlr_distances);
-    *count = 0;
-    const htlr_status status =
-        nodes ? find_radials(builder, &s, nodes, count, radials) : HTLR_ERROR_MEMORY;
+    search *s = HTLR_TAKE(&arena, 1, search);
+    form->count = 0;
+    if (s) {
+        s->planes = builder->shape.reals;
+        s->slack = fmax(slack / sqrt(htlr_numbers(builder->shape)), 1e-13);
+    }
+    const htlr_status status = s ? find_form(builder, s, &arena, form, radials) : HTLR_ERROR_MEMORY;
     htlr_arena_release(&arena);
     return status;
 }

@@ -1,29 +1,54 @@
-/* An invariant kernel as a few monomials in the offset n, each times a function of the distance r:
+/* Each number of an invariant kernel as a few pieces, each a monomial in the offset n times a
+ * multiple of a function of the distance r:
  *
- *     K(n) = the sum over m of n^powers(m) R_m(r)
+ *     K(n)[number] = the sum over its pieces of  factor n^powers R(r)
  *
  * n is in cells, and r in units of a cell's least side. The form is found from samples on spheres.
  * For a kernel that is averaged over cells it is the form of the point values.
- */
+ * Pieces whose functions differ only by a factor share one R, so a tensor has two or three. */
 #ifndef HTLR_BLOCKS_KRONECKER_RADIAL_H
 #define HTLR_BLOCKS_KRONECKER_RADIAL_H
+
+#include <complex.h>
 
 #include "base/arena.h"
 #include "blocks/kronecker/offsets.h"
 
-enum { HTLR_MAX_MONOMIALS = 3, HTLR_MAX_POWER = 3, HTLR_MAX_SHELLS = 1024 };
+enum {
+    HTLR_MAX_MONOMIALS = 3 /* in one number */,
+    HTLR_MAX_POWER = 3,
+    HTLR_MAX_RADIALS = 8,
+    HTLR_MAX_SHELLS = 1024
+};
 
-/* One R on shells of the offsets, with what an error of 1 in R weighs on each. */
-typedef struct htlr_radial {
-    int powers[HTLR_AXES];
-    int shells, planes;
+typedef struct htlr_piece {
+    int number, radial, powers[HTLR_AXES];
+    double complex factor;
+} htlr_piece;
+
+typedef struct htlr_form {
+    int count; /* 0 where the kernel has no such form */
+    htlr_piece pieces[HTLR_MAX_MONOMIALS * HTLR_MAX_SIDE * HTLR_MAX_SIDE]; /* by number */
+} htlr_form;
+
+/* Whether some piece has this power along this axis. */
+static inline bool htlr_form_has(const htlr_form *form, int axis, int power) {
+    for (int i = 0; i < form->count; i++)
+        if (form->pieces[i].powers[axis] == power)
+            return true;
+    return false;
+}
+
+/* The functions R on shells of the offsets, with what an error of 1 in one weighs on each. */
+typedef struct htlr_radials {
+    int count, shells, planes;
     double squares[HTLR_MAX_SHELLS]; /* r^2, ascending */
-    htlr_error weights[HTLR_MAX_SHELLS];
-    double values[HTLR_MAX_REALS][HTLR_MAX_SHELLS];
-} htlr_radial;
+    htlr_error weights[HTLR_MAX_RADIALS][HTLR_MAX_SHELLS];
+    double values[HTLR_MAX_RADIALS][HTLR_MAX_REALS][HTLR_MAX_SHELLS];
+} htlr_radials;
 
-/* Local. *count is 0 if the kernel has no such form within a relative `slack`. */
-htlr_status htlr_find_radials(htlr_builder *builder, double slack, int *count,
-                              htlr_radial radials[HTLR_MAX_MONOMIALS]);
+/* Local. The form holds within a relative `slack`. `radials` starts zeroed. */
+htlr_status htlr_find_form(htlr_builder *builder, double slack, htlr_form *form,
+                           htlr_radials *radials);
 
 #endif
