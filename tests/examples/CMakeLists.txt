@@ -1,0 +1,3 @@
+if(TARGET htlr_python)
+  htlr_add_python_test(applications NEEDS numpy)
+endif()
