@@ -81,7 +81,7 @@ htlr_kernel htlr_kernel_of_part(const htlr_kernel_part *part) {
 htlr_status htlr_kernel_sample(const htlr_kernel *kernel, int64_t count, const double *x,
                                const double *y, double *values) {
     if (kernel->rule && kernel->rule->sample && !kernel->pointwise)
-        return kernel->rule->sample(kernel->rule, count, x, y, values);
+        return kernel->rule->sample(kernel->rule, kernel->rough, count, x, y, values);
     const int code = count ? call(kernel, count, x, y, values) : 0;
     return code ? HTLR_FAIL(HTLR_ERROR_KERNEL, "the kernel callback failed, returning %d", code)
                 : HTLR_OK;

@@ -24,8 +24,8 @@ typedef struct htlr_rule htlr_rule;
  */
 struct htlr_rule {
     /* As htlr_kernel_sample: off the diagonal, K over a cell's volume. */
-    htlr_status (*sample)(const htlr_rule *rule, int64_t count, const double *x, const double *y,
-                          double *values);
+    htlr_status (*sample)(const htlr_rule *rule, bool rough, int64_t count, const double *x,
+                          const double *y, double *values);
     /* The diagonal of K. `centres` are three doubles each. */
     htlr_status (*diagonal)(const htlr_rule *rule, int count, const double *centres,
                             double *values);
@@ -48,9 +48,10 @@ typedef struct htlr_kernel {
     htlr_kernel_fn callback; /* NULL for a built-in kernel */
     htlr_diagonal_fn diagonal; /* or NULL */
     void *context;
-    int family;            /* of a built-in kernel */
-    double parameters[4];  /* as builtin.h lays them out */
-    bool pointwise;        /* the rule gives only the diagonal */
+    int family;           /* of a built-in kernel */
+    double parameters[4]; /* as builtin.h lays them out */
+    bool pointwise;       /* the rule gives only the diagonal */
+    bool rough;           /* the rule may give its values to only a percent, as will do for norms */
     const htlr_rule *rule; /* or NULL */
     /* The relative error that its integral over a cell must not exceed, or 0 for no promise. It is
      * kept here so that all who integrate the kernel find the same value. */

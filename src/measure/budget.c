@@ -251,9 +251,11 @@ htlr_status htlr_budget_measure(htlr_builder *builder, const htlr_hints *hints,
                             .tolerance = builder->method.tolerance / pow(2, hints->attempts),
                             .first_attempt = !hints->attempts};
     choose_views(budget, hints);
+    builder->kernel.rough = true;
     HTLR_TRY(htlr_measure_norms(builder, budget->view_count, budget->views, &budget->norms));
     HTLR_TRY(htlr_agree(builder->placement->comm, prepare_diagonal(builder, budget)));
     HTLR_TRY(measure_spectral_norm(builder, budget));
+    builder->kernel.rough = false;
     builder->spectral_norm = budget->spectral_norm;
     return HTLR_OK;
 }

@@ -88,16 +88,17 @@ static htlr_status find_diagonal(const htlr_rule *hooks, int count, const double
     return HTLR_OK;
 }
 
-static htlr_status sample_average(const htlr_rule *hooks, int64_t count, const double *x,
-                                  const double *y, double *values) {
-    return htlr_average_values(((const rule *)hooks)->average, count, x, y, values);
+static htlr_status sample_average(const htlr_rule *hooks, bool rough, int64_t count,
+                                  const double *x, const double *y, double *values) {
+    return htlr_average_values(((const rule *)hooks)->average, rough, count, x, y, values);
 }
 
-static htlr_status sample_with_stencil(const htlr_rule *hooks, int64_t count, const double *x,
-                                       const double *y, double *values) {
+static htlr_status sample_with_stencil(const htlr_rule *hooks, bool rough, int64_t count,
+                                       const double *x, const double *y, double *values) {
     const rule *r = (const rule *)hooks;
     const htlr_near_stencil *stencil = &hooks->stencil;
     const int first = htlr_grid_first_axis(&r->grid), planes = htlr_kernel_planes(&r->kernel);
+    (void)rough;
     HTLR_TRY(htlr_kernel_sample(&r->kernel, count, x, y, values));
     for (int64_t i = 0; i < count; i++) {
         htlr_index offset = {{0}};
@@ -123,7 +124,7 @@ static htlr_status add_own_average(const rule *r, htlr_average *average, const h
                                    double sign, double *entry) {
     const double origin[HTLR_AXES] = {0};
     double value[HTLR_MAX_PLANES];
-    HTLR_TRY(htlr_average_values(average, 1, origin, origin, value));
+    HTLR_TRY(htlr_average_values(average, false, 1, origin, origin, value));
     for (int plane = 0; plane < htlr_kernel_planes(&r->kernel); plane++)
         entry[plane] += sign * value[plane] * htlr_grid_cell_volume(grid);
     return HTLR_OK;

@@ -11,7 +11,7 @@
 enum {
     KEPT_VALUES = 1 << 17,
     GROUP = 32, /* offsets whose rules share calls of the kernel */
-    GROUP_VALUES = 4 * (HTLR_MAX_PLANES + HTLR_EXTRA_SUMS),
+    GROUP_VALUES = 4 * HTLR_MAX_RULE_SUMS,
     ROUNDS = 4,       /* of rising orders for a group */
     ATTEMPTS = 3,     /* at one offset */
     BUDGET = 1 << 25, /* kernel values for each of those */
@@ -20,6 +20,7 @@ enum {
 /* The tolerance is relative to a value, unless the kernel cancels to less than this of its size. */
 static const double CANCELLATION = 1e-3;
 static const double ROUNDING = 1e-15;
+static const double ROUGH = 0.03; /* the error of the open rule; a blend is far closer */
 
 enum { EMPTY, CLAIMED, READY };
 
@@ -110,6 +111,7 @@ typedef struct offset {
     bool whole;    /* a whole number of cells along each axis, and so an entry of K */
     bool central;  /* 0 along some axis */
     int64_t place; /* among those kept, or -1 */
+    double precision;
     double *value;
 } offset;
 
@@ -152,8 +154,9 @@ static void finish(htlr_average *a, const offset *o, double noise) {
     atomic_store(&a->states[o->place], READY);
 }
 
-static double allowed_error(const htlr_average *a, const double *value, double magnitude) {
-    return fmax(a->precision * fmax(htlr_entry_size(a->planes, value), CANCELLATION * magnitude),
+static double allowed_error(const htlr_average *a, const offset *o, const double *value,
+                            double magnitude) {
+    return fmax(o->precision * fmax(htlr_entry_size(a->planes, value), CANCELLATION * magnitude),
                 fmax(a->floor, ROUNDING * magnitude));
 }
 
@@ -177,12 +180,12 @@ static htlr_status refuse(const htlr_average *a, const offset *o, const htlr_box
 /* How much the kernel cancels shows only in the result, so another attempt may have to follow.
  * Between the offsets of cells nothing is refused: no entry depends on a value that is rough. */
 static htlr_status integrate(htlr_average *a, htlr_cubature *c, const offset *o) {
-    htlr_box_goal goal = {a->precision, a->floor, o->whole ? BUDGET : BUDGET / 16};
+    htlr_box_goal goal = {o->precision, a->floor, o->whole ? BUDGET : BUDGET / 16};
     htlr_box_integral best, next;
     int64_t start = c->cost;
     HTLR_TRY(htlr_integrate_box(c, &o->box, goal, &best));
     for (int attempt = 1; attempt < ATTEMPTS && !best.diverges; attempt++) {
-        const double excess = best.error / allowed_error(a, best.value, best.magnitude);
+        const double excess = best.error / allowed_error(a, o, best.value, best.magnitude);
         if (excess <= 5 || c->cost - start > goal.budget)
             break;
         goal.precision /= 2 * excess;
@@ -193,7 +196,7 @@ static htlr_status integrate(htlr_average *a, htlr_cubature *c, const offset *o)
             break;
         best = next;
     }
-    if (o->whole && (best.diverges || best.error > 5 * (a->precision * best.magnitude + a->floor)))
+    if (o->whole && (best.diverges || best.error > 5 * (o->precision * best.magnitude + a->floor)))
         return refuse(a, o, &best);
     memcpy(o->value, best.value, a->planes * sizeof *o->value);
     finish(a, o, fmax(0.1 * best.error, ROUNDING * best.magnitude));
@@ -204,7 +207,7 @@ static htlr_status integrate(htlr_average *a, htlr_cubature *c, const offset *o)
 
 /* Offsets that may need only one box each. Those that need more are left to `integrate`. */
 static htlr_status integrate_group(htlr_average *a, htlr_cubature *c, int count, offset *group) {
-    const int dim = a->kernel.dim, length = a->planes + HTLR_EXTRA_SUMS;
+    const int dim = a->kernel.dim, length = htlr_rule_sums(a->planes);
     double sums[2 * GROUP_VALUES], error[HTLR_MAX_PLANES];
     for (int round = 1; count; round++) {
         int left = 0;
@@ -216,8 +219,8 @@ static htlr_status integrate_group(htlr_average *a, htlr_cubature *c, int count,
             offset *o = &group[i];
             const double doubt =
                 htlr_cubature_blend(c, &o->box, open, open + length, o->value, error);
-            if (doubt <= allowed_error(a, o->value, open[a->planes + HTLR_MAGNITUDE]))
-                finish(a, o, ROUNDING * open[a->planes + HTLR_MAGNITUDE]);
+            if (doubt <= allowed_error(a, o, o->value, open[a->planes]))
+                finish(a, o, ROUNDING * open[a->planes]);
             else if (round < ROUNDS && htlr_raise_orders(dim, &o->box))
                 group[left++] = *o;
             else
@@ -228,10 +231,10 @@ static htlr_status integrate_group(htlr_average *a, htlr_cubature *c, int count,
     return HTLR_OK;
 }
 
-htlr_status htlr_average_values(htlr_average *average, int64_t count, const double *x,
+htlr_status htlr_average_values(htlr_average *average, bool rough, int64_t count, const double *x,
                                 const double *y, double *values) {
     htlr_average *a = average;
-    const int most = (int)htlr_min(GROUP, GROUP_VALUES / (a->planes + HTLR_EXTRA_SUMS));
+    const int most = (int)htlr_min(GROUP, GROUP_VALUES / htlr_rule_sums(a->planes));
     htlr_cubature c;
     offset group[GROUP];
     int waiting = 0;
@@ -242,7 +245,8 @@ htlr_status htlr_average_values(htlr_average *average, int64_t count, const doub
         locate(a, count, x + i, y + i, o);
         if (recall(a, o))
             continue;
-        if (htlr_suggest_orders(a->kernel.dim, a->precision, &o->box) >= 0) {
+        o->precision = rough && o->place < 0 ? ROUGH : a->precision;
+        if (htlr_suggest_orders(a->kernel.dim, o->precision, &o->box) >= 0) {
             HTLR_TRY(integrate(a, &c, o));
         } else if (++waiting == most) {
             HTLR_TRY(integrate_group(a, &c, waiting, group));

@@ -18,8 +18,9 @@ htlr_status htlr_average_create(const htlr_kernel *kernel, const htlr_grid *grid
                                 htlr_average **average);
 
 /* As htlr_kernel_evaluate, but that x may be y. Threads may share the average. Fails with
- * HTLR_ERROR_ACCURACY on a kernel that is too rough. */
-htlr_status htlr_average_values(htlr_average *average, int64_t count, const double *x,
+ * HTLR_ERROR_ACCURACY on a kernel that is too rough. `rough` values are good to about a percent,
+ * and cost a fifth or less. */
+htlr_status htlr_average_values(htlr_average *average, bool rough, int64_t count, const double *x,
                                 const double *y, double *values);
 
 #endif

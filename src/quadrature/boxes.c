@@ -25,8 +25,7 @@ typedef struct integrator {
     double magnitude; /* so far */
     /* Errors of boxes add up as far as they have one sign, and otherwise in squares. */
     double drift[HTLR_MAX_PLANES], scatter;
-    double sums[2][HTLR_MAX_PLANES + HTLR_EXTRA_SUMS], value[HTLR_MAX_PLANES],
-        error[HTLR_MAX_PLANES];
+    double sums[2][HTLR_MAX_RULE_SUMS], value[HTLR_MAX_PLANES], error[HTLR_MAX_PLANES];
 } integrator;
 
 /* ---- Geometry ---- */
@@ -138,7 +137,7 @@ static htlr_status try_orders(integrator *n, htlr_box *box, bool last, int *cut)
     do {
         former = error;
         HTLR_TRY(apply_pair(n, box, &error));
-        if (last || error <= allowed_error(n, n->sums[0][n->planes + HTLR_MAGNITUDE]))
+        if (last || error <= allowed_error(n, n->sums[0][n->planes]))
             return HTLR_OK;
     } while (error < former / 8 && htlr_raise_orders(n->dim, box));
     return find_roughest(n, box, cut);
@@ -161,9 +160,9 @@ static htlr_status add_box(integrator *n, htlr_box box, int cuts, htlr_box_integ
         total->value[plane] += n->value[plane];
         n->drift[plane] += n->error[plane];
     }
-    total->magnitude += n->sums[0][n->planes + HTLR_MAGNITUDE];
+    total->magnitude += n->sums[0][n->planes];
     total->error += error;
-    n->magnitude += n->sums[0][n->planes + HTLR_MAGNITUDE];
+    n->magnitude += n->sums[0][n->planes];
     n->scatter = hypot(n->scatter, error);
     return HTLR_OK;
 }

@@ -6,6 +6,7 @@
 #include "base/numbers.h"
 
 enum { CALL = 256 }; /* in values */
+enum { WIDEST_VECTOR = 8 };
 
 typedef struct axis_rule {
     int count;
@@ -20,7 +21,8 @@ void htlr_cubature_begin(const htlr_kernel *kernel, const htlr_pair_table *table
     c->kernel = kernel;
     c->table = table;
     c->planes = htlr_kernel_planes(kernel);
-    c->room = (int)htlr_min(HTLR_BATCH_POINTS, HTLR_BATCH_VALUES / c->planes);
+    c->room = (int)htlr_min(HTLR_BATCH_POINTS, HTLR_BATCH_VALUES / c->planes) / WIDEST_VECTOR *
+              WIDEST_VECTOR;
     c->count = c->sum_count = 0;
     c->cost = 0;
 }
@@ -39,13 +41,18 @@ static void add_up(int planes, int count, const double *weights, const double *t
             moment += first * tilts[i] + second * tilts[i + (i + 1 < count)];
         }
         sum[plane] += even + odd;
-        sum[planes + HTLR_MAGNITUDE] += size;
-        sum[planes + HTLR_MOMENT] += moment;
+        sum[planes] += size;
+        sum[planes + 1 + plane] += moment;
     }
 }
 
+/* A batch is padded to whole vectors, since the remainder of a kernel's loop may round differently.
+ */
 htlr_status htlr_cubature_flush(htlr_cubature *c) {
     double values[HTLR_BATCH_VALUES];
+    for (; c->count % WIDEST_VECTOR; c->count++)
+        for (int k = 0; k < c->kernel->dim; k++)
+            c->x[k * c->room + c->count] = c->x[k * c->room];
     for (int k = 1; k < c->kernel->dim; k++)
         memmove(c->x + k * c->count, c->x + k * c->room, c->count * sizeof *c->x);
     HTLR_TRY(htlr_kernel_evaluate(c->kernel, c->count, c->x, ORIGIN, values));
@@ -103,7 +110,7 @@ htlr_status htlr_cubature_add(htlr_cubature *c, const htlr_box *box, unsigned cl
             rules[axis] = (axis_rule){1, {0}, {1}, {0}};
         else
             make_rule(c, box, k, (int)(closed >> k & 1), &rules[axis]);
-    memset(sum, 0, (c->planes + HTLR_EXTRA_SUMS) * sizeof *sum);
+    memset(sum, 0, htlr_rule_sums(c->planes) * sizeof *sum);
     if (c->count + rules[0].count * rules[1].count * rules[2].count > c->room ||
         c->sum_count == HTLR_BATCH_SUMS)
         HTLR_TRY(htlr_cubature_flush(c));
@@ -125,16 +132,15 @@ htlr_status htlr_cubature_add(htlr_cubature *c, const htlr_box *box, unsigned cl
  * kernel that is one degree less exact, so the square of its error is below the value's. */
 double htlr_cubature_blend(const htlr_cubature *c, const htlr_box *box, const double *open,
                            const double *closed, double *value, double *error) {
-    const double magnitude =
-        fmax(open[c->planes + HTLR_MAGNITUDE], closed[c->planes + HTLR_MAGNITUDE]);
-    const double moment = closed[c->planes + HTLR_MOMENT] - open[c->planes + HTLR_MOMENT];
-    double blend = 0, size = magnitude > 0 ? moment * (moment / magnitude) : 0;
+    const double magnitude = fmax(open[c->planes], closed[c->planes]);
+    double blend = 0, size = 0, moment = 0;
     for (int k = 0; k < c->kernel->dim; k++)
         blend += pair_of(c, box, k)->blend / c->kernel->dim;
     for (int plane = 0; plane < c->planes; plane++) {
         error[plane] = blend * (closed[plane] - open[plane]);
         value[plane] = open[plane] + error[plane];
         size += fabs(error[plane]);
+        moment += fabs(closed[c->planes + 1 + plane] - open[c->planes + 1 + plane]);
     }
-    return size;
+    return size + (magnitude > 0 ? moment * (moment / magnitude) : 0);
 }

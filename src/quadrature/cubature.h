@@ -27,9 +27,12 @@ typedef struct htlr_pair_table {
 
 enum { HTLR_BATCH_POINTS = 1024, HTLR_BATCH_VALUES = 9 * 512, HTLR_BATCH_SUMS = 64 };
 
-/* A rule's sums: the planes, and after them the integral of their absolute values and a first
- * moment of them all. */
-enum { HTLR_MAGNITUDE, HTLR_MOMENT, HTLR_EXTRA_SUMS };
+/* A rule's sums: the planes, the integral of their absolute values, and a first moment of each. */
+enum { HTLR_MAX_RULE_SUMS = 2 * HTLR_MAX_PLANES + 1 };
+
+static inline int htlr_rule_sums(int planes) {
+    return 2 * planes + 1;
+}
 
 /* One thread's points that wait for the kernel. */
 typedef struct htlr_cubature {

@@ -81,6 +81,18 @@ class Published(Case):
                    for quadrature in ("cell", "midpoint")]
             self.assert_each_within(*own, 1e-9)
 
+    def test_harmonica_with_the_built_in_gradient(self):
+        """Cells of 1 x 2 x 1 m make up the prism. Their centres miss the stations by half a cell,
+        so the field is the mean over the eight around each, which is off by under 1e-5 of it."""
+        A = htlr.Operator((82, 17, 376), "laplace-gradient", tol=1e-5, quadrature="cell",
+                          box=[(-41, 41), (-18, 16), (-345, 31)])
+        x, y, z = A.points()
+        field = A @ (2670.0 * (-34 < x) * (x < 5) * (y < 14) * (z < -146))
+        for east, expected in (-40, 0.06552), (0, 0.06629), (40, 0.06174):
+            around = (abs(x - east) < 1) & (abs(y) < 2) & (abs(z - 30) < 1)
+            self.assertAlmostEqual(-4 * np.pi * 6.6743e-6 * field[around][:, 2].mean(), expected,
+                                   delta=6e-6)
+
     def test_harmonica(self):
         """The prism is one cell, or 39 along x1; the stations are centres of cells of that grid."""
         downward = invariant(lambda d: 6.6743e-11 * 2670e5 * d[2] / (d * d).sum(axis=0)**1.5)
@@ -154,6 +166,14 @@ class ClosedForms(Case):
         expected = np.stack([cubes[..., abs(n + np.arange(-29, 30))] @ shares for n in (0, 30)], -1)
         A = on_cells((2, 2, 2), (1, 1, 30), hessian(2, 2), "galerkin", 1e-7)
         self.assert_each_within(column(A, (2, 2, 2)), expected, 1e-7)
+
+    def test_mirror_images_agree_to_the_last_bit(self):
+        """Or construction finds no parities, and takes several times the work."""
+        A = on_cells((25, 25, 25), (1, 1, 1.5), "laplace-hessian", "galerkin", 1e-2)
+        found = A.entries(np.arange(3 * 25**3)[:, None], 3 * (25**3 // 2) + np.arange(3))
+        found = found.reshape(25, 25, 25, 3, 3)
+        for axis, signs in enumerate(1 - 2 * np.eye(3)):
+            np.testing.assert_array_equal(np.flip(found, axis) * np.outer(signs, signs), found)
 
     def test_what_symmetry_makes_zero_is_zero(self):
         A = on_cells((4, 4, 1), (1, 2, 0.1), hessian(0, 2), "galerkin", 1e-6)
