@@ -46,6 +46,16 @@ class Weights(unittest.TestCase):
     def test_cubes(self):
         self.check(np.reciprocal, 3, 0.1, 2.8372974794806196, 0.04443271311973226)
 
+    def test_a_matrix_is_corrected_entry_by_entry(self):
+        options = {"box": [(0, 1), (0, 1.5)], "quadrature": "order6", "tol": 1e-10}
+        whole = htlr.Operator((5, 5), "stokes", **options)
+        for a, b in (0, 0), (0, 1):
+            part = invariant(lambda d: (d[a] * d[b] / length(d)**2
+                                        - (a == b) * np.log(length(d))) / (4 * np.pi))
+            np.testing.assert_allclose(
+                whole.entries(2 * 12 + a, 2 * np.arange(25) + b),
+                htlr.Operator((5, 5), part, **options).entries(12, np.arange(25)), atol=1e-12)
+
 
 def radial_integral(function):
     """Of function(r) exp(-(r / WIDTH)^2) over r > 0, by the trapezoidal rule in log r."""
