@@ -1,3 +1,4 @@
 if(TARGET htlr_python)
   htlr_add_python_test(applications NEEDS numpy)
+  htlr_add_python_test(sphere NEEDS numpy scipy)
 endif()
