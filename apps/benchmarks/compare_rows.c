@@ -36,6 +36,11 @@ static const setting waves[] = {
     {&helmholtz_100_kernel, 1024, 2, 1e-6, NULL},
     {0}};
 
+static const setting fields[] = {
+    {&gradient_kernel, 128, 3, 1e-5, NULL},
+    {&hessian_kernel, 128, 3, 1e-5, NULL},
+    {0}};
+
 static const setting sizes[] = {
     {&laplace_kernel, 64, 3, 1e-6, NULL},
     {&laplace_kernel, 128, 3, 1e-6, NULL},
@@ -79,6 +84,7 @@ const part parts[] = {
     {"general", &general_table, general, true},
     {"scaling", &scaling_table, scaling, true},
     {"waves", &fftw_table, waves, false},
+    {"fields", &fftw_table, fields, false},
     {"sizes", &size_table, sizes, false},
     {"varying", &varying_table, varying, false},
     {0}};

@@ -8,7 +8,8 @@
 
 #include "compare_memory.h"
 
-enum { HUGE_PAGE = 2 << 20, CHECKED_ROWS = 50 };
+/* The matrix kernels are averaged over cells, so a row of theirs takes seconds. */
+enum { HUGE_PAGE = 2 << 20, CHECKED_ROWS = 50, CHECKED_BLOCK_ROWS = 4 };
 
 _Noreturn static void give_up(const char *why) {
     (void)fprintf(stderr, "htlr-compare: %s\n", why);
@@ -76,9 +77,9 @@ static runner with_vectors(MPI_Comm comm, const setting *s, bool single) {
     int64_t first = 0, count = 0;
     local_range(comm, s, &first, &count);
     runner r = {.comm = comm,
-                .form = {single, is_complex, k->odd ? FFT_ODD : FFT_EVEN},
+                .form = {single, is_complex, k->symmetry ? k->symmetry : FFT_EVEN},
                 .vectors = 1,
-                .reals = is_complex ? 2 * count : count};
+                .reals = count * (1 + is_complex) * fft_rows(k->symmetry, s->dim)};
     take_vectors(&r);
     return r;
 }
@@ -108,6 +109,7 @@ static htlr_problem *describe(MPI_Comm comm, const setting *s, int threads) {
                 ? htlr_problem_set_kernel(problem, k->built_in)
                 : htlr_problem_set_kernel_callback(problem, k->callback, NULL, k->declarations));
     require(htlr_problem_set_tolerance(problem, s->tolerance));
+    require(htlr_problem_set_quadrature(problem, k->quadrature));
     require(htlr_problem_set_threads(problem, threads));
     require(htlr_problem_set_local_range(problem, first, count));
     return problem;
@@ -145,14 +147,43 @@ typedef struct matrix {
     const setting *s;
     double volume; /* of a cell */
     double diagonal[2];
+    htlr_operator *op;
 } matrix;
 
-static double complex entry(const void *context, const int64_t *offset) {
+/* No offset is negative. */
+static double entry_of_htlr(const matrix *m, const int64_t *offset, int row, int column) {
+    int64_t cell = 0;
+    double value = 0;
+    for (int k = 0; k < m->s->dim; k++)
+        cell = cell * m->s->side + offset[k];
+    require(htlr_operator_entries(m->op, 1, (int64_t[]){cell * htlr_operator_rows(m->op) + row},
+                                  (int64_t[]){column}, &value));
+    return value;
+}
+
+/* Of Laplace's gradient or Hessian. They are harmonic, so a mean over distant cubes is the value at
+ * their centres, to fourth order. */
+static double field_entry(const matrix *m, const int64_t *offset, double square, int row,
+                          int column) {
+    enum { DISTANT = 24 };
+    const int dim = m->s->dim;
+    const double decay = 1 / (dim == 2 ? 2 * M_PI * square : 4 * M_PI * square * sqrt(square));
+    if (square < DISTANT * DISTANT)
+        return entry_of_htlr(m, offset, row, column);
+    if (m->s->kernel->symmetry == FFT_VECTOR)
+        return -decay * (double)offset[row] / (double)m->s->side;
+    return decay * (dim * (double)(offset[row] * offset[column]) / square - (row == column));
+}
+
+static double complex entry(const void *context, const int64_t *offset, int row, int column) {
     const matrix *m = context;
+
     const double h = 1 / (double)m->s->side;
     int64_t square = 0;
     for (int k = 0; k < m->s->dim; k++)
         square += offset[k] * offset[k];
+    if (m->s->kernel->symmetry >= FFT_VECTOR)
+        return field_entry(m, offset, (double)square, row, column);
     if (square == 0)
         return m->diagonal[0] + I * m->diagonal[1];
     return m->volume *
@@ -161,7 +192,7 @@ static double complex entry(const void *context, const int64_t *offset) {
 
 void start_fftw(MPI_Comm comm, const setting *s, bool single, htlr_operator *op, runner *r) {
     const int64_t shape[] = {s->side, s->side, s->side}, corner = 0;
-    matrix m = {s, 1 / unknowns(s), {0, 0}};
+    matrix m = {s, 1 / unknowns(s), {0, 0}, op};
     require(htlr_operator_entries(op, 1, &corner, &corner, m.diagonal));
     *r = with_vectors(comm, s, single);
     const double before = memory_mark();
@@ -191,7 +222,8 @@ double error_of(const runner *r, htlr_operator *op) {
         wide[r->reals + i] = ((const float *)r->y)[i];
     }
     require(htlr_check(op, HTLR_FORWARD, scalar_of(r), r->vectors, wide ? wide : r->x,
-                       wide ? wide + r->reals : r->y, CHECKED_ROWS, &error));
+                       wide ? wide + r->reals : r->y,
+                       htlr_operator_rows(op) > 1 ? CHECKED_BLOCK_ROWS : CHECKED_ROWS, &error));
     free(wide);
     return error;
 }

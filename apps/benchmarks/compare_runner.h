@@ -23,7 +23,7 @@ typedef struct runner {
     fft_convolution *fft;
     fft_form form; /* of the vectors, for htlr too */
     int vectors;
-    int64_t reals; /* in x, and in y */
+    int64_t reals; /* in y, and in x, of which a product may read fewer */
     void *x, *y;
     double seconds; /* of the best product so far; 0 before the first race */
     double build_seconds, flops, operator_bytes, kernel_values; /* htlr's, over all ranks */

@@ -5,6 +5,7 @@
 #include <complex.h>
 #include <stdbool.h>
 
+#include "fftw_form.h"
 #include "htlr/problem.h"
 
 typedef struct compared_kernel {
@@ -12,9 +13,10 @@ typedef struct compared_kernel {
     const char *built_in; /* for htlr_problem_set_kernel; NULL for a callback */
     htlr_kernel_fn callback;
     unsigned declarations; /* of a built-in kernel, only whether it is complex */
-    /* FFTW's entries, from r = |x - y| and d1 = x1 - y1. NULL if an FFT cannot apply it. */
+    /* FFTW's entries, from r = |x - y| and d1 = x1 - y1. NULL for a general or a matrix kernel. */
     double complex (*closed_form)(int dim, double r, double d1);
-    bool odd; /* in d1 */
+    fft_symmetry symmetry; /* FFT_EVEN if it is left out */
+    htlr_quadrature quadrature;
 } compared_kernel;
 
 #endif

@@ -17,6 +17,8 @@ static bool possible(int dim, const int64_t *shape) {
 fft_convolution *fft_convolution_create(MPI_Comm comm, int dim, const int64_t *shape, fft_form form,
                                         fft_kernel_fn kernel, const void *context) {
     const fft_precision *precision = form.single ? &fft_precision_single : &fft_precision_double;
+    if (form.is_complex && form.symmetry >= FFT_VECTOR)
+        return NULL;
     return possible(dim, shape) ? precision->create(comm, dim, shape, form, kernel, context) : NULL;
 }
 

@@ -13,8 +13,19 @@ typedef struct fft_convolution fft_convolution;
 typedef enum fft_symmetry {
     FFT_ASYMMETRIC,
     FFT_EVEN, /* along every axis */
-    FFT_ODD   /* along axis 0, and even along the others */
+    FFT_ODD,  /* along axis 0, and even along the others */
+    /* Matrix kernels, which are real. A cell's components are adjacent. */
+    FFT_VECTOR, /* dim x 1, like d: row i is odd along axis i */
+    FFT_DYAD    /* dim x dim and symmetric, like d times its transpose */
 } fft_symmetry;
+
+static inline int fft_rows(fft_symmetry symmetry, int dim) {
+    return symmetry >= FFT_VECTOR ? dim : 1;
+}
+
+static inline int fft_columns(fft_symmetry symmetry, int dim) {
+    return symmetry == FFT_DYAD ? dim : 1;
+}
 
 typedef struct fft_form {
     bool single;           /* vectors and arithmetic are float, and else double */
@@ -23,7 +34,8 @@ typedef struct fft_form {
 } fft_form;
 
 /* The matrix entry for target minus source = `offset`, in cells: dim numbers. */
-typedef double complex (*fft_kernel_fn)(const void *context, const int64_t *offset);
+typedef double complex (*fft_kernel_fn)(const void *context, const int64_t *offset, int row,
+                                        int column);
 
 /* The functions of fftw_convolution.h, for a possible shape. */
 typedef struct fft_precision {

@@ -83,14 +83,16 @@ static void share_out(state *c) {
     fft_convolution_slab(c->comm, c->last.length, &c->first_frequency, &c->frequencies);
     c->slab = (c->outer.cells + c->ranks - 1) / c->ranks;
     c->band = (c->last.length + c->ranks - 1) / c->ranks;
-    c->pitch = c->slab * c->middle.cells + SKEW;
+    c->component_pitch = c->slab * c->middle.cells + SKEW;
+    c->pitch = c->rows * c->component_pitch;
 }
 
 static void take_arrays(state *c) {
     const int64_t reals = 2 * c->pitch * c->band * c->ranks;
     c->by_slice = take(c, reals);
     c->by_frequency = c->ranks > 1 ? take(c, reals) : c->by_slice;
-    c->plane = take(c, 2 * c->middle.length * (c->outer.cells + SKEW));
+    c->plane_size = c->middle.length * (c->outer.cells + SKEW);
+    c->plane = take(c, 2 * c->plane_size * c->rows);
     int64_t pieces = 0;
     for (int64_t k = 0; k < c->frequencies; k++)
         pieces += twin_of(c, k) >= k;
@@ -132,6 +134,8 @@ static fft_convolution *create(MPI_Comm comm, int dim, const int64_t *shape, fft
         return NULL;
     }
     *c = (state){.base = {&IN_PRECISION(fft_precision)}, .comm = comm, .dim = dim, .form = form};
+    c->rows = fft_rows(form.symmetry, dim);
+    c->columns = fft_columns(form.symmetry, dim);
     FFTW(mpi_init)();
     MPI_Comm_size(comm, &c->ranks);
     plan_complex_axis(c, shape[0], &c->outer);

@@ -44,19 +44,22 @@ typedef struct state {
     MPI_Comm comm;
     int dim, ranks;
     fft_form form;
+    int rows, columns; /* of the kernel; a result's components take the places of the input's */
+
     int64_t slab, band; /* the most slices of axis 0, and frequencies of the last axis, in a rank */
     int64_t slices, first_frequency, frequencies; /* this rank's, as placed in a line */
 
     axis outer, middle, last; /* in 2D the middle one has one cell */
-    /* [rank][frequency in a band][line in a slab], where the rank is that of the band, or that of
-     * the slab. The transposes then move whole blocks and reorder nothing. */
+    /* [rank][frequency in a band][component][line in a slab], where the rank is that of the band,
+     * or that of the slab. The transposes then move whole blocks and reorder nothing. */
     pair *by_slice, *by_frequency;
     transform to_frequencies, to_slices;
-    int64_t pitch; /* from one frequency to the next */
-    pair *plane;   /* [middle frequency][outer cell] */
+    int64_t pitch, component_pitch; /* from one frequency to the next; and one component */
+    pair *plane;                    /* [component][middle frequency][outer cell] */
+    int64_t plane_size;             /* of a component */
 
-    /* [frequency][middle frequency][outer frequency]. A kernel with a symmetry has a mirrored
-     * spectrum, of which only the frequencies up to half are kept. */
+    /* [frequency][middle frequency][entry][outer frequency]. A kernel with a symmetry has a
+     * mirrored spectrum, of which only the frequencies up to half are kept. */
     real *spectrum;
 
     void *arrays[MAX_ARRAYS];
@@ -77,13 +80,28 @@ static inline bool mirrored(const state *c) {
     return c->form.symmetry != FFT_ASYMMETRIC;
 }
 
-/* The reals in a value of the spectrum. */
+/* The reals in a value of the spectrum. That of FFT_VECTOR is i times what is kept. */
 static inline int spectrum_reals(const state *c) {
-    return c->form.symmetry == FFT_EVEN && !c->form.is_complex ? 1 : 2;
+    return c->rows > 1 || (c->form.symmetry == FFT_EVEN && !c->form.is_complex) ? 1 : 2;
+}
+
+/* The entries that are kept have column <= row. */
+static inline int entry_number(const state *c, int row, int column) {
+    const int high = row > column ? row : column;
+    return c->columns == 1 ? row : high * (high + 1) / 2 + row + column - high;
+}
+
+static inline bool is_odd(const state *c, int row, int column, const axis *along) {
+    const int k = along == &c->outer ? 0 : along == &c->last ? c->dim - 1 : c->dim == 3 ? 1 : -1;
+    return c->form.symmetry >= FFT_ODD && (row == k) != (c->columns > 1 && column == k);
+}
+
+static inline int64_t entry_line_size(const state *c) {
+    return spectrum_reals(c) * (mirrored(c) ? c->outer.half + 1 : 2 * c->outer.half);
 }
 
 static inline int64_t spectrum_line_size(const state *c) {
-    return spectrum_reals(c) * (mirrored(c) ? c->outer.half + 1 : 2 * c->outer.half);
+    return (1 + entry_number(c, c->rows - 1, c->columns - 1)) * entry_line_size(c);
 }
 
 static inline int64_t spectrum_lines(const state *c) {

@@ -72,7 +72,11 @@ const compared_kernel matern_3_2_kernel = {"matern-3/2", "matern:nu=1.5,length=0
                                            .closed_form = matern_3_2};
 const compared_kernel dipole_kernel = {"d1/r^3", .callback = dipole_callback,
                                        .declarations = HTLR_KERNEL_TRANSLATION_INVARIANT,
-                                       .closed_form = dipole, .odd = true};
+                                       .closed_form = dipole, .symmetry = FFT_ODD};
+const compared_kernel gradient_kernel = {"gradient", "laplace-gradient", .symmetry = FFT_VECTOR,
+                                         .quadrature = HTLR_QUADRATURE_CELL};
+const compared_kernel hessian_kernel = {"hessian", "laplace-hessian", .symmetry = FFT_DYAD,
+                                        .quadrature = HTLR_QUADRATURE_GALERKIN};
 const compared_kernel helmholtz_4pi_kernel = {"helmholtz-4pi", "helmholtz:k=12.566370614359172",
                                               .declarations = HTLR_KERNEL_COMPLEX,
                                               .closed_form = helmholtz_4pi};

@@ -9,4 +9,7 @@ extern const compared_kernel laplace_kernel, gaussian_kernel, yukawa_kernel, mat
     matern_3_2_kernel, dipole_kernel, helmholtz_4pi_kernel, helmholtz_25_kernel,
     helmholtz_100_kernel;
 
+/* laplace-gradient under `cell`, and laplace-hessian under `galerkin`. */
+extern const compared_kernel gradient_kernel, hessian_kernel;
+
 #endif

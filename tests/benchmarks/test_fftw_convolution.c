@@ -19,14 +19,17 @@ typedef union vector {
     double doubles[MAX_REALS];
 } vector;
 
-static double complex kernel(const void *context, const int64_t *offset) {
+static double complex kernel(const void *context, const int64_t *offset, int row, int column) {
     const problem *p = context;
     double sum = 1;
     for (int k = 0; k < p->dim; k++) {
         const double along = (double)offset[k] - (p->form.symmetry == FFT_ASYMMETRIC ? 1.3 : 0);
         sum += (k + 1) * along * along;
     }
-    const double size = p->form.symmetry == FFT_ODD ? (double)offset[0] / sum : 1 / sqrt(sum);
+    if (p->form.symmetry == FFT_DYAD)
+        return ((double)(offset[row] * offset[column]) / sum + (row == column)) /
+               (sum + row + column);
+    const double size = p->form.symmetry >= FFT_ODD ? (double)offset[row] / sum : 1 / sqrt(sum);
     return p->form.is_complex ? size * (1 + I * (1 - 3 / sum)) : size;
 }
 
@@ -36,12 +39,14 @@ static double complex input(const problem *p, int64_t cell) {
 }
 
 static double complex direct_sum(const problem *p, int64_t cells, int64_t row) {
+    const int rows = fft_rows(p->form.symmetry, p->dim),
+              columns = fft_columns(p->form.symmetry, p->dim);
     double complex sum = 0;
-    for (int64_t column = 0; column < cells; column++) {
-        int64_t offset[3] = {0}, i = row, j = column;
+    for (int64_t column = 0; column < cells * columns; column++) {
+        int64_t offset[3] = {0}, i = row / rows, j = column / columns;
         for (int k = p->dim - 1; k >= 0; i /= p->shape[k], j /= p->shape[k], k--)
             offset[k] = i % p->shape[k] - j % p->shape[k];
-        sum += kernel(p, offset) * input(p, column);
+        sum += kernel(p, offset, (int)(row % rows), (int)(column % columns)) * input(p, column);
     }
     return sum;
 }
@@ -73,13 +78,15 @@ static void compare(const problem *p) {
     assert_int_equal(all, shape[0]);
 
     vector x = {0}, y = {0};
-    for (int64_t i = 0; i < count * slice; i++)
-        store(p->form, &x, i, input(p, first * slice + i));
+    const int64_t inputs = slice * fft_columns(p->form.symmetry, p->dim),
+                  outputs = slice * fft_rows(p->form.symmetry, p->dim);
+    for (int64_t i = 0; i < count * inputs; i++)
+        store(p->form, &x, i, input(p, first * inputs + i));
     fft_convolution_apply(fft, &x, &y);
     fft_convolution_apply(fft, &x, &x); /* the padding must have stayed zero */
     const double bound = p->form.single ? 5e-6 : 1e-13;
-    for (int64_t i = 0; i < count * slice; i++) {
-        const double complex expected = direct_sum(p, shape[0] * slice, first * slice + i);
+    for (int64_t i = 0; i < count * outputs; i++) {
+        const double complex expected = direct_sum(p, shape[0] * slice, first * outputs + i);
         assert_at_most(cabs(load(p->form, &y, i) - expected), bound);
         assert_at_most(cabs(load(p->form, &x, i) - expected), bound);
     }
@@ -92,8 +99,8 @@ static void equals_direct_sums(void **state) {
                                         {2, 45, 0},  {270, 1, 0}, {8, 8, 8},
                                         {19, 5, 11}, {3, 13, 1},  {1, 1, 2}};
     for (size_t i = 0; i < sizeof shapes / sizeof *shapes; i++)
-        for (fft_symmetry symmetry = FFT_ASYMMETRIC; symmetry <= FFT_ODD; symmetry++)
-            for (int kind = 0; kind < 4; kind++)
+        for (fft_symmetry symmetry = FFT_ASYMMETRIC; symmetry <= FFT_DYAD; symmetry++)
+            for (int kind = 0; kind < (symmetry < FFT_VECTOR ? 4 : 2); kind++)
                 compare(
                     &(problem){shapes[i][2] ? 3 : 2, shapes[i], {kind % 2, kind / 2, symmetry}});
 }
@@ -103,6 +110,8 @@ static void refuses_impossible_shapes(void **state) {
     const int64_t shape[3] = {4, 4, 0};
     assert_null(fft_convolution_create(MPI_COMM_WORLD, 1, shape, (fft_form){0}, kernel, NULL));
     assert_null(fft_convolution_create(MPI_COMM_WORLD, 3, shape, (fft_form){0}, kernel, NULL));
+    assert_null(fft_convolution_create(MPI_COMM_WORLD, 2, shape, (fft_form){false, true, FFT_DYAD},
+                                       kernel, NULL));
 }
 
 int main(void) {
