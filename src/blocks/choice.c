@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "blocks/blended/backend.h"
 #include "blocks/kronecker/backend.h"
 #include "blocks/shared/backend.h"
 #include "blocks/stored/backend.h"
@@ -13,13 +14,14 @@
 #include "scheme/fixed.h"
 
 const htlr_backend *const htlr_backends[] = {&htlr_kronecker_backend, &htlr_shared_backend,
-                                             &htlr_stored_backend, NULL};
+                                             &htlr_blended_backend, &htlr_stored_backend, NULL};
 
 enum { MAX_WISHES = 8 };
 
 /* What the caller has asked for. */
 typedef struct wishes {
     bool each_block;
+    const htlr_backend *declined;
     int count;
     const htlr_backend *in_turn[MAX_WISHES];
 } wishes;
@@ -46,7 +48,7 @@ static const htlr_backend *holder(const wishes *w, const htlr_scheme *scheme, in
                                   htlr_estimate *estimate) {
     const int height = scheme->tree.levels - 1 - level;
     for (const htlr_backend *const *backend = htlr_backends; *backend; backend++)
-        if ((!w->count || *backend == w->in_turn[height % w->count]) &&
+        if (*backend != w->declined && (!w->count || *backend == w->in_turn[height % w->count]) &&
             (!w->each_block || (*backend)->keeps_each_block) &&
             (*backend)->estimate(scheme, level, estimate))
             return *backend;
@@ -99,20 +101,70 @@ static bool is_wished(const wishes *w, const htlr_backend *backend) {
     return !w->each_block || backend->keeps_each_block;
 }
 
+static htlr_status gather_proposals(const wishes *w, htlr_builder *builder,
+                                    const htlr_budget *budget, htlr_scheme *scheme) {
+    for (const htlr_backend *const *backend = htlr_backends; *backend; backend++) {
+        htlr_scheme proposal = {0};
+        if (!(*backend)->propose || !is_wished(w, *backend))
+            continue;
+        const htlr_status status = (*backend)->propose(builder, budget, &proposal);
+        keep_cheaper(w, scheme, &proposal);
+        HTLR_TRY(status);
+    }
+    return HTLR_OK;
+}
+
+static htlr_status adopt_scalings(htlr_builder *builder, const htlr_scalings *scalings,
+                                  const htlr_budget *budget, htlr_scheme *scheme) {
+    scheme->scalings = HTLR_TAKE(&scheme->arena, 1, htlr_scalings);
+    if (!scheme->scalings)
+        return HTLR_ERROR_MEMORY;
+    *scheme->scalings = *scalings;
+    memcpy(scheme->scaled_centre, scheme->correction.taps->entry, sizeof scheme->scaled_centre);
+    scheme->correction = (htlr_correction){.varies = true};
+    return htlr_adopt_budget(builder, scalings, budget);
+}
+
+/* A proposal for the radial part of a general kernel, if it has one. That is known only as far as
+ * the box reaches, which is too little for Tucker blocks. Where it is not finite or too large, the
+ * kernel is treated as any other. */
+static htlr_status propose_with_scalings(const wishes *w, htlr_builder *builder,
+                                         htlr_scheme *scheme) {
+    MPI_Comm comm = builder->placement->comm;
+    htlr_builder radial = *builder;
+    htlr_scalings scalings;
+    htlr_budget budget;
+    bool found = false;
+    htlr_status status = htlr_budget_of_part(builder, &scalings, &radial, &budget, &found);
+    if (status == HTLR_OK && found)
+        status = gather_proposals(w, &radial, &budget, scheme);
+    scheme->tree.levels *= status == HTLR_OK;
+    if (status == HTLR_OK || status == HTLR_ERROR_KERNEL)
+        status = htlr_agree(comm, htlr_settle_scalings(&scalings, builder));
+    if (status == HTLR_OK && scheme->tree.levels)
+        status = htlr_agree(comm, adopt_scalings(builder, &scalings, &budget, scheme));
+    htlr_builder_release(&radial);
+    return status;
+}
+
+static bool wishes_proposals(const wishes *w) {
+    bool any = false;
+    for (const htlr_backend *const *backend = htlr_backends; *backend; backend++)
+        any = any || ((*backend)->propose && is_wished(w, *backend));
+    return any;
+}
+
 static htlr_status make_scheme(const wishes *w, htlr_builder *builder, const htlr_hints *hints,
                                htlr_scheme *scheme) {
     htlr_budget budget;
     if (builder->method.tolerance == 0)
         return htlr_fixed_scheme(builder, scheme);
+    if (!builder->invariant && !hints->attempts && wishes_proposals(w))
+        HTLR_TRY(propose_with_scalings(w, builder, scheme));
+    if (scheme->tree.levels)
+        return HTLR_OK;
     HTLR_TRY(htlr_budget_measure(builder, hints, &budget));
-    for (const htlr_backend *const *backend = htlr_backends; *backend; backend++) {
-        htlr_scheme proposal = {0};
-        if (!(*backend)->propose || !is_wished(w, *backend))
-            continue;
-        const htlr_status status = (*backend)->propose(builder, &budget, &proposal);
-        keep_cheaper(w, scheme, &proposal);
-        HTLR_TRY(status);
-    }
+    HTLR_TRY(gather_proposals(w, builder, &budget, scheme));
     const bool proposed = scheme->tree.levels > 0;
     if (proposed && (total_work(w, scheme) <= least_tucker_work(builder, scheme) || w->count))
         return HTLR_OK;
@@ -122,6 +174,23 @@ static htlr_status make_scheme(const wishes *w, htlr_builder *builder, const htl
     keep_cheaper(w, scheme, &tucker);
     return proposed && (status == HTLR_ERROR_ACCURACY || status == HTLR_ERROR_TOO_LARGE) ? HTLR_OK
                                                                                          : status;
+}
+
+/* Samples may have misled the attempts that fell short, so the last does not rest on them. */
+static htlr_status choose_holder(wishes w, htlr_builder *builder, const htlr_hints *hints,
+                                 const htlr_scheme *scheme, int level, const htlr_backend **backend,
+                                 htlr_estimate *estimate) {
+    *backend = holder(&w, scheme, level, estimate);
+    HTLR_REQUIRE(*backend, "the back ends that HTLR_BACKEND names cannot hold this "
+                           "kernel's blocks with these options; unset it");
+    if (w.count || !(*backend)->is_worthwhile)
+        return HTLR_OK;
+    bool worthwhile = false;
+    if (hints->attempts + 1 < HTLR_MAX_ATTEMPTS)
+        HTLR_TRY((*backend)->is_worthwhile(builder, scheme, level, &worthwhile));
+    w.declined = *backend;
+    return worthwhile ? HTLR_OK
+                      : choose_holder(w, builder, hints, scheme, level, backend, estimate);
 }
 
 htlr_status htlr_choose_blocks(htlr_builder *builder, const htlr_hints *hints, htlr_scheme *scheme,
@@ -135,9 +204,7 @@ htlr_status htlr_choose_blocks(htlr_builder *builder, const htlr_hints *hints, h
     double bytes = (double)scheme->arena.bytes, transient_bytes = 0;
     for (int level = 0; level < scheme->tree.levels; level++) {
         htlr_estimate estimate;
-        backends[level] = holder(&w, scheme, level, &estimate);
-        HTLR_REQUIRE(backends[level], "the back ends that HTLR_BACKEND names cannot hold this "
-                                      "kernel's blocks with these options; unset it");
+        HTLR_TRY(choose_holder(w, builder, hints, scheme, level, &backends[level], &estimate));
         bytes += estimate.bytes;
         transient_bytes = fmax(transient_bytes, estimate.transient_bytes);
     }

@@ -103,6 +103,15 @@ static inline htlr_index htlr_region_corner(const htlr_region *region, unsigned 
     return index;
 }
 
+static inline htlr_region htlr_region_moved(const htlr_region *region, htlr_index by) {
+    htlr_region moved = *region;
+    for (int axis = 0; axis < HTLR_AXES; axis++) {
+        moved.lower[axis] += by.at[axis];
+        moved.upper[axis] += by.at[axis];
+    }
+    return moved;
+}
+
 /* From zero to `sides`. */
 htlr_region htlr_region_of(const int64_t sides[HTLR_AXES]);
 htlr_region htlr_region_intersect(const htlr_region *a, const htlr_region *b);

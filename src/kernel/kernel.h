@@ -44,8 +44,9 @@ typedef struct htlr_kernel {
      * from r = 0, oscillation apart. Samples then describe it, and construction need not look at
      * every offset of the grid. */
     bool radial;
-    bool directed;           /* radial only up to monomials in x - y, so not alike in all octants */
-    htlr_kernel_fn callback; /* NULL for a built-in kernel */
+    bool directed; /* radial only up to monomials in x - y, so not alike in all octants */
+    double range;  /* if not 0: past this distance nothing reads it, and its values mean nothing */
+    htlr_kernel_fn callback;   /* NULL for a built-in kernel */
     htlr_diagonal_fn diagonal; /* or NULL */
     void *context;
     int family;           /* of a built-in kernel */

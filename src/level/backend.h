@@ -34,6 +34,11 @@ typedef struct htlr_backend {
     /* Local. False if it cannot hold this level. */
     bool (*estimate)(const htlr_scheme *scheme, int level, htlr_estimate *estimate);
 
+    /* Collective, and optional. Whether samples show that it would hold the level better than the
+     * back ends after it, where the scheme does not tell. */
+    htlr_status (*is_worthwhile)(htlr_builder *builder, const htlr_scheme *scheme, int level,
+                                 bool *answer);
+
     /* Collective. Makes `blocks`, the level in the form that the apply reads. It is the same on
      * every rank, but a rank may leave out what it has no cluster for. */
     htlr_status (*compile)(htlr_builder *builder, const htlr_scheme *scheme, int level,

@@ -10,6 +10,7 @@ typedef struct batch {
     htlr_pass local; /* the correction's, which need not be symmetric where the blocks are */
     htlr_array x, y;
     htlr_update update;
+    const htlr_array *scaled; /* the scaler's copy, or NULL */
 } batch;
 
 static htlr_status waited(const batch *p, htlr_status status) {
@@ -18,7 +19,8 @@ static htlr_status waited(const batch *p, htlr_status status) {
 }
 
 static void contract(const batch *p, const htlr_stage *stage) {
-    stage->backend->contract(&p->pass, stage, stage->leaf ? &p->x : &stage[1].coefficients);
+    const htlr_array *cells = p->scaled ? p->scaled : &p->x;
+    stage->backend->contract(&p->pass, stage, stage->leaf ? cells : &stage[1].coefficients);
     htlr_count_time(p->pass.watch, HTLR_CONTRACTING);
 }
 
@@ -45,8 +47,9 @@ static htlr_status pass_on(const batch *p, const htlr_stage *stage, htlr_directi
 }
 
 static htlr_outlet outlet_of(const batch *p, const htlr_stage *stage) {
-    return stage->leaf ? (htlr_outlet){&p->y, p->update, p->x.data}
-                       : (htlr_outlet){&stage[1].coefficients, {.alpha = 1}, NULL};
+    if (stage->leaf && !p->scaled)
+        return (htlr_outlet){&p->y, p->update, p->x.data};
+    return (htlr_outlet){stage->leaf ? p->scaled : &stage[1].coefficients, {.alpha = 1}, NULL};
 }
 
 /* A level's halo travels while all coarser levels, and its own interior, are worked on. */
@@ -54,6 +57,7 @@ static htlr_status multiply(const batch *p, const htlr_share *share) {
     const htlr_stage *root = share->stages;
     const int levels = p->pass.tree->levels;
     HTLR_TRY(htlr_corrector_begin(&p->local, &share->corrector, &p->x));
+    htlr_scaler_begin(&p->pass, &share->scaler, &p->x);
     for (int level = levels - 1; level >= 0; level--) {
         const htlr_stage *stage = &root[level];
         contract(p, stage);
@@ -67,6 +71,7 @@ static htlr_status multiply(const batch *p, const htlr_share *share) {
         HTLR_TRY(finish_halo(p, stage));
         HTLR_TRY(stage->backend->apply_boundary(&p->pass, stage, &outlet));
     }
+    htlr_scaler_finish(&p->pass, &share->scaler, &p->x, p->update, &p->y);
     return htlr_corrector_finish(&p->local, &share->corrector, p->update.alpha, &p->y);
 }
 
@@ -104,7 +109,8 @@ htlr_status htlr_matrix_apply(htlr_matrix *matrix, const htlr_product *product) 
             .y = htlr_array_of_lines(&share->subdomain, 1,
                                      size ? product->y + first * htlr_outputs(shape) * size : NULL),
             .update = {product->alpha, product->shift + product->alpha * share->corrector.shift,
-                       product->beta}};
+                       product->beta},
+            .scaled = share->scaler.copy.rows ? &share->scaler.copy : NULL};
         if (matrix->watch)
             matrix->watch->last = omp_get_wtime();
         HTLR_TRY(multiply(&p, share));

@@ -11,8 +11,6 @@
 #include "parallel/collective.h"
 #include "scheme/diagonal.h"
 
-enum { MAX_ATTEMPTS = 3 };
-
 htlr_status htlr_compile_matrix(htlr_builder *builder, const htlr_hints *hints, htlr_scheme *scheme,
                                 htlr_matrix *matrix) {
     const htlr_backend *backends[HTLR_MAX_LEVELS];
@@ -80,6 +78,19 @@ static htlr_status connect_ranks(htlr_matrix *matrix) {
     return HTLR_OK;
 }
 
+static htlr_status build_scaler(htlr_builder *builder, const htlr_scheme *scheme,
+                                htlr_matrix *matrix) {
+    htlr_share *share = &matrix->share;
+    const int reals = matrix->shape.reals;
+    share->scaler.factors =
+        HTLR_TAKE(&matrix->centres, 2 * htlr_region_size(&share->subdomain) * reals, double);
+    HTLR_TRY(matrix->centres.status);
+    HTLR_TRY(
+        htlr_list_scalings(builder, scheme->scalings, &share->subdomain, share->scaler.factors));
+    htlr_scale_entry(&share->scaler, reals, scheme->scaled_centre, share->corrector.centres);
+    return HTLR_OK;
+}
+
 static htlr_status build_share(htlr_builder *builder, const htlr_scheme *scheme,
                                htlr_matrix *matrix) {
     htlr_share *share = &matrix->share;
@@ -91,8 +102,9 @@ static htlr_status build_share(htlr_builder *builder, const htlr_scheme *scheme,
     share->corrector.centres = HTLR_TAKE(
         &matrix->centres, htlr_region_size(&share->subdomain) * htlr_planes(matrix->shape), double);
     HTLR_TRY(matrix->centres.status);
-    return htlr_correct_cells(builder, &scheme->correction, &share->subdomain,
-                              share->corrector.centres);
+    HTLR_TRY(htlr_correct_cells(builder, &scheme->correction, &share->subdomain,
+                                share->corrector.centres));
+    return scheme->scalings ? build_scaler(builder, scheme, matrix) : HTLR_OK;
 }
 
 static htlr_status construct(htlr_builder *builder, htlr_hints *hints, htlr_scheme *scheme,
@@ -136,7 +148,8 @@ htlr_status htlr_matrix_create(const htlr_placement *placement, const htlr_grid 
     *matrix = NULL;
     HTLR_TRY(htlr_builder_begin(placement, grid, kernel, method, &builder));
     htlr_blas_hold();
-    for (int known = -1; hints.attempts < MAX_ATTEMPTS && hints.count > known; hints.attempts++) {
+    for (int known = -1; hints.attempts < HTLR_MAX_ATTEMPTS && hints.count > known;
+         hints.attempts++) {
         known = hints.count;
         status = attempt(&builder, &hints, matrix);
     }

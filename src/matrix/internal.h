@@ -4,6 +4,7 @@
 
 #include "level/backend.h"
 #include "level/corrector.h"
+#include "level/scaler.h"
 #include "matrix/matrix.h"
 
 /* One level as its back end compiled it. */
@@ -20,6 +21,7 @@ typedef struct htlr_share {
     htlr_region subdomain;
     htlr_stage stages[HTLR_MAX_LEVELS];
     htlr_corrector corrector;
+    htlr_scaler scaler;
     int64_t scratch_size; /* doubles for each thread */
     int peer_count;
     int *peers;
@@ -38,7 +40,7 @@ struct htlr_matrix {
 
     htlr_compiled_level levels[HTLR_MAX_LEVELS];
     htlr_share share;
-    htlr_arena centres; /* of a correction that varies */
+    htlr_arena centres; /* of a correction that varies; and the scaler's factors */
     htlr_graph *graph;
 
     /* Work space: the threads' scratch, then the stages' arrays for `channels`. */

@@ -56,6 +56,8 @@ htlr_status htlr_lay_out_share(const htlr_matrix *matrix, const htlr_scheme *sch
     }
     HTLR_TRY(htlr_corrector_lay_out(&seat, matrix->shape, &scheme->correction, &share->arena,
                                     &share->corrector));
+    share->scaler.copy =
+        scheme->scalings ? htlr_array_of_lines(&share->subdomain, 1, NULL) : (htlr_array){0};
     return list_peers(matrix, share);
 }
 
@@ -68,7 +70,7 @@ double htlr_level_bytes(const htlr_matrix *matrix, const htlr_scheme *scheme,
         bytes += (double)(share->arena.bytes + sizeof *matrix);
     if (stage->leaf && share->corrector.varies)
         bytes += (double)htlr_region_size(&share->subdomain) * htlr_planes(matrix->shape) *
-                 sizeof(double);
+                 (1 + 2 * share->scaler.copy.rows) * sizeof(double);
     return bytes;
 }
 
@@ -84,6 +86,8 @@ static int64_t bind(const htlr_matrix *matrix, htlr_share *share, int channels, 
     int64_t used = share->scratch_size * matrix->placement->threads;
     for (htlr_stage *stage = share->stages; stage < share->stages + matrix->tree.levels; stage++)
         used += stage->backend->bind(stage, channels, space ? space + used : NULL);
+    share->scaler.copy.data =
+        htlr_carve(space, &used, share->scaler.copy.channel_stride * channels);
     return used + htlr_corrector_bind(&share->corrector, channels, space ? space + used : NULL);
 }
 

@@ -23,6 +23,7 @@ typedef struct row_sums {
 typedef struct row_test {
     const htlr_tree *tree;
     htlr_region grid, subdomain;
+    htlr_index heaviest;
     uint64_t seed;
     double *x, *y; /* [channel][cell]; x is real */
     row_sums sums[ROWS];
@@ -59,6 +60,8 @@ static htlr_index row_cell(const row_test *test, int64_t row) {
         htlr_region_index(&test->grid, (int64_t)(htlr_random_uniform(~test->seed, row) * rows));
     if (row < RANDOM_ROWS)
         return cell;
+    if (row == ROWS - 1)
+        return test->heaviest;
     const int level = (int)(row % test->tree->levels);
     for (int axis = 0; axis < HTLR_AXES; axis++)
         cell.at[axis] /= test->tree->sides[level][axis];
@@ -160,6 +163,7 @@ htlr_status htlr_verify(htlr_builder *builder, htlr_matrix *matrix, htlr_hints *
                      .grid = htlr_region_of(builder->grid.cells),
                      .subdomain = htlr_partition_subdomain(htlr_matrix_partition(matrix),
                                                            builder->placement->rank),
+                     .heaviest = builder->heaviest,
                      .seed = hints->attempts};
     htlr_arena arena = {0};
     htlr_loss all = builder->loss;

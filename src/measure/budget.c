@@ -67,17 +67,19 @@ double htlr_patch_allowance(const htlr_budget *budget) {
     return allowance_in_patch(budget, HTLR_PATCH);
 }
 
-/* Fine levels cost the most time, so they get the most. */
-static double level_weight(const htlr_tree *tree, int level) {
-    return fmax(0.04, fmin(1, 64 / (double)htlr_tree_cluster_cells(tree, level)));
+/* Fine levels cost the most time, so they get the most. But a general kernel's coarse blocks in 3D
+ * are large and share little, and hold most of its memory. */
+static double level_weight(const htlr_budget *budget, const htlr_tree *tree, int level) {
+    const double least = !budget->builder->invariant && tree->grid.dim == 3 ? 0.4 : 0.04;
+    return fmax(least, fmin(1, 64 / (double)htlr_tree_cluster_cells(tree, level)));
 }
 
-static double share_by_energy(const htlr_tree *tree, int level) {
-    double total = level_weight(tree, level);
+static double share_by_energy(const htlr_budget *budget, const htlr_tree *tree, int level) {
+    double total = level_weight(budget, tree, level);
     for (int other = 1; other < tree->levels; other++)
         if (other != level && htlr_tree_cluster_cells(tree, other) >= HTLR_SMALLEST_LEAF)
-            total += level_weight(tree, other);
-    return WHOLE_SHARE * level_weight(tree, level) / total;
+            total += level_weight(budget, tree, other);
+    return WHOLE_SHARE * level_weight(budget, tree, level) / total;
 }
 
 static double budgeted_energy(const htlr_budget *budget) {
@@ -118,10 +120,10 @@ double htlr_level_share(const htlr_budget *budget, const htlr_tree *tree, int le
     for (int finer = level; finer < tree->levels; finer++)
         if (finer == level || htlr_tree_cluster_cells(tree, finer) >= HTLR_SMALLEST_LEAF)
             demands[count++] =
-                htlr_squared_norm_of(budget, tree, finer, share_by_energy(tree, finer));
+                htlr_squared_norm_of(budget, tree, finer, share_by_energy(budget, tree, finer));
     const double whole = pow(COMPRESSED_NORM * budget->tolerance * budget->spectral_norm, 2);
     const double limit = fair_limit(count, demands, whole - spent->compressed);
-    return share_by_energy(tree, level) * (demands[0] > limit ? limit / demands[0] : 1);
+    return share_by_energy(budget, tree, level) * (demands[0] > limit ? limit / demands[0] : 1);
 }
 
 /* Each level may take half of what is left, as the finer ones may need some too. */
@@ -205,18 +207,21 @@ static void choose_views(htlr_budget *budget, const htlr_hints *hints) {
                 i < corners ? i >> (HTLR_AXES - 1 - axis) & 1 : htlr_random_uniform(axis, i);
             anchor.at[axis] = llround(at * (double)(grid->cells[axis] - 1));
         }
-        budget->views[budget->view_count++] = (htlr_view){HTLR_ROW, anchor};
+        budget->views[budget->view_count++] = (htlr_view){.kind = HTLR_ROW, .anchor = anchor};
         if (!htlr_keeps_half(builder))
-            budget->views[budget->view_count++] = (htlr_view){HTLR_COLUMN, anchor};
+            budget->views[budget->view_count++] =
+                (htlr_view){.kind = HTLR_COLUMN, .anchor = anchor};
     }
+}
+
+static double diagonal_allowance(const htlr_budget *budget) {
+    return sqrt(DIAGONAL_SHARE * fmin(budget->tolerance * budget->tolerance * budget->norms.varying,
+                                      htlr_patch_allowance(budget)));
 }
 
 static htlr_status prepare_diagonal(htlr_builder *builder, const htlr_budget *budget) {
     builder->row_energy = budget->norms.whole;
-    const double allowance =
-        DIAGONAL_SHARE * fmin(budget->tolerance * budget->tolerance * budget->norms.varying,
-                              htlr_patch_allowance(budget));
-    HTLR_TRY(htlr_prepare_diagonal(builder, builder->invariant ? 0 : sqrt(allowance)));
+    HTLR_TRY(htlr_prepare_diagonal(builder, builder->invariant ? 0 : diagonal_allowance(budget)));
     builder->row_energy += diagonal_energy(builder);
     /* Errors are counted in squares, which must neither overflow nor underflow. */
     double first[HTLR_MAX_PLANES] = {0};
@@ -232,11 +237,13 @@ static htlr_status prepare_diagonal(htlr_builder *builder, const htlr_budget *bu
 
 /* The 2-norm is at least that of a row, and at least any Rayleigh quotient. */
 static htlr_status measure_spectral_norm(htlr_builder *builder, htlr_budget *budget) {
+    enum { EVERY = 3 }; /* view, as each costs a kernel value for every cell */
+    const int views = (int)htlr_ceil_div(budget->view_count, EVERY);
     double energy = 0;
-    for (int v = 0; v < budget->view_count; v++) {
+    for (int v = 0; v < budget->view_count; v += EVERY) {
         double quotient = 0;
         HTLR_TRY(htlr_largest_quotient(builder, &budget->views[v], &budget->norms, &quotient));
-        energy += quotient * quotient / budget->view_count;
+        energy += quotient * quotient / views;
     }
     budget->spectral_norm =
         (builder->kernel.radial ? SAMPLED_NORM : 1) *
@@ -258,4 +265,30 @@ htlr_status htlr_budget_measure(htlr_builder *builder, const htlr_hints *hints,
     builder->kernel.rough = false;
     builder->spectral_norm = budget->spectral_norm;
     return HTLR_OK;
+}
+
+/* The scalings may put the largest weight on the radial part's error, and a typical one on the part
+ * itself. What they leave in an entry themselves is rounding, and gets next to nothing. */
+htlr_status htlr_budget_of_part(htlr_builder *builder, htlr_scalings *scalings,
+                                htlr_builder *radial, htlr_budget *budget, bool *found) {
+    static const double SCALING_SHARE = 0.02, LEAST_TOLERANCE = 1e-13;
+    HTLR_TRY(
+        htlr_find_scalings(builder, SCALING_SHARE * builder->method.tolerance, scalings, found));
+    if (!*found)
+        return HTLR_OK;
+    radial->kernel = htlr_radial_part(scalings);
+    radial->invariant = true;
+    radial->method.tolerance = round_down((1 - SCALING_SHARE) * builder->method.tolerance *
+                                          scalings->typical / scalings->largest);
+    *found = radial->method.tolerance >= LEAST_TOLERANCE;
+    return *found ? htlr_budget_measure(radial, &(htlr_hints){0}, budget) : HTLR_OK;
+}
+
+htlr_status htlr_adopt_budget(htlr_builder *builder, const htlr_scalings *scalings,
+                              const htlr_budget *budget) {
+    const double typical = round_down(scalings->typical);
+    builder->row_energy = typical * typical * budget->builder->row_energy;
+    builder->spectral_norm = typical * budget->spectral_norm;
+    builder->heaviest = scalings->heaviest;
+    return htlr_prepare_diagonal(builder, typical * diagonal_allowance(budget));
 }

@@ -5,10 +5,12 @@
 
 #include "geometry/tree.h"
 #include "measure/norms.h"
+#include "measure/scalings.h"
 
 enum {
     HTLR_SMALLEST_LEAF = 16, /* cells */
     HTLR_PATCH = 32,         /* the side of the smallest patch on which the tolerance is promised */
+    HTLR_MAX_ATTEMPTS = 3,
     HTLR_MAX_HINTS = 16,
     HTLR_SCATTERED_ANCHORS = 8,
     HTLR_MAX_VIEWS = 2 * ((1 << HTLR_AXES) + HTLR_SCATTERED_ANCHORS + HTLR_MAX_HINTS)
@@ -35,6 +37,15 @@ typedef struct htlr_budget {
 /* Collective. Measures the kernel, and prepares the builder's diagonal. */
 htlr_status htlr_budget_measure(htlr_builder *builder, const htlr_hints *hints,
                                 htlr_budget *budget);
+
+/* Collective. The same for the radial part of a kernel that has scalings, where *found says so.
+ * `radial` is that part's builder, and lasts as long as the budget. */
+htlr_status htlr_budget_of_part(htlr_builder *builder, htlr_scalings *scalings,
+                                htlr_builder *radial, htlr_budget *budget, bool *found);
+
+/* Local. Gives the builder its norms and its diagonal from that budget. */
+htlr_status htlr_adopt_budget(htlr_builder *builder, const htlr_scalings *scalings,
+                              const htlr_budget *budget);
 
 /* ---- Where blocks are approximated, level by level ---- */
 
@@ -88,12 +99,32 @@ static const double HTLR_INHERITED_WEIGHT = 2;
  * worse than their mean. */
 static const double HTLR_WORST_ROW_SHARE = 1.5;
 
+/* The samples themselves may come from a cross approximation. Its errors grow where blocks are
+ * combined, and a further cross is cheap. */
+static const double HTLR_CROSS_SHARE = 0.01;
+
 /* Its entries that are left out or rounded, which decide its size. Interpolation has the rest. The
  * dense blocks get half as much again, out of what the levels leave of the tolerance. */
 static const double HTLR_ENCODING_SHARE = 0.6, HTLR_DENSE_SHARE = 0.3;
 
 /* Of those two, for rounding. A float's error is so small that this lets most columns be floats. */
 static const double HTLR_FLOAT_SHARE = 0.2;
+
+/* The mean square of a float's relative rounding error is below this. */
+static const double HTLR_FLOAT_ENERGY = 0x1p-46 / 12;
+
+/* Where blocks are weighted sums of a few terms, the rest of those two goes to the terms that the
+ * whole offset lacks, to those that one block leaves out, and to the entries trimmed from the
+ * terms. The entries are the work, so they get the most. */
+static const double HTLR_RANK_SHARE = 0.2, HTLR_TAIL_SHARE = 0.1, HTLR_TRIMMING_SHARE = 0.5;
+
+/* Of the trimming, for singular values where terms are factored. Their vectors can be trimmed
+ * to nothing, so a low rank saves little. */
+static const double HTLR_FACTORING_SHARE = 0.25;
+
+/* Such errors are means over the offset. A block with this many times its share is kept by itself;
+ * and one with the second has met a feature, which any block of its clusters may hide. */
+static const double HTLR_OUTLIER = 10, HTLR_FEATURE = 100;
 
 /* The finished matrix is refused if one block has this many times its allowance, as the promise on
  * a patch is then in doubt. */

@@ -43,6 +43,7 @@ typedef struct htlr_builder {
     double diagonal[HTLR_MAX_PLANES]; /* of an invariant kernel */
     double row_energy;    /* the mean squared 2-norm of a row of K; 0 with a fixed rank */
     double spectral_norm; /* the budget's, which is gone when the matrix is checked */
+    htlr_index heaviest;  /* a row that the check must not miss */
     htlr_loss loss;       /* of this rank's blocks */
 } htlr_builder;
 

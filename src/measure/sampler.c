@@ -222,6 +222,39 @@ htlr_status htlr_sample(htlr_sampler *sampler, const htlr_lattice *targets,
     return sample_lists(sampler, &x, &y, options);
 }
 
+htlr_status htlr_sample_pairs(htlr_sampler *sampler, int64_t corner_count,
+                              const htlr_index *corners, int64_t pair_count, const double *pairs) {
+    const htlr_builder *builder = sampler->builder;
+    const htlr_grid grid = builder->grid;
+    const int64_t all = corner_count * pair_count, planes = htlr_planes(builder->shape);
+    const double volume = htlr_grid_cell_volume(&grid);
+    HTLR_TRY(htlr_tensor_reserve(&sampler->tensor, all * planes));
+    if (!grow(sampler, &sampler->batch, (int64_t)2 * HTLR_AXES * BATCH))
+        return HTLR_ERROR_MEMORY;
+    for (int64_t first = 0; first < all; first += BATCH) {
+        const int64_t count = htlr_min(BATCH, all - first);
+        double *values = sampler->tensor.values + first * planes;
+        for (int64_t done = 0, run = 0; done < count; done += run) {
+            const int64_t corner = (first + done) / pair_count, pair = (first + done) % pair_count;
+            run = htlr_min(pair_count - pair, count - done);
+            for (int k = 0; k < 2 * grid.dim; k++) {
+                const int axis = htlr_grid_first_axis(&grid) + k % grid.dim;
+                const double *from = pairs + (k / grid.dim * HTLR_AXES + axis) * pair_count + pair;
+                const double cell = (double)corners[corner].at[axis];
+                double *restrict to = sampler->batch + k * count + done;
+                for (int64_t i = 0; i < run; i++)
+                    to[i] = htlr_grid_coordinate(&grid, axis, cell + from[i]);
+            }
+        }
+        HTLR_TRY(
+            evaluate(builder, 0, count, sampler->batch, sampler->batch + grid.dim * count, values));
+        for (int64_t i = 0; i < count * planes; i++)
+            values[i] *= volume;
+    }
+    sampler->evaluations += all;
+    return HTLR_OK;
+}
+
 htlr_region htlr_view_domain(const htlr_grid *grid, const htlr_view *view) {
     htlr_region domain;
     for (int axis = 0; axis < HTLR_AXES; axis++) {

@@ -48,11 +48,19 @@ enum {
 htlr_status htlr_sample(htlr_sampler *sampler, const htlr_lattice *targets,
                         const htlr_lattice *sources, unsigned options);
 
+/* [corner][pair][plane] = the entries of a general kernel's K between the same pairs of cells,
+ * counted from each of some corners. `pairs` is [target or source][axis][pair], and none has x = y.
+ */
+htlr_status htlr_sample_pairs(htlr_sampler *sampler, int64_t corner_count,
+                              const htlr_index *corners, int64_t pair_count, const double *pairs);
+
 /* A function of one point that stands for the kernel: a row of K, a column, or an invariant kernel
  * as a function of x - y. Its points are measured from the anchor. */
 typedef struct htlr_view {
     enum { HTLR_DIFFERENCE, HTLR_ROW, HTLR_COLUMN } kind;
     htlr_index anchor;
+    bool for_edges; /* it looks for the edge of a support, which crosses the rim of any box that it
+                       cuts */
 } htlr_view;
 
 /* The points at which a view has an entry of K. */

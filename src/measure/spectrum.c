@@ -1,8 +1,8 @@
 #include "measure/spectrum.h"
 
-#include <complex.h>
 #include <math.h>
 
+#include "base/complex_numbers.h"
 #include "base/numbers.h"
 #include "geometry/tree.h"
 #include "parallel/collective.h"

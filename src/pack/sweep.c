@@ -36,7 +36,7 @@ int64_t htlr_sweep_scratch(const htlr_sweep *sweep) {
     const htlr_transfer *transfer = sweep->packing.transfer;
     if (!htlr_region_size(&sweep->packing.owned))
         return 0;
-    return lines_size(transfer) + 2 * small_size(sweep) + (sweep->width + 1) * sum_size(transfer);
+    return lines_size(transfer) + 2 * small_size(sweep) + (sweep->width + 2) * sum_size(transfer);
 }
 
 static void equip(worker *w, const htlr_array *members, int width) {
@@ -57,6 +57,7 @@ static void equip(worker *w, const htlr_array *members, int width) {
     for (int i = 0; i < width; i++, next += sum_size(w->transfer))
         w->tile.sums[i] = next;
     w->plain = next;
+    w->tile.spare = next + sum_size(w->transfer);
     /* Nothing else writes the rows that pad a segment. */
     if (w->transfer->fold.extent > w->transfer->fold.rows)
         memset(w->tile.sums[0], 0, 2 * sum_size(w->transfer) * sizeof *next);

@@ -23,6 +23,7 @@ typedef struct htlr_tile {
     htlr_slot slots[HTLR_MAX_TILE];
     double *sums[HTLR_MAX_TILE]; /* packs of folded rows: [component][plane of a number] */
     double *small[2];            /* packs of coefficients, or of the back end's `small_rows` */
+    double *spare;               /* one more pack of folded rows, for `keep` and `start` */
 } htlr_tile;
 
 typedef struct htlr_sweep {

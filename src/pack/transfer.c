@@ -26,6 +26,16 @@ bool htlr_is_coupled(const htlr_scheme *scheme, int level) {
                                              : scheme->levels[level + 1].far_count > 0;
 }
 
+void htlr_find_reach(const htlr_scheme *scheme, int level, int64_t reach[HTLR_AXES]) {
+    const htlr_level *blocks = &scheme->levels[level];
+    for (int axis = 0; axis < HTLR_AXES; axis++) {
+        reach[axis] = 0;
+        for (int64_t i = 0; htlr_is_coupled(scheme, level) && i < blocks->interaction_count; i++)
+            if (blocks->interactions[i].kind == HTLR_NEAR)
+                reach[axis] = htlr_max(reach[axis], llabs(blocks->interactions[i].offset.at[axis]));
+    }
+}
+
 /* Functions of one parity meet only the folded rows of that parity; rows in segments have none.
  * `folded` is [row][function]. */
 static htlr_status compile_transfer(const htlr_basis *basis, const htlr_fold *fold, bool up,
@@ -89,11 +99,8 @@ htlr_status htlr_transfer_compile(const htlr_simd_kernels *simd, const htlr_sche
     for (int axis = 0; axis < HTLR_AXES; axis++) {
         const bool overhang = tree->grid.cells[axis] % tree->sides[level][axis];
         transfer->clipped |= (unsigned)(overhang && !scheme->invariant) << axis;
-        for (int64_t i = 0; transfer->coupled && i < blocks->interaction_count; i++)
-            if (blocks->interactions[i].kind == HTLR_NEAR)
-                transfer->reach[axis] =
-                    htlr_max(transfer->reach[axis], llabs(blocks->interactions[i].offset.at[axis]));
     }
+    htlr_find_reach(scheme, level, transfer->reach);
     HTLR_TRY(htlr_fold_create(scheme, level, by_child, arena, &transfer->fold));
     for (unsigned outline = 0; outline < HTLR_OUTLINES; outline++)
         HTLR_TRY(compile_outline(simd, scheme, level, outline, arena, transfer));

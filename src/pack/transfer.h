@@ -29,6 +29,9 @@ typedef struct htlr_transfer {
 
 bool htlr_is_coupled(const htlr_scheme *scheme, int level);
 
+/* Of the near interactions of a level that is coupled; otherwise zero. */
+void htlr_find_reach(const htlr_scheme *scheme, int level, int64_t reach[HTLR_AXES]);
+
 /* The bytes of a level's transfer, with no work. False unless the level has polynomial bases. */
 bool htlr_transfer_estimate(const htlr_scheme *scheme, int level, htlr_estimate *estimate);
 

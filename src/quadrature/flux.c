@@ -3,6 +3,7 @@
 #include <math.h>
 #include <string.h>
 
+#include "base/complex_numbers.h"
 #include "kernel/builtin.h"
 #include "kernel/gauss.h"
 

@@ -33,6 +33,7 @@ typedef struct descent {
 
     int degree, order; /* the highest so far, for a general kernel */
     double unresolved; /* the energy of the last level's separated blocks */
+    bool thorough;     /* a separated block was not resolved, so the corners look at every cell */
     htlr_spending spent;
     double shares[HTLR_MAX_LEVELS]; /* see htlr_level_share */
 } descent;
@@ -79,7 +80,7 @@ static int list_views(const descent *s, int64_t i, htlr_view *views) {
     const htlr_index offset = s->scheme->levels[s->prober.level].interactions[i].offset;
     memcpy(views, s->budget->views, count * sizeof *views);
     return count + (s->extremes ? htlr_corner_views(s->scheme, s->prober.level, offset,
-                                                    &s->extremes[i], views + count)
+                                                    &s->extremes[i], !s->thorough, views + count)
                                 : 0);
 }
 
@@ -253,6 +254,17 @@ static htlr_status out_of_reach(const descent *s, int level) {
         (long long)htlr_max(sides[0], htlr_max(sides[1], sides[2])), MAX_WORK);
 }
 
+static bool resolves_separated_blocks(const descent *s, int level) {
+    const htlr_level *blocks = &s->scheme->levels[level];
+    for (int64_t i = 0; i < blocks->interaction_count; i++) {
+        const int64_t own = representative(s, i);
+        if (!htlr_touching(&s->scheme->tree, level, blocks->interactions[i].offset) &&
+            judge(s, &blocks->interactions[i], &s->findings[own], &s->sums[own]) == HTLR_NEAR)
+            return false;
+    }
+    return true;
+}
+
 /* Sets *kept if the tree should go down to `level`. */
 static htlr_status try_level(descent *s, int level, bool *kept) {
     htlr_scheme *scheme = s->scheme;
@@ -266,6 +278,10 @@ static htlr_status try_level(descent *s, int level, bool *kept) {
     if (near > MAX_NEAR)
         return out_of_reach(s, level - 1);
     HTLR_TRY(measure_level(s, level));
+    if (!scheme->invariant && !s->thorough && !resolves_separated_blocks(s, level)) {
+        s->thorough = true;
+        HTLR_TRY(measure_level(s, level));
+    }
     classify_interactions(s, level);
     if (htlr_far_entries(scheme, level) > MAX_WORK)
         return required ? out_of_reach(s, level) : HTLR_OK;

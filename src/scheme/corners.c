@@ -124,16 +124,18 @@ htlr_status htlr_find_extremes(htlr_builder *builder, const htlr_scheme *scheme,
 
 /* A symmetric kernel's columns are the rows of the opposite interaction. */
 int htlr_corner_views(const htlr_scheme *scheme, int level, htlr_index offset,
-                      const htlr_extremes *extremes, htlr_view views[HTLR_MAX_CORNER_VIEWS]) {
+                      const htlr_extremes *extremes, bool for_edges,
+                      htlr_view views[HTLR_MAX_CORNER_VIEWS]) {
     int count = 0;
     for (int extreme = 0; extreme < HTLR_EXTREMES; extreme++) {
         const htlr_index target = extremes->targets[extreme];
         const htlr_region rows = htlr_cluster_extent(scheme, level, target);
         const htlr_region columns = htlr_cluster_extent(scheme, level, htlr_moved(target, offset));
         for (unsigned corner = 0; corner < 1U << scheme->tree.grid.dim; corner++) {
-            views[count++] = (htlr_view){HTLR_ROW, htlr_region_corner(&rows, corner)};
+            views[count++] = (htlr_view){HTLR_ROW, htlr_region_corner(&rows, corner), for_edges};
             if (!scheme->symmetric)
-                views[count++] = (htlr_view){HTLR_COLUMN, htlr_region_corner(&columns, corner)};
+                views[count++] =
+                    (htlr_view){HTLR_COLUMN, htlr_region_corner(&columns, corner), for_edges};
         }
     }
     return count;

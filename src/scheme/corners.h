@@ -24,6 +24,7 @@ htlr_status htlr_find_extremes(htlr_builder *builder, const htlr_scheme *scheme,
 
 /* The rows and columns at the corners of those blocks. Returns how many. */
 int htlr_corner_views(const htlr_scheme *scheme, int level, htlr_index offset,
-                      const htlr_extremes *extremes, htlr_view views[HTLR_MAX_CORNER_VIEWS]);
+                      const htlr_extremes *extremes, bool for_edges,
+                      htlr_view views[HTLR_MAX_CORNER_VIEWS]);
 
 #endif

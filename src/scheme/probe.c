@@ -279,10 +279,23 @@ static htlr_status compare(const probe *p, const htlr_region *piece, const htlr_
 static htlr_status check_cells(const probe *p, const htlr_region *cells, int64_t pieces,
                                int64_t turn, bool touching, htlr_check_sums *sums) {
     const htlr_builder *builder = p->sampler->builder;
+    enum { RIM = 2, FEW_CELLS = 16384 };
+    const bool on_rim = p->view->for_edges && htlr_region_size(cells) > FEW_CELLS;
+    htlr_region inside = *cells;
+    for (int axis = htlr_grid_first_axis(&builder->grid); axis < HTLR_AXES; axis++) {
+        inside.lower[axis] += RIM;
+        inside.upper[axis] -= RIM;
+    }
     double energy = 0;
     for (int64_t i = turn; i < pieces; i += builder->placement->ranks) {
         const htlr_region piece = htlr_region_piece(cells, PIECE, i);
-        HTLR_TRY(compare(p, &piece, builder->invariant ? &p->box : NULL, &sums->residual, &energy));
+        const htlr_region inner =
+            on_rim ? htlr_region_intersect(&piece, &inside) : (htlr_region){0};
+        htlr_region slabs[2 * HTLR_AXES];
+        const int count = htlr_region_subtract(&piece, &inner, slabs);
+        for (int k = 0; k < count; k++)
+            HTLR_TRY(compare(p, &slabs[k], builder->invariant ? &p->box : NULL, &sums->residual,
+                             &energy));
     }
     if (turn || !touching)
         return HTLR_OK;

@@ -74,6 +74,12 @@ typedef struct htlr_scheme {
     htlr_tree tree;
     htlr_level levels[HTLR_MAX_LEVELS];
     htlr_correction correction;
+
+    /* Where the blocks are those of the radial part alone: what scales them, or else NULL. The
+     * centre is what they lack of a zero diagonal. */
+    struct htlr_scalings *scalings;
+    double scaled_centre[HTLR_MAX_REALS];
+
     double finest; /* the width in cells of the kernel's finest feature, if its maker found that */
 } htlr_scheme;
 

@@ -2,7 +2,9 @@
 
 #include <string.h>
 
+#include "measure/budget.h"
 #include "scheme/basis.h"
+#include "scheme/cross.h"
 
 enum { MODES = 2 * HTLR_AXES, EXTRA_POINTS = 3 };
 
@@ -141,6 +143,31 @@ static double estimate_loss(const side sides[2], int planes, const double *core,
     return lost > 0 ? lost : 0;
 }
 
+/* The energy that one block may lose. */
+static double bearable(const htlr_interpolation *interpolation,
+                       const htlr_interaction *interaction) {
+    const htlr_scheme *scheme = interpolation->scheme;
+    return interaction->allowance *
+           (double)htlr_tree_cluster_cells(&scheme->tree, interpolation->level) /
+           (double)scheme->levels[interpolation->level].far_count;
+}
+
+static htlr_status sample_block(htlr_sampler *sampler, const htlr_interpolation *interpolation,
+                                const htlr_interaction *interaction, const side sides[2]) {
+    const double cells =
+        (double)htlr_tree_cluster_cells(&interpolation->scheme->tree, interpolation->level);
+    bool smooth = !interpolation->fixed && !htlr_is_zero(interaction->offset);
+    /* A block with a point on every cell may have jumps, which crosses can miss. */
+    for (int i = 0; i < 2 * HTLR_AXES; i++)
+        smooth = smooth && (sides[i % 2].inexact >> i / 2 & 1 ||
+                            interpolation->scheme->tree.grid.cells[i / 2] == 1);
+    if (!smooth)
+        return htlr_sample(sampler, &sides[0].nodes, &sides[1].nodes, HTLR_LIMITS);
+    return htlr_sample_by_crosses(sampler, &sides[0].nodes, &sides[1].nodes,
+                                  HTLR_CROSS_SHARE * bearable(interpolation, interaction) /
+                                      (cells * cells));
+}
+
 static htlr_status interpolate(htlr_sampler *sampler, const htlr_interpolation *interpolation,
                                const htlr_interaction *interaction, htlr_index target,
                                htlr_block *block) {
@@ -151,7 +178,7 @@ static htlr_status interpolate(htlr_sampler *sampler, const htlr_interpolation *
                            prepare_side(scheme, interpolation, interaction->order,
                                         htlr_moved(target, interaction->offset),
                                         factors + HTLR_AXES)};
-    HTLR_TRY(htlr_sample(sampler, &sides[0].nodes, &sides[1].nodes, HTLR_LIMITS));
+    HTLR_TRY(sample_block(sampler, interpolation, interaction, sides));
     HTLR_TRY(htlr_mode_products(&sampler->tensor, MODES, factors, htlr_planes(scheme->shape)));
 
     const int64_t rows = htlr_region_size(&sides[0].degrees);
@@ -184,16 +211,13 @@ static htlr_status interpolate(htlr_sampler *sampler, const htlr_interpolation *
 htlr_status htlr_interpolate_block(htlr_sampler *sampler, const htlr_interpolation *interpolation,
                                    const htlr_interaction *interaction, htlr_index target,
                                    htlr_block *block) {
-    const htlr_scheme *scheme = interpolation->scheme;
-    const double bearable = interaction->allowance *
-                            (double)htlr_tree_cluster_cells(&scheme->tree, interpolation->level) /
-                            (double)scheme->levels[interpolation->level].far_count;
     htlr_interaction raised = *interaction;
-    HTLR_TRY(interpolate(sampler, interpolation, interaction, target, block));
-    while (block->lost > bearable && raised.order < highest_order(interpolation, interaction)) {
-        raised.order++;
-        raised.degree++;
+    for (;; block->extra++) {
+        raised.order = interaction->order + block->extra;
+        raised.degree = interaction->degree + block->extra;
         HTLR_TRY(interpolate(sampler, interpolation, &raised, target, block));
+        if (!(block->lost > bearable(interpolation, interaction)) || block->settled ||
+            raised.order >= highest_order(interpolation, interaction))
+            return HTLR_OK;
     }
-    return HTLR_OK;
 }

@@ -25,6 +25,9 @@ typedef struct htlr_block {
     int size;
     double *values;
     double lost; /* an estimate of the squared Frobenius norm of its error */
+    int extra;   /* points along an axis beyond its interaction's order: at least, and then as taken
+                  */
+    bool settled; /* no more are taken, whatever is lost */
 } htlr_block;
 
 /* The level's basis is its terms, and `block->values` has room for all of it. Under a tolerance, a

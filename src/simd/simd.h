@@ -10,6 +10,7 @@
 
 #include "base/status.h"
 #include "simd/band.h"
+#include "simd/blend.h"
 
 enum {
     HTLR_LANES = 8,
@@ -135,6 +136,9 @@ typedef struct htlr_simd_kernels {
 
     /* Updates the brick's y from its rows, which have whole groups of eight columns. */
     void (*lay_brick)(const htlr_brick *brick, const htlr_update *update);
+
+    /* Returns where the program stopped. */
+    const htlr_instruction *(*blend)(const htlr_blend *blend);
 } htlr_simd_kernels;
 
 /* The best table that the CPU can run, or the one that HTLR_SIMD names. */

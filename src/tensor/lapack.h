@@ -3,7 +3,29 @@
 #ifndef HTLR_TENSOR_LAPACK_H
 #define HTLR_TENSOR_LAPACK_H
 
+#include <stdint.h>
+
 #include "base/status.h"
+
+/* On vectors too short to be worth a call. */
+static inline double htlr_inner_product(int64_t count, const double *a, const double *b) {
+    double sum = 0;
+#pragma omp simd reduction(+ : sum)
+    for (int64_t i = 0; i < count; i++)
+        sum += a[i] * b[i];
+    return sum;
+}
+
+static inline void htlr_add_multiple(int64_t count, double factor, const double *restrict from,
+                                     double *restrict to) {
+    for (int64_t i = 0; i < count; i++)
+        to[i] += factor * from[i];
+}
+
+static inline void htlr_scale(int64_t count, double factor, double *values) {
+    for (int64_t i = 0; i < count; i++)
+        values[i] *= factor;
+}
 
 /* c (rows x columns) = a * b, where either factor may be stored transposed. */
 void htlr_gemm(bool a_transposed, bool b_transposed, int rows, int columns, int inner,

@@ -27,6 +27,10 @@ static const trial trials[] = {
     {{9, 20, 11}, .formula = laplace, .name = "laplace", .tolerance = 1e-3},
     {{6, 35, 9}, .formula = slope, .declarations = INVARIANT, .tolerance = 1e-3},
     {{45, 38}, .formula = drifting, .tolerance = 1e-4},
+    {{900}, .formula = drifting, .tolerance = 1e-9},
+    {{37, 41}, .formula = weighted, .declarations = SYMMETRIC, .tolerance = 1e-6},
+    {{21, 40}, .formula = skewed, .declarations = COMPLEX, .tolerance = 1e-5},
+    {{9, 14, 11}, .formula = drifting, .tolerance = 1e-3},
     {{2, 1}, .formula = laplace, .name = "laplace", .tolerance = 1e-6},
 };
 
@@ -100,10 +104,10 @@ static void check_counts(const trial *t, const htlr_operator *op, const char *co
         assert_int_equal(planned[i], figure(op, exact[i]));
 }
 
-/* Returns how many of the trials they hold. The others have to be refused by name. */
-static int check_in_turn(const char *first, const char *second) {
+/* Returns the trials that they hold, as bits. The others have to be refused by name. */
+static unsigned check_in_turn(const char *first, const char *second) {
     char list[64];
-    int held = 0;
+    unsigned held = 0;
     assert_true(snprintf(list, sizeof list, "%s,%s", first, second) < (int)sizeof list);
     setenv("HTLR_BACKEND", list, 1);
     for (const trial *t = trials; t < trials + sizeof trials / sizeof *trials; t++) {
@@ -119,24 +123,31 @@ static int check_in_turn(const char *first, const char *second) {
         check_products(t, op);
         check_update(t, op);
         htlr_operator_destroy(op);
-        held++;
+        held |= 1U << (t - trials);
     }
     unsetenv("HTLR_BACKEND");
     return held;
 }
 
-static void each_holds_a_whole_matrix(void **state) {
+/* Those of one scheme hold together whatever each holds alone. */
+static void each_holds_a_whole_matrix_alone_and_mixed(void **state) {
+    enum { MOST = 8 };
+    unsigned held[MOST];
     (void)state;
-    for (const htlr_backend *const *backend = htlr_backends; *backend; backend++)
-        assert_in_range(check_in_turn((*backend)->name, (*backend)->name), 5, 9);
-}
-
-static void those_of_one_scheme_can_be_mixed(void **state) {
-    (void)state;
-    for (const htlr_backend *const *first = htlr_backends; *first; first++)
-        for (const htlr_backend *const *second = htlr_backends; *second; second++)
-            if (first != second && !(*first)->propose && !(*second)->propose)
-                assert_in_range(check_in_turn((*first)->name, (*second)->name), 5, 9);
+    for (int i = 0; htlr_backends[i]; i++) {
+        const htlr_backend *own = htlr_backends[i];
+        assert_in_range(i, 0, MOST - 1);
+        held[i] = check_in_turn(own->name, own->name);
+        assert_true(__builtin_popcount(held[i]) >= 5);
+        for (int k = 0; k < i; k++) {
+            const htlr_backend *other = htlr_backends[k];
+            const unsigned both = held[i] & held[k];
+            if (own->propose || other->propose || !both)
+                continue;
+            assert_int_equal(check_in_turn(own->name, other->name) & both, both);
+            assert_int_equal(check_in_turn(other->name, own->name) & both, both);
+        }
+    }
 }
 
 static void an_unknown_name_is_refused(void **state) {
@@ -152,8 +163,7 @@ static void an_unknown_name_is_refused(void **state) {
 }
 
 int main(void) {
-    const struct CMUnitTest tests[] = {cmocka_unit_test(each_holds_a_whole_matrix),
-                                       cmocka_unit_test(those_of_one_scheme_can_be_mixed),
+    const struct CMUnitTest tests[] = {cmocka_unit_test(each_holds_a_whole_matrix_alone_and_mixed),
                                        cmocka_unit_test(an_unknown_name_is_refused)};
     return RUN_ON_ALL_RANKS(tests);
 }

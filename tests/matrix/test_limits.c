@@ -86,15 +86,17 @@ static void a_smooth_kernel_has_no_near_field(void **state) {
 static void a_symmetric_kernel_keeps_half(void **state) {
     (void)state;
     trial t = {{96, 96}, .formula = weighted, .tolerance = 1e-4};
+    setenv("HTLR_BACKEND", "stored", 1);
     const double whole = built_figure(&t, HTLR_FIGURE_OPERATOR_BYTES);
     t.declarations = SYMMETRIC;
     assert_at_most(built_figure(&t, HTLR_FIGURE_OPERATOR_BYTES), 0.62 * whole);
+    unsetenv("HTLR_BACKEND");
 }
 
 static void what_will_not_fit_is_refused_with_its_size(void **state) {
     (void)state;
     const trial trials[] = {
-        {{256, 256}, .formula = drifting, .tolerance = 1e-6},
+        {{256, 256}, .formula = drifting, .tolerance = 1e-6, .storage = HTLR_STORAGE_PER_BLOCK},
         {{512, 512},
          .name = "laplace",
          .tucker_rank = 8,
@@ -107,12 +109,18 @@ static void what_will_not_fit_is_refused_with_its_size(void **state) {
         {{512, 512}, .name = "laplace", .tucker_rank = 1, 1, HTLR_STRONG, 1e-6}};
     for (size_t i = 0; i < sizeof trials / sizeof *trials; i++)
         check_refusal(&trials[i], 24 << 20, HTLR_ERROR_TOO_LARGE, "it needs");
+    check_refusal(&(trial){{256, 256}, .formula = drifting, .tolerance = 1e-6}, 2 << 20,
+                  HTLR_ERROR_TOO_LARGE, "it needs");
 }
 
 /* Stored blocks take 16 vectors in one pass, if there is room. */
 static void sixteen_vectors_stay_within_the_memory_limit(void **state) {
     enum { VECTORS = 16 };
-    const trial t = {{256, 192}, .formula = ripple, .tolerance = 1e-4, .rough_diagonal = true};
+    const trial t = {{256, 192},
+                     .formula = ripple,
+                     .tolerance = 1e-4,
+                     .storage = HTLR_STORAGE_PER_BLOCK,
+                     .rough_diagonal = true};
     double complex *x = normal_vectors(&t, VECTORS, 1);
     htlr_operator *op = trial_operator(&t, MPI_COMM_WORLD);
     const double least = figure_of(op, HTLR_FIGURE_MAX_BYTES_PER_RANK);

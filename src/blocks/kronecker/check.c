@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/complex_numbers.h"
 #include "base/numbers.h"
 #include "parallel/collective.h"
 #include "quadrature/gaussian_mean.h"
@@ -139,6 +140,19 @@ static htlr_error add_up(const check *c, const htlr_builder *builder, const htlr
     return total;
 }
 
+static void clear_past_range(const check *c, const htlr_builder *builder, const htlr_region *piece,
+                             double *values) {
+    const int planes = htlr_planes(builder->shape);
+    htlr_index at = htlr_region_index(piece, 0);
+    for (int64_t i = 0; i < htlr_region_size(piece); i++, htlr_region_advance(piece, &at)) {
+        double square = 0;
+        for (int axis = 0; axis < HTLR_AXES; axis++)
+            square += pow(offset_at(c, axis, at.at[axis]) * builder->grid.step[axis], 2);
+        for (int plane = 0; square > pow(builder->kernel.range, 2) && plane < planes; plane++)
+            values[i * planes + plane] = 0;
+    }
+}
+
 static htlr_status check_piece(void *context, htlr_sampler *sampler, int64_t job) {
     const check *c = context;
     const htlr_builder *builder = sampler->builder;
@@ -162,6 +176,8 @@ static htlr_status check_piece(void *context, htlr_sampler *sampler, int64_t job
     HTLR_TRY(htlr_sample(sampler, &lattice, NULL, 0));
     list_factors(c, builder, &piece, &table);
     subtract(c, builder->shape, &table, scratch, sampler->tensor.values);
+    if (builder->kernel.range > 0)
+        clear_past_range(c, builder, &piece, sampler->tensor.values);
     c->errors[job] = add_up(c, builder, &piece, sampler->tensor.values, (htlr_error *)scratch);
     return HTLR_OK;
 }

@@ -3,6 +3,7 @@
 #include <math.h>
 #include <string.h>
 
+#include "base/complex_numbers.h"
 #include "base/numbers.h"
 #include "quadrature/gaussian_mean.h"
 #include "tensor/lapack.h"

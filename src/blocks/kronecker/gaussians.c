@@ -7,6 +7,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/complex_numbers.h"
 #include "tensor/lapack.h"
 
 enum {

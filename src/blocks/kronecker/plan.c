@@ -4,6 +4,7 @@
 #include <stddef.h>
 #include <string.h>
 
+#include "base/complex_numbers.h"
 #include "base/numbers.h"
 #include "blocks/kronecker/factor.h"
 

@@ -3,6 +3,7 @@
 #include <math.h>
 #include <string.h>
 
+#include "base/complex_numbers.h"
 #include "base/numbers.h"
 #include "tensor/lapack.h"
 
@@ -89,6 +90,7 @@ typedef struct search {
     double aspect[HTLR_AXES];
     htlr_distances nodes[HTLR_AXES];
     int shells[HTLR_MAX_SHELLS]; /* the number of each shell that holds an offset */
+    double range;                /* the kernel's, in a cell's least side */
 } search;
 
 static htlr_status describes(const search *s, int count, const monomial *monomials, bool *fits) {
@@ -176,6 +178,7 @@ static point point_at(const search *s, htlr_index node) {
         inner = times(inner, own->inner[i]);
         p.square += s->aspect[axis] * own->at[i] * s->aspect[axis] * own->at[i];
     }
+    p.weight = p.square > s->range * s->range ? (htlr_error){0} : p.weight;
     p.shell = p.square > 1 ? (int)htlr_min((int64_t)(logf((float)p.square) / SHELL_WIDTH),
                                            HTLR_MAX_SHELLS - 1)
                            : 0;
@@ -193,6 +196,10 @@ static void list_shells(const htlr_builder *builder, search *s, htlr_radials *ra
     htlr_cell_aspect(&builder->grid, averages, s->aspect);
     for (int axis = 0; axis < HTLR_AXES; axis++)
         htlr_list_distances(builder->grid.cells[axis], s->aspect[axis], averages, &s->nodes[axis]);
+    s->range = INFINITY;
+    for (int axis = 0; builder->kernel.range > 0 && axis < HTLR_AXES; axis++)
+        if (s->aspect[axis] > 0)
+            s->range = builder->kernel.range * s->aspect[axis] / builder->grid.step[axis];
     const htlr_region all = all_nodes(s);
     htlr_index node = {{0}};
     do {

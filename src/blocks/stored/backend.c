@@ -20,13 +20,10 @@ typedef struct stored_layout {
     int64_t *groups; /* where each group of HTLR_PANEL rows lies in a cluster */
 } stored_layout;
 
-/* Trimming leaves some 0.7 of a far block's entries. */
 static bool estimate(const htlr_scheme *scheme, int level, htlr_estimate *cost) {
     if (!htlr_transfer_estimate(scheme, level, cost))
         return false;
-    cost->work = HTLR_ENTRY_WORK * (htlr_is_leaf_level(scheme, level)
-                                        ? htlr_dense_entries(scheme, level)
-                                        : 0.7 * htlr_far_entries(scheme, level + 1));
+    cost->work = htlr_work_of_entries(scheme, level);
     return true;
 }
 

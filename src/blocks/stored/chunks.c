@@ -16,26 +16,16 @@ typedef struct building {
     htlr_loss *loss;
 } building;
 
-static htlr_index child_of(const htlr_assembler *m, htlr_index cluster, htlr_index child) {
-    for (int axis = 0; axis < HTLR_AXES; axis++)
-        child.at[axis] += cluster.at[axis] * m->children.upper[axis];
-    return child;
-}
-
-static bool is_positive(htlr_index offset) {
-    return (offset.at[0] ? offset.at[0] : offset.at[1] ? offset.at[1] : offset.at[2]) > 0;
-}
-
 /* Of a symmetric pair, the block whose source comes first is the one kept. Where two ranks share
  * the pair, each keeps that same block, so the matrix does not depend on the partition. */
 static htlr_status write_pairing(const building *b, htlr_index cluster, htlr_pairing p,
                                  int64_t origin, htlr_writer *w) {
     const htlr_assembler *m = &b->assembler;
     htlr_index other = htlr_moved(cluster, p.offset);
-    if (!htlr_region_holds(&m->existing, child_of(m, cluster, p.target)) ||
-        !htlr_region_holds(&m->existing, child_of(m, other, p.source)))
+    if (!htlr_region_holds(&m->existing, htlr_child_of(m, cluster, p.target)) ||
+        !htlr_region_holds(&m->existing, htlr_child_of(m, other, p.source)))
         return HTLR_OK;
-    if (m->scheme->symmetric && is_positive(p.interaction->offset)) {
+    if (m->scheme->symmetric && htlr_is_positive(p.interaction->offset)) {
         if (htlr_region_holds(&b->packing->owned, other))
             return HTLR_OK;
         p = (htlr_pairing){htlr_negated(p.offset), p.source, p.target,
@@ -49,7 +39,7 @@ static htlr_status write_pairing(const building *b, htlr_index cluster, htlr_pai
         .source = (int32_t)(htlr_place(&b->packing->numbering, other) - origin),
         .target_child = (uint8_t)htlr_region_place(&m->children, p.target),
         .source_child = (uint8_t)htlr_region_place(&m->children, p.source)};
-    return htlr_write_block(m, p.interaction, child_of(m, cluster, p.target), header, w);
+    return htlr_write_block(m, p.interaction, htlr_child_of(m, cluster, p.target), header, w);
 }
 
 static htlr_status keep_chunk(const building *b, const htlr_writer *w, htlr_chunk *chunk) {
@@ -59,10 +49,7 @@ static htlr_status keep_chunk(const building *b, const htlr_writer *w, htlr_chun
         stream =
             HTLR_TAKE(&b->chunks->arena, w->bytes + HTLR_SLACK * (int64_t)sizeof(double), char);
         b->chunks->products += (double)w->entries * (b->assembler.scheme->symmetric ? 2 : 1);
-        const double energy = b->loss->energy + w->loss.energy;
-        if (w->loss.worst > b->loss->worst)
-            *b->loss = w->loss;
-        b->loss->energy = energy;
+        htlr_add_loss(&w->loss, b->loss);
     }
     if (!stream)
         return HTLR_ERROR_MEMORY;

@@ -2,10 +2,8 @@
 #ifndef HTLR_BLOCKS_STORED_CHUNKS_H
 #define HTLR_BLOCKS_STORED_CHUNKS_H
 
-#include "blocks/stored/assemble.h"
+#include "blocks/stored/encode.h"
 #include "pack/walk.h"
-
-enum { HTLR_ENTRY_WORK = 10 }; /* multiply-adds in the time that an entry takes to arrive */
 
 /* The blocks of a run of owned clusters. */
 typedef struct htlr_chunk {

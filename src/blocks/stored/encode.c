@@ -1,14 +1,14 @@
 #include "blocks/stored/encode.h"
 
-#include <float.h>
 #include <math.h>
 #include <string.h>
 
 #include "base/numbers.h"
 #include "measure/budget.h"
 
-/* The mean square of a float's relative rounding error is below this. */
-static const double FLOAT_ENERGY = (double)FLT_EPSILON * FLT_EPSILON / 12;
+double htlr_stored_scale(const htlr_builder *builder) {
+    return builder->row_energy > 0 ? ldexp(1, ilogb(builder->row_energy) / 2) : 1;
+}
 
 static int64_t panels_in(int size) {
     return htlr_ceil_div(size, HTLR_PANEL);
@@ -21,7 +21,7 @@ static int64_t longest_encoding(int size) {
 }
 
 /* The heights of all columns are worked out past the end of the encoding. */
-int64_t htlr_encoded_bound(int size) {
+static int64_t encoded_bound(int size) {
     return longest_encoding(size) + panels_in(size) * size;
 }
 
@@ -48,9 +48,9 @@ static int first_float(int size, const double *values, const uint8_t *heights, i
         double energy = 0;
         for (int64_t i = 0; i < heights[end - 1]; i++)
             energy += values[i * size + end - 1] * values[i * size + end - 1];
-        if (FLOAT_ENERGY * energy > *budget)
+        if (HTLR_FLOAT_ENERGY * energy > *budget)
             break;
-        *budget -= FLOAT_ENERGY * energy;
+        *budget -= HTLR_FLOAT_ENERGY * energy;
     }
     return end;
 }
@@ -70,8 +70,11 @@ static char *write_panel(htlr_panel_header panel, int size, const double *values
     return stream;
 }
 
-char *htlr_encode_block(htlr_block_header header, int size, const double *values, double factor,
-                        double budget, char *stream, int64_t *entries) {
+/* values[size][size] times `factor`, with a squared error of at most `budget` before that factor.
+ * Adds the entries kept to `*entries`, and returns the end. The bytes for the header's twins are
+ * left to the caller. */
+static char *encode_block(htlr_block_header header, int size, const double *values, double factor,
+                          double budget, char *stream, int64_t *entries) {
     uint8_t *all_heights = (uint8_t *)stream + longest_encoding(size);
     double threshold = sqrt(budget / size), lost = 0;
     while ((lost = cut_columns(size, values, threshold, all_heights)) >
@@ -102,4 +105,55 @@ char *htlr_encode_block(htlr_block_header header, int size, const double *values
     }
     memcpy(stream, &header, sizeof header);
     return header.panels ? next : stream;
+}
+
+/* One part of all numbers. Equal ones are written once, and zeros not at all. */
+static void write_numbers(htlr_block_shape shape, const htlr_block *block, htlr_block_header header,
+                          double budget, char *stream, htlr_writer *w) {
+    const int64_t size = (int64_t)block->size * block->size;
+    const double *part = block->values + header.imaginary * size;
+    bool written[HTLR_MAX_SIDE * HTLR_MAX_SIDE] = {0};
+    for (int number = 0; number < htlr_numbers(shape); number++) {
+        const double *values = part + number * size * shape.reals;
+        char *start = stream + w->bytes;
+        if (written[number])
+            continue;
+        header.number = (uint8_t)(number / shape.columns * 16 + number % shape.columns);
+        header.twins = 0;
+        for (int other = number + 1; other < htlr_numbers(shape); other++)
+            if (!written[other] &&
+                htlr_nearly_equal(size, values, part + other * size * shape.reals)) {
+                written[other] = true;
+                ((uint8_t *)start)[sizeof header + header.twins++] =
+                    (uint8_t)(other / shape.columns * 16 + other % shape.columns);
+            }
+        w->bytes =
+            encode_block(header, block->size, values, 1 / htlr_stored_scale(w->sampler->builder),
+                         budget, start, &w->entries) -
+            stream;
+    }
+}
+
+htlr_status htlr_write_block(const htlr_assembler *m, const htlr_interaction *interaction,
+                             htlr_index target, htlr_block_header header, htlr_writer *w) {
+    const htlr_scheme *scheme = m->scheme;
+    htlr_block block = {0};
+    HTLR_TRY(htlr_make_block(m, w->sampler, interaction, target, &block));
+    const int64_t room = w->bytes + htlr_planes(scheme->shape) * encoded_bound(block.size);
+    char *stream = (char *)htlr_sampler_scratch(w->sampler, HTLR_FOR_STREAM,
+                                                room / (int64_t)sizeof(double) + 1);
+    if (!stream)
+        return HTLR_ERROR_MEMORY;
+    const double budget = htlr_block_budget(m, interaction) / htlr_planes(scheme->shape);
+    if (budget > 0)
+        htlr_note_loss(m, interaction, target, block.lost, &w->loss);
+    for (int plane = 0; scheme->symmetric && htlr_is_zero(interaction->offset) &&
+                        plane < htlr_planes(scheme->shape);
+         plane++)
+        htlr_keep_lower_half(block.size, block.values + (int64_t)plane * block.size * block.size);
+    for (int part = 0; part < scheme->shape.reals; part++) {
+        header.imaginary = (uint8_t)part;
+        write_numbers(scheme->shape, &block, header, budget, stream, w);
+    }
+    return HTLR_OK;
 }

@@ -5,15 +5,20 @@
 #ifndef HTLR_BLOCKS_STORED_ENCODE_H
 #define HTLR_BLOCKS_STORED_ENCODE_H
 
-#include "simd/simd.h"
+#include "pack/assemble.h"
 
-/* The room that a block of this size needs. */
-int64_t htlr_encoded_bound(int size);
+/* Stored entries are K's divided by this, which keeps them in the range of a float. */
+double htlr_stored_scale(const htlr_builder *builder);
 
-/* Writes values[size][size] times `factor`, with a squared error of at most `budget` before that
- * factor, and adds the entries kept to `*entries`. Returns the end; a block of which nothing is
- * kept takes no room. The bytes for the header's twins are left to the caller. */
-char *htlr_encode_block(htlr_block_header header, int size, const double *values, double factor,
-                        double budget, char *stream, int64_t *entries);
+/* The stream that a thread is writing, in its sampler's scratch. */
+typedef struct htlr_writer {
+    htlr_sampler *sampler;
+    int64_t bytes, entries;
+    htlr_loss loss;
+} htlr_writer;
+
+/* Makes the block, which goes where `header` says. One of which nothing is kept takes no room. */
+htlr_status htlr_write_block(const htlr_assembler *m, const htlr_interaction *interaction,
+                             htlr_index target, htlr_block_header header, htlr_writer *w);
 
 #endif

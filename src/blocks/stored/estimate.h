@@ -2,7 +2,7 @@
 #ifndef HTLR_BLOCKS_STORED_ESTIMATE_H
 #define HTLR_BLOCKS_STORED_ESTIMATE_H
 
-#include "blocks/stored/assemble.h"
+#include "blocks/stored/encode.h"
 
 typedef struct htlr_block_cost {
     double bytes, entries;

@@ -1,6 +1,6 @@
 /* Blocks between two leaves, entry by entry. */
-#ifndef HTLR_BLOCKS_STORED_LEAF_H
-#define HTLR_BLOCKS_STORED_LEAF_H
+#ifndef HTLR_PACK_LEAF_H
+#define HTLR_PACK_LEAF_H
 
 #include "scheme/tucker.h"
 

@@ -1,4 +1,4 @@
-#include "blocks/stored/leaf.h"
+#include "pack/leaf.h"
 
 #include <string.h>
 
