@@ -67,6 +67,7 @@ static const setting varying[] = {
     {&screened_kernel, 512, 2, 1e-6, NULL},
     {&power_kernel, 512, 2, 1e-6, NULL},
     {&paciorek_kernel, 512, 2, 1e-6, NULL},
+    {&rotating_kernel, 512, 2, 1e-6, NULL},
     {&transfer_kernel, 512, 2, 1e-6, NULL},
     {&half_space_kernel, 512, 2, 1e-6, NULL},
     {&jump_kernel, 512, 2, 1e-6, NULL},

@@ -113,7 +113,7 @@ static double determinant(int dim, ellipsoid s) {
 
 /* Paciorek's Matern covariance of smoothness 3/2. With S = (S(x) + S(y)) / 2 and
  * z^2 = 3 (x - y)' S^-1 (x - y), it is |S(x)|^(1/4) |S(y)|^(1/4) |S|^(-1/2) (1 + z) exp(-z). */
-static double paciorek(const point_pair *p) {
+static double rotating(const point_pair *p) {
     const ellipsoid a = ellipsoid_at(p->x), b = ellipsoid_at(p->y);
     const ellipsoid s = {(a.s11 + b.s11) / 2, (a.s12 + b.s12) / 2, (a.s22 + b.s22) / 2,
                          (a.s33 + b.s33) / 2};
@@ -123,6 +123,15 @@ static double paciorek(const point_pair *p) {
     const double overlap =
         sqrt(determinant(p->dim, a) * determinant(p->dim, b)) / determinant(p->dim, s);
     return sqrt(overlap) * (1 + z) * exp(-z);
+}
+KERNEL(rotating, "rotating");
+
+/* The same with S = l^2 I */
+static double paciorek(const point_pair *p) {
+    const double a = 0.2 * (1 + 0.5 * medium(p->x)), b = 0.2 * (1 + 0.5 * medium(p->y));
+    const double square = (a * a + b * b) / 2, overlap = a * b / square,
+                 z = p->r * sqrt(3 / square);
+    return overlap * (p->dim == 3 ? sqrt(overlap) : 1) * (1 + z) * exp(-z);
 }
 KERNEL(paciorek, "paciorek");
 

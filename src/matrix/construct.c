@@ -53,8 +53,9 @@ static htlr_status choose_batch(const htlr_builder *builder, const htlr_scheme *
     const double copies =
         CALLERS_COPIES * (double)htlr_region_size(&share->subdomain) * sizeof(double);
     int batch = vector;
-    for (int level = 0; level < matrix->tree.levels; level++)
-        batch = (int)htlr_max(batch, matrix->levels[level].backend->batch / vector * vector);
+    for (const htlr_stage *stage = share->stages; stage < share->stages + matrix->tree.levels;
+         stage++)
+        batch = (int)htlr_max(batch, stage->backend->batch / vector * vector);
     while (batch > vector && kept + htlr_workspace_bytes(matrix, share, batch) + copies * batch >
                                  builder->memory_limit)
         batch -= vector;

@@ -82,7 +82,8 @@ double htlr_share_bytes(const htlr_matrix *matrix, const htlr_scheme *scheme,
     return bytes;
 }
 
-static int64_t bind(const htlr_matrix *matrix, htlr_share *share, int channels, double *space) {
+static int64_t bind_share(const htlr_matrix *matrix, htlr_share *share, int channels,
+                          double *space) {
     int64_t used = share->scratch_size * matrix->placement->threads;
     for (htlr_stage *stage = share->stages; stage < share->stages + matrix->tree.levels; stage++)
         used += stage->backend->bind(stage, channels, space ? space + used : NULL);
@@ -92,14 +93,14 @@ static int64_t bind(const htlr_matrix *matrix, htlr_share *share, int channels, 
 }
 
 double htlr_workspace_bytes(const htlr_matrix *matrix, htlr_share *share, int channels) {
-    return (double)bind(matrix, share, channels, NULL) * sizeof(double);
+    return (double)bind_share(matrix, share, channels, NULL) * sizeof(double);
 }
 
 /* The sources off the grid must read as zero, so a new layout starts from zeros. */
 htlr_status htlr_prepare_workspace(htlr_matrix *matrix, int channels) {
     if (channels == matrix->channels)
         return HTLR_OK;
-    const int64_t size = bind(matrix, &matrix->share, channels, NULL);
+    const int64_t size = bind_share(matrix, &matrix->share, channels, NULL);
     matrix->channels = 0;
     if (channels > matrix->most_channels) {
         matrix->most_channels = 0;
@@ -110,7 +111,7 @@ htlr_status htlr_prepare_workspace(htlr_matrix *matrix, int channels) {
     } else {
         memset(matrix->space, 0, size * sizeof(double));
     }
-    bind(matrix, &matrix->share, channels, matrix->space);
+    bind_share(matrix, &matrix->share, channels, matrix->space);
     matrix->channels = channels;
     return HTLR_OK;
 }

@@ -278,14 +278,18 @@ htlr_status htlr_sample_view(htlr_sampler *sampler, const htlr_view *view,
                                   : htlr_sample(sampler, &moving, &fixed, options);
 }
 
+static int team_for_jobs(const htlr_builder *builder) {
+    const htlr_region cells = htlr_region_of(builder->grid.cells);
+    return htlr_kernel_threads(
+        &builder->kernel,
+        htlr_team_for(builder->placement, WORK_FOR_A_CELL * (double)htlr_region_size(&cells)));
+}
+
 htlr_status htlr_run_jobs(htlr_builder *builder, const char *activity, int64_t count,
                           htlr_job_fn run, void *context) {
 
-    const htlr_region cells = htlr_region_of(builder->grid.cells);
-    const int team =
-        htlr_team_for(builder->placement, WORK_FOR_A_CELL * (double)htlr_region_size(&cells));
     htlr_failure failure = {0};
-#pragma omp parallel if (count > 1) num_threads(htlr_kernel_threads(&builder->kernel, team))
+#pragma omp parallel if (count > 1) num_threads(team_for_jobs(builder))
     {
         htlr_sampler sampler = htlr_sampler_for(builder);
 #pragma omp for schedule(static, 1)

@@ -58,9 +58,9 @@ htlr_status htlr_sample_pairs(htlr_sampler *sampler, int64_t corner_count,
  * as a function of x - y. Its points are measured from the anchor. */
 typedef struct htlr_view {
     enum { HTLR_DIFFERENCE, HTLR_ROW, HTLR_COLUMN } kind;
+    bool
+        for_edges; /* it seeks the edge of a support, which crosses the rim of a box that it cuts */
     htlr_index anchor;
-    bool for_edges; /* it looks for the edge of a support, which crosses the rim of any box that it
-                       cuts */
 } htlr_view;
 
 /* The points at which a view has an entry of K. */

@@ -54,7 +54,10 @@ static void equip(worker *w, const htlr_array *members, int width) {
     next += lines_size(w->transfer);
     for (int i = 0; i < 2; i++, next += small_size(w->sweep))
         w->tile.small[i] = next;
-    for (int i = 0; i < width; i++, next += sum_size(w->transfer))
+    w->tile.sums[0] = next;
+    w->tile.sums[1] = next + sum_size(w->transfer);
+    next += 2 * sum_size(w->transfer);
+    for (int i = 2; i < width; i++, next += sum_size(w->transfer))
         w->tile.sums[i] = next;
     w->plain = next;
     w->tile.spare = next + sum_size(w->transfer);
@@ -63,15 +66,21 @@ static void equip(worker *w, const htlr_array *members, int width) {
         memset(w->tile.sums[0], 0, 2 * sum_size(w->transfer) * sizeof *next);
 }
 
+static int team_for(const worker *w, const htlr_walk *walk, double flops) {
+    enum { WORK_FOR_A_ROW = 20 }; /* to move it through memory */
+    const htlr_pass *pass = w->tile.pass;
+    flops += htlr_transfer_flops(w->transfer) / 2 + WORK_FOR_A_ROW * w->transfer->fold.rows;
+    return htlr_team_for(pass->placement,
+                         walk->count > 1 ? flops * (double)walk->count * HTLR_LANES * pass->channels
+                                         : 0);
+}
+
 /* Each thread takes one stretch of the walk, the same in every apply, so that the pages it first
  * touched stay near it. */
 static void run_walk(const worker *model, const htlr_walk *walk, const htlr_array *members,
                      int width, int channels, double flops, tile_fn run) {
-    enum { WORK_FOR_A_ROW = 20 }; /* to move it through memory */
-    const htlr_pass *pass = model->tile.pass;
-    flops += htlr_transfer_flops(model->transfer) / 2 + WORK_FOR_A_ROW * model->transfer->fold.rows;
-    flops *= (double)walk->count * HTLR_LANES * pass->channels;
-#pragma omp parallel num_threads(htlr_team_for(pass->placement, walk->count > 1 ? flops : 0))
+
+#pragma omp parallel num_threads(team_for(model, walk, flops))
     {
         const int64_t thread = omp_get_thread_num(), team = omp_get_num_threads();
         worker w = *model;
@@ -93,7 +102,9 @@ static void run_walk(const worker *model, const htlr_walk *walk, const htlr_arra
 
 static worker worker_for(const htlr_pass *pass, const htlr_stage *stage) {
     const htlr_sweep *sweep = stage->layout;
-    return (worker){.tile = {pass, stage}, .sweep = sweep, .transfer = sweep->packing.transfer};
+    return (worker){.tile = {.pass = pass, .stage = stage},
+                    .sweep = sweep,
+                    .transfer = sweep->packing.transfer};
 }
 
 static htlr_walk walk_of_outline(const worker *w, const htlr_region *clusters,

@@ -132,10 +132,10 @@ int htlr_corner_views(const htlr_scheme *scheme, int level, htlr_index offset,
         const htlr_region rows = htlr_cluster_extent(scheme, level, target);
         const htlr_region columns = htlr_cluster_extent(scheme, level, htlr_moved(target, offset));
         for (unsigned corner = 0; corner < 1U << scheme->tree.grid.dim; corner++) {
-            views[count++] = (htlr_view){HTLR_ROW, htlr_region_corner(&rows, corner), for_edges};
+            views[count++] = (htlr_view){HTLR_ROW, for_edges, htlr_region_corner(&rows, corner)};
             if (!scheme->symmetric)
                 views[count++] =
-                    (htlr_view){HTLR_COLUMN, htlr_region_corner(&columns, corner), for_edges};
+                    (htlr_view){HTLR_COLUMN, for_edges, htlr_region_corner(&columns, corner)};
         }
     }
     return count;

@@ -75,7 +75,7 @@ static const char *backend_of_leaves(const htlr_operator *op) {
 
 static int64_t cell_at_spot(const trial *t) {
     int64_t cell = 0;
-    for (int k = 0; k < trial_dim(t); k++)
+    for (int k = 0; k < 3 && t->shape[k]; k++)
         cell = cell * t->shape[k] + (int64_t)(SPOT[k] / trial_step(t, k));
     return cell;
 }

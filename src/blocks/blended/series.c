@@ -261,7 +261,8 @@ typedef struct prober {
 } prober;
 
 static int64_t draw(prober *p, int64_t count) {
-    return (int64_t)(htlr_random_uniform(p->seed, p->counter++) * (double)count);
+    const double fraction = htlr_random_uniform(p->seed, p->counter++);
+    return (int64_t)(fraction * (double)count);
 }
 
 static double closeness(const prober *p, const htlr_index cells[2]) {
@@ -274,9 +275,10 @@ static double closeness(const prober *p, const htlr_index cells[2]) {
 }
 
 static void set_probe(const prober *p, const htlr_index cells[2], int number, htlr_recipe *recipe) {
-    for (int64_t k = 0; k < 2 * HTLR_AXES; k++)
-        recipe->numbers[k * recipe->probes + number] =
-            (double)cells[k / HTLR_AXES].at[k % HTLR_AXES];
+    for (int64_t end = 0; end < 2; end++)
+        for (int axis = 0; axis < HTLR_AXES; axis++)
+            recipe->numbers[(end * HTLR_AXES + axis) * recipe->probes + number] =
+                (double)cells[end].at[axis];
     const double density = p->even / ((double)p->sizes[0] * (double)p->sizes[1]) +
                            (p->close ? p->close * closeness(p, cells) / p->closeness : 0);
     scales_of(recipe)[number] = 1 / density;

@@ -242,7 +242,7 @@ static htlr_status finish_stroke(writer *w) {
     htlr_note_loss(&b->blender->assembler, series->interaction, weighing->targets[0],
                    series->typical.lost, &typical);
     w->loss.energy += blends * typical.energy;
-    if (w->stroke.count) {
+    if (series->recipe && w->stroke.count) {
         char *weights = append(w, &w->stroke);
         if (!weights)
             return HTLR_ERROR_MEMORY;

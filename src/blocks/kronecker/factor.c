@@ -152,7 +152,7 @@ static htlr_status fit_band(const htlr_factor *factor, const htlr_line *line, do
         const double u = (i + 0.5) * M_PI / POINTS;
         const double complex value = transform(factor->rate, factor, ldexp(u, -line->halvings));
         list_waves(odd, u, 2 * gain(line, u), odd + count, POINTS, rows + i);
-        rows[i] /= 2;
+        rows[i] = odd ? 0 : gain(line, u);
         targets[i] = creal(value);
         targets[POINTS + i] = cimag(value);
         energy += energy_of(value);

@@ -144,7 +144,7 @@ static htlr_status project_one(const fitter *f, int which, trial *t,
     const int count = count_functions(&t->sum), planes = f->radials->planes,
               rows = 2 * count + planes;
     const int columns = f->radials->shells + count;
-    double norms[HTLR_MAX_GAUSSIANS];
+    double norms[HTLR_MAX_GAUSSIANS] = {0};
     fill_rows(f, &t->sum, count, which, norms);
     HTLR_TRY(htlr_compress_columns(rows, columns > rows ? columns : rows, f->stride, f->rows));
     for (int plane = 0; plane < planes; plane++) {
@@ -166,7 +166,7 @@ static htlr_status project_one(const fitter *f, int which, trial *t,
 /* Gives a trial its weights, residual and ratio, and fills `jacobian` unless that is NULL. */
 static htlr_status project(const fitter *f, trial *t, double *jacobian) {
     htlr_error sizes[HTLR_MAX_SHELLS], error = {0};
-    double factors[HTLR_MAX_REALS][MAX_FUNCTIONS];
+    double factors[HTLR_MAX_REALS][MAX_FUNCTIONS] = {0};
     memset(sizes, 0, f->radials->shells * sizeof *sizes);
     t->residual = 0;
     for (int which = 0; which < f->radials->count; which++) {

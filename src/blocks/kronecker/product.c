@@ -96,7 +96,8 @@ htlr_kronecker_cost htlr_kronecker_cost_of(const htlr_kronecker *product, int sh
         padded *= flat && role == HTLR_LINES ? 1 : (double)htlr_whole_packs(side) / (double)side;
     }
     const int last_to_first[] = {HTLR_LINES, HTLR_COLUMNS, HTLR_LAYERS};
-    for (int i = flat; i < HTLR_AXES - htlr_min(shared, 2 - flat); i++, outputs = 1) {
+    for (int i = flat; i < HTLR_AXES && i < HTLR_AXES - htlr_min(shared, 2 - flat);
+         i++, outputs = 1) {
         const htlr_band *band = &product->bands[roles.axes[last_to_first[i]]];
         const double products = band->reach + (band->kind != HTLR_ODD);
         const double additions =
@@ -382,6 +383,7 @@ static void share_prefetching(const worker *w, int number) {
     }
     const int layers =
         (int)length_of(input_of(s->strands[widest].bands[HTLR_LAYERS], (span){0, ROW}));
+    total = (int)htlr_max(total, 1);
     const int first = layers * before / total;
     p->later_rows = w->bench->strands[widest].layers + first;
     p->later_count =
