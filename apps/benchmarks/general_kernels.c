@@ -126,14 +126,26 @@ static double rotating(const point_pair *p) {
 }
 KERNEL(rotating, "rotating");
 
-/* The same with S = l^2 I */
-static double paciorek(const point_pair *p) {
-    const double a = 0.2 * (1 + 0.5 * medium(p->x)), b = 0.2 * (1 + 0.5 * medium(p->y));
+/* The same with S = l^2 I, for the lengths at x and at y. */
+static double isotropic(const point_pair *p, double a, double b) {
     const double square = (a * a + b * b) / 2, overlap = a * b / square,
                  z = p->r * sqrt(3 / square);
     return overlap * (p->dim == 3 ? sqrt(overlap) : 1) * (1 + z) * exp(-z);
 }
+
+/* l = 0.1 (1 + |x|^2 / dim), which doubles across the box */
+static double paciorek(const point_pair *p) {
+    const double *x = p->x, *y = p->y;
+    return isotropic(p, 0.1 * (1 + (x[0] * x[0] + x[1] * x[1] + x[2] * x[2]) / p->dim),
+                     0.1 * (1 + (y[0] * y[0] + y[1] * y[1] + y[2] * y[2]) / p->dim));
+}
 KERNEL(paciorek, "paciorek");
+
+/* l = 0.2 (1 + 0.5 m(x)) */
+static double wavy(const point_pair *p) {
+    return isotropic(p, 0.2 * (1 + 0.5 * medium(p->x)), 0.2 * (1 + 0.5 * medium(p->y)));
+}
+KERNEL(wavy, "wavy");
 
 /* The mean of sin(t) between a and b. */
 static double mean_sine(double a, double b) {

@@ -6,6 +6,7 @@
 #include "compared_kernel.h"
 
 extern const compared_kernel decay_kernel, scaled_kernel, bump_kernel, screened_kernel,
-    power_kernel, paciorek_kernel, rotating_kernel, transfer_kernel, half_space_kernel, jump_kernel;
+    power_kernel, paciorek_kernel, wavy_kernel, rotating_kernel, transfer_kernel, half_space_kernel,
+    jump_kernel;
 
 #endif

@@ -31,17 +31,10 @@ static double value(const compared_kernel *kernel, int dim, const double *x, con
 
 static void no_fft_can_apply_them(void **state) {
     (void)state;
-    const compared_kernel *kernels[] = {&decay_kernel,
-                                        &scaled_kernel,
-                                        &bump_kernel,
-                                        &screened_kernel,
-                                        &power_kernel,
-                                        &paciorek_kernel,
-                                        &rotating_kernel,
-                                        &transfer_kernel,
-                                        &half_space_kernel,
-                                        &jump_kernel,
-                                        NULL};
+    const compared_kernel *kernels[] = {&decay_kernel,      &scaled_kernel,   &bump_kernel,
+                                        &screened_kernel,   &power_kernel,    &paciorek_kernel,
+                                        &wavy_kernel,       &rotating_kernel, &transfer_kernel,
+                                        &half_space_kernel, &jump_kernel,     NULL};
     const double x[] = {0.4, 0.5, 0.45}, y[] = {0.5, 0.4, 0.35};
     const double moved_x[] = {0.8, 0.8, 0.75}, moved_y[] = {0.9, 0.7, 0.65};
     for (const compared_kernel **k = kernels; *k; k++) {

@@ -55,10 +55,10 @@ static bool is_rough(const htlr_scheme *scheme) {
 }
 
 /* Against blocks kept one by one, on a few of the series. Memory is what ends a run, so a byte is
- * worth several multiply-adds. */
+ * worth many multiply-adds. */
 static htlr_status is_worthwhile(htlr_builder *builder, const htlr_scheme *scheme, int level,
                                  bool *answer) {
-    enum { EVERY = 17, FEWEST_CLUSTERS = 32, BYTE_WORK = 6, ENTRY_BYTES = 5 };
+    enum { EVERY = 17, FEWEST_CLUSTERS = 32, BYTE_WORK = 20, ENTRY_BYTES = 5 };
     static const double FINER_TRIMMING = 0.7;
     const htlr_region all = htlr_tree_clusters(&scheme->tree, level);
     const htlr_region existing = htlr_assembler_for(scheme, level).existing;
