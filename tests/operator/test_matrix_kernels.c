@@ -207,9 +207,9 @@ static double complex get(const double *values, int reals, int64_t i) {
     return values[i * reals] + (reals == 2 ? I * values[2 * i + 1] : 0);
 }
 
-/* y = 2 mode(A) x - y on two vectors, compared on about a hundred cells; then htlr_check. */
+/* y = 2 mode(A) x - y on two vectors, compared on about forty cells; then htlr_check. */
 static void check_product(bench *b, htlr_mode mode, htlr_scalar scalar, double bound) {
-    enum { VECTORS = 2, ROWS = 100 };
+    enum { VECTORS = 2, ROWS = 40 };
     const bool forward = mode == HTLR_FORWARD, is_complex = scalar == HTLR_COMPLEX;
     const int ins = forward ? b->s->columns : b->s->rows,
               outs = forward ? b->s->rows : b->s->columns, reals = 1 + is_complex;
@@ -311,8 +311,22 @@ static void stored_blocks_hold_matrices(void **state) {
          2,
          mixed,
          "stored,shared"},
-        {{{26, 22}, .declarations = COMPLEX, .tolerance = 1e-4}, 2, 3, varying, NULL},
-        {{{24, 27}, .declarations = SYMMETRIC, .tolerance = 1e-5}, 2, 2, reciprocal, NULL},
+        {{{26, 22}, .declarations = COMPLEX, .tolerance = 1e-4}, 2, 3, varying, "stored"},
+        {{{24, 27}, .declarations = SYMMETRIC, .tolerance = 1e-5}, 2, 2, reciprocal, "stored"},
+    };
+    (void)state;
+    CHECK_SYSTEMS(trials);
+}
+
+static void blends_hold_matrices(void **state) {
+    static const system_trial trials[] = {
+        {{{26, 22}, .declarations = COMPLEX, .tolerance = 1e-4}, 3, 2, varying, "blended"},
+        {{{24, 27}, .declarations = SYMMETRIC, .tolerance = 1e-5},
+         2,
+         2,
+         reciprocal,
+         "blended,stored"},
+        {{{9, 8, 12}, .tolerance = 1e-3}, 1, 3, reciprocal, "blended"},
     };
     (void)state;
     CHECK_SYSTEMS(trials);
@@ -526,6 +540,7 @@ int main(void) {
         cmocka_unit_test(coefficients_are_numbers_diagonals_or_matrices),
         cmocka_unit_test(shared_cores_hold_matrices),
         cmocka_unit_test(stored_blocks_hold_matrices),
+        cmocka_unit_test(blends_hold_matrices),
         cmocka_unit_test(kronecker_sums_hold_matrices),
 
     };

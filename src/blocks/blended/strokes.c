@@ -417,7 +417,9 @@ static void apply_factors(const htlr_simd_kernels *simd, const htlr_terms *terms
 
 static void apply_stroke(const htlr_pass *pass, const stroke *s, bool transposed,
                          const htlr_array *sources, const htlr_array *results) {
-    const int inputs = htlr_inputs(pass->shape), outputs = htlr_outputs(pass->shape);
+    const htlr_block_shape shape =
+        transposed == pass->transposed ? pass->shape : htlr_transposed(pass->shape);
+    const int inputs = htlr_inputs(shape), outputs = htlr_outputs(shape);
     const int64_t *from = transposed ? s->targets : s->sources,
                   *to = transposed ? s->sources : s->targets;
     htlr_blend blend = {.values = (const float *)((const char *)s->terms + s->terms->values),
@@ -430,7 +432,7 @@ static void apply_stroke(const htlr_pass *pass, const stroke *s, bool transposed
                         .out_stride = results->row_stride};
     for (int input = 0; input < pass->channels; input++)
         for (int output = 0; output < outputs; output++) {
-            const htlr_plane_use use = htlr_plane_between(pass->shape, output, input % inputs);
+            const htlr_plane_use use = htlr_plane_between(shape, output, input % inputs);
             const int channel = input / inputs * outputs + output;
             blend.program = htlr_terms_program(s->terms, use.plane, 0, transposed);
             blend.factor = use.sign * s->terms->factor;
