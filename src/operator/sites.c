@@ -98,7 +98,7 @@ htlr_status htlr_exact_local_sites(htlr_operator *op, int64_t first, int64_t cou
     for (int64_t end = first + count; first < end; first += CHUNK) {
         const int64_t size = htlr_min(CHUNK, end - first);
         int64_t indices[CHUNK];
-        double points[3 * CHUNK], volumes[CHUNK], diagonal[2 * CHUNK];
+        double points[3 * CHUNK], volumes[CHUNK], diagonal[2 * CHUNK] = {0};
         unknowns->indices(unknowns, first, size, indices);
         unknowns->points(unknowns, first, size, points);
         unknowns->volumes(unknowns, first, size, volumes);

@@ -108,17 +108,19 @@ static bool same_text(piece a, piece b) {
            memcmp(a.start, b.start, (size_t)(a.end - a.start)) == 0;
 }
 
-static htlr_status add_entry(const piece *pieces, int dim, unsigned allowed, expression *made) {
-    const piece own = pieces[made->count];
+static htlr_status add_entry(const piece *pieces, int index, int dim, unsigned allowed,
+                             expression *made) {
+    const piece own = pieces[index];
     const size_t length = (size_t)(own.end - own.start);
-    entry *added = &made->entries[made->count];
+    entry *added = &made->entries[index];
     char text[LONGEST + 1] = "";
     if (length > LONGEST)
         return REFUSE("an expression may have %d characters; use a file or a plugin", LONGEST);
     *added = (entry){.lock = PTHREAD_MUTEX_INITIALIZER};
-    while (!same_text(pieces[added->twin], own))
+    while (added->twin < index && !same_text(pieces[added->twin], own))
         added->twin++;
-    if (added->twin < made->count++)
+    made->count++;
+    if (added->twin < index)
         return HTLR_OK;
     const htlr_status status = prepare(memcpy(text, own.start, length), dim, allowed, added);
     return status == HTLR_OK
@@ -132,8 +134,8 @@ static htlr_status add_entries(const char *text, int dim, unsigned allowed, expr
     made->shape = (value_shape){1, 1};
     if (*first == '[' && cut_matrix(first + 1, &made->shape, pieces) != HTLR_OK)
         return REFUSE("cannot read the matrix '%.200s': %s", text, cause());
-    while (made->count < made->shape.rows * made->shape.columns)
-        TRY(add_entry(pieces, dim, allowed, made));
+    for (int i = 0; i < MOST_ENTRIES && pieces[i].start; i++)
+        TRY(add_entry(pieces, i, dim, allowed, made));
     return HTLR_OK;
 }
 
