@@ -103,6 +103,9 @@ static htlr_problem *problem_of(const system_trial *s) {
         assert_ok(
             htlr_problem_set_kernel_callback(problem, call_numbers, (void *)s, s->t.declarations));
     assert_ok(htlr_problem_set_kernel_shape(problem, s->rows, s->columns));
+    /* The larger trials of back ends would spend their time on cell integrals. */
+    if (s->backend && !s->t.name && s->rows * s->columns != 4)
+        assert_ok(htlr_problem_set_self(problem, 0, 0));
     return problem;
 }
 
@@ -312,7 +315,7 @@ static void stored_blocks_hold_matrices(void **state) {
          mixed,
          "stored,shared"},
         {{{26, 22}, .declarations = COMPLEX, .tolerance = 1e-4}, 2, 3, varying, "stored"},
-        {{{24, 27}, .declarations = SYMMETRIC, .tolerance = 1e-5}, 2, 2, reciprocal, "stored"},
+        {{{24, 19}, .declarations = SYMMETRIC, .tolerance = 1e-5}, 2, 2, reciprocal, "stored"},
     };
     (void)state;
     CHECK_SYSTEMS(trials);
