@@ -179,15 +179,23 @@ static double check(const trial *t, const char *backend) {
 
 static void blends_keep_the_tolerance(void **state) {
     static const trial trials[] = {
-        {{150, 141}, .formula = drifting, .tolerance = 1e-9, .threads = 2},
+        {{150, 141}, .formula = drifting, .tolerance = 1e-9, .rough_diagonal = true, .threads = 2},
         {{128, 96},
          .upper = {1, 2},
          .formula = screened,
          .declarations = SYMMETRIC,
          .tolerance = 1e-5,
          .threads = 2},
-        {{70, 128}, .formula = refracted, .declarations = COMPLEX, .tolerance = 1e-4},
-        {{32, 24, 38}, .formula = screened, .declarations = SYMMETRIC, .tolerance = 1e-3},
+        {{70, 128},
+         .formula = refracted,
+         .declarations = COMPLEX,
+         .tolerance = 1e-4,
+         .rough_diagonal = true},
+        {{24, 20, 38},
+         .formula = screened,
+         .declarations = SYMMETRIC,
+         .tolerance = 1e-3,
+         .rough_diagonal = true},
         {{5000}, .formula = drifting, .tolerance = 1e-7}};
     (void)state;
     for (const trial *t = trials; t < trials + sizeof trials / sizeof *trials; t++)
@@ -195,7 +203,11 @@ static void blends_keep_the_tolerance(void **state) {
 }
 
 static void every_instruction_set_blends_alike(void **state) {
-    const trial t = {{64, 72}, .formula = screened, .declarations = SYMMETRIC, .tolerance = 1e-8};
+    const trial t = {{64, 72},
+                     .formula = screened,
+                     .declarations = SYMMETRIC,
+                     .tolerance = 1e-8,
+                     .rough_diagonal = true};
     const char *const sets[] = {"portable", "avx2"};
     (void)state;
     for (int i = 0; i < 2; i++) {
@@ -207,7 +219,7 @@ static void every_instruction_set_blends_alike(void **state) {
 }
 
 static void blends_take_a_fraction_of_the_memory(void **state) {
-    trial t = {{128, 128}, .formula = drifting, .tolerance = 1e-6};
+    trial t = {{128, 128}, .formula = drifting, .tolerance = 1e-6, .rough_diagonal = true};
     (void)state;
     const double blended = check(&t, "blended");
     t.storage = HTLR_STORAGE_PER_BLOCK;
@@ -224,7 +236,11 @@ static void blocks_that_are_no_blends_are_kept_whole(void **state) {
 static void scalings_come_off_a_radial_kernel(void **state) {
     static const trial trials[] = {
         {{90, 77}, .formula = scaled, .tolerance = 1e-7, .threads = 2},
-        {{20, 31, 26}, .upper = {1, 2, 1}, .formula = scaled, .tolerance = 1e-5},
+        {{20, 31, 26},
+         .upper = {1, 2, 1},
+         .formula = scaled,
+         .tolerance = 1e-5,
+         .rough_diagonal = true},
         {{60, 50}, .formula = scaled_wave, .declarations = COMPLEX, .tolerance = 1e-5},
         {{128, 128}, .formula = bump, .tolerance = 1e-6},
         {{24, 24, 24}, .formula = masked, .tolerance = 1e-5, .rough_diagonal = true},

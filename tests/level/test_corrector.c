@@ -16,8 +16,8 @@ static double complex number(uint64_t stream, int64_t i) {
 
 static htlr_correction whole_stencil(void) {
     const htlr_region offsets = {{-1, -1, -1}, {2, 2, 2}};
-    htlr_correction correction = {.count = HTLR_MAX_TAPS, .varies = true};
-    for (int i = 0; i < HTLR_MAX_TAPS; i++)
+    htlr_correction correction = {.count = (int)htlr_region_size(&offsets), .varies = true};
+    for (int i = 0; i < correction.count; i++)
         correction.taps[i] = (htlr_tap){htlr_region_index(&offsets, i),
                                         {creal(number(TAP, i)), cimag(number(TAP, i))}};
     return correction;
