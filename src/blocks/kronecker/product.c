@@ -12,6 +12,7 @@ enum {
     MAX_SPAN = 2 * HTLR_MAX_REACH + 2 * ROW, /* rows of input for eight of output */
     MAX_COLUMNS = 256,
     FEWEST_COLUMNS = 32,
+    FEWEST_FIELD_COLUMNS = 128,
     MAX_LINES = 256,
     BRICK_COLUMNS = 16
 };
@@ -202,11 +203,15 @@ static int64_t line_size(int64_t columns) {
 }
 
 /* Wide tiles waste less on their margins. That is worth rings of up to nearly twice the second
- * cache, and a sweep for each component of the input. */
+ * cache, and a sweep for each component of the input. Every sweep updates all components of the
+ * output, so with several it is worth rings in the last cache. */
 static sweep sweep_for(const htlr_sum *sum, htlr_block_shape shape, const htlr_region *output,
                        const htlr_placement *placement) {
     const int *axes = sum->roles.axes;
-    const int64_t cache = placement->l2_bytes * 7 / 4 / (int64_t)sizeof(double);
+    const int components = sum->summands->coupling ? (int)htlr_min(shape.rows, 3) : 1;
+    const int64_t cache = components * placement->l2_bytes * 7 / 4 / (int64_t)sizeof(double);
+    const int64_t fewest = components > 1 ? FEWEST_FIELD_COLUMNS : FEWEST_COLUMNS;
+
     const int64_t side = htlr_max(htlr_region_side(output, axes[HTLR_COLUMNS]), 1);
     sweep s = {.sum = sum,
                .output = output,
@@ -231,7 +236,7 @@ static sweep sweep_for(const htlr_sum *sum, htlr_block_shape shape, const htlr_r
     }
     const int64_t fitting = s.flat ? MAX_COLUMNS : cache / (1 + fullest) / ROW;
     const int64_t tiles =
-        htlr_ceil_div(side, htlr_min(htlr_max(fitting / ROW * ROW, FEWEST_COLUMNS), MAX_COLUMNS));
+        htlr_ceil_div(side, htlr_min(htlr_max(fitting / ROW * ROW, fewest), MAX_COLUMNS));
     s.columns = htlr_whole_packs(htlr_ceil_div(side, tiles));
     s.room = s.flat ? 0 : htlr_min(slots, htlr_max(most, cache / line_size(s.columns)));
     return s;
@@ -643,8 +648,11 @@ static void run_sweep(const worker *model) {
     for (int role = HTLR_LAYERS; role <= HTLR_COLUMNS; role += 2)
         others *= htlr_ceil_div(htlr_region_side(s->output, axes[role]), sides[role]);
     const int64_t lines = htlr_region_side(s->output, axes[HTLR_LINES]);
-    sides[HTLR_LINES] = htlr_whole_packs(htlr_ceil_div(
-        lines, htlr_max(htlr_ceil_div(lines, MAX_LINES), htlr_ceil_div(threads, others))));
+    const int64_t pieces =
+        htlr_max(htlr_ceil_div(lines, MAX_LINES), htlr_ceil_div(threads, others ? others : 1));
+    sides[HTLR_LINES] = htlr_whole_packs(htlr_ceil_div(lines, pieces ? pieces : 1));
+    if (!sides[HTLR_LINES])
+        return;
     htlr_region tiles = {0};
     for (int i = 0; i < HTLR_AXES; i++)
         tiles.upper[i] =
