@@ -297,7 +297,7 @@ static htlr_status finish_sample(htlr_cell_rule *rule, sample *cell, int scan_pa
 
 static htlr_status read_sentinel(htlr_cell_rule *rule, const htlr_sentinel *sentinel,
                                  const double *centre, double *reading) {
-    rule->setup_cost += (int64_t)sentinel->order * rule->cell.ray_count;
+    rule->setup_cost += (int64_t)sentinel->count * rule->cell.ray_count;
     return htlr_sentinel_read(&rule->kernel, sentinel, &rule->cell, 1, centre, reading);
 }
 
@@ -375,7 +375,7 @@ static htlr_status choose_products(htlr_cell_rule *rule, const samples *cells) {
     for (int i = 0; i < COUNT(FACE_ORDERS); i++)
         if (htlr_face_rule_size(&rule->kernel, cell_sides(rule), FACE_ORDERS[i]) < rule->cost)
             HTLR_TRY(try_face(rule, FACE_ORDERS[i], cells));
-    rule->cost += (int64_t)usual->sentinel.order * rule->cell.ray_count;
+    rule->cost += (int64_t)usual->sentinel.count * rule->cell.ray_count;
     if (rule->kind != BY_PRODUCT)
         return HTLR_OK;
     const int order = (int)htlr_min(2 * usual->sentinel.order + 1, HTLR_MAX_SENTINEL_ORDER);
@@ -394,7 +394,7 @@ static htlr_status integrate_unusual(const htlr_cell_rule *rule, const double *c
         double reading = 0;
         HTLR_TRY(
             htlr_sentinel_read(&rule->kernel, &finer->sentinel, &rule->cell, 1, centre, &reading));
-        *evaluations += (int64_t)finer->sentinel.order * rule->cell.ray_count;
+        *evaluations += (int64_t)finer->sentinel.count * rule->cell.ray_count;
         if (!is_alarming(rule, reading, integral)) {
             *evaluations += finer->face.count * finer->ray.count;
             return htlr_integrate_pyramids(&rule->kernel, &finer->face, &finer->ray, 1, centre,

@@ -17,7 +17,11 @@ void htlr_sentinel_fill(int dim, int form, int order, htlr_sentinel *sentinel) {
     const int exponent = form < dim ? form : power * dim - 1;
     const double first = pow(HTLR_INNERMOST, 1.0 / power);
 
+    const double close = pow(0x1p-12, 1.0 / power);
+    double total = 0;
+
     sentinel->order = order;
+    sentinel->count = order + 1;
     sentinel->singularity = (double)exponent / power;
     for (int i = 0; i < order; i++) {
         /* On Chebyshev points, the weights of a divided difference alternate. */
@@ -27,15 +31,23 @@ void htlr_sentinel_fill(int dim, int form, int order, htlr_sentinel *sentinel) {
         sentinel->weights[0][i] = (i % 2 ? -1 : 1) * (i == 0 || i == order - 1 ? 0.5 : 1) *
                                   (exponent + 1) * pow(s, exponent);
         sentinel->weights[1][i] = sentinel->weights[0][i] * cosine;
+        sentinel->weights[2][i] = sentinel->weights[0][i] / (close - s);
+        total += sentinel->weights[2][i] / ((exponent + 1) * pow(s, exponent));
     }
+    /* The barycentric formula. */
+    for (int i = 0; i < order; i++)
+        sentinel->weights[2][i] /= total;
+    sentinel->nodes[order] = pow(close, power);
+    sentinel->weights[0][order] = sentinel->weights[1][order] = 0;
+    sentinel->weights[2][order] = -(exponent + 1) * pow(close, exponent);
 }
 
 static double read_ray(const htlr_sentinel *sentinel, int reals, const double *values) {
     double reading = 0;
     for (int part = 0; part < reals; part++)
-        for (int which = 0; which < 2; which++) {
+        for (int which = 0; which < 3; which++) {
             double sum = 0;
-            for (int i = 0; i < sentinel->order; i++)
+            for (int i = 0; i < sentinel->count; i++)
                 sum += sentinel->weights[which][i] * values[i * reals + part];
             reading += fabs(sum);
         }
@@ -45,7 +57,7 @@ static double read_ray(const htlr_sentinel *sentinel, int reals, const double *v
 htlr_status htlr_sentinel_read(const htlr_kernel *kernel, const htlr_sentinel *sentinel,
                                const htlr_star *cell, int count, const double *centres,
                                double *readings) {
-    const int order = sentinel->order, rays = cell->ray_count, reals = htlr_kernel_reals(kernel);
+    const int order = sentinel->count, rays = cell->ray_count, reals = htlr_kernel_reals(kernel);
     double x[3 * BATCH], y[3 * BATCH], values[2 * BATCH];
     for (int i = 0; i < count; i++)
         readings[i] = 0;

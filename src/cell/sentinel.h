@@ -3,7 +3,8 @@
  * It takes a few values along each ray, from beside the centre to the corner, at t = s^power, and
  * weights them by s^exponent to cancel the singularity. The reading is the size of their two
  * highest divided differences in s, scaled so that a jump reads as about its share of the cell's
- * integral. */
+ * integral. One more value, close to the centre, is compared with their polynomial: a jump that
+ * passes nearer than the second node leaves each ray smooth, and yet unlike the others. */
 #ifndef HTLR_KERNEL_SENTINEL_H
 #define HTLR_KERNEL_SENTINEL_H
 
@@ -16,9 +17,9 @@ enum { HTLR_MAX_SENTINEL_ORDER = 41 };
 #define HTLR_OUTERMOST (1 - 0x1p-30)
 
 typedef struct htlr_sentinel {
-    int order;
+    int order, count;   /* of nodes: the last is the close one */
     double singularity; /* the weight is this power of t */
-    double nodes[HTLR_MAX_SENTINEL_ORDER], weights[2][HTLR_MAX_SENTINEL_ORDER];
+    double nodes[HTLR_MAX_SENTINEL_ORDER + 1], weights[3][HTLR_MAX_SENTINEL_ORDER + 1];
 } htlr_sentinel;
 
 /* The forms are numbered from that for a bounded kernel to that for a logarithm. */

@@ -251,8 +251,43 @@ static void a_reduced_rule_refuses_rough_cells(void **state) {
     check_long_row(2, (feature){TENT, .size = 0.3}, ball(2, 0.3) / 3);
 }
 
+/* exp(-kappa r) / r, where kappa is 10 for y1 below *context, and 1 above. */
+static int screened_by_a_wall(void *context, int dim, int64_t count, const double *x,
+                              const double *y, double *values) {
+    (void)dim;
+    for (int64_t i = 0; i < count; i++) {
+        const double r = hypot(x[i] - y[i], x[count + i] - y[count + i]);
+        values[i] = exp(-r * (y[i] < *(const double *)context ? 10 : 1)) / r;
+    }
+    return 0;
+}
+
+/* The jump grows with r from nothing, so each ray alone looks smooth. The rays' integrals are
+ * closed forms, and the midpoint rule adds them up. */
+static void a_weak_jump_beside_the_centre_is_found(void **state) {
+    enum { SIDE = 64, CELL = 37, RAYS = 200000 };
+    const double step = 1.0 / SIDE, gap = 0.01 * step;
+    double wall = (CELL + 0.5) * step - gap, expected = 0, got = 0;
+    const htlr_grid grid = {2, {1, SIDE, SIDE}, {0}, {1, step, step}};
+    const htlr_kernel kernel = {
+        .dim = 2, .callback = screened_by_a_wall, .context = &wall, .tolerance = 1e-6};
+    htlr_cell_rule *rule = NULL;
+    (void)state;
+    for (int i = 0; i < RAYS; i++) {
+        const double angle = 2 * M_PI * (i + 0.5) / RAYS, along = cos(angle);
+        const double end = step / 2 / fmax(fabs(along), fabs(sin(angle)));
+        const double seam = along < 0 ? fmin(gap / -along, end) : end;
+        expected += 2 * M_PI / RAYS * (1 - exp(-seam) + (exp(-10 * seam) - exp(-10 * end)) / 10);
+    }
+    assert_ok(htlr_cell_rule_create(&kernel, &grid, 1e-7 * expected, &rule));
+    assert_ok(htlr_cell_integrals(rule, 1, &(htlr_index){{0, CELL, 20}}, &got));
+    assert_at_most(fabs(got - expected), 1e-6 * expected);
+    htlr_cell_rule_destroy(rule);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
+        cmocka_unit_test(a_weak_jump_beside_the_centre_is_found),
         cmocka_unit_test(balls_of_any_size_are_measured),
         cmocka_unit_test(balls_may_cut_the_cell),
         cmocka_unit_test(balls_may_lie_off_the_centre),
