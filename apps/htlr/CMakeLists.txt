@@ -6,7 +6,7 @@ if(NOT MUPARSER_INCLUDE_DIR OR NOT MUPARSER_LIBRARY)
 endif()
 
 find_package(Threads REQUIRED)
-file(GLOB sources CONFIGURE_DEPENDS *.c expression/*.c)
+file(GLOB sources CONFIGURE_DEPENDS *.c */*.c)
 add_executable(htlr_command ${sources})
 set_target_properties(htlr_command PROPERTIES OUTPUT_NAME htlr
                                               RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)

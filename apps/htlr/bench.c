@@ -1,8 +1,8 @@
 #include <math.h>
 
-#include "blas.h"
 #include "figures.h"
 #include "job.h"
+#include "process/blas.h"
 #include "progress.h"
 #include "report.h"
 

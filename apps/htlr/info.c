@@ -1,8 +1,8 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "blas.h"
 #include "job.h"
+#include "process/blas.h"
 #include "report.h"
 
 typedef struct place {

@@ -3,9 +3,9 @@
 
 #include "help.h"
 #include "job.h"
-#include "launch.h"
+#include "process/launch.h"
+#include "process/signals.h"
 #include "progress.h"
-#include "signals.h"
 
 static const struct entry {
     const char *name;

@@ -2,9 +2,9 @@
 #include <math.h>
 
 #include "job.h"
+#include "process/signals.h"
 #include "progress.h"
 #include "report.h"
-#include "signals.h"
 
 static int watch(void *context, int64_t iteration, double residual) {
     (void)context;

@@ -5,7 +5,7 @@
 
 #include "base/numbers.h"
 #include "blocks/blended/library.h"
-#include "blocks/blended/strokes.h"
+#include "blocks/blended/product.h"
 #include "pack/sparse.h"
 #include "pack/sweep.h"
 #include "parallel/collective.h"

@@ -4,19 +4,7 @@
 #include <string.h>
 
 #include "base/numbers.h"
-#include "blocks/blended/low_rank.h"
 #include "measure/budget.h"
-
-/* Its weights follow it, as htlr_blend has them. */
-typedef struct stroke {
-    const htlr_terms *terms;
-    int32_t packs, count;
-    int64_t targets[HTLR_BLEND_PACKS], sources[HTLR_BLEND_PACKS]; /* places of their first rows */
-} stroke;
-
-static int64_t stroke_bytes(const stroke *s) {
-    return (int64_t)sizeof *s + htlr_weight_bytes(s->terms, s->count) * s->packs * HTLR_LANES;
-}
 
 /* The pack that holds an index along the lanes, counted from the first owned one. */
 static int64_t pack_of(const htlr_region *owned, int64_t index) {
@@ -91,13 +79,14 @@ htlr_stroke_cost htlr_strokes_estimate(const htlr_blender *blender, const htlr_s
             packs += count_packs(&held, owned, &clusters);
     }
     const double alone = blocks * typical->outliers;
-    htlr_stroke_cost cost = {alone * (typical->bytes + sizeof(stroke) + HTLR_LANES * sizeof(float)),
-                             alone * typical->entries * HTLR_LANES, blocks};
+    htlr_stroke_cost cost = {
+        alone * (typical->bytes + sizeof(htlr_stroke) + HTLR_LANES * sizeof(float)),
+        alone * typical->entries * HTLR_LANES, blocks};
     cost.bytes += series->terms ? (double)series->terms->bytes : 0;
     if (series->terms && typical->terms > 0) {
         const int count = (int)lround(typical->terms);
         cost.bytes += packs * ((double)(HTLR_LANES * htlr_weight_bytes(series->terms, count)) +
-                               (double)sizeof(stroke) / HTLR_BLEND_PACKS);
+                               (double)sizeof(htlr_stroke) / HTLR_BLEND_PACKS);
         cost.products += packs * HTLR_LANES * (double)htlr_terms_entries(series->terms, count);
     }
     cost.products *= 1 + m->scheme->symmetric;
@@ -171,14 +160,14 @@ typedef struct writer {
     int64_t bytes;
     double products;
     htlr_loss loss;
-    stroke stroke;
+    htlr_stroke stroke;
     int lanes[HTLR_MAX_WEIGHED]; /* of each block in it, over all its packs */
     htlr_weighing weighing;
 } writer;
 
 /* Returns its weights, all zero; or NULL. */
-static char *append(writer *w, const stroke *s) {
-    const int64_t bytes = stroke_bytes(s);
+static char *append(writer *w, const htlr_stroke *s) {
+    const int64_t bytes = htlr_stroke_bytes(s);
     char *stream = (char *)htlr_sampler_scratch(w->sampler, HTLR_FOR_STREAM,
                                                 (w->bytes + bytes) / (int64_t)sizeof(double));
     if (!stream)
@@ -189,7 +178,8 @@ static char *append(writer *w, const stroke *s) {
     return (char *)memcpy(start, s, sizeof *s) + sizeof *s;
 }
 
-static void set_weights(const stroke *s, int lane, int count, const double *values, char *weights) {
+static void set_weights(const htlr_stroke *s, int lane, int count, const double *values,
+                        char *weights) {
     const int64_t lanes = (int64_t)s->packs * HTLR_LANES;
     for (int term = 0; term < count; term++) {
         char *row = weights + htlr_weight_bytes(s->terms, term) * lanes;
@@ -212,7 +202,7 @@ static htlr_status write_outlier(writer *w, int i) {
     htlr_note_loss(m, w->series->interaction, w->weighing.targets[i], block.lost, &w->loss);
     HTLR_TRY(htlr_keep_block(b->blender, w->series, w->sampler, &block, &b->strokes->arena, &terms,
                              &weight));
-    const stroke alone = {terms, 1, 1, {w->stroke.targets[pack]}, {w->stroke.sources[pack]}};
+    const htlr_stroke alone = {terms, 1, 1, {w->stroke.targets[pack]}, {w->stroke.sources[pack]}};
     char *weights = append(w, &alone);
     if (!weights)
         return HTLR_ERROR_MEMORY;
@@ -390,110 +380,4 @@ htlr_status htlr_strokes_build(htlr_builder *builder, const htlr_blender *blende
         status = htlr_run_jobs(builder, "weights", tiles, build_tile, &b);
     htlr_arena_release(&scratch);
     return status;
-}
-
-/* ---- Applying ---- */
-
-/* Term by term, through rows that stay in the first cache. */
-static void apply_factors(const htlr_simd_kernels *simd, const htlr_terms *terms, int plane,
-                          htlr_blend second) {
-    _Alignas(64) double between[HTLR_MAX_INNER * HTLR_MAX_WEIGHED];
-    const int count = second.terms;
-    htlr_blend first = second;
-    first.program = htlr_terms_program(terms, plane, !second.transposed, true);
-    second.program = htlr_terms_program(terms, plane, second.transposed, false);
-    first.transposed = true;
-    second.transposed = false;
-    first.weights = NULL;
-    first.out_stride = second.in_stride = HTLR_MAX_WEIGHED;
-    for (ptrdiff_t pack = 0; pack < second.packs; pack++)
-        second.in[pack] = first.out[pack] = between + pack * HTLR_LANES;
-    for (int term = 0; term < count; term++) {
-        first.terms = second.terms = term + 1;
-        first.program = simd->blend(&first);
-        second.program = simd->blend(&second);
-    }
-}
-
-static void apply_stroke(const htlr_pass *pass, const stroke *s, bool transposed,
-                         const htlr_array *sources, const htlr_array *results) {
-    const htlr_block_shape shape =
-        transposed == pass->transposed ? pass->shape : htlr_transposed(pass->shape);
-    const int inputs = htlr_inputs(shape), outputs = htlr_outputs(shape);
-    const int64_t *from = transposed ? s->targets : s->sources,
-                  *to = transposed ? s->sources : s->targets;
-    htlr_blend blend = {.values = (const float *)((const char *)s->terms + s->terms->values),
-                        .transposed = transposed,
-                        .packs = s->packs,
-                        .terms = s->count,
-                        .doubles = s->terms->doubles,
-                        .weights = (const char *)(s + 1),
-                        .in_stride = sources->row_stride,
-                        .out_stride = results->row_stride};
-    for (int input = 0; input < pass->channels; input++)
-        for (int output = 0; output < outputs; output++) {
-            const htlr_plane_use use = htlr_plane_between(shape, output, input % inputs);
-            const int channel = input / inputs * outputs + output;
-            blend.program = htlr_terms_program(s->terms, use.plane, 0, transposed);
-            blend.factor = use.sign * s->terms->factor;
-            for (int pack = 0; pack < s->packs; pack++) {
-                blend.in[pack] = sources->data + from[pack] + input * sources->channel_stride;
-                blend.out[pack] = results->data + to[pack] + channel * results->channel_stride;
-            }
-            if (s->terms->factored)
-                apply_factors(pass->simd, s->terms, use.plane, blend);
-            else
-                pass->simd->blend(&blend);
-        }
-}
-
-/* Small terms are over before the hardware notices that they are read in order. */
-static void prefetch_terms(const htlr_terms *terms, int64_t bytes) {
-    enum { LINE = 64, MOST = 2048 };
-    for (int64_t at = 0; at < htlr_min(bytes, MOST); at += LINE)
-        // NOLINTNEXTLINE(performance-no-int-to-ptr)
-        __builtin_prefetch((const void *)((uintptr_t)terms + at), 0, 2);
-}
-
-static void apply_stream(const htlr_pass *pass, const htlr_stream *stream, bool backward,
-                         const htlr_array *sources, const htlr_array *results) {
-    for (const char *next = stream->start; next < stream->start + stream->bytes;) {
-        const stroke *s = (const stroke *)next;
-        next += stroke_bytes(s);
-        if (next < stream->start + stream->bytes && ((const stroke *)next)->terms != s->terms)
-            prefetch_terms(((const stroke *)next)->terms, s->terms->bytes);
-        if (!pass->transposed)
-            apply_stroke(pass, s, false, sources, results);
-        if (backward)
-            apply_stroke(pass, s, true, sources, results);
-    }
-}
-
-void htlr_strokes_apply(const htlr_pass *pass, const htlr_strokes *strokes,
-                        const htlr_array *sources, const htlr_array *results, bool boundary) {
-    const int threads = htlr_team_for(pass->placement, 2 * strokes->products * pass->channels);
-    const bool scatters = strokes->symmetric || pass->transposed;
-    const htlr_region *tiles = &strokes->tiles;
-    const htlr_region colours = scatters && threads > 1 ? htlr_region_of(strokes->periods)
-                                                        : htlr_region_at((htlr_index){{0}});
-    if (!strokes->streams)
-        return;
-#pragma omp parallel num_threads(threads) if (threads > 1)
-    for (int64_t number = 0; number < htlr_region_size(&colours); number++) {
-        const htlr_index colour = htlr_region_index(&colours, number);
-        htlr_region alike = {0};
-        for (int axis = 0; axis < HTLR_AXES; axis++)
-            alike.upper[axis] =
-                htlr_ceil_div(htlr_region_side(tiles, axis) - colour.at[axis], colours.upper[axis]);
-#pragma omp for schedule(static)
-        for (int64_t i = 0; i < htlr_region_size(&alike); i++) {
-            htlr_index tile = htlr_region_index(&alike, i);
-            for (int axis = 0; axis < HTLR_AXES; axis++)
-                tile.at[axis] =
-                    tiles->lower[axis] + colour.at[axis] + tile.at[axis] * colours.upper[axis];
-            const htlr_stream *stream = &strokes->streams[htlr_region_place(tiles, tile)];
-            if (stream->boundary == boundary)
-                apply_stream(pass, stream, scatters, sources, results);
-        }
-    }
 }

@@ -7,6 +7,17 @@
 #include "blocks/blended/series.h"
 #include "pack/walk.h"
 
+/* Its weights follow it, as htlr_blend has them. */
+typedef struct htlr_stroke {
+    const htlr_terms *terms;
+    int32_t packs, count;
+    int64_t targets[HTLR_BLEND_PACKS], sources[HTLR_BLEND_PACKS]; /* places of their first rows */
+} htlr_stroke;
+
+static inline int64_t htlr_stroke_bytes(const htlr_stroke *s) {
+    return (int64_t)sizeof *s + htlr_weight_bytes(s->terms, s->count) * s->packs * HTLR_LANES;
+}
+
 typedef struct htlr_stream {
     const char *start;
     int64_t bytes;
@@ -38,9 +49,5 @@ typedef struct htlr_stroke_cost {
 
 htlr_stroke_cost htlr_strokes_estimate(const htlr_blender *blender, const htlr_series *series,
                                        const htlr_region *owned);
-
-/* Adds the products of the interior streams, or of the others, to the results. */
-void htlr_strokes_apply(const htlr_pass *pass, const htlr_strokes *strokes,
-                        const htlr_array *sources, const htlr_array *results, bool boundary);
 
 #endif

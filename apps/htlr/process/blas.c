@@ -1,4 +1,4 @@
-#include "blas.h"
+#include "process/blas.h"
 
 #include <dlfcn.h>
 #include <math.h>
