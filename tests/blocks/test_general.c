@@ -210,6 +210,8 @@ static void every_instruction_set_blends_alike(void **state) {
                      .rough_diagonal = true};
     const char *const sets[] = {"portable", "avx2"};
     (void)state;
+    if (world_size() > 1)
+        skip();
     for (int i = 0; i < 2; i++) {
         setenv("HTLR_SIMD", sets[i], 1);
         if (htlr_simd())
@@ -221,6 +223,8 @@ static void every_instruction_set_blends_alike(void **state) {
 static void blends_take_a_fraction_of_the_memory(void **state) {
     trial t = {{128, 128}, .formula = drifting, .tolerance = 1e-6, .rough_diagonal = true};
     (void)state;
+    if (world_size() > 1)
+        skip();
     const double blended = check(&t, "blended");
     t.storage = HTLR_STORAGE_PER_BLOCK;
     assert_at_most(blended, check(&t, "stored") / 3);
