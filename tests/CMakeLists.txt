@@ -7,7 +7,7 @@ if(NOT CMOCKA_FOUND)
 endif()
 
 # Who gets each label, as patterns for whole names. A folder may label more of its own.
-set(HTLR_TEST_LABELS quick stack)
+set(HTLR_TEST_LABELS quick stack long)
 # For `tests/run.sh quick`: something of every folder of src, in under a minute on two cores.
 set(HTLR_TESTS_quick
     polynomials.1 geometry.1 builtin.1 cell_integral.1 topology.1 limits_of_process.1 placement.2
@@ -16,6 +16,9 @@ set(HTLR_TESTS_quick
     declarations python fortran.3 example.c command_expressions command_reports)
 # What CI runs again on another MPI and another BLAS.
 set(HTLR_TESTS_stack exchange.2 failures.2 properties.2 transfer.2 methods.1)
+# What CI does not repeat under the sanitizers: long runs of code that shorter ones there reach too.
+set(HTLR_TESTS_long tolerance.2 budget.2 corners.2 sweep.3 general.1 backends.1 matrix_kernels.1
+    reproduce)
 
 # Any number of ranks and threads on this node's cores, as root too, and off the network. PRTE_ is
 # for Open MPI 5, and UCX_ for MPICH. Idle threads sleep at once, as other tests need the cores.
