@@ -35,6 +35,7 @@ htlr_status htlr_compile_matrix(htlr_builder *builder, const htlr_hints *hints, 
     for (int level = 0; level < scheme->tree.levels; level++) {
         htlr_compiled_level *compiled = &matrix->levels[level];
         compiled->backend = backends[level];
+        matrix->batch = (int)htlr_max(matrix->batch, backends[level]->batch);
         compiled->error_share = scheme->levels[level].error_share;
         HTLR_TRY(backends[level]->compile(builder, scheme, level, &seat, &compiled->arena,
                                           &compiled->blocks));
@@ -52,10 +53,7 @@ static htlr_status choose_batch(const htlr_builder *builder, const htlr_scheme *
     const double kept = htlr_share_bytes(matrix, scheme, share);
     const double copies =
         CALLERS_COPIES * (double)htlr_region_size(&share->subdomain) * sizeof(double);
-    int batch = vector;
-    for (const htlr_stage *stage = share->stages; stage < share->stages + matrix->tree.levels;
-         stage++)
-        batch = (int)htlr_max(batch, stage->backend->batch / vector * vector);
+    int batch = (int)htlr_max(vector, matrix->batch / vector * vector);
     while (batch > vector && kept + htlr_workspace_bytes(matrix, share, batch) + copies * batch >
                                  builder->memory_limit)
         batch -= vector;

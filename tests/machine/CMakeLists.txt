@@ -5,10 +5,15 @@ htlr_add_test(blas)
 set_property(TEST blas.1 host.1 APPEND PROPERTY LABELS stack)
 
 set(source ${PROJECT_SOURCE_DIR}/src)
+add_library(blas_control OBJECT ${source}/machine/blas.c ${source}/machine/limits.c
+                                ${source}/base/status.c)
+target_include_directories(blas_control PRIVATE ${source} ${PROJECT_SOURCE_DIR}/include)
+target_link_libraries(blas_control PRIVATE OpenMP::OpenMP_C)
+# clang-tidy misjudges a file that it meets twice.
+set_target_properties(blas_control PROPERTIES EXPORT_COMPILE_COMMANDS OFF)
 foreach(library openblas flexiblas blis mkl)
   set(name control_of_${library})
-  add_executable(test_${name} test_other_blas.c ${source}/machine/blas.c ${source}/machine/limits.c
-                              ${source}/base/status.c)
+  add_executable(test_${name} test_other_blas.c $<TARGET_OBJECTS:blas_control>)
   target_compile_definitions(test_${name} PRIVATE STAND_IN_${library})
   target_include_directories(test_${name} PRIVATE ${source} ${PROJECT_SOURCE_DIR}/include)
   target_link_libraries(test_${name} PRIVATE OpenMP::OpenMP_C PkgConfig::CMOCKA m)

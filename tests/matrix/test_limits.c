@@ -173,7 +173,7 @@ static void evaluations_count_every_attempt(void **state) {
 
 /* Rough on a small disc of targets that no anchor is likely to lie in. */
 static double complex blemished(int dim, const double x[3], const double y[3]) {
-    return gaussian(dim, x, y) * (hypot(x[0] - 0.37, x[1] - 0.61) < 0.03 ? 2 : 1);
+    return gaussian(dim, x, y) * (hypot(x[0] - 0.37, x[1] - 0.61) < 0.03 ? 2 + y[0] : 1);
 }
 
 /* More narrow bumps, each at an offset of its own, than repeated attempts can find. */
