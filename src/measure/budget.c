@@ -170,12 +170,12 @@ static double round_down(double value) {
     return exp2((floor(8 * log2(value) - 0.37) + 0.37) / 8);
 }
 
-/* On a patch, each source counts as a level. */
+/* On a patch the three share what four levels and their dense blocks would. */
 htlr_error htlr_source_allowance(const htlr_budget *budget, htlr_error_source source) {
     const double energy = budgeted_energy(budget);
     return (htlr_error){
         round_down(SOURCE_SHARES[source].energy * budget->tolerance * budget->tolerance * energy),
-        round_down(htlr_patch_allowance(budget)),
+        round_down(1.5 * htlr_patch_allowance(budget)),
         round_down(SOURCE_SHARES[source].norm * budget->tolerance * budget->spectral_norm)};
 }
 

@@ -23,8 +23,9 @@ typedef struct blended_layout {
 } blended_layout;
 
 /* The terms are not known yet. Their work follows the entries of one block, as that of stored
- * blocks does, so the tree is the one that suits those, and either can hold a level. */
+ * blocks does. A block's weights and its rows in and out are worth BLOCK_ENTRIES more. */
 static bool estimate(const htlr_scheme *scheme, int level, htlr_estimate *cost) {
+    enum { BLOCK_ENTRIES = 300 };
     if (scheme->invariant || !htlr_transfer_estimate(scheme, level, cost))
         return false;
     const htlr_assembler m = htlr_assembler_for(scheme, level);
@@ -32,7 +33,10 @@ static bool estimate(const htlr_scheme *scheme, int level, htlr_estimate *cost) 
     for (int64_t i = 0; m.level && i < blocks->interaction_count; i++)
         if (!(blocks->interactions[i].allowance > 0))
             return false;
-    cost->work = htlr_work_of_entries(scheme, level);
+    cost->work = htlr_work_of_entries(scheme, level) +
+                 HTLR_ENTRY_WORK * BLOCK_ENTRIES *
+                     (double)(m.dense ? blocks->near_count : blocks->far_count) /
+                     (double)htlr_tree_cluster_cells(&scheme->tree, m.level);
     const double groups = ceil((double)m.size / HTLR_GROUP);
     return m.level && groups <= HTLR_MAX_GROUPS &&
            2 * groups * groups * htlr_planes(scheme->shape) <= HTLR_MAX_SQUARES;
