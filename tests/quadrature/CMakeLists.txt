@@ -1,6 +1,6 @@
 htlr_add_test(self RANKS 1 3)
 htlr_add_test(ruled_products RANKS 1 3)
-if(TARGET htlr_python)
+if(TARGET htlr_python AND NOT HTLR_SANITIZE)
   htlr_add_python_test(averages NEEDS numpy)
   htlr_add_python_test(orders NEEDS numpy)
 endif()

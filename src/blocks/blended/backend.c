@@ -22,26 +22,6 @@ typedef struct blended_layout {
     htlr_array results;
 } blended_layout;
 
-/* The terms are not known yet. Their work follows the entries of one block, as that of stored
- * blocks does. A block's weights and its rows in and out are worth BLOCK_ENTRIES more. */
-static bool estimate(const htlr_scheme *scheme, int level, htlr_estimate *cost) {
-    enum { BLOCK_ENTRIES = 300 };
-    if (scheme->invariant || !htlr_transfer_estimate(scheme, level, cost))
-        return false;
-    const htlr_assembler m = htlr_assembler_for(scheme, level);
-    const htlr_level *blocks = &scheme->levels[m.level];
-    for (int64_t i = 0; m.level && i < blocks->interaction_count; i++)
-        if (!(blocks->interactions[i].allowance > 0))
-            return false;
-    cost->work = htlr_work_of_entries(scheme, level) +
-                 HTLR_ENTRY_WORK * BLOCK_ENTRIES *
-                     (double)(m.dense ? blocks->near_count : blocks->far_count) /
-                     (double)htlr_tree_cluster_cells(&scheme->tree, m.level);
-    const double groups = ceil((double)m.size / HTLR_GROUP);
-    return m.level && groups <= HTLR_MAX_GROUPS &&
-           2 * groups * groups * htlr_planes(scheme->shape) <= HTLR_MAX_SQUARES;
-}
-
 /* Only a jump or a kink makes a large separated block need a point on every cell. It then moves
  * through few entries of some blocks, which probes miss. */
 static bool is_rough(const htlr_scheme *scheme) {
@@ -56,6 +36,29 @@ static bool is_rough(const htlr_scheme *scheme) {
                 return true;
     }
     return false;
+}
+
+/* The terms are not known yet. Their work follows the entries of one block, as that of stored
+ * blocks does. A block's weights and its rows in and out are worth BLOCK_ENTRIES more. That
+ * counts only where blends are all but sure to be taken, as it changes the tree. */
+static bool estimate(const htlr_scheme *scheme, int level, htlr_estimate *cost) {
+    enum { BLOCK_ENTRIES = 300, MANY_CELLS = 1 << 16 };
+    const htlr_region cells = htlr_region_of(scheme->tree.grid.cells);
+    if (scheme->invariant || !htlr_transfer_estimate(scheme, level, cost))
+        return false;
+    const htlr_assembler m = htlr_assembler_for(scheme, level);
+    const htlr_level *blocks = &scheme->levels[m.level];
+    for (int64_t i = 0; m.level && i < blocks->interaction_count; i++)
+        if (!(blocks->interactions[i].allowance > 0))
+            return false;
+    cost->work = htlr_work_of_entries(scheme, level);
+    if (htlr_region_size(&cells) >= MANY_CELLS && !is_rough(scheme))
+        cost->work += HTLR_ENTRY_WORK * BLOCK_ENTRIES *
+                      (double)(m.dense ? blocks->near_count : blocks->far_count) /
+                      (double)htlr_tree_cluster_cells(&scheme->tree, m.level);
+    const double groups = ceil((double)m.size / HTLR_GROUP);
+    return m.level && groups <= HTLR_MAX_GROUPS &&
+           2 * groups * groups * htlr_planes(scheme->shape) <= HTLR_MAX_SQUARES;
 }
 
 /* Against blocks kept one by one, on a few of the series. Memory is what ends a run, so a byte is
