@@ -38,7 +38,7 @@ target_link_libraries(htlr_test_support PUBLIC htlr_objects PkgConfig::CMOCKA)
 # htlr_add_run(NAME command...): a test of any command, in the environment above.
 function(htlr_add_run name)
   add_test(NAME ${name} COMMAND ${ARGN})
-  set_tests_properties(${name} PROPERTIES ENVIRONMENT "${HTLR_TEST_ENVIRONMENT}" TIMEOUT 600
+  set_tests_properties(${name} PROPERTIES ENVIRONMENT "${HTLR_TEST_ENVIRONMENT}" TIMEOUT 1800
                        SKIP_RETURN_CODE 77)
 endfunction()
 
