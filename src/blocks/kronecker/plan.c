@@ -375,6 +375,8 @@ static htlr_status add_bands(planner *p, const term *t, double share, int axis, 
             continue;
         const double excess =
             line.halvings ? p->caution * htlr_factor_excess(factor, line.halvings) : 0;
+        /* Large weights that cancel ask more of a band than double precision holds. */
+        p->failed = p->failed || htlr_error_ratio(t->sizes[axis][power], allowed) > 1e32;
         HTLR_TRY(htlr_factor_band_on(
             factor, &line,
             fmax(1 / htlr_error_ratio(t->sizes[axis][power], allowed), 1e-30) + excess, &band));
