@@ -126,6 +126,9 @@ static const double HTLR_FACTORING_SHARE = 0.25;
  * and one with the second has met a feature, which any block of its clusters may hide. */
 static const double HTLR_OUTLIER = 10, HTLR_FEATURE = 100;
 
+/* Probes estimate a matrix's energy within a factor of ten or so. Past this they have missed it. */
+static const double HTLR_BLIND_PROBES = 100;
+
 /* The finished matrix is refused if one block has this many times its allowance, as the promise on
  * a patch is then in doubt. */
 static const double HTLR_WORST_BLOCK = 10;

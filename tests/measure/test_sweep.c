@@ -241,13 +241,13 @@ static void random_problems_keep_the_promises(void **state) {
         if (comm == MPI_COMM_NULL)
             continue;
         run_case(seed, comm, &all);
-        if (getenv("SPV"))
-            MPI_Comm_free(&comm);
+
+        MPI_Comm_free(&comm);
     }
     print_worst(&all);
     (void)fflush(stdout);
     assert_int_equal(all.broken, 0);
-    assert_in_range(all.refused, 0, 1 + case_count / 50);
+    assert_int_equal(all.refused, 0);
 }
 
 int main(int argc, char **argv) {

@@ -9,11 +9,18 @@
 
 enum { FIRST_RANK = 3, CORNERS = 1 << HTLR_AXES };
 
+/* The block on which the probes of an earlier try failed, if there is one. */
+typedef struct lesson {
+    bool learnt;
+    htlr_index target;
+} lesson;
+
 /* One try, with room for `most` terms. */
 typedef struct search {
     const htlr_blender *blender;
     htlr_sampler *sampler;
     htlr_series *series;
+    lesson *lesson;
     htlr_arena arena;
     htlr_loss loss;
     int most, rank, count;
@@ -21,9 +28,9 @@ typedef struct search {
     int needed;         /* at least, where `most` was too few */
     htlr_recipe *recipe;
     htlr_index *candidates;
-    double *weights; /* [term][candidate] */
-    int chosen[HTLR_MAX_RANK];
-    int extra, size; /* as in htlr_block */
+    double *weights;                  /* [term][candidate] */
+    int chosen[HTLR_MAX_RANK], worst; /* candidates: the terms, and the one that they fit least */
+    int extra, size;                  /* as in htlr_block */
     double *terms, masses[HTLR_MAX_RANK];
 } search;
 
@@ -45,10 +52,12 @@ static htlr_status choose_candidates(search *s) {
     const htlr_region *targets = &s->series->targets;
     const int64_t wanted = 4 * s->most + 8 * CORNERS, all = htlr_region_size(targets);
     s->count = (int)htlr_min(wanted, all);
-    s->recipe = htlr_choose_probes(s->blender, s->series, s->most, &s->arena);
+    HTLR_TRY(htlr_choose_probes(s->blender, s->series, s->most,
+                                s->lesson->learnt ? &s->lesson->target : NULL, s->sampler,
+                                &s->arena, &s->recipe));
     s->candidates = HTLR_TAKE(&s->arena, s->count, htlr_index);
     s->weights = HTLR_TAKE(&s->arena, (int64_t)s->most * s->count, double);
-    if (!s->recipe || !s->candidates || !s->weights)
+    if (!s->candidates || !s->weights)
         return HTLR_ERROR_MEMORY;
     for (int i = 0; i < s->count; i++)
         s->candidates[i] = all <= wanted ? htlr_region_index(targets, i)
@@ -90,6 +99,7 @@ static bool choose_blocks(search *s) {
         }
         const bool spans = largest <= 1 && mean <= HTLR_RANK_SHARE;
         whole = s->rank ? whole : mean;
+        s->worst = pivot;
         /* Each term gains less than those before it. */
         if (!spans && s->rank == s->most)
             s->needed = (int)fmin(s->rank * log(whole) / log(fmax(whole * factor / mean, 1.001)),
@@ -193,14 +203,35 @@ static htlr_status measure_block(search *s, htlr_block *block) {
     return HTLR_OK;
 }
 
-/* Probes can miss what sets two blocks apart, above all between leaves, where the kernel need not
- * be smooth. Those blocks are also the cheapest. */
+/* The blend that its probes show to be the worst. */
+static int worst_blend(const htlr_weighing *w) {
+    int worst = 0;
+    for (int i = 1; i < w->count; i++)
+        if (w->errors[i] <= HTLR_OUTLIER &&
+            (w->errors[i] > w->errors[worst] || w->errors[worst] > HTLR_OUTLIER))
+            worst = i;
+    return worst;
+}
+
+/* The terms have unit energy by their probes. One with far more lies mostly between those. */
+static bool probes_see_terms(const search *s) {
+    const int64_t entries = term_entries(s);
+    for (const double *term = s->terms; term < s->terms + s->rank * entries; term += entries)
+        if (htlr_inner_product(entries, term, term) > HTLR_BLIND_PROBES)
+            return false;
+    return true;
+}
+
+/* Probes can miss what sets two blocks apart: where the kernel fades fast across a block, and
+ * between leaves, where it need not be smooth. Those are also the cheapest to test. A block that
+ * happens to be small, or to be a term, would prove nothing, so the worst comes first. */
 static htlr_status test_terms(search *s, const htlr_weighing *w, bool *passed) {
     const htlr_assembler *m = &s->blender->assembler;
-    const int tests = (int)htlr_min(m->dense ? 16 : 1, s->count);
+    const int tests = (int)htlr_min(m->dense ? 16 : 1, s->count), worst = worst_blend(w);
     htlr_block block = {.extra = s->extra, .settled = true};
     *passed = true;
-    for (int i = 0; i < tests && *passed; i++) {
+    for (int test = 0; test < tests && *passed; test++) {
+        const int i = (worst + test) % w->count;
         HTLR_TRY(htlr_make_block(m, s->sampler, s->series->interaction, w->targets[i], &block));
         s->size = block.size;
         const int64_t entries = term_entries(s);
@@ -210,9 +241,14 @@ static htlr_status test_terms(search *s, const htlr_weighing *w, bool *passed) {
         htlr_scale(entries, 1 / unit_of(s), memcpy(error, block.values, entries * sizeof *error));
         for (int j = 0; j < w->terms[i]; j++)
             htlr_add_multiple(entries, -w->weights[i * s->rank + j], s->terms + j * entries, error);
-        *passed =
-            htlr_inner_product(entries, error, error) <= HTLR_OUTLIER / 2 * fmax(w->errors[i], 1) ||
-            w->errors[i] > HTLR_OUTLIER;
+        const double energy = htlr_inner_product(entries, error, error);
+        /* Without terms, a block's error is the block. */
+        const bool seen =
+            s->rank ? test || probes_see_terms(s) : energy <= HTLR_BLIND_PROBES * w->errors[i];
+        *passed = seen && (energy <= HTLR_OUTLIER / 2 * fmax(w->errors[i], 1) ||
+                           w->errors[i] > HTLR_OUTLIER);
+        if (!*passed)
+            *s->lesson = (lesson){true, w->targets[i]};
     }
     return measure_block(s, &block);
 }
@@ -264,7 +300,8 @@ static htlr_status try_rank(search *s, const htlr_reduction *reduction) {
     if (s->rank)
         HTLR_TRY(order_terms(s));
     for (w->count = 0; w->count < HTLR_MAX_WEIGHED; w->count++)
-        w->targets[w->count] = random_target(s, w->count, false);
+        w->targets[w->count] =
+            w->count ? random_target(s, w->count, false) : s->candidates[s->worst];
     HTLR_TRY(htlr_weigh(s->blender, s->recipe, s->sampler, w));
     note_typical(w, &s->series->typical);
     HTLR_TRY(test_terms(s, w, &passed));
@@ -285,10 +322,12 @@ htlr_status htlr_reduce_series(const htlr_blender *blender, htlr_sampler *sample
     const int64_t room =
         htlr_min(HTLR_MAX_RANK,
                  HTLR_MAX_SQUARES / (2 * groups * groups * htlr_planes(sampler->builder->shape)));
+    lesson learnt = {0};
     for (int most = FIRST_RANK; !series->terms;) {
         search s = {.blender = blender,
                     .sampler = sampler,
                     .series = series,
+                    .lesson = &learnt,
                     .most = most,
                     .worthwhile = (htlr_series_blocks(blender, series) + 1) / 2};
         const htlr_status status = most <= room ? try_rank(&s, reduction) : give_up(&s);

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "base/numbers.h"
+#include "blocks/blended/density.h"
 #include "measure/budget.h"
 #include "pack/transfer.h"
 #include "tensor/lapack.h"
@@ -226,6 +227,8 @@ htlr_status htlr_keep_block(const htlr_blender *blender, const htlr_series *seri
 
 /* ---- Probes ---- */
 
+enum { MOST_COVERED = 512, SPARE = 6 };
+
 /* A recipe's numbers are the pairs of htlr_sample_pairs, a scale for each, and then the terms'. */
 static double *scales_of(htlr_recipe *recipe) {
     return recipe->numbers + (int64_t)2 * HTLR_AXES * recipe->probes;
@@ -250,14 +253,13 @@ void htlr_recipe_cut(htlr_recipe *recipe, int rank) {
     recipe->bytes = recipe_bytes(recipe->probes, rank, recipe->planes);
 }
 
-/* The cells of a series' blocks, from the corner of the target. */
+/* One block of a series, which stands for all. */
 typedef struct prober {
-    const htlr_grid *grid;
-    htlr_region ends[2];
+    htlr_density density;
+    htlr_index corner; /* of its target */
     int64_t sizes[2];
     uint64_t seed, counter;
-    int even, close;  /* how many probes are spread evenly, and by their closeness */
-    double closeness; /* of all pairs */
+    int even, close; /* how many probes are spread evenly, and by the density */
 } prober;
 
 static int64_t draw(prober *p, int64_t count) {
@@ -265,41 +267,21 @@ static int64_t draw(prober *p, int64_t count) {
     return (int64_t)(fraction * (double)count);
 }
 
-static double closeness(const prober *p, const htlr_index cells[2]) {
-    double square = 0;
-    for (int axis = 0; axis < HTLR_AXES; axis++) {
-        const double d = (double)(cells[0].at[axis] - cells[1].at[axis]) * p->grid->step[axis];
-        square += d * d;
-    }
-    return square > 0 ? 1 / square : 0;
-}
-
 static void set_probe(const prober *p, const htlr_index cells[2], int number, htlr_recipe *recipe) {
     for (int64_t end = 0; end < 2; end++)
         for (int axis = 0; axis < HTLR_AXES; axis++)
             recipe->numbers[(end * HTLR_AXES + axis) * recipe->probes + number] =
-                (double)cells[end].at[axis];
+                (double)(cells[end].at[axis] - p->corner.at[axis]);
     const double density = p->even / ((double)p->sizes[0] * (double)p->sizes[1]) +
-                           (p->close ? p->close * closeness(p, cells) / p->closeness : 0);
+                           (p->close ? p->close * htlr_density_at(&p->density, cells) : 0);
     scales_of(recipe)[number] = 1 / density;
 }
 
-/* Between leaves, a singular kernel has most of its energy in the closest pairs. Without a recipe,
- * this only returns the sum of their closeness. */
-static double spread_closely(prober *p, htlr_recipe *recipe) {
-    htlr_index cells[] = {htlr_region_index(&p->ends[0], 0), htlr_region_index(&p->ends[1], 0)};
-    double sum = 0, next = htlr_random_uniform(p->seed, p->counter++);
-    int taken = 0;
-    do
-        do {
-            sum += closeness(p, cells);
-            for (; recipe && taken < p->close && next * p->closeness < sum * p->close; taken++) {
-                set_probe(p, cells, p->even + taken, recipe);
-                next = taken + 1 + htlr_random_uniform(p->seed, p->counter++);
-            }
-        } while (htlr_region_advance(&p->ends[1], &cells[1]));
-    while (htlr_region_advance(&p->ends[0], &cells[0]));
-    return sum;
+static void spread_closely(const prober *p, htlr_recipe *recipe) {
+    htlr_index pairs[2 * HTLR_MAX_RANK + SPARE][2];
+    htlr_density_draw(&p->density, ~p->seed, p->close, pairs);
+    for (int i = 0; i < p->close; i++)
+        set_probe(p, pairs[i], p->even + i, recipe);
 }
 
 /* The first probes take each of `covered` stretches of the target's cells in turn, and of the
@@ -314,9 +296,9 @@ static void spread_evenly(prober *p, int covered, htlr_recipe *recipe) {
                 const int64_t place = i < 2 * covered && i % 2 == end
                                           ? (i / 2 * stretch + draw(p, stretch)) % size
                                           : draw(p, size);
-                cells[end] = htlr_region_index(&p->ends[end], place);
+                cells[end] = htlr_region_index(&p->density.ends[end], place);
             }
-        while (closeness(p, cells) == 0);
+        while (htlr_is_zero(htlr_moved(cells[0], htlr_negated(cells[1]))));
         set_probe(p, cells, i, recipe);
     }
 }
@@ -327,40 +309,38 @@ static htlr_index corner_of(const htlr_assembler *m, htlr_index cluster) {
     return cluster;
 }
 
-htlr_recipe *htlr_choose_probes(const htlr_blender *blender, const htlr_series *series, int rank,
-                                htlr_arena *arena) {
-    enum { MOST_COVERED = 512, SPARE = 6 };
+htlr_status htlr_choose_probes(const htlr_blender *blender, const htlr_series *series, int rank,
+                               const htlr_index *model, htlr_sampler *sampler, htlr_arena *arena,
+                               htlr_recipe **result) {
     const htlr_assembler *m = &blender->assembler;
-    const htlr_index target = htlr_region_index(&series->targets, 0),
+    const htlr_index target = model ? *model : htlr_region_index(&series->targets, 0),
                      offset = series->interaction->offset;
-    prober p = {.grid = &m->scheme->tree.grid,
+    prober p = {.corner = corner_of(m, target),
                 .seed = htlr_random_bits(series - blender->series, rank)};
-    for (int end = 0; end < 2; end++) {
-        const htlr_region cells =
-            htlr_cluster_extent(m->scheme, m->level, end ? htlr_moved(target, offset) : target);
-        p.ends[end] = htlr_region_moved(&cells, htlr_negated(corner_of(m, target)));
-        p.sizes[end] = htlr_region_size(&cells);
-    }
+    HTLR_TRY(htlr_density_make(m, series->interaction, target, model != NULL, sampler, arena,
+                               &p.density));
+    for (int end = 0; end < 2; end++)
+        p.sizes[end] = htlr_region_size(&p.density.ends[end]);
     const int covered =
         series->watches ? (int)htlr_min(htlr_max(p.sizes[0], p.sizes[1]), MOST_COVERED) : 0;
     /* A single cell has no entry with itself. */
     if (!htlr_is_zero(offset) || p.sizes[0] > 1) {
         p.even = (int)htlr_max(2 * rank + SPARE, 2 * covered);
-        p.close = m->dense ? 2 * rank + SPARE : 0;
+        p.close = p.density.total > 0 ? 2 * rank + SPARE : 0;
     }
     const int probes = p.even + p.close, planes = htlr_planes(m->scheme->shape);
-    htlr_recipe *recipe = htlr_arena_take(arena, recipe_bytes(probes, rank, planes), 1);
+    htlr_recipe *recipe = *result = htlr_arena_take(arena, recipe_bytes(probes, rank, planes), 1);
     if (!recipe)
-        return NULL;
+        return HTLR_ERROR_MEMORY;
     *recipe = (htlr_recipe){.probes = probes, .planes = planes};
-    p.closeness = p.close ? spread_closely(&p, NULL) : 0;
+
     spread_evenly(&p, covered, recipe);
     if (p.close)
         spread_closely(&p, recipe);
     const double budget = htlr_block_budget(m, series->interaction);
     for (int i = 0; i < probes; i++)
         scales_of(recipe)[i] = sqrt(scales_of(recipe)[i] / budget);
-    return recipe;
+    return HTLR_OK;
 }
 
 htlr_status htlr_read_probes(const htlr_blender *blender, htlr_recipe *recipe,

@@ -69,9 +69,11 @@ htlr_status htlr_keep_block(const htlr_blender *blender, const htlr_series *seri
                             htlr_sampler *sampler, htlr_block *block, htlr_arena *arena,
                             htlr_terms **terms, double *weight);
 
-/* A recipe with probes enough for that rank, and room for it. NULL if memory runs out. */
-htlr_recipe *htlr_choose_probes(const htlr_blender *blender, const htlr_series *series, int rank,
-                                htlr_arena *arena);
+/* A recipe with probes enough for that rank, and room for it. `model`, unless NULL, is the target
+ * of a block whose large entries are to get half of them. */
+htlr_status htlr_choose_probes(const htlr_blender *blender, const htlr_series *series, int rank,
+                               const htlr_index *model, htlr_sampler *sampler, htlr_arena *arena,
+                               htlr_recipe **result);
 
 /* [term] = the energy trimmed from it; and [term][probe][plane], whose rows are orthonormal. */
 double *htlr_recipe_trimmed(htlr_recipe *recipe);
