@@ -21,17 +21,20 @@ set(HTLR_TESTS_long tolerance.2 budget.2 corners.2 sweep.3 general.1 backends.1 
     reproduce)
 
 # Any number of ranks and threads on this node's cores, as root too, and off the network. PRTE_ is
-# for Open MPI 5, and UCX_ for MPICH. Idle threads sleep at once, as other tests need the cores.
+# for Open MPI 5, and UCX_ for MPICH. Idle threads sleep at once, as other tests need the cores,
+# and mpirun does not wait for two seconds after a rank has failed.
 set(HTLR_TEST_ENVIRONMENT OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
     OMPI_MCA_rmaps_base_oversubscribe=1 OMPI_MCA_mpi_yield_when_idle=1
     OMPI_MCA_hwloc_base_binding_policy=none OMPI_MCA_pml=ob1 OMPI_MCA_btl=self,vader
     OMPI_MCA_oob_tcp_if_include=lo OMPI_MCA_ess_singleton_isolated=1
+    OMPI_MCA_odls_base_sigkill_timeout=0
     PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe PRTE_MCA_hwloc_default_binding_policy=none
     UCX_TLS=self,sm OMP_WAIT_POLICY=passive OPENBLAS_THREAD_TIMEOUT=4 PYTHONDONTWRITEBYTECODE=1
     PYTHONPATH=${PROJECT_BINARY_DIR}/python:$ENV{PYTHONPATH} CACHE INTERNAL "")
 
 file(GLOB support CONFIGURE_DEPENDS support/*.c)
-add_library(htlr_test_support STATIC ${support})
+# A file that several tests share goes here, or it is compiled and linted once for each of them.
+add_library(htlr_test_support STATIC ${support} mesh/lattice.c operator/model.c solve/equation.c)
 target_include_directories(htlr_test_support PUBLIC .)
 target_link_libraries(htlr_test_support PUBLIC htlr_objects PkgConfig::CMOCKA)
 

@@ -63,7 +63,7 @@ class CommandTest(unittest.TestCase):
         launcher = [os.environ["MPIEXEC"], "--quiet", "-n", str(ranks)] if ranks > 1 else []
         session = tempfile.mkdtemp()
         self.addCleanup(shutil.rmtree, session)
-        settings = dict(os.environ, OMPI_MCA_odls_base_sigkill_timeout="0")
+        settings = dict(os.environ)
         settings.update({"TMPDIR": session, **(environment or {})})
         options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, **options}
         return subprocess.Popen([*launcher, HTLR, *shlex.split(words)], cwd=self.folder, text=True,

@@ -9,7 +9,7 @@ set(environment ${HTLR_TEST_ENVIRONMENT} COPY_VECTORS=$<TARGET_FILE:copy_vectors
 set_tests_properties(file_formats PROPERTIES ENVIRONMENT "${environment}" TIMEOUT 600
                      SKIP_REGULAR_EXPRESSION "No module named 'numpy'")
 
-htlr_add_test(vtu_writer SOURCES ../mesh/lattice.c RANKS 4)
+htlr_add_test(vtu_writer RANKS 4)
 set_tests_properties(vtu_writer.4 PROPERTIES FIXTURES_SETUP vtu_files)
 htlr_add_python_test(vtu NEEDS numpy vtkmodules)
 if(TEST vtu)

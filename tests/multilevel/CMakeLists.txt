@@ -1,1 +1,1 @@
-htlr_add_test(multilevel SOURCES ../solve/equation.c ../operator/model.c RANKS 1 3)
+htlr_add_test(multilevel RANKS 1 3)
