@@ -27,9 +27,9 @@ static double complex refracted(int dim, const double x[3], const double y[3]) {
     return laplace(dim, x, y) * cexp(I * (screening(x) + y[0]) * distance(x, y));
 }
 
-/* One cell acts more strongly on its neighbours, in a few entries of a few blocks. */
+/* One cell acts more strongly on its four neighbours, in a few entries of a few blocks. */
 static double complex spotted(int dim, const double x[3], const double y[3]) {
-    return drifting(dim, x, y) * (from_spot(dim, y) < 0.004 && distance(x, y) < 0.02 ? 2 : 1);
+    return drifting(dim, x, y) * (from_spot(dim, y) < 0.004 && distance(x, y) < 0.01 ? 2 : 1);
 }
 
 static double complex cut_off(int dim, const double x[3], const double y[3]) {

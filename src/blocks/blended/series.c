@@ -1,6 +1,7 @@
 #include "blocks/blended/series.h"
 
 #include <math.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "base/numbers.h"
@@ -259,7 +260,8 @@ typedef struct prober {
     htlr_index corner; /* of its target */
     int64_t sizes[2];
     uint64_t seed, counter;
-    int even, close; /* how many probes are spread evenly, and by the density */
+    int even, close;    /* how many probes are spread evenly, and by the density */
+    int adjacent, axis; /* and how many are the pairs of neighbours along this axis */
 } prober;
 
 static int64_t draw(prober *p, int64_t count) {
@@ -272,7 +274,11 @@ static void set_probe(const prober *p, const htlr_index cells[2], int number, ht
         for (int axis = 0; axis < HTLR_AXES; axis++)
             recipe->numbers[(end * HTLR_AXES + axis) * recipe->probes + number] =
                 (double)(cells[end].at[axis] - p->corner.at[axis]);
-    const double density = p->even / ((double)p->sizes[0] * (double)p->sizes[1]) +
+    int64_t steps = 0;
+    for (int axis = 0; axis < HTLR_AXES; axis++)
+        steps += (axis == p->axis ? 1 : 2) * llabs(cells[0].at[axis] - cells[1].at[axis]);
+    const double density = (p->adjacent && steps == 1) +
+                           p->even / ((double)p->sizes[0] * (double)p->sizes[1]) +
                            (p->close ? p->close * htlr_density_at(&p->density, cells) : 0);
     scales_of(recipe)[number] = 1 / density;
 }
@@ -282,6 +288,18 @@ static void spread_closely(const prober *p, htlr_recipe *recipe) {
     htlr_density_draw(&p->density, ~p->seed, p->close, pairs);
     for (int i = 0; i < p->close; i++)
         set_probe(p, pairs[i], p->even + i, recipe);
+}
+
+/* Within a leaf, a narrow feature may reach no farther than the next cell. */
+static void pair_neighbours(const prober *p, htlr_recipe *recipe) {
+    htlr_region firsts = p->density.ends[0];
+    firsts.upper[p->axis]--;
+    for (int i = 0; i < p->adjacent; i++) {
+        htlr_index cells[2];
+        cells[0] = cells[1] = htlr_region_index(&firsts, i / 2);
+        cells[i % 2].at[p->axis]++;
+        set_probe(p, cells, p->even + p->close + i, recipe);
+    }
 }
 
 /* The first probes take each of `covered` stretches of the target's cells in turn, and of the
@@ -321,20 +339,27 @@ htlr_status htlr_choose_probes(const htlr_blender *blender, const htlr_series *s
                                &p.density));
     for (int end = 0; end < 2; end++)
         p.sizes[end] = htlr_region_size(&p.density.ends[end]);
-    const int covered =
-        series->watches ? (int)htlr_min(htlr_max(p.sizes[0], p.sizes[1]), MOST_COVERED) : 0;
+    const htlr_region *cells = &p.density.ends[0];
+    for (int axis = 1; axis < HTLR_AXES; axis++)
+        p.axis = htlr_region_side(cells, axis) >= htlr_region_side(cells, p.axis) ? axis : p.axis;
+    int covered = 0;
+    if (series->watches && m->dense && htlr_is_zero(offset))
+        p.adjacent = 2 * (int)(p.sizes[0] - p.sizes[0] / htlr_region_side(cells, p.axis));
+    else if (series->watches)
+        covered = (int)htlr_min(htlr_max(p.sizes[0], p.sizes[1]), MOST_COVERED);
     /* A single cell has no entry with itself. */
     if (!htlr_is_zero(offset) || p.sizes[0] > 1) {
         p.even = (int)htlr_max(2 * rank + SPARE, 2 * covered);
         p.close = p.density.total > 0 ? 2 * rank + SPARE : 0;
     }
-    const int probes = p.even + p.close, planes = htlr_planes(m->scheme->shape);
+    const int probes = p.even + p.close + p.adjacent, planes = htlr_planes(m->scheme->shape);
     htlr_recipe *recipe = *result = htlr_arena_take(arena, recipe_bytes(probes, rank, planes), 1);
     if (!recipe)
         return HTLR_ERROR_MEMORY;
     *recipe = (htlr_recipe){.probes = probes, .planes = planes};
 
     spread_evenly(&p, covered, recipe);
+    pair_neighbours(&p, recipe);
     if (p.close)
         spread_closely(&p, recipe);
     const double budget = htlr_block_budget(m, series->interaction);
