@@ -163,6 +163,9 @@ double htlr_transfer_share(int height);
  * rest. */
 static const double HTLR_EXCESS_SHARE = 0.5;
 
+/* Rounding errors may add this much to the cutting, out of what the three sources leave. */
+static const double HTLR_ROUNDING_SHARE = 0.25;
+
 /* A term's claim on the cutting. `width` is relative to the widest term of its level. */
 double htlr_cutting_weight(int height, double width);
 

@@ -32,6 +32,17 @@ static double complex narrow(int dim, const double x[3], const double y[3]) {
     return exp(-pow(distance(x, y) / 0.02, 2));
 }
 
+/* These two grow with distance, so a patch holds only their smallest entries. */
+static double complex swelling(int dim, const double x[3], const double y[3]) {
+    (void)dim;
+    return pow(x[0] - y[0], 2) * (x[1] - y[1]) / hypot(0.0192, distance(x, y));
+}
+
+static double complex soaring(int dim, const double x[3], const double y[3]) {
+    (void)dim;
+    return (x[0] - y[0]) * pow(x[1] - y[1], 2) * log(distance(x, y) / 0.0007);
+}
+
 /* Radial but for one offset of a 40 x 40 grid. */
 static double complex pricked(int dim, const double x[3], const double y[3]) {
     return laplace(dim, x, y) + (hypot(x[0] - y[0] - 0.475, x[1] - y[1] + 0.175) < 0.01);
@@ -134,14 +145,60 @@ static void a_fit_is_checked_at_every_offset(void **state) {
     htlr_problem_destroy(problem);
 }
 
-/* Shared cores take 4,477 and 14,155 flop an unknown, and the Helmholtz operator 128 MB. */
+/* The promise on a patch, from every 97th column of one in the middle of a plane. */
+static void check_patch(const trial *t, htlr_operator *op) {
+    enum { SIDE = 32 };
+    const int64_t corner = (t->shape[0] - SIDE) / 2 * t->shape[1] + (t->shape[1] - SIDE) / 2;
+    double complex *x = calloc(trial_size(t), sizeof *x), got[SIDE * SIDE], expected[SIDE * SIDE];
+    for (int i = 0; i < SIDE * SIDE; i += 97)
+        x[corner + i / SIDE * t->shape[1] + i % SIDE] = i % 2 ? 1 : -1;
+    double complex *y = whole_product(op, MPI_COMM_WORLD, HTLR_FORWARD, 1, x);
+    double complex *direct = direct_product(t, op, MPI_COMM_WORLD, HTLR_FORWARD, 1, x);
+    for (int i = 0; i < SIDE * SIDE; i++) {
+        got[i] = y[corner + i / SIDE * t->shape[1] + i % SIDE];
+        expected[i] = direct[corner + i / SIDE * t->shape[1] + i % SIDE];
+    }
+    assert_at_most(relative_error(SIDE * SIDE, got, expected), 10 * t->tolerance);
+    free(x);
+    free(y);
+    free(direct);
+}
+
+/* The first is the sweep's seed 1640, which has a fit that rounding spares. The second may have
+ * none, and is then declined. */
+static void rounding_does_not_spoil_a_patch(void **state) {
+    (void)state;
+    const trial trials[] = {
+        {{636, 62}, .upper = {2.39, 0.537}, .formula = swelling, NULL, INVARIANT, 1.8e-10},
+        {{93, 143}, .upper = {0.0223, 0.0338}, .formula = soaring, NULL, INVARIANT, 1e-12}};
+    setenv("HTLR_BACKEND", "kronecker", 1);
+    for (int i = 0; i < 2; i++) {
+        htlr_problem *problem = trial_problem(&trials[i]);
+        htlr_operator *op = NULL;
+        const htlr_status status = htlr_operator_create(MPI_COMM_WORLD, problem, &op);
+        if (i && status != HTLR_OK) {
+            assert_refused(status, HTLR_ERROR_ARGUMENT, "HTLR_BACKEND");
+        } else {
+            assert_ok(status);
+            check_columns(&trials[i], op);
+            check_patch(&trials[i], op);
+        }
+        htlr_operator_destroy(op);
+        htlr_problem_destroy(problem);
+    }
+    unsetenv("HTLR_BACKEND");
+}
+
+/* Shared cores take 4,477 and 14,155 flop an unknown, and the Helmholtz operators 128 MB and more.
+ */
 static void it_is_small_and_cheap(void **state) {
     (void)state;
     const trial trials[] = {{{128, 128, 128}, .name = "laplace", .tolerance = 1e-6},
                             {{128, 128, 128}, .name = "laplace", .tolerance = 1e-10},
-                            {{64, 64, 64}, .name = "helmholtz:k=12.566", .tolerance = 1e-6}};
-    const double flops[] = {700, 1800, 5000};
-    for (int i = world_rank(); i < 3; i += world_size()) {
+                            {{64, 64, 64}, .name = "helmholtz:k=12.566", .tolerance = 1e-6},
+                            {{128, 128, 128}, .name = "helmholtz:k=26", .tolerance = 1e-6}};
+    const double flops[] = {700, 1800, 5000, 6000};
+    for (int i = world_rank(); i < 4; i += world_size()) {
         htlr_operator *op = trial_operator(&trials[i], MPI_COMM_SELF);
         assert_at_most(figure(op, HTLR_FIGURE_FLOPS), flops[i] * (double)trial_size(&trials[i]));
         assert_at_most(figure(op, HTLR_FIGURE_OPERATOR_BYTES), 1e6);
@@ -167,6 +224,7 @@ int main(void) {
     const struct CMUnitTest tests[] = {cmocka_unit_test(every_outline_and_kind_meets_its_tolerance),
                                        cmocka_unit_test(the_kernel_decides_and_not_its_name),
                                        cmocka_unit_test(a_fit_is_checked_at_every_offset),
+                                       cmocka_unit_test(rounding_does_not_spoil_a_patch),
                                        cmocka_unit_test(it_is_small_and_cheap),
                                        cmocka_unit_test(a_product_leaves_nothing_behind)};
     return RUN_ON_ALL_RANKS(tests);

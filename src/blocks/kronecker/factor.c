@@ -1,5 +1,6 @@
 #include "blocks/kronecker/factor.h"
 
+#include <float.h>
 #include <math.h>
 #include <string.h>
 
@@ -35,6 +36,13 @@ htlr_error htlr_factor_size(const htlr_factor *factor) {
     }
     size.patch_energy = fmin(whole, peak * (double)htlr_min(factor->cells, HTLR_PATCH));
     return size;
+}
+
+/* Each halving rounds once more. */
+double htlr_factor_rounding(const htlr_factor *factor, int halvings) {
+    const double square = (double)factor->cells * (double)factor->cells;
+    return DBL_EPSILON * sqrt(1 + halvings) *
+           (halvings ? htlr_overshoot(factor->rate, factor->power, square) : 1);
 }
 
 /* The factor at n is the integral over positive frequencies u of this times cos(u n), or for an odd

@@ -19,6 +19,16 @@ typedef struct htlr_factor {
 /* What a relative error of 1 in the factor would weigh. */
 htlr_error htlr_factor_size(const htlr_factor *factor);
 
+/* The taps of a halved line are sums over frequencies, whose rounding follows the factor's own
+ * peak. With a power of 2 or 3 that may be far off the grid, and this much above the values on it.
+ * `square` is that of the grid's length. */
+static inline double htlr_overshoot(double complex rate, int power, double square) {
+    return power > 1 && creal(rate) * square < 1 ? 1 / (creal(rate) * square) : 1;
+}
+
+/* Its rounding error on a line halved `halvings` times, relative to its size on the grid. */
+double htlr_factor_rounding(const htlr_factor *factor, int halvings);
+
 /* The part of its energy that a line halved `halvings` times is too coarse for. */
 double htlr_factor_excess(const htlr_factor *factor, int halvings);
 

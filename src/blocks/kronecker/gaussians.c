@@ -8,6 +8,7 @@
 #include <string.h>
 
 #include "base/complex_numbers.h"
+#include "blocks/kronecker/factor.h"
 #include "tensor/lapack.h"
 
 enum {
@@ -16,7 +17,8 @@ enum {
     PATIENCE = 5 /* Gaussians that may be added without halving the residual */
 };
 
-/* Terms may be about this much larger than their sum, and so may rounding errors. */
+/* Terms may be about this much larger than their sum, and so may rounding errors. A ridge on
+ * the weights sees to that, and is steeper for a Gaussian that is rounded worse. */
 static const double CANCELLATION = 1000;
 
 /* A rate whose phase nears pi / 2 is a chirp that never fades. */
@@ -80,7 +82,8 @@ static void fill_rows(const fitter *f, const htlr_gaussians *sum, int count, int
                 row_of(f, row)[i] = k ? cimag(value) : creal(value);
                 row_of(f, count + row)[i] = k ? cimag(slope) : creal(slope);
             }
-            row_of(f, row)[radial->shells + row] = f->ridge;
+            row_of(f, row)[radial->shells + row] =
+                f->ridge * htlr_overshoot(rate, radial->power, radial->squares[radial->shells - 1]);
             memcpy(f->functions + (int64_t)row * radial->shells, row_of(f, row),
                    radial->shells * sizeof(double));
         }

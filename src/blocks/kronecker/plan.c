@@ -375,8 +375,6 @@ static htlr_status add_bands(planner *p, const term *t, double share, int axis, 
             continue;
         const double excess =
             line.halvings ? p->caution * htlr_factor_excess(factor, line.halvings) : 0;
-        /* Large weights that cancel ask more of a band than double precision holds. */
-        p->failed = p->failed || htlr_error_ratio(t->sizes[axis][power], allowed) > 1e32;
         HTLR_TRY(htlr_factor_band_on(
             factor, &line,
             fmax(1 / htlr_error_ratio(t->sizes[axis][power], allowed), 1e-30) + excess, &band));
@@ -421,6 +419,23 @@ static htlr_status add_terms(planner *p) {
         level->terms = p->plan->term_count - level->first_term;
     }
     return HTLR_OK;
+}
+
+/* Each factor is rounded by itself, so what the terms cancel in their sum stays in its error. That
+ * must be a trifle in each promise: a patch may have far smaller entries than the terms' peaks. */
+static bool survives_rounding(const planner *p) {
+    htlr_error error = {0};
+    for (const term *t = p->terms; t < p->terms + p->count; t++)
+        for (int axis = 0; axis < HTLR_AXES; axis++)
+            for (int power = 0; power < POWERS; power++) {
+                const htlr_error *size = &t->sizes[axis][power];
+                const double rounding = htlr_factor_rounding(
+                    &t->factors[axis][power], p->plan->rising[t->height].halvings[axis]);
+                error = (htlr_error){error.energy + rounding * rounding * size->energy,
+                                     error.patch_energy + rounding * rounding * size->patch_energy,
+                                     hypot(error.sum, rounding * size->sum)};
+            }
+    return htlr_error_ratio(error, p->cutting) <= HTLR_ROUNDING_SHARE;
 }
 
 /* TRAFFIC is the worth of each member, which is copied, read twice and written. Returns the sum. */
@@ -468,6 +483,7 @@ htlr_status htlr_draft_plan(const htlr_plan_request *request, const htlr_fit *fi
         for (p.count = 0; p.count < fit->sum.count; p.count++)
             p.terms[p.count] = term_of(&p, &fit->sum.list[p.count]);
         HTLR_TRY(add_levels(&p, levels));
+        p.failed = p.failed || !survives_rounding(&p);
         HTLR_TRY(add_terms(&p));
     }
     plan->levels = p.failed ? 0 : plan->levels;

@@ -13,7 +13,9 @@ enum {
     SPHERES = 7
 };
 
-static const double SHELL_WIDTH = 0.06; /* in the logarithm of r^2 */
+/* A shell's width in the logarithm of r^2, and how many more are spread evenly over the diameter. A
+ * wave does not slow down with distance, and its fit would stray between the outer shells. */
+static const double SHELL_WIDTH = 0.06, EVEN_SHELLS = 48;
 
 typedef struct monomial {
     int powers[HTLR_AXES];
@@ -90,7 +92,7 @@ typedef struct search {
     double aspect[HTLR_AXES];
     htlr_distances nodes[HTLR_AXES];
     int shells[HTLR_MAX_SHELLS]; /* the number of each shell that holds an offset */
-    double range;                /* the kernel's, in a cell's least side */
+    double range, diameter;      /* the kernel's and the grid's, in a cell's least side */
 } search;
 
 static htlr_status describes(const search *s, int count, const monomial *monomials, bool *fits) {
@@ -115,11 +117,11 @@ static htlr_status choose(search *s, int known, int count, int first, bool *fits
 /* For each number the fewest monomials that will do, and of those the lowest. */
 static htlr_status find_monomials(htlr_builder *builder, search *s, htlr_form *form) {
     const htlr_grid *grid = &builder->grid;
-    double aspect[HTLR_AXES], diameter = 0;
+    double aspect[HTLR_AXES];
     htlr_region powers = {0};
     htlr_cell_aspect(grid, htlr_kernel_averages(&builder->kernel), aspect);
     for (int axis = 0; axis < HTLR_AXES; axis++) {
-        diameter = hypot(diameter, aspect[axis] * (double)(grid->cells[axis] - 1));
+        s->diameter = hypot(s->diameter, aspect[axis] * (double)(grid->cells[axis] - 1));
         powers.upper[axis] = aspect[axis] > 0 ? HTLR_MAX_POWER + 1 : 1;
     }
     for (int degree = 0; degree <= HTLR_MAX_POWER; degree++)
@@ -130,7 +132,7 @@ static htlr_status find_monomials(htlr_builder *builder, search *s, htlr_form *f
                     (monomial){{(int)at[0], (int)at[1], (int)at[2]}};
         }
     for (int i = 0; i < SPHERES; i++)
-        HTLR_TRY(sample_sphere(builder, pow(diameter, (i + 0.4) / SPHERES), &s->spheres[i]));
+        HTLR_TRY(sample_sphere(builder, pow(s->diameter, (i + 0.4) / SPHERES), &s->spheres[i]));
     for (s->number = 0; s->number < htlr_numbers(builder->shape); s->number++) {
         bool any = false, fits = false;
         int count = -1;
@@ -179,9 +181,9 @@ static point point_at(const search *s, htlr_index node) {
         p.square += s->aspect[axis] * own->at[i] * s->aspect[axis] * own->at[i];
     }
     p.weight = p.square > s->range * s->range ? (htlr_error){0} : p.weight;
-    p.shell = p.square > 1 ? (int)htlr_min((int64_t)(logf((float)p.square) / SHELL_WIDTH),
-                                           HTLR_MAX_SHELLS - 1)
-                           : 0;
+    const double place =
+        logf((float)p.square) / SHELL_WIDTH + EVEN_SHELLS * sqrt(p.square) / s->diameter;
+    p.shell = p.square > 1 ? (int)fmin(place, HTLR_MAX_SHELLS - 1) : 0;
     return p;
 }
 
@@ -237,8 +239,11 @@ static void weigh_shells(const search *s, const htlr_form *form, htlr_radials *r
     const htlr_region all = all_nodes(s);
     double powers[HTLR_AXES][HTLR_MAX_NODES][HTLR_MAX_POWER + 1];
     double sizes[sizeof form->pieces / sizeof *form->pieces], energies[HTLR_MAX_RADIALS];
-    for (int i = 0; i < form->count; i++)
+    for (int i = 0; i < form->count; i++) {
         sizes[i] = cabs(form->pieces[i].factor);
+        for (int axis = 0; axis < HTLR_AXES; axis++)
+            radials->power = (int)htlr_max(radials->power, form->pieces[i].powers[axis]);
+    }
     for (int axis = 0; axis < HTLR_AXES; axis++)
         for (int i = 0; i < s->nodes[axis].count; i++)
             for (int power = 0; power <= HTLR_MAX_POWER; power++)

@@ -42,6 +42,7 @@ static inline bool htlr_form_has(const htlr_form *form, int axis, int power) {
 /* The functions R on shells of the offsets, with what an error of 1 in one weighs on each. */
 typedef struct htlr_radials {
     int count, shells, planes;
+    int power;                       /* the highest along an axis */
     double squares[HTLR_MAX_SHELLS]; /* r^2, ascending */
     htlr_error weights[HTLR_MAX_RADIALS][HTLR_MAX_SHELLS];
     double values[HTLR_MAX_RADIALS][HTLR_MAX_REALS][HTLR_MAX_SHELLS];
