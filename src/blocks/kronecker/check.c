@@ -8,6 +8,7 @@
 #include "base/numbers.h"
 #include "parallel/collective.h"
 #include "quadrature/gaussian_mean.h"
+#include "tensor/lapack.h"
 
 enum { PIECE = 16384 };
 
@@ -58,12 +59,6 @@ static void list_factors(const check *c, const htlr_builder *builder, const htlr
             }
 }
 
-static void add_multiple(int64_t count, double factor, const double *restrict in,
-                         double *restrict out) {
-    for (int64_t k = 0; factor != 0 && k < count; k++)
-        out[k] += factor * in[k];
-}
-
 /* One line of a piece, as sums[plane of its number][place]. */
 static void sum_line(const check *c, const factor_table *table, const htlr_piece *piece,
                      int64_t line, double *sums) {
@@ -81,10 +76,12 @@ static void sum_line(const check *c, const factor_table *table, const htlr_piece
                              v = htlr_piece_weight(piece, gaussian, 1);
         const double complex factors[2] = {w * creal(outer) + v * cimag(outer),
                                            v * creal(outer) - w * cimag(outer)};
-        for (int part = 0; part < 2; part++) {
-            add_multiple(side, creal(factors[part]), third + part * length, sums);
-            add_multiple(side, cimag(factors[part]), third + part * length, sums + side);
-        }
+        for (int part = 0; part < 2; part++)
+            for (int plane = 0; plane < 2; plane++) {
+                const double factor = plane ? cimag(factors[part]) : creal(factors[part]);
+                if (factor != 0)
+                    htlr_add_multiple(side, factor, third + part * length, sums + plane * side);
+            }
     }
 }
 

@@ -5,9 +5,9 @@
 
 #include <complex.h>
 
-#include "blocks/kronecker/filter.h"
 #include "blocks/kronecker/offsets.h"
 #include "blocks/kronecker/product.h"
+#include "tensor/filter.h"
 
 typedef struct htlr_factor {
     double complex rate;

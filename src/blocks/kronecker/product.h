@@ -1,10 +1,5 @@
 /* Sums of Kronecker products of banded matrices, applied to three-axis arrays.
  *
- * Eight layers of the output are made at a time, a line after another. The pass across the layers
- * comes first and turns them along the lanes, so that the passes along the columns and the lines
- * work on whole aligned rows. Each product keeps the few lines that its last pass needs in a ring,
- * and that pass adds all products up in registers. So no array is made in between.
- *
  * Products that follow one another on an input, and have the same band across the layers, share
  * that pass. With the same band along the columns too, they share their ring. */
 #ifndef HTLR_BLOCKS_KRONECKER_PRODUCT_H
@@ -34,6 +29,21 @@ typedef struct htlr_kronecker {
     double entry[HTLR_MAX_REALS];
 } htlr_kronecker;
 
+typedef struct htlr_span {
+    int64_t lower, upper;
+} htlr_span;
+
+static inline htlr_span htlr_span_of(const htlr_region *region, int axis) {
+    return (htlr_span){region->lower[axis], region->upper[axis]};
+}
+
+static inline int64_t htlr_span_length(htlr_span s) {
+    return s.upper - s.lower;
+}
+
+/* The indices of a band's input that these of its output depend on. */
+htlr_span htlr_band_reads(const htlr_band *band, htlr_span out);
+
 /* The indices of the input that these of the output depend on. */
 htlr_region htlr_kronecker_input(const htlr_kronecker *product, const htlr_region *output);
 
@@ -61,13 +71,5 @@ typedef struct htlr_sum {
     htlr_roles roles;
     htlr_summand summands[2]; /* the first one's array is the x of the update */
 } htlr_sum;
-
-/* Doubles for each thread, with K or its transpose. */
-int64_t htlr_sum_scratch(const htlr_sum *sum, htlr_block_shape shape, const htlr_region *output,
-                         const htlr_placement *placement);
-
-/* Updates `output` in `y`. Along an axis that is being doubled, it starts at an even index. */
-void htlr_sum_apply(const htlr_pass *pass, const htlr_sum *sum, const htlr_region *output,
-                    const htlr_array *y, htlr_update update);
 
 #endif

@@ -1,9 +1,102 @@
 #include "blocks/kronecker/propose.h"
 
 #include <math.h>
+#include <string.h>
 
+#include "blocks/kronecker/check.h"
 #include "blocks/kronecker/near.h"
 #include "parallel/collective.h"
+
+enum { ATTEMPTS = 3 };
+
+typedef struct search {
+    const htlr_norms *norms;
+    const htlr_plan_request *request;
+    htlr_radials *radials;
+    htlr_kronecker_plan *plan; /* scratch */
+} search;
+
+/* The Gaussians that stay on the cells cost the most, and the more the wider they are. So the first
+ * to leave them is tried at several widths, in place of the last to stay and after it. */
+static htlr_status move_seam(const search *s, htlr_error allowed, htlr_fit *fit) {
+    enum { PLACES = 6 };
+    const htlr_gaussians given = fit->sum;
+    htlr_fit other = *fit;
+    double least = 0, work = 0;
+    HTLR_TRY(htlr_draft_plan(s->request, fit, HTLR_MAX_HEIGHT, s->plan, &least));
+    const int staying = s->plan->levels > 1 ? s->plan->rising[0].gaussians : 0;
+    for (int i = 1; staying && i <= PLACES; i++) {
+        bool fits = false;
+        other.sum = given;
+        for (int pinned = staying - 1; !fits && pinned <= staying; pinned++)
+            HTLR_TRY(htlr_refit_pinned(s->radials, allowed, pinned,
+                                       staying - 1 + (double)i / PLACES, &other.sum, &fits));
+        if (!fits)
+            continue;
+        HTLR_TRY(htlr_draft_plan(s->request, &other, HTLR_MAX_HEIGHT, s->plan, &work));
+        if (work < least)
+            fit->sum = other.sum;
+        else if (s->plan->rising[0].gaussians <= staying && work > 1.05 * least)
+            break;
+        least = fmin(least, work);
+    }
+    return HTLR_OK;
+}
+
+static htlr_status fit_radials(const search *s, htlr_error allowed, double margin, htlr_fit *fit) {
+    const htlr_error part = {allowed.energy * margin * margin,
+                             allowed.patch_energy * margin * margin, allowed.sum * margin};
+    bool fits = false;
+    HTLR_TRY(htlr_fit_gaussians(s->radials, part, &fit->sum, &fits));
+    fit->form.count = fits ? fit->form.count : 0;
+    return fits ? move_seam(s, part, fit) : HTLR_OK;
+}
+
+static htlr_status share_result(const htlr_builder *builder, htlr_status status, void *result,
+                                int bytes) {
+    HTLR_TRY(htlr_agree(builder->placement->comm, status));
+    return htlr_mpi(MPI_Bcast(result, bytes, MPI_BYTE, 0, builder->placement->comm));
+}
+
+/* Rank 0 fits and plans, because the rates that a search ends on depend on every rounding error. A
+ * fit that narrowly fails the check was misled by the shells, and is tightened. */
+static htlr_status fit_and_check(htlr_builder *builder, const search *s, htlr_error allowed,
+                                 htlr_fit *fit) {
+    const bool first = !builder->placement->rank;
+    const double slack = 0.1 * builder->method.tolerance;
+    htlr_status status = first ? htlr_find_form(builder, slack, &fit->form, s->radials) : HTLR_OK;
+    double ratio = 2;
+    for (int attempt = 0; attempt < ATTEMPTS && ratio > 1 && ratio < 100; attempt++) {
+        htlr_error error = {.energy = INFINITY};
+        if (status == HTLR_OK && first && fit->form.count)
+            status = fit_radials(s, allowed, ldexp(0.95, -attempt), fit);
+        HTLR_TRY(share_result(builder, status, fit, sizeof *fit));
+        if (fit->form.count)
+            HTLR_TRY(htlr_check_fit(builder, s->norms, fit, &error));
+        ratio = htlr_error_ratio(error, allowed);
+    }
+    s->plan->levels = 0;
+    if (ratio > 1)
+        return HTLR_OK;
+    return share_result(builder, first ? htlr_plan_levels(s->request, fit, s->plan) : HTLR_OK,
+                        s->plan, sizeof *s->plan);
+}
+
+/* Collective, with the same results on every rank. The fit's error, which leaves out what is
+ * corrected, is within `allowed`. The plan has no levels where there is no such fit. */
+static htlr_status fit_kernel(htlr_builder *builder, const htlr_norms *norms, htlr_error allowed,
+                              const htlr_plan_request *request, htlr_fit *fit,
+                              htlr_kronecker_plan *plan) {
+    htlr_arena arena = {0};
+    const search s = {norms, request, HTLR_TAKE(&arena, 1, htlr_radials), plan};
+    memset(fit, 0, sizeof *fit);
+    htlr_status status =
+        htlr_agree(builder->placement->comm, s.radials ? HTLR_OK : HTLR_ERROR_MEMORY);
+    if (status == HTLR_OK)
+        status = fit_and_check(builder, &s, allowed, fit);
+    htlr_arena_release(&arena);
+    return status;
+}
 
 /* A cluster is a cube of a level's members. It is what a rank owns or does not, so on the higher
  * levels few ranks work, each on enough to make its halo worth sending. */
@@ -38,7 +131,7 @@ htlr_status htlr_propose_kronecker(htlr_builder *builder, const htlr_budget *bud
     htlr_fit *fit = HTLR_TAKE(&scheme->arena, 1, htlr_fit);
     htlr_kronecker_plan *plan = HTLR_TAKE(&scheme->arena, 1, htlr_kronecker_plan);
     HTLR_TRY(htlr_agree(placement->comm, fit && plan ? HTLR_OK : HTLR_ERROR_MEMORY));
-    HTLR_TRY(htlr_fit_kernel(builder, &budget->norms, fitting, &request, fit, plan));
+    HTLR_TRY(fit_kernel(builder, &budget->norms, fitting, &request, fit, plan));
     if (!plan->levels)
         return HTLR_OK;
 

@@ -2,7 +2,6 @@
 #ifndef HTLR_BLOCKS_KRONECKER_PROPOSE_H
 #define HTLR_BLOCKS_KRONECKER_PROPOSE_H
 
-#include "blocks/kronecker/fit.h"
 #include "blocks/kronecker/plan.h"
 #include "scheme/scheme.h"
 

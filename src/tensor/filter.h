@@ -5,8 +5,8 @@
  * Its response at the frequency u is cos(u / 2) times the product of cos^2(u / 2) - z sin^2(u / 2)
  * over its zeros z. What it lets through of the mirror frequency pi - u is the error, aliasing. The
  * zeros are put where the factors that will pass have their spectrum. */
-#ifndef HTLR_BLOCKS_KRONECKER_FILTER_H
-#define HTLR_BLOCKS_KRONECKER_FILTER_H
+#ifndef HTLR_TENSOR_FILTER_H
+#define HTLR_TENSOR_FILTER_H
 
 #include "base/status.h"
 

@@ -1,4 +1,4 @@
-#include "blocks/kronecker/filter.h"
+#include "tensor/filter.h"
 
 #include <math.h>
 #include <string.h>
