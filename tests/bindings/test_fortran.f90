@@ -60,6 +60,7 @@ program test_fortran
     call levels_and_phases_are_seen()
     call files_pass_both_ways()
     call fields_have_their_components_first()
+    call quadrature_and_self_are_taken()
     call a_mesh_tells_of_itself()
     call the_machine_is_described()
     call MPI_Finalize()
@@ -240,6 +241,25 @@ contains
         call htlr_input_close(input)
         open (newunit=i, file=path)
         close (i, status="delete")
+        call htlr_operator_destroy(op)
+        call htlr_problem_destroy(problem)
+    end subroutine
+
+    ! Two cubes, with OOMMF's entry between them.
+    subroutine quadrature_and_self_are_taken()
+        type(c_ptr) :: problem, op
+        real(c_double) :: u(3, 2), f(3, 2)
+        call ok(htlr_problem_create(problem))
+        call ok(htlr_problem_set_grid(problem, 3, int([2, 1, 1], c_int64_t)))
+        call ok(htlr_problem_set_box(problem, 3, [0d0, 0d0, 0d0], [2d0, 1d0, 1d0]))
+        call ok(htlr_problem_set_kernel(problem, "laplace-hessian"))
+        call ok(htlr_problem_set_quadrature(problem, HTLR_QUADRATURE_GALERKIN))
+        call ok(htlr_problem_set_self(problem, 5d0, 0d0))
+        call ok(htlr_operator_create(MPI_COMM_SELF%MPI_VAL, problem, op))
+        u = 0
+        u(1, 1) = 1
+        call ok(htlr_apply(op, u, f))
+        if (any(abs(f(1, :) - [5d0, 0.13501718054449527d0]) > 1d-5)) error stop "the quadrature"
         call htlr_operator_destroy(op)
         call htlr_problem_destroy(problem)
     end subroutine

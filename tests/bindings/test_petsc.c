@@ -130,6 +130,35 @@ static void a_matrix_kernel_gives_block_sizes(void **state) {
     assert_petsc(MatDestroy(&mat) || VecDestroy(&x) || VecDestroy(&got) || VecDestroy(&expected));
 }
 
+/* A cell's own block of the Hessian has trace -1, and the eigenvalues of K lie in [-1, 0]. */
+static void a_system_is_solved(void **state) {
+    (void)state;
+    htlr_problem *problem = make_problem();
+    htlr_operator *op = NULL;
+    Mat mat = NULL;
+    KSP ksp = NULL;
+    PC pc = NULL;
+    Vec x = NULL, f = NULL, got = NULL;
+    PetscScalar trace = 0;
+    assert_ok(htlr_problem_set_kernel(problem, "laplace-hessian"));
+    assert_ok(htlr_problem_set_quadrature(problem, HTLR_QUADRATURE_GALERKIN));
+    assert_petsc(htlr_petsc_create_mat(PETSC_COMM_WORLD, problem, world_rank() ? 0 : N, N, &mat));
+    htlr_problem_destroy(problem);
+    assert_petsc(htlr_petsc_get_operator(mat, &op));
+    assert_ok(htlr_operator_set_constant(op, HTLR_DIAG, 2, 0));
+    assert_petsc(MatCreateVecs(mat, &x, &f) || VecDuplicate(x, &got));
+    assert_petsc(MatGetDiagonal(mat, got) || VecSum(got, &trace));
+    assert_at_most(PetscAbsScalar(trace / N - 3), 1e-10);
+
+    assert_petsc(VecSetRandom(x, NULL) || MatMult(mat, x, f));
+    assert_petsc(KSPCreate(PETSC_COMM_WORLD, &ksp) || KSPSetType(ksp, KSPCG));
+    assert_petsc(htlr_petsc_create_pc(mat, HTLR_CG, &pc) || KSPSetPC(ksp, pc));
+    assert_petsc(KSPSetTolerances(ksp, 1e-11, 0, PETSC_DEFAULT, 20) || KSPSolve(ksp, f, got));
+    assert_same(got, x);
+    assert_petsc(KSPDestroy(&ksp) || PCDestroy(&pc) || MatDestroy(&mat));
+    assert_petsc(VecDestroy(&x) || VecDestroy(&f) || VecDestroy(&got));
+}
+
 static void failures_become_petsc_errors(void **state) {
     (void)state;
     htlr_problem *problem = make_problem();
@@ -164,6 +193,7 @@ int main(void) {
         cmocka_unit_test_setup(matches_in_petscs_layout, start_petsc),
         cmocka_unit_test_setup(matches_with_empty_ranks, start_petsc),
         cmocka_unit_test_setup(a_matrix_kernel_gives_block_sizes, start_petsc),
+        cmocka_unit_test_setup(a_system_is_solved, start_petsc),
         cmocka_unit_test_setup_teardown(failures_become_petsc_errors, start_petsc, end_petsc),
     };
     return RUN_ON_ALL_RANKS(tests);

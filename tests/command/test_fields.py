@@ -33,6 +33,29 @@ def stokes():
                      for i in range(2)]).transpose(2, 0, 3, 1).reshape(2 * CELLS, -1)
 
 
+def dipole_gmres(h, body, a, f):
+    """The iterations of GMRES to 1e-8, without restarts, for a - 4 pi maxwell:k=1 on a body."""
+    d = h * np.stack(np.meshgrid(*3 * [np.fft.fftfreq(32, 1 / 32)], indexing="ij"), axis=-1)
+    r = np.maximum(np.linalg.norm(d, axis=-1), h)[..., None, None]
+    K = np.exp(1j * r) / r**3 * ((r * r + 1j * r - 1) * np.eye(3)
+                                 + (3 - 3j * r - r * r) * d[..., None] * d[..., None, :] / r**2)
+    K[0, 0, 0] = 0
+    spectrum = np.fft.fftn(K, axes=(0, 1, 2))
+    basis, H = [f / np.linalg.norm(f)], np.zeros((101, 100), complex)
+    for n in range(1, 101):
+        waves = np.fft.fftn(basis[-1], 3 * (32,), (0, 1, 2))[..., None]
+        field = np.fft.ifftn((spectrum @ waves)[..., 0], axes=(0, 1, 2))[:16, :16, :16]
+        w = a * basis[-1] - body[..., None] * field
+        for i, v in enumerate(basis):
+            H[i, n - 1] = np.vdot(v, w)
+            w -= H[i, n - 1] * v
+        H[n, n - 1] = np.linalg.norm(w)
+        basis.append(w / H[n, n - 1])
+        if abs(np.linalg.qr(H[:n + 1, :n], "complete")[0][0, -1]) <= 1e-8:
+            return n
+    raise AssertionError("the reference did not converge")
+
+
 class Fields(CommandTest):
     def read_vti(self, name):
         """The head, and each array as [x1, x2, component]."""
@@ -125,13 +148,14 @@ class Fields(CommandTest):
         words = (f"solve --grid 16x16x16 --box {box} --kernel maxwell:k=1 --self 0 --tol 1e-8 "
                  "--diag '1/(0.005259037197+1.843854148e-5i)' "
                  f"--left '{-4 * np.pi / h**3}*{inside}' --rhs '[{inside}*exp(i*x3), 0, 0]'")
-        auto, plain = together(self.report, [f"{words} --out u.npy",
-                                             f"{words} --precond none --out plain.npy"])
-        self.assertLessEqual(auto["iterations"], plain["iterations"])
+        report = self.report(f"{words} --out u.npy")
         x, _ = centres(3 * (16,), 3 * [(-8 * h, 8 * h)])
         body, u = np.linalg.norm(x, axis=1) < 8 * h, self.load("u.npy").reshape(-1, 3)
         self.assertEqual(body.sum(), 2176)
         self.assertFalse(u[~body].any())
+        wave = np.outer(body * np.exp(1j * x[:, 2]), [1, 0, 0]).reshape(16, 16, 16, 3)
+        self.assertLessEqual(report["iterations"], dipole_gmres(
+            h, body.reshape(16, 16, 16), 1 / (0.005259037197 + 1.843854148e-5j), wave))
         extinction = 4 * np.pi * np.vdot(np.exp(1j * x[body, 2]), u[body, 0]).imag
         self.assertAlmostEqual(extinction / 135.0448603, 1, delta=1e-7)
 
@@ -149,6 +173,7 @@ class Fields(CommandTest):
             (f"solve {square} --rhs random --precond multilevel", "cannot serve a matrix kernel"),
             (f"{apply} --in 1 --kernel-expr '[1, r; r]'", "row 1 has 2 entries, and row 2 has 1"),
             (f"{apply} --in 1 --kernel-expr '[1; r]/r'", "nothing may follow a matrix"),
+            (f"{apply} --in 1 --kernel-expr '2*[1, r]'", "one pair of brackets encloses it all"),
             (f"{apply} --in 1 --kernel-expr '[1; (r]'", "is missing"),
             (f"{apply} --in 1 --kernel-expr '[1; ]'", "cannot read the expression ''"),
             (f"{apply} --in 1 --kernel-expr '[1;2;3;4;5;6;7;8;9;10]'", "may have 9 rows"),

@@ -132,6 +132,10 @@ static htlr_status add_entries(const char *text, int dim, unsigned allowed, expr
     piece pieces[MOST_ENTRIES] = {{text, text + strlen(text)}};
     const char *first = skip_blanks(text);
     made->shape = (value_shape){1, 1};
+    if (*first && strchr(first + 1, '['))
+        return REFUSE("cannot read the matrix '%.200s': one pair of brackets encloses it all, as "
+                      "in [a, b; c, d]; write any factor into each entry",
+                      text);
     if (*first == '[' && cut_matrix(first + 1, &made->shape, pieces) != HTLR_OK)
         return REFUSE("cannot read the matrix '%.200s': %s", text, cause());
     for (int i = 0; i < MOST_ENTRIES && pieces[i].start; i++)
