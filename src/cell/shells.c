@@ -84,7 +84,8 @@ static htlr_status conclude(const htlr_kernel *kernel, const terms *shells, cons
         const htlr_point_text point = htlr_describe_point(kernel->dim, 1, centre, 0);
         return HTLR_FAIL(HTLR_ERROR_KERNEL,
                          "the kernel is not integrable near y = x = %s in %d dimensions, or is too "
-                         "narrow there to resolve; give the diagonal with a callback of its own",
+                         "narrow there to resolve; on a grid give self (--self) or a diagonal "
+                         "callback, or take a principal value with the quadrature cell or galerkin",
                          point.text, kernel->dim);
     }
     for (int part = 0; part < htlr_kernel_reals(kernel); part++) {

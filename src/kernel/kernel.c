@@ -46,12 +46,13 @@ static int call(const htlr_kernel *kernel, int64_t count, const double *x, const
 
 static int call_part(void *context, int dim, int64_t count, const double *x, const double *y,
                      double *values) {
-    enum { POINTS = 64 };
+    enum { POINTS = 512, VALUES = 64 * HTLR_MAX_PLANES };
     const htlr_kernel_part *part = context;
     const int reals = htlr_kernel_reals(&part->whole), planes = htlr_kernel_planes(&part->whole);
-    double targets[3 * POINTS], sources[3 * POINTS], whole[HTLR_MAX_PLANES * POINTS];
-    for (int64_t first = 0; first < count; first += POINTS) {
-        const int64_t size = htlr_min(POINTS, count - first);
+    const int64_t most = htlr_min(POINTS, VALUES / planes);
+    double targets[3 * POINTS], sources[3 * POINTS], whole[VALUES];
+    for (int64_t first = 0; first < count; first += most) {
+        const int64_t size = htlr_min(most, count - first);
         for (int k = 0; k < dim; k++) {
             memcpy(targets + k * size, x + k * count + first, size * sizeof *x);
             memcpy(sources + k * size, y + k * count + first, size * sizeof *y);

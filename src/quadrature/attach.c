@@ -156,6 +156,23 @@ static htlr_status take_self(rule *r, bool coarse) {
     return htlr_add_surroundings(&r->kernel, &r->request.grid, &r->grid, NULL, r->own);
 }
 
+/* Cubature takes all of a matrix's numbers at once, where src/cell would evaluate the whole matrix
+ * for each. That is better at curved jumps, and is left with the cell if the tolerance is missed.
+ */
+static htlr_status integrate_own_block(rule *r) {
+    htlr_arena scratch = {0};
+    htlr_average *cell = NULL;
+    htlr_status status =
+        htlr_average_create(&r->kernel, &r->grid, 1, r->tolerance, true, &scratch, &cell);
+    if (status == HTLR_OK)
+        status = add_own_average(r, cell, &r->grid, 1, r->own);
+    htlr_arena_release(&scratch);
+    if (status != HTLR_ERROR_ACCURACY)
+        return status;
+    r->hooks.diagonal = NULL;
+    return HTLR_OK;
+}
+
 static htlr_status complete(rule *r, int order, bool coarse, htlr_arena *arena) {
     htlr_rule *hooks = &r->hooks;
     const htlr_block_shape shape = htlr_kernel_shape(&r->kernel);
@@ -175,6 +192,8 @@ static htlr_status complete(rule *r, int order, bool coarse, htlr_arena *arena) 
         return take_self(r, coarse);
     if (given)
         return HTLR_OK;
+    if (!hooks->averages && !htlr_has_delta(&r->kernel))
+        return integrate_own_block(r);
     if (!hooks->averages) {
         htlr_integrate_by_fluxes(&r->kernel, &r->grid, r->own);
         return HTLR_OK;
@@ -193,8 +212,9 @@ htlr_status htlr_rule_attach(const htlr_rule_request *request, const htlr_grid *
     const bool coarse = memcmp(grid->cells, request->grid.cells, sizeof grid->cells) != 0;
     const int averages = QUADRATURES[request->quadrature].averages;
     const int order = coarse ? 0 : QUADRATURES[request->quadrature].order;
+    const bool one_block = htlr_kernel_is_matrix(kernel) && is_invariant(kernel);
     kernel->rule = NULL;
-    if (!request->has_self && !averages && !order && !htlr_has_delta(kernel))
+    if (!request->has_self && !averages && !order && !one_block)
         return HTLR_OK;
     rule *r = HTLR_TAKE(arena, 1, rule);
     if (!r)

@@ -168,7 +168,7 @@ static htlr_status refuse(const htlr_average *a, const offset *o, const htlr_box
     if (best->diverges)
         return HTLR_FAIL(HTLR_ERROR_KERNEL,
                          "the kernel is not integrable over the cell at x - y = %s, even as a "
-                         "principal value; give self, with the quadrature midpoint or cell",
+                         "principal value; give self (--self), and the quadrature midpoint or cell",
                          point.text);
     return HTLR_FAIL(HTLR_ERROR_ACCURACY,
                      "cannot average the kernel over the cell at x - y = %s: reached about %.1e. "

@@ -74,6 +74,9 @@ class Published(Case):
         self.assertAlmostEqual(own.sum(), -1, delta=1e-10)
         A = on_cells((2, 2, 2), (1, 1, 1), "laplace-hessian", "galerkin", 1e-10)
         self.assert_each_within(-A.entries(3 * 7, 1), -0.016062127810508234, 1e-10)
+        self.assert_each_within(-A.entries(3 * 4, 0), -0.13501718054449527, 1e-10)
+        A = on_cells((11, 3, 3), (1, 2, 3), "laplace-hessian", "galerkin", 1e-10)
+        self.assert_each_within(-A.entries(3 * 98, 0), -2.5381260722622801e-4, 1e-10)
 
     def test_a_cells_own_block_by_fluxes_and_as_a_principal_value(self):
         for sides in (0.3, 0.1), (0.3, 0.1, 0.5):
@@ -181,6 +184,34 @@ class ClosedForms(Case):
         self.assertFalse((A @ np.ones((4, 4, 1))).any())
 
 
+class OwnBlockOfAMatrix(Case):
+    """Under the midpoint rule."""
+
+    def test_its_numbers_share_the_kernels_values(self):
+        pairs, weights = [], np.arange(1.0, 82).reshape(9, 9)
+
+        def matrix(d):
+            pairs.append(d.shape[1])
+            return np.multiply.outer(1 / (4 * np.pi * np.linalg.norm(d, axis=0)), weights)
+
+        A = on_cells((1, 1, 1), (1, 2, 3), invariant(matrix, shape=(9, 9)), "midpoint", 1e-8)
+        self.assertLess(sum(pairs), 1e6)
+        own = second_differences(prism_potential, (1, 1, 1), (1, 2, 3), 1).item()
+        self.assert_each_within(A.entries(*np.indices((9, 9))), own * weights, 5e-9)
+
+    def test_a_dipole_kernel_has_its_principal_value(self):
+        def dipole(d):
+            return np.stack([d[0]**2 - d[1]**2, d[0] * d[1]], axis=1) / (d * d).sum(0)[:, None]**2
+
+        A = on_cells((1, 1), (1, 2), invariant(dipole, shape=(2, 1)), "midpoint", 1e-9)
+        np.testing.assert_allclose(A.entries([0, 1], 0), [np.pi - 4 * np.arctan(2), 0], atol=1e-9)
+
+    def test_a_curved_jump_is_left_to_the_cones(self):
+        disc = invariant(lambda d: np.outer(np.hypot(*d) < 0.4, [1.0, 2.0]), shape=(2, 1))
+        self.assert_each_within(on_cells((1, 1), (1, 1), disc, "midpoint").entries([0, 1], 0),
+                                np.pi * 0.4**2 * np.array([1, 2]), 1e-11)
+
+
 class Combinations(Case):
     def test_self_replaces_only_the_diagonal(self):
         steep = invariant(lambda d: abs(d[0])**-3)
@@ -196,6 +227,10 @@ class Combinations(Case):
             on_cells((2,), (1,), kernel, "galerkin")
 
     def test_refusals(self):
+        with self.assertRaisesRegex(htlr.KernelError, "not integrable.*self.*cell or galerkin"):
+            on_cells((4, 4), (1, 1), invariant(lambda d: 1 / (d * d).sum(axis=0)), "midpoint")
+        with self.assertRaisesRegex(TypeError, r"\(\d+, 2\), and its shape \(1, 1\)"):
+            on_cells((4, 4), (1, 1), invariant(lambda d: d.T), "midpoint")
         with self.assertRaisesRegex(htlr.KernelError, "not integrable.*give self"):
             on_cells((4, 4), (1, 1), invariant(lambda d: 1 / (d * d).sum(axis=0)), "cell", 1e-6)
         with self.assertRaisesRegex(htlr.KernelError, "not integrable"):

@@ -59,7 +59,7 @@ class Kernel:
         given = (doubles_at(address, math.prod(shape)).reshape(shape).copy()
                  for address, shape in ((x, (dim, count)), (other, other_shape)))
         result = unmasked("the kernel's values", function(*given))
-        if math.prod(self.shape) > 1:
+        if math.prod(self.shape) > 1 or result.shape[:1] == (count,) and result.size > count:
             full = (count, *self.shape)
             if result.shape not in (full, (count, *(side for side in self.shape if side > 1))):
                 raise TypeError(f"the kernel's values have the shape {result.shape}, and its shape "
