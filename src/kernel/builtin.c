@@ -245,7 +245,7 @@ static inline void lay_tensors(bool dyad, int dim, int reals, int count, int pad
 
 /* The bounds keep squares and reciprocals finite. */
 static const htlr_family FAMILIES[] = {
-    {"laplace", "laplace", laplace, .finite_up_to = 1},
+    {"laplace", "laplace", laplace, .finite_up_to = 1, .harmonic = {1, 0, 0}},
     {"gaussian", "gaussian[:sigma=S]", gaussian, .finite_up_to = 3,
      .keys = {{"sigma", 1e-60, 1e60, true, HTLR_ONLY_REAL}}},
     {"yukawa", "yukawa:kappa=K", yukawa, .finite_up_to = 1,
@@ -255,9 +255,10 @@ static const htlr_family FAMILIES[] = {
     {"matern", "matern:nu=V,length=L", matern, .finite_up_to = 3,
      .keys = {{"nu", 0.05, 50, false, HTLR_ONLY_REAL},
               {"length", 1e-60, 1e60, false, HTLR_ONLY_REAL}}},
-    {"laplace-gradient", "laplace-gradient", gradient, .form = HTLR_VECTOR},
-    {"laplace-hessian", "laplace-hessian", hessian, .form = HTLR_DYAD, .has_delta = true},
-    {"stokes", "stokes", stokes, .form = HTLR_DYAD},
+    {"laplace-gradient", "laplace-gradient", gradient, .form = HTLR_VECTOR, .harmonic = {0, -2, 0}},
+    {"laplace-hessian", "laplace-hessian", hessian, .form = HTLR_DYAD, .has_delta = true,
+     .harmonic = {-2, 4, 1}},
+    {"stokes", "stokes", stokes, .form = HTLR_DYAD, .harmonic = {0.5, 1, 0}},
     {"maxwell", "maxwell:k=K", maxwell, .is_complex = true,
      .keys = {{"k", 1e-60, 1e60, false, HTLR_UPPER_HALF}}, .form = HTLR_DYAD, .has_delta = true},
 };

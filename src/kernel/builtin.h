@@ -58,6 +58,14 @@ typedef void (*htlr_profile_fn)(int dim, const double *parameters, int count, do
 
 typedef enum htlr_tensor_form { HTLR_NUMBER, HTLR_VECTOR, HTLR_DYAD } htlr_tensor_form;
 
+/* The harmonic kernels are laplace and those made from it. Where laplace is a weighted integral of
+ * exp(-t r^2) over t, each is the same integral of that times t^power (a I + b t d d^T), or for a
+ * vector b t d. */
+typedef struct htlr_gaussian_form {
+    double a, b;
+    int power;
+} htlr_gaussian_form;
+
 typedef struct htlr_family {
     const char *name, *usage;
     htlr_profile_fn profile;
@@ -68,6 +76,7 @@ typedef struct htlr_family {
     /* It is (k^2 I + grad grad) G, for the Green's function of its k or of k = 0, and so holds a
      * delta. */
     bool has_delta;
+    htlr_gaussian_form harmonic; /* or zero */
 } htlr_family;
 
 /* Whether the values are complex. */

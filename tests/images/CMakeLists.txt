@@ -1,0 +1,1 @@
+htlr_add_test(images)
