@@ -90,64 +90,48 @@ static void lay_nodes(void) {
     }
 }
 
-/* sqrt(2 z) exp(z) K_0(z) is the integral of exp(-t^2) / sqrt(w), with w = 1 + t^2 / (2 z). Its
- * branch points lie sqrt(|z|) or more off the real line, so for |z| >= 2 the rule's error is below
- * exp(2 - 2 pi sqrt(2) / step) = 4e-19. As Re w >= 1, the root suffers no cancellation. */
-static double complex large_complex_argument(double complex z) {
+/* With w = 1 + t^2 / (2 z), sqrt(2 z) exp(z) K(z) is the integral of exp(-t^2) times 1 / sqrt(w)
+ * for order 0, and times 2 t^2 sqrt(w) for order 1. The branch points lie sqrt(|z|) or more off the
+ * real line, so for |z| >= 2 the rule's error is below exp(2 - 2 pi sqrt(2) / step) = 4e-19. As Re
+ * w >= 1, the root suffers no cancellation. */
+static inline double complex large_complex_argument(int order, double complex z) {
     pthread_once(&nodes_laid, lay_nodes);
     const double complex slope = 0.5 / z;
     double real = 0, imaginary = 0;
 #pragma omp simd reduction(+ : real, imaginary)
     for (int n = 0; n < NODES; n++) {
         const double a = 1 + node_squares[n] * creal(slope), b = node_squares[n] * cimag(slope);
-        const double size = sqrt(a * a + b * b);
-        const double scale = node_weights[n] / (size * sqrt(2 * (size + a)));
-        real += scale * (size + a);
-        imaginary -= scale * b;
-    }
-    return __builtin_complex(real, imaginary) * cexp(-z) * csqrt(slope);
-}
-
-/* The series of small_argument. The C library's clog is slow near |z| = 1, to keep digits that a
- * sum does not need. */
-static double complex small_complex_argument(double complex z) {
-    double complex factor = __builtin_complex(-log(cabs(z) / 2) - EULER_GAMMA, -carg(z));
-    double complex power = 1, sum = factor;
-    for (int n = 1; n < SERIES_TERMS; n++) {
-        power *= z * z * (0.25 / (n * n));
-        factor += 1.0 / n;
-        sum += factor * power;
-    }
-    return sum;
-}
-
-double complex htlr_bessel_k0_complex(double complex z) {
-    return creal(z) * creal(z) + cimag(z) * cimag(z) < 4 ? small_complex_argument(z)
-                                                         : large_complex_argument(z);
-}
-
-/* The derivative of the series; or the integral with 2 t^2 sqrt(w) in place of 1 / sqrt(w). */
-double complex htlr_bessel_k1_complex(double complex z) {
-    if (creal(z) * creal(z) + cimag(z) * cimag(z) < 4) {
-        double complex factor = __builtin_complex(-log(cabs(z) / 2) - EULER_GAMMA, -carg(z));
-        double complex power = 1, sum = 1;
-        for (int n = 1; n < SERIES_TERMS; n++) {
-            power *= z * z * (0.25 / (n * n));
-            factor += 1.0 / n;
-            sum += (1 - 2 * n * factor) * power;
-        }
-        return sum / z;
-    }
-    pthread_once(&nodes_laid, lay_nodes);
-    const double complex slope = 0.5 / z;
-    double real = 0, imaginary = 0;
-#pragma omp simd reduction(+ : real, imaginary)
-    for (int n = 0; n < NODES; n++) {
-        const double a = 1 + node_squares[n] * creal(slope), b = node_squares[n] * cimag(slope);
-        const double size = sqrt(a * a + b * b);
-        const double scale = 2 * node_squares[n] * node_weights[n] / sqrt(2 * (size + a));
+        const double size = sqrt(a * a + b * b), root = sqrt(2 * (size + a));
+        const double scale =
+            node_weights[n] * (order ? 2 * node_squares[n] : 1) / (order ? root : size * root);
         real += scale * (size + a);
         imaginary += scale * b;
     }
-    return __builtin_complex(real, imaginary) * cexp(-z) * csqrt(slope);
+    return __builtin_complex(real, order ? imaginary : -imaginary) * cexp(-z) * csqrt(slope);
+}
+
+/* The series of small_argument, or for order 1 minus its derivative. The C library's clog is slow
+ * near |z| = 1, to keep digits that a sum does not need. */
+static inline double complex small_complex_argument(int order, double complex z) {
+    double complex factor = __builtin_complex(-log(cabs(z) / 2) - EULER_GAMMA, -carg(z));
+    double complex power = 1, sum = order ? 1 : factor;
+    for (int n = 1; n < SERIES_TERMS; n++) {
+        power *= z * z * (0.25 / (n * n));
+        factor += 1.0 / n;
+        sum += (order ? 1 - 2 * n * factor : factor) * power;
+    }
+    return order ? sum / z : sum;
+}
+
+static inline double complex complex_argument(int order, double complex z) {
+    return creal(z) * creal(z) + cimag(z) * cimag(z) < 4 ? small_complex_argument(order, z)
+                                                         : large_complex_argument(order, z);
+}
+
+double complex htlr_bessel_k0_complex(double complex z) {
+    return complex_argument(0, z);
+}
+
+double complex htlr_bessel_k1_complex(double complex z) {
+    return complex_argument(1, z);
 }

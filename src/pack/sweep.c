@@ -237,3 +237,14 @@ void htlr_sweep_down(const htlr_pass *pass, const htlr_stage *stage, const htlr_
     }
     htlr_count_time(pass->watch, HTLR_EXPANDING);
 }
+
+htlr_status htlr_sweep_results(const htlr_pass *pass, const htlr_stage *stage,
+                               const htlr_array *results, const htlr_outlet *outlet) {
+    const htlr_sweep *sweep = stage->layout;
+    if (pass->transposed)
+        HTLR_TRY(
+            htlr_relay_run(&stage->halo, HTLR_ADD_TO_OWNERS, results, htlr_pass_results(pass)));
+    htlr_count_time(pass->watch, HTLR_WAITING);
+    htlr_sweep_down(pass, stage, &sweep->packing.owned, outlet);
+    return HTLR_OK;
+}

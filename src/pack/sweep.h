@@ -52,4 +52,9 @@ void htlr_sweep_up(const htlr_pass *pass, const htlr_stage *stage, const htlr_ar
 void htlr_sweep_down(const htlr_pass *pass, const htlr_stage *stage, const htlr_region *clusters,
                      const htlr_outlet *outlet);
 
+/* The end of `apply_boundary` where blocks leave their products in `results`: those of a transposed
+ * product go to their owners, and then all owned clusters are swept down. */
+htlr_status htlr_sweep_results(const htlr_pass *pass, const htlr_stage *stage,
+                               const htlr_array *results, const htlr_outlet *outlet);
+
 #endif

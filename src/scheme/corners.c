@@ -17,16 +17,6 @@ typedef struct search {
     double *scores, *places;
 } search;
 
-/* The clusters that have a source at `offset`. */
-static htlr_region targets_at(const search *s, htlr_index offset) {
-    htlr_region targets = htlr_tree_clusters(&s->scheme->tree, s->level);
-    for (int axis = 0; axis < HTLR_AXES; axis++) {
-        targets.lower[axis] += htlr_max(-offset.at[axis], 0);
-        targets.upper[axis] -= htlr_max(offset.at[axis], 0);
-    }
-    return targets;
-}
-
 /* Writes one pair of a batch of `count`. */
 static void place_pair(const search *s, htlr_index target, htlr_index offset, int extreme,
                        int64_t count, double *x, double *y) {
@@ -47,7 +37,7 @@ static void place_pair(const search *s, htlr_index target, htlr_index offset, in
 static htlr_status score_batch(const search *s, htlr_sampler *sampler, int64_t job, int extreme,
                                int64_t first) {
     const htlr_index offset = s->scheme->levels[s->level].interactions[job].offset;
-    const htlr_region targets = targets_at(s, offset);
+    const htlr_region targets = htlr_targets_at(s->scheme, s->level, offset);
     const int64_t count = htlr_min(BATCH, htlr_region_size(&targets) - first);
     const int64_t planes = htlr_planes(s->scheme->shape), slot = job * HTLR_EXTREMES + extreme;
     double x[HTLR_AXES * BATCH], y[HTLR_AXES * BATCH];
@@ -77,7 +67,7 @@ static htlr_status score_interaction(void *context, htlr_sampler *sampler, int64
     const search *s = context;
     const htlr_placement *placement = sampler->builder->placement;
     const htlr_index offset = s->scheme->levels[s->level].interactions[job].offset;
-    const htlr_region targets = targets_at(s, offset);
+    const htlr_region targets = htlr_targets_at(s->scheme, s->level, offset);
     const int64_t blocks = htlr_is_zero(offset) ? 0 : htlr_region_size(&targets);
     for (int extreme = 0; extreme < HTLR_EXTREMES; extreme++) {
         s->scores[job * HTLR_EXTREMES + extreme] = -INFINITY;
@@ -114,7 +104,8 @@ htlr_status htlr_find_extremes(htlr_builder *builder, const htlr_scheme *scheme,
     if (status == HTLR_OK)
         status = choose_winners(builder, &s, best);
     for (int64_t i = 0; status == HTLR_OK && i < count; i++) {
-        const htlr_region targets = targets_at(&s, blocks->interactions[i / HTLR_EXTREMES].offset);
+        const htlr_region targets =
+            htlr_targets_at(scheme, level, blocks->interactions[i / HTLR_EXTREMES].offset);
         extremes[i / HTLR_EXTREMES].targets[i % HTLR_EXTREMES] =
             htlr_region_index(&targets, (int64_t)s.places[i]);
     }

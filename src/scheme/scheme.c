@@ -159,6 +159,12 @@ void htlr_copy_core(const htlr_scheme *scheme, int level, const htlr_interaction
     }
 }
 
+htlr_region htlr_targets_at(const htlr_scheme *scheme, int level, htlr_index offset) {
+    const htlr_region all = htlr_tree_clusters(&scheme->tree, level);
+    const htlr_region with_source = htlr_region_moved(&all, htlr_negated(offset));
+    return htlr_region_intersect(&all, &with_source);
+}
+
 htlr_region htlr_cluster_extent(const htlr_scheme *scheme, int level, htlr_index cluster) {
     const htlr_region cells = htlr_tree_cells_of(&scheme->tree, level, cluster);
     const htlr_region grid = htlr_region_of(scheme->tree.grid.cells);

@@ -126,6 +126,9 @@ bool htlr_holds_core(const htlr_scheme *scheme, int level, const htlr_interactio
 void htlr_copy_core(const htlr_scheme *scheme, int level, const htlr_interaction *interaction,
                     int plane, double *core);
 
+/* The clusters of a level that have a source at `offset`. */
+htlr_region htlr_targets_at(const htlr_scheme *scheme, int level, htlr_index offset);
+
 /* A cluster's cells: clipped to the grid, unless the kernel is invariant. */
 htlr_region htlr_cluster_extent(const htlr_scheme *scheme, int level, htlr_index cluster);
 

@@ -322,6 +322,7 @@ htlr_status htlr_reduce_series(const htlr_blender *blender, htlr_sampler *sample
     const int64_t room =
         htlr_min(HTLR_MAX_RANK,
                  HTLR_MAX_SQUARES / (2 * groups * groups * htlr_planes(sampler->builder->shape)));
+    const int64_t blocks = htlr_place_series(blender, series, &blender->assembler.existing).blocks;
     lesson learnt = {0};
     for (int most = FIRST_RANK; !series->terms;) {
         search s = {.blender = blender,
@@ -329,7 +330,7 @@ htlr_status htlr_reduce_series(const htlr_blender *blender, htlr_sampler *sample
                     .series = series,
                     .lesson = &learnt,
                     .most = most,
-                    .worthwhile = (htlr_series_blocks(blender, series) + 1) / 2};
+                    .worthwhile = (blocks + 1) / 2};
         const htlr_status status = most <= room ? try_rank(&s, reduction) : give_up(&s);
         htlr_arena_release(&s.arena);
         if (status != HTLR_OK || most > room)

@@ -73,8 +73,7 @@ static htlr_index nearest_offset(const htlr_assembler *m) {
  */
 static htlr_region targets_of(const htlr_assembler *m, htlr_index offset, unsigned outline) {
     const htlr_tree *tree = &m->scheme->tree;
-    const htlr_region with_source = htlr_region_moved(&m->existing, htlr_negated(offset));
-    htlr_region targets = htlr_region_intersect(&m->existing, &with_source);
+    htlr_region targets = htlr_targets_at(m->scheme, m->level, offset);
     for (int axis = 0; axis < HTLR_AXES && htlr_region_size(&targets); axis++) {
         const int64_t whole =
             targets.upper[axis] - (tree->grid.cells[axis] % tree->sides[m->level][axis] != 0);
@@ -164,8 +163,8 @@ bool htlr_series_is_near(const htlr_blender *blender, const htlr_series *series,
 }
 
 /* A block that stands for its transpose too is needed at both of its ends. */
-htlr_region htlr_series_clusters(const htlr_blender *blender, const htlr_series *series,
-                                 const htlr_pairing *pairing, const htlr_region *owned) {
+static htlr_region clusters_of(const htlr_blender *blender, const htlr_series *series,
+                               const htlr_pairing *pairing, const htlr_region *owned) {
     const htlr_assembler *m = &blender->assembler;
     const htlr_region others = htlr_region_moved(owned, htlr_negated(pairing->offset));
     const htlr_region needed = m->scheme->symmetric ? htlr_region_hull(owned, &others) : *owned;
@@ -178,17 +177,20 @@ htlr_region htlr_series_clusters(const htlr_blender *blender, const htlr_series 
     return htlr_region_intersect(&clusters, &needed);
 }
 
-int64_t htlr_series_blocks(const htlr_blender *blender, const htlr_series *series) {
+htlr_placings htlr_place_series(const htlr_blender *blender, const htlr_series *series,
+                                const htlr_region *owned) {
     const htlr_assembler *m = &blender->assembler;
-    int64_t blocks = 0;
+    htlr_placings all = {0};
     for (int64_t i = 0; i < htlr_region_size(&m->children); i++) {
-        htlr_pairing p;
-        if (!htlr_pairing_for(m, series->interaction, htlr_region_index(&m->children, i), &p))
+        htlr_pairing *p = &all.pairings[all.count];
+        if (!htlr_pairing_for(m, series->interaction, htlr_region_index(&m->children, i), p))
             continue;
-        const htlr_region clusters = htlr_series_clusters(blender, series, &p, &m->existing);
-        blocks += htlr_region_size(&clusters);
+        all.clusters[all.count] = clusters_of(blender, series, p, owned);
+        const int64_t blocks = htlr_region_size(&all.clusters[all.count]);
+        all.blocks += blocks;
+        all.count += blocks > 0;
     }
-    return blocks;
+    return all;
 }
 
 htlr_status htlr_finish_matrices(const htlr_blender *blender, const htlr_series *series,

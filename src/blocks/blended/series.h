@@ -53,12 +53,17 @@ htlr_status htlr_blender_prepare(const htlr_builder *builder, const htlr_scheme 
 bool htlr_series_is_near(const htlr_blender *blender, const htlr_series *series,
                          const htlr_region *clusters, const int64_t reach[HTLR_AXES]);
 
-/* The stage's clusters whose block of this pairing is in the series and is needed by `owned`. */
-htlr_region htlr_series_clusters(const htlr_blender *blender, const htlr_series *series,
-                                 const htlr_pairing *pairing, const htlr_region *owned);
+/* The blocks of a series that the `owned` clusters of the stage need: the pairings that have some,
+ * and for each the clusters that have one. */
+typedef struct htlr_placings {
+    int count;
+    htlr_pairing pairings[1 << HTLR_AXES];
+    htlr_region clusters[1 << HTLR_AXES];
+    int64_t blocks;
+} htlr_placings;
 
-/* How many it has in the whole matrix. */
-int64_t htlr_series_blocks(const htlr_blender *blender, const htlr_series *series);
+htlr_placings htlr_place_series(const htlr_blender *blender, const htlr_series *series,
+                                const htlr_region *owned);
 
 /* Brings `count` matrices of a series, [plane][size][size], to the form in which they are kept. */
 htlr_status htlr_finish_matrices(const htlr_blender *blender, const htlr_series *series,

@@ -68,16 +68,11 @@ htlr_stroke_cost htlr_strokes_estimate(const htlr_blender *blender, const htlr_s
     const htlr_typical *typical = &series->typical;
     const htlr_region held =
         held_clusters(&m->scheme->tree, m->level - !m->dense, owned, blender->reach);
-    double packs = 0, blocks = 0;
-    for (int64_t i = 0; i < htlr_region_size(&m->children); i++) {
-        htlr_pairing p;
-        if (!htlr_pairing_for(m, series->interaction, htlr_region_index(&m->children, i), &p))
-            continue;
-        const htlr_region clusters = htlr_series_clusters(blender, series, &p, owned);
-        blocks += (double)htlr_region_size(&clusters);
-        if (htlr_region_size(&clusters))
-            packs += count_packs(&held, owned, &clusters);
-    }
+    const htlr_placings placings = htlr_place_series(blender, series, owned);
+    const double blocks = (double)placings.blocks;
+    double packs = 0;
+    for (int i = 0; i < placings.count; i++)
+        packs += count_packs(&held, owned, &placings.clusters[i]);
     const double alone = blocks * typical->outliers;
     htlr_stroke_cost cost = {
         alone * (typical->bytes + sizeof(htlr_stroke) + HTLR_LANES * sizeof(float)),
@@ -275,16 +270,12 @@ static htlr_status write_pairing(writer *w, const htlr_pairing *p, const htlr_re
 
 static htlr_status write_series(writer *w, const htlr_region *tile) {
     const building *b = w->building;
-    const htlr_assembler *m = &b->blender->assembler;
+    const htlr_placings placings = htlr_place_series(b->blender, w->series, &b->packing->owned);
     w->stroke.terms = w->series->terms;
-    for (int64_t i = 0; i < htlr_region_size(&m->children); i++) {
-        htlr_pairing p;
-        if (!htlr_pairing_for(m, w->series->interaction, htlr_region_index(&m->children, i), &p))
-            continue;
-        const htlr_region all = htlr_series_clusters(b->blender, w->series, &p, &b->packing->owned);
-        const htlr_region clusters = htlr_region_intersect(&all, tile);
+    for (int i = 0; i < placings.count; i++) {
+        const htlr_region clusters = htlr_region_intersect(&placings.clusters[i], tile);
         if (htlr_region_size(&clusters))
-            HTLR_TRY(write_pairing(w, &p, &clusters));
+            HTLR_TRY(write_pairing(w, &placings.pairings[i], &clusters));
     }
     return w->stroke.packs ? finish_stroke(w) : HTLR_OK;
 }

@@ -165,12 +165,7 @@ static htlr_status apply_boundary(const htlr_pass *pass, const htlr_stage *stage
                                   const htlr_outlet *outlet) {
     const stored_layout *layout = stage->layout;
     apply_chunks(pass, stage, true);
-    if (pass->transposed)
-        HTLR_TRY(htlr_relay_run(&stage->halo, HTLR_ADD_TO_OWNERS, &layout->results,
-                                htlr_pass_results(pass)));
-    htlr_count_time(pass->watch, HTLR_WAITING);
-    htlr_sweep_down(pass, stage, &layout->sweep.packing.owned, outlet);
-    return HTLR_OK;
+    return htlr_sweep_results(pass, stage, &layout->results, outlet);
 }
 
 static void release(void *blocks) {
