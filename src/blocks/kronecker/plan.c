@@ -69,9 +69,20 @@ static bool same_band(const htlr_planned_product *a, const htlr_planned_product 
     return a->bands[axis].taps == b->bands[axis].taps;
 }
 
+/* Whether it adds to the ring of an earlier term. Those of one Gaussian are together. */
+static bool joins_ring(const htlr_planned_product *terms, const htlr_planned_product *own,
+                       htlr_roles roles) {
+    enum { NEARBY = 32 };
+    for (int64_t back = 1; back <= htlr_min(own - terms, NEARBY); back++)
+        if (own[-back].row == own->row && same_band(own - back, own, roles.axes[HTLR_LINES]))
+            return true;
+    return false;
+}
+
 htlr_kronecker_cost htlr_terms_cost(int count, const htlr_planned_product *terms, htlr_roles roles,
                                     int reals, const htlr_region *members) {
     const htlr_planned_product *last[HTLR_MAX_SIDE] = {0}; /* on each input component */
+    const bool rings = reals == 1 && htlr_region_side(members, roles.axes[HTLR_LINES]) > 1;
     htlr_kronecker_cost total = {0};
     for (const htlr_planned_product *own = terms; own < terms + count;
          last[own->column] = own, own++) {
@@ -82,8 +93,9 @@ htlr_kronecker_cost htlr_terms_cost(int count, const htlr_planned_product *terms
         htlr_kronecker product = {0};
         for (int axis = 0; axis < HTLR_AXES; axis++)
             product.bands[axis] = (htlr_band){own->bands[axis].kind, own->bands[axis].reach, NULL};
-        const htlr_kronecker_cost cost =
-            htlr_kronecker_cost_of(&product, shared, roles, members, reals);
+        const htlr_kronecker_cost cost = htlr_kronecker_cost_of(
+            &product, shared, roles, members,
+            rings && shared < 2 && joins_ring(terms, own, roles) ? 0 : reals);
         total = (htlr_kronecker_cost){total.flops + cost.flops, total.work + cost.work};
     }
     return total;

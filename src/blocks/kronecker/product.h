@@ -1,7 +1,9 @@
 /* Sums of Kronecker products of banded matrices, applied to three-axis arrays.
  *
  * Products that follow one another on an input, and have the same band across the layers, share
- * that pass. With the same band along the columns too, they share their ring. */
+ * that pass. With the same band along the columns too, they share their ring.
+ * Real products on different inputs that end in the same band and output add up in one ring, and
+ * share that last pass. */
 #ifndef HTLR_BLOCKS_KRONECKER_PRODUCT_H
 #define HTLR_BLOCKS_KRONECKER_PRODUCT_H
 
@@ -53,7 +55,7 @@ typedef struct htlr_kronecker_cost {
     double flops, work;
 } htlr_kronecker_cost;
 
-/* Its first `shared` passes are another's. */
+/* Its first `shared` passes are another's, and the last is made for `outputs` channels. */
 htlr_kronecker_cost htlr_kronecker_cost_of(const htlr_kronecker *product, int shared,
                                            htlr_roles roles, const htlr_region *output,
                                            int outputs);

@@ -5,7 +5,7 @@
 
 #include "blocks/kronecker/product.h"
 
-enum { HTLR_MAX_STRANDS = 24, HTLR_MAX_USES = 64 };
+enum { HTLR_MAX_USES = 64 }; /* in a round; each is a product on one channel */
 
 /* The first two passes on one channel of an array, for the products that use them. */
 typedef struct htlr_strand {
@@ -14,26 +14,22 @@ typedef struct htlr_strand {
     int input, first_use, uses;
     int turner;               /* the first strand of those that share its pass across the layers */
     const htlr_band *turning; /* of a turner: the widest of their bands along the columns */
+    int keeper;               /* the first strand of those that add up in its ring */
     int64_t ahead;       /* lines that it runs in front of its own need, to share the input's */
     int64_t ring, slots; /* where its lines are in the scratch, and how many */
 } htlr_strand;
 
-/* A place in the order of all products: channel by channel, and on each summand by summand. */
-typedef struct htlr_cursor {
-    int channel, summand, product;
-} htlr_cursor;
-
-/* The strands that one round over the output adds up, as many as have room for their rings. */
+/* The strands that one round over the output adds up: those of some successive products, as many
+ * as have room for their rings, channel by channel. */
 typedef struct htlr_round {
     const htlr_sum *sum;
     const htlr_region *output;
     htlr_block_shape shape;
     bool flat; /* there is one line, and no pass along the lines */
     int64_t columns, room;
-    int reach; /* the most along the lines, in the first summand */
-    int taps;  /* the most in a last pass */
+    int taps; /* the most in a pass along the columns or the lines */
     int count, use_count;
-    htlr_strand strands[HTLR_MAX_STRANDS];
+    htlr_strand strands[HTLR_MAX_USES];
     const htlr_kronecker *uses[HTLR_MAX_USES];
 } htlr_round;
 
@@ -47,11 +43,18 @@ static inline int64_t htlr_ring_line(int64_t columns) {
     return (columns + 1) * HTLR_LANES;
 }
 
+/* Whether a strand feeds one channel of the output. Its weight then goes into its ring, which
+ * others can add to. */
+static inline bool htlr_feeds_one(const htlr_round *s, const htlr_strand *strand) {
+    return !s->flat && strand->summand->coupling && s->shape.reals == 1 && strand->uses == 1;
+}
+
 /* What all rounds of a sum have in common. It has no strands yet. */
 htlr_round htlr_round_for(const htlr_sum *sum, htlr_block_shape shape, const htlr_region *output,
                           const htlr_placement *placement);
 
-/* Takes the strands from the cursor on that fit. Returns whether any are left. */
-bool htlr_fill_round(htlr_round *s, htlr_cursor *at);
+/* Takes the products that fit from number *next on, counting through both summands, and moves that
+ * past them. Returns whether any are left. */
+bool htlr_fill_round(htlr_round *s, int *next);
 
 #endif

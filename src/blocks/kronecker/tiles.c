@@ -25,6 +25,7 @@ static int64_t origin_of(const htlr_band *band, int64_t output) {
 typedef struct progress {
     int64_t layers[MAX_SPAN], lines[MAX_SPAN]; /* tables of rows */
     int64_t next_line;
+    htlr_band along; /* the columns, on the way to its ring */
 
     /* Its part of the layers that its array's strands read next, and how far on that is. */
     const int64_t *later_rows;
@@ -34,14 +35,14 @@ typedef struct progress {
 
 /* The last pass of a product, for one channel of the output. */
 typedef struct feed {
-    htlr_band band; /* its taps are weighted */
+    htlr_band band; /* its taps are weighted, unless its ring is */
     int strand, output;
 } feed;
 
 /* The head of a thread's scratch. The feeds' taps, the sums, the turned line and the rings follow
  * it, the last after a line of zeros. */
 typedef struct bench {
-    progress strands[HTLR_MAX_STRANDS];
+    progress strands[HTLR_MAX_USES];
     int64_t adjacent[MAX_SPAN + HTLR_MAX_REACH];
     int feed_count;
     feed feeds[HTLR_MAX_REALS * HTLR_MAX_USES]; /* by strand */
@@ -100,11 +101,13 @@ static double *add_feeds(const worker *w, int number, const htlr_kronecker *prod
     const htlr_strand *own = &s->strands[number];
     const bool coupling = own->summand->coupling;
     const int reals = coupling ? s->shape.reals : 1;
+    const bool early = htlr_feeds_one(s, own);
     const htlr_band *last = htlr_band_in(s, product, s->flat ? HTLR_COLUMNS : HTLR_LINES);
+    const htlr_band *band = early ? own->bands[HTLR_COLUMNS] : last; /* that takes the weight */
     double factor = s->flat ? htlr_band_in(s, product, HTLR_LINES)->taps[0] : 1;
     for (int axis = 0; s->shape.transposed && axis < HTLR_AXES; axis++)
         factor *= product->bands[axis].kind == HTLR_ODD ? -1 : 1;
-    for (int part = 0; part < reals; part++, taps += last->reach + 1) {
+    for (int part = 0; part < reals; part++, taps += band->reach + 1) {
         const int output =
             coupling ? (s->shape.transposed ? product->column : product->row) * reals + part
                      : own->input;
@@ -112,12 +115,15 @@ static double *add_feeds(const worker *w, int number, const htlr_kronecker *prod
             factor * (coupling ? htlr_coupling((htlr_block_shape){1, 1, reals, false},
                                                product->entry, part, own->input % reals)
                                : 1);
-        if (weight == 0)
+        if (weight == 0 && !early)
             continue;
-        for (int k = 0; k <= last->reach; k++)
-            taps[k] = weight * last->taps[k];
-        w->bench->feeds[w->bench->feed_count++] =
-            (feed){{last->kind, last->reach, taps}, number, output};
+        for (int k = 0; k <= band->reach; k++)
+            taps[k] = weight * band->taps[k];
+        if (early)
+            w->bench->strands[number].along.taps = taps;
+        if (own->keeper == number)
+            w->bench->feeds[w->bench->feed_count++] =
+                (feed){{last->kind, last->reach, early ? last->taps : taps}, number, output};
         w->bench->outputs |= 1U << output;
     }
     return taps;
@@ -170,6 +176,7 @@ static void equip(worker *w) {
     w->bench->outputs = w->first ? (1U << htlr_outputs(s->shape)) - 1 : 0;
     for (int i = 0; i < s->count; i++) {
         share_prefetching(w, i);
+        w->bench->strands[i].along = *s->strands[i].bands[HTLR_COLUMNS];
         for (int use = 0; use < s->strands[i].uses; use++)
             taps = add_feeds(w, i, s->uses[s->strands[i].first_use + use], taps);
     }
@@ -252,7 +259,7 @@ static void turn_line(const worker *w, int number, int64_t line) {
 /* The input of a strand's pass along the columns of a line. */
 static htlr_band_input take_line(const worker *w, int number, int64_t line) {
     const htlr_strand *s = &w->round->strands[number];
-    const htlr_band *along = s->bands[HTLR_COLUMNS];
+    const htlr_band *along = &w->bench->strands[number].along;
     const int64_t base =
         htlr_floor_div(turned_span(w, &w->round->strands[s->turner]).lower, ROW) * ROW;
     if (w->bench->turner != s->turner || w->bench->turned_line != line)
@@ -318,7 +325,7 @@ static void run_flat_tile(const worker *w) {
  * of its lines together, while it is in the first cache. */
 static void fill_rings(const worker *w, int64_t first) {
     const htlr_round *s = w->round;
-    int64_t ends[HTLR_MAX_STRANDS];
+    int64_t ends[HTLR_MAX_USES];
     for (int i = 0; i < s->count; i++) {
         const htlr_band *band = s->strands[i].bands[HTLR_LINES];
         ends[i] = htlr_min(htlr_band_reads(band, (htlr_span){first, first + ROW}).upper +
@@ -335,8 +342,9 @@ static void fill_rings(const worker *w, int64_t first) {
                 continue;
             const int64_t slot = (*line - valid_span(w, one, HTLR_LINES).lower) % one->slots;
             const htlr_band_input input = take_line(w, i, (*line)++);
-            const htlr_band_output to = along_columns(
-                w, HTLR_WRITE, w->rings + one->ring + slot * htlr_ring_line(s->columns));
+            const htlr_band_output to =
+                along_columns(w, one->keeper == i ? HTLR_WRITE : HTLR_ADD,
+                              w->rings + one->ring + slot * htlr_ring_line(s->columns));
             w->pass->simd->bands(1, &input, &to);
             more = true;
         }
@@ -389,7 +397,7 @@ static void run_tile(const worker *w) {
         return;
     }
     for (int64_t first = lines.lower; first < lines.upper; first += ROW) {
-        const int64_t *rows[HTLR_MAX_STRANDS];
+        const int64_t *rows[HTLR_MAX_USES];
         fill_rings(w, first);
         for (int i = 0; i < w->round->count; i++)
             rows[i] = list_ring(w, i, first);
@@ -447,9 +455,9 @@ void htlr_sum_apply(const htlr_pass *pass, const htlr_sum *sum, const htlr_regio
         return;
     htlr_round s = htlr_round_for(sum, pass->shape, output, pass->placement);
     worker model = {.round = &s, .pass = pass, .first = true, .y = y, .update = update};
-    htlr_cursor at = {0};
+    int next = 0;
     for (bool more = true; more;) {
-        more = htlr_fill_round(&s, &at);
+        more = htlr_fill_round(&s, &next);
         run_round(&model);
         model.first = false;
         model.update = (htlr_update){.alpha = update.alpha, .beta = 1};
