@@ -37,6 +37,10 @@ HTLR_API int64_t htlr_operator_global_size(const htlr_operator *op);
 HTLR_API int64_t htlr_operator_local_size(const htlr_operator *op);
 HTLR_API int htlr_operator_dim(const htlr_operator *op);
 
+/* The same sizes of a forward product's result. They differ only with htlr_problem_set_targets. */
+HTLR_API int64_t htlr_operator_global_targets(const htlr_operator *op);
+HTLR_API int64_t htlr_operator_local_targets(const htlr_operator *op);
+
 /* Of the kernel's values: 1 and 1 unless they are matrices. Sizes and indices count whole entries.
  */
 HTLR_API int htlr_operator_rows(const htlr_operator *op);

@@ -24,6 +24,21 @@ HTLR_API htlr_status htlr_problem_set_grid(htlr_problem *problem, int dim, const
 HTLR_API htlr_status htlr_problem_set_box(htlr_problem *problem, int dim, const double *lower,
                                           const double *upper);
 
+/* ---- Points, in place of a grid ---- */
+
+/* This rank's points, which may be any or none; coordinate k of point i is points[i * dim + k].
+ * K[i][j] is k(x_i, x_j) weights[j], and NULL weights are 1. Where two points coincide, a kernel
+ * that is not finite there counts as 0. Both arrays are copied. Vectors keep this order, and global
+ * indices run through the ranks in turn. It holds until a grid or a mesh is set. */
+HTLR_API htlr_status htlr_problem_set_points(htlr_problem *problem, int dim, int64_t count,
+                                             const double *points, const double *weights);
+
+/* After the points, and laid out as they are. K[i][j] is then k(target i, x_j) weights[j]: a
+ * product takes a vector on the points and gives one on the targets, and a transpose the other way
+ * round. b is given on the targets, and a is 0. Every rank calls it, if only with no target. */
+HTLR_API htlr_status htlr_problem_set_targets(htlr_problem *problem, int64_t count,
+                                              const double *targets);
+
 /* ---- Kernel ---- */
 
 /* A built-in kernel: "laplace", "gaussian[:sigma=S]", "yukawa:kappa=K", "helmholtz:k=K" or
@@ -91,8 +106,8 @@ typedef enum htlr_quadrature {
 HTLR_API htlr_status htlr_problem_set_quadrature(htlr_problem *problem, htlr_quadrature quadrature);
 
 /* The diagonal of K is this number, or that multiple of the identity, in place of an unknown's
- * action on itself. A singular kernel need then not be integrable. It is for grids, and may be
- * complex only if the kernel is. */
+ * action on itself. A singular kernel need then not be integrable. It is not for a mesh's transfer,
+ * and may be complex only if the kernel is. */
 HTLR_API htlr_status htlr_problem_set_self(htlr_problem *problem, double real, double imaginary);
 
 /* ---- Accuracy: the last of these two calls decides ---- */

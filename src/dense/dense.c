@@ -7,7 +7,7 @@
 #include <string.h>
 
 #include "dense/scalapack.h"
-#include "operator/exact.h"
+#include "exact/exact.h"
 #include "parallel/collective.h"
 
 /* About what a logarithm or an exponential costs. */

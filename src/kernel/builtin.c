@@ -19,7 +19,7 @@ double cos(double) __attribute__((simd("notinbranch")));
 
 /* Pairs are taken a chunk at a time, padded to whole vectors: no value then depends on whether it
  * fell into a loop's scalar remainder. */
-enum { CHUNK = 256, WIDEST_VECTOR = 8 };
+enum { CHUNK = HTLR_ROW, WIDEST_VECTOR = 8 };
 
 /* exp(-t) is taken as zero from here on, short of the subnormal numbers, which are slow. */
 static const double FADED = 650;
@@ -43,6 +43,22 @@ FOR_EACH_CPU static void decay(int count, double rate, const double *t, double *
         values[i] = rate * t[i] < FADED ? values[i] : 0;
 }
 
+/* 1 / sqrt(x) to the last bit or two, at a few times the rate of the instructions for the root and
+ * the quotient. Halving the exponent gives it to 4%, and two steps of the series of (1 - e)^(-1/2)
+ * follow. */
+static inline double inverse_root(double x) {
+    uint64_t bits = 0;
+    double y = 0;
+    memcpy(&bits, &x, sizeof bits);
+    bits = 0x5fe6eb50c7b537a9U - (bits >> 1);
+    memcpy(&y, &bits, sizeof y);
+    double e = 1 - x * y * y;
+    y += y * e * (0.5 + e * (0.375 + e * (0.3125 + e * 0.2734375)));
+    e = 1 - x * y * y;
+    y += y * e * (0.5 + e * 0.375);
+    return x > 0 ? y : INFINITY;
+}
+
 FOR_EACH_CPU static void take_roots(int count, double *squares) {
     for (int i = 0; i < count; i++)
         squares[i] = sqrt(squares[i]);
@@ -59,7 +75,7 @@ FOR_EACH_CPU static void laplace(int dim, const double *parameters, int count, d
             values[i] = -0.25 / M_PI * log(squares[i]);
     else
         for (int i = 0; i < count; i++)
-            values[i] = 0.25 / M_PI / sqrt(squares[i]);
+            values[i] = 0.25 / M_PI * inverse_root(squares[i]);
 }
 
 /* Without a sigma it is sqrt(dim). */
@@ -287,4 +303,75 @@ void htlr_builtin_values(const htlr_family *family, const double *parameters, in
             lay_tensors(true, dim, reals, size, padded, chunk, count, x + first, y + first,
                         values + first * dim * dim * reals);
     }
+}
+
+/* ---- Rows ---- */
+
+/* Returns whether any is zero. */
+FOR_EACH_CPU static bool square_row(int dim, const htlr_point_row *row, double *restrict squares) {
+    const double *x = row->others, *y = x + CHUNK, *z = y + CHUNK;
+    const double a = row->point[0], b = row->point[1], c = row->point[2];
+    const int count = row->count & -WIDEST_VECTOR;
+    int64_t signs = 0;
+#pragma omp simd reduction(| : signs) simdlen(WIDEST_VECTOR)
+    for (int i = 0; i < count; i++) {
+        double square = (a - x[i]) * (a - x[i]);
+        int64_t bits = 0;
+        if (dim > 1)
+            square += (b - y[i]) * (b - y[i]);
+        if (dim > 2)
+            square += (c - z[i]) * (c - z[i]);
+        squares[i] = square;
+        memcpy(&bits, &square, sizeof bits);
+        signs |= bits - 1;
+    }
+    return signs < 0;
+}
+
+FOR_EACH_CPU static void lay_row(htlr_tensor_form form, int dim, int reals,
+                                 const htlr_point_row *row, const double *profile,
+                                 double *restrict planes) {
+    const int count = row->count, rows = form == HTLR_NUMBER ? 1 : dim,
+              columns = form == HTLR_DYAD ? dim : 1;
+    double d[4][CHUNK], parts[2][CHUNK];
+    for (int k = 0; k < 4; k++)
+        for (int i = 0; i < count && (k < dim || k == 3); i++)
+            d[k][i] =
+                k == 3 ? 1 : (row->flipped ? -1 : 1) * (row->point[k] - row->others[k * CHUNK + i]);
+    for (int part = 0; part < reals; part++) {
+        for (int i = 0; i < count; i++) {
+            parts[0][i] = form == HTLR_DYAD ? profile[i * reals + part] : 0;
+            parts[1][i] = profile[(form == HTLR_DYAD ? count + i : i) * reals + part];
+        }
+        for (int number = 0; number < rows * columns; number++) {
+            const int r = form == HTLR_NUMBER ? 3 : number / columns,
+                      c = form == HTLR_DYAD ? number % columns : 3;
+            double *plane = planes + (number * reals + part) * CHUNK;
+            for (int i = 0; i < count; i++)
+                plane[i] = parts[1][i] * d[r][i] * d[c][i] + (r == c ? parts[0][i] : 0);
+        }
+    }
+}
+
+void htlr_builtin_row(const htlr_family *family, const double *parameters, int dim,
+                      const htlr_point_row *row, double *planes) {
+    const int reals = htlr_builtin_is_complex(family, parameters) ? 2 : 1;
+    const int numbers = family->form == HTLR_NUMBER ? 1
+                        : family->form == HTLR_DYAD ? dim * dim
+                                                    : dim;
+    const bool plain = family->form == HTLR_NUMBER && reals == 1;
+    _Alignas(64) double squares[CHUNK], profile[4 * CHUNK];
+    int coincident[CHUNK], zeros = 0;
+    if (square_row(dim, row, squares) && dim > family->finite_up_to)
+        for (int i = 0; i < row->count; i++)
+            if (squares[i] == 0) {
+                coincident[zeros++] = i;
+                squares[i] = 1;
+            }
+    family->profile(dim, parameters, row->count, squares, plain ? planes : profile);
+    if (!plain)
+        lay_row(family->form, dim, reals, row, profile, planes);
+    while (zeros--)
+        for (int plane = 0; plane < numbers * reals; plane++)
+            planes[plane * CHUNK + coincident[zeros]] = 0;
 }

@@ -94,4 +94,20 @@ void htlr_green(int dim, double complex k, double r, double complex *value, doub
 void htlr_builtin_values(const htlr_family *family, const double *parameters, int dim,
                          int64_t count, const double *x, const double *y, double *values);
 
+enum { HTLR_ROW = 256 };
+
+/* One point against up to HTLR_ROW others, in whole groups of eight. Coordinate k of the i-th is
+ * others[k * HTLR_ROW + i]. */
+typedef struct htlr_point_row {
+    int count;
+    bool flipped; /* the one point is y, and not x */
+    double point[3];
+    const double *others;
+} htlr_point_row;
+
+/* planes[p * HTLR_ROW + i] is plane p of the i-th value. It is 0 where a singular kernel's two
+ * points coincide. */
+void htlr_builtin_row(const htlr_family *family, const double *parameters, int dim,
+                      const htlr_point_row *row, double *planes);
+
 #endif

@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "base/arena.h"
 #include "base/numbers.h"
 #include "kernel/builtin.h"
 
@@ -117,6 +118,45 @@ htlr_status htlr_kernel_evaluate(const htlr_kernel *kernel, int64_t count, const
     const htlr_point_text source = htlr_describe_point(kernel->dim, count, y, bad / planes);
     return HTLR_FAIL(HTLR_ERROR_KERNEL, "the kernel is not finite: it is %s at x = %s, y = %s",
                      isnan(values[bad]) ? "NaN" : "infinite", target.text, source.text);
+}
+
+static bool coincide(int dim, int64_t count, const double *x, const double *y) {
+    return x[0] == y[0] && (dim < 2 || x[count] == y[count]) &&
+           (dim < 3 || x[2 * count] == y[2 * count]);
+}
+
+/* A pair that coincides is replaced by one that does not, and its value is dropped. */
+htlr_status htlr_kernel_between(const htlr_kernel *kernel, int64_t count, double *x, double *y,
+                                double *values) {
+    const int dim = kernel->dim, planes = htlr_kernel_planes(kernel);
+    int64_t zeros = 0, apart = 0;
+    for (int64_t i = 0; i < count && !htlr_kernel_is(kernel, HTLR_KERNEL_FINITE); i++)
+        if (coincide(dim, count, x + i, y + i))
+            zeros++;
+        else
+            apart = i;
+    if (!zeros)
+        return htlr_kernel_evaluate(kernel, count, x, y, values);
+    if (zeros == count) {
+        memset(values, 0, count * planes * sizeof *values);
+        return HTLR_OK;
+    }
+    htlr_arena arena = {0};
+    int64_t *places = HTLR_TAKE(&arena, zeros, int64_t);
+    HTLR_TRY(arena.status);
+    for (int64_t i = 0, found = 0; i < count; i++)
+        if (coincide(dim, count, x + i, y + i)) {
+            places[found++] = i;
+            for (int k = 0; k < dim; k++) {
+                x[k * count + i] = x[k * count + apart];
+                y[k * count + i] = y[k * count + apart];
+            }
+        }
+    const htlr_status status = htlr_kernel_evaluate(kernel, count, x, y, values);
+    for (int64_t i = 0; i < zeros; i++)
+        memset(values + places[i] * planes, 0, planes * sizeof *values);
+    htlr_arena_release(&arena);
+    return status;
 }
 
 htlr_status htlr_kernel_coincident(const htlr_kernel *kernel, htlr_evaluate_fn evaluate,

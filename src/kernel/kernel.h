@@ -131,7 +131,12 @@ htlr_status htlr_kernel_evaluate(const htlr_kernel *kernel, int64_t count, const
 htlr_status htlr_kernel_sample(const htlr_kernel *kernel, int64_t count, const double *x,
                                const double *y, double *values);
 
-/* Either of the two. */
+/* As htlr_kernel_evaluate, on any pairs. Where x = y, a kernel that is not HTLR_KERNEL_FINITE is
+ * not asked, and has the value 0. x and y may be overwritten. */
+htlr_status htlr_kernel_between(const htlr_kernel *kernel, int64_t count, double *x, double *y,
+                                double *values);
+
+/* Either of the first two. */
 typedef htlr_status (*htlr_evaluate_fn)(const htlr_kernel *kernel, int64_t count, const double *x,
                                         const double *y, double *values);
 

@@ -132,14 +132,6 @@ static void volumes(const htlr_unknowns *unknowns, int64_t first, int64_t count,
     }
 }
 
-/* The centroids serve as they are. */
-// NOLINTBEGIN(readability-non-const-parameter)
-static void arguments(const htlr_unknowns *unknowns, const htlr_kernel *kernel, int64_t count,
-                      double *x, double *y) {
-    (void)unknowns, (void)kernel, (void)count, (void)x, (void)y;
-}
-// NOLINTEND(readability-non-const-parameter)
-
 static htlr_status self_integrals(htlr_unknowns *unknowns, const htlr_kernel *kernel, int64_t first,
                                   int64_t count, double *values) {
     const transfer *self = (const transfer *)unknowns;
@@ -288,13 +280,14 @@ htlr_status htlr_transfer_create(const htlr_mesh *mesh, const htlr_placement *pl
                                   .local_size = mesh->cells.count,
                                   .axes = 1,
                                   .shape = {mesh->global_size},
+                                  .have_extent = true,
                                   .to_grid = to_grid,
                                   .from_grid = from_grid,
                                   .require_lossless = require_lossless,
                                   .indices = indices,
                                   .points = points,
                                   .volumes = volumes,
-                                  .arguments = arguments,
+
                                   .self_integrals = self_integrals,
                                   .destroy = destroy},
                      .placement = placement,

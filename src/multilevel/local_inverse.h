@@ -10,7 +10,7 @@
 #ifndef HTLR_MULTILEVEL_LOCAL_INVERSE_H
 #define HTLR_MULTILEVEL_LOCAL_INVERSE_H
 
-#include "operator/exact.h"
+#include "exact/exact.h"
 
 /* A window spans four coarse cells along an axis, which is enough; halving the grid instead saves
  * one iteration in six and costs more. */

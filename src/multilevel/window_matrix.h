@@ -3,8 +3,8 @@
 #ifndef HTLR_MULTILEVEL_WINDOW_MATRIX_H
 #define HTLR_MULTILEVEL_WINDOW_MATRIX_H
 
+#include "exact/sites.h"
 #include "multilevel/windows.h"
-#include "operator/sites.h"
 #include "parallel/redistribution.h"
 
 /* Arrays are over the hull, with `reals` doubles a cell. */

@@ -70,8 +70,8 @@ void htlr_split_components(const htlr_passage *passage, const double *x,
                            const htlr_planar *channels) {
     const bool transposed = passage->application->mode != HTLR_FORWARD;
 #pragma omp parallel for schedule(static) num_threads(passage->threads)
-    for (int64_t first = 0; first < passage->size; first += CHUNK) {
-        const int count = (int)htlr_min(CHUNK, passage->size - first);
+    for (int64_t first = 0; first < passage->sizes[0]; first += CHUNK) {
+        const int count = (int)htlr_min(CHUNK, passage->sizes[0] - first);
         chunk room;
         const htlr_planar out = planar_from(*channels, first),
                           in = passage->inner ? planar_in(room, out.components, out.reals) : out;
@@ -87,8 +87,8 @@ void htlr_combine_components(const htlr_passage *passage, int inputs, const doub
                              const htlr_planar *channels, double *y) {
     const bool transposed = passage->application->mode != HTLR_FORWARD;
 #pragma omp parallel for schedule(static) num_threads(passage->threads)
-    for (int64_t first = 0; first < passage->size; first += CHUNK) {
-        const int count = (int)htlr_min(CHUNK, passage->size - first);
+    for (int64_t first = 0; first < passage->sizes[1]; first += CHUNK) {
+        const int count = (int)htlr_min(CHUNK, passage->sizes[1] - first);
         chunk rooms[2];
         const htlr_planar product = planar_from(*channels, first);
         const htlr_planar sum =

@@ -9,7 +9,7 @@
 typedef struct htlr_passage {
     const htlr_application *application;
     const htlr_field *diagonal, *inner, *outer;
-    int64_t size; /* of the local unknowns */
+    int64_t sizes[2]; /* of the input and of the result, on this rank */
     int threads;
 } htlr_passage;
 

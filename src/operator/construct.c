@@ -7,6 +7,7 @@
 #include "kernel/claims.h"
 #include "operator/operator.h"
 #include "operator/problem.h"
+#include "operator/scattered.h"
 #include "parallel/collective.h"
 
 /* ---- Steps of every construction ---- */
@@ -21,10 +22,13 @@ static htlr_status attach_rule(htlr_operator *op) {
 static htlr_status build_matrix(htlr_operator *op) {
     double figures[HTLR_FIGURES];
     op->method.memory_limit = htlr_max(op->memory_bytes, 1);
-    HTLR_TRY(htlr_matrix_create(&op->placement, &op->grid, &op->kernel, &op->method, &op->matrix));
+    HTLR_TRY(op->scattered ? htlr_build_cloud(op)
+                           : htlr_matrix_create(&op->placement, &op->grid, &op->kernel, &op->method,
+                                                &op->matrix));
     op->method.progress = NULL;
-    op->partition = *htlr_matrix_partition(op->matrix);
-    HTLR_TRY(htlr_matrix_figures(op->matrix, 0, 0, figures));
+    if (op->matrix)
+        op->partition = *htlr_matrix_partition(op->matrix);
+    HTLR_TRY(htlr_figures_of(op, 0, 0, figures));
     op->memory_bytes -= (int64_t)figures[HTLR_FIGURE_MAX_BYTES_PER_RANK];
     op->matrix_bytes = figures[HTLR_FIGURE_WORKSPACE_BYTES] /
                        htlr_widest(htlr_kernel_shape(&op->kernel)) / op->placement.ranks *
@@ -34,7 +38,10 @@ static htlr_status build_matrix(htlr_operator *op) {
 
 /* The last step, once there are a partition and unknowns. */
 static htlr_status complete(htlr_operator *op) {
-    op->subdomain = htlr_partition_subdomain(&op->partition, op->placement.rank);
+    if (!op->scattered) {
+        op->targets = op->unknowns;
+        op->subdomain = htlr_partition_subdomain(&op->partition, op->placement.rank);
+    }
     op->memory_bytes -= op->unknowns->operator_bytes + op->unknowns->workspace_bytes;
     for (int which = 0; which < 3; which++)
         op->fields[which] = (htlr_field){.reals = 1, .constant = which != HTLR_DIAG};
@@ -42,6 +49,9 @@ static htlr_status complete(htlr_operator *op) {
 }
 
 void htlr_operator_release(htlr_operator *op) {
+    if (op->targets && htlr_has_targets(op))
+        op->targets->destroy(op->targets);
+    htlr_cloud_destroy(op->cloud);
     if (op->unknowns)
         op->unknowns->destroy(op->unknowns);
     if (!op->borrows_matrix)
@@ -77,7 +87,10 @@ static int idle_channels(const htlr_kernel *kernel, bool moves) {
  * that the caller sets is on the library's own memory. */
 static htlr_status budget_memory(htlr_operator *op, bool moves) {
     const htlr_region cells = htlr_region_of(op->grid.cells);
-    const double channel = (double)htlr_region_size(&cells) * sizeof(double) / op->placement.ranks;
+    const double channel =
+        sizeof(double) * (op->scattered
+                              ? (double)htlr_max(op->unknowns->local_size, op->targets->local_size)
+                              : (double)htlr_region_size(&cells) / op->placement.ranks);
     const double ours = channel * idle_channels(&op->kernel, moves) * (moves ? 2 : 1);
     const htlr_block_shape shape = htlr_kernel_shape(&op->kernel);
     const double callers = channel * (htlr_inputs(shape) + htlr_outputs(shape));
@@ -104,24 +117,31 @@ static htlr_status check_problem(htlr_operator *op, MPI_Comm comm, const htlr_pr
     return htlr_holding_check(&problem->holding, &op->grid, rank);
 }
 
+static htlr_status build_on_grid(htlr_operator *op, MPI_Comm comm, const htlr_problem *problem) {
+    const htlr_placement *placement = &op->placement;
+    HTLR_TRY(
+        htlr_warn_of_cells(placement, &op->grid, &op->kernel, op->rule.quadrature, &op->warnings));
+    HTLR_TRY(attach_rule(op));
+    HTLR_TRY(build_matrix(op));
+    return problem->factory ? problem->factory(problem->factory_context, placement, &op->grid,
+                                               &op->partition, op->memory_bytes, &op->unknowns)
+                            : htlr_layout_create(placement, comm, &op->grid, &op->partition,
+                                                 &problem->holding, &op->unknowns);
+}
+
 static htlr_status build(htlr_operator *op, MPI_Comm comm, const htlr_problem *problem) {
     const htlr_placement *placement = &op->placement;
     HTLR_TRY(htlr_problem_compare(placement->comm, check_problem(op, comm, problem), problem));
+    op->scattered = problem->scatter != NULL;
+    if (op->scattered)
+        HTLR_TRY(htlr_scatter_unknowns(op, comm, problem));
     const bool moves = problem->factory || problem->holding.kind != HTLR_HOLDS_OWN;
     HTLR_TRY(htlr_agree(placement->comm, budget_memory(op, moves)));
     HTLR_TRY(check_kernel(placement, &op->grid, &op->kernel, &op->method));
 
     op->warnings = problem->warnings;
     HTLR_TRY(htlr_warn_of_crowding(placement, problem->threads, &op->warnings));
-    HTLR_TRY(
-        htlr_warn_of_cells(placement, &op->grid, &op->kernel, op->rule.quadrature, &op->warnings));
-
-    HTLR_TRY(attach_rule(op));
-    HTLR_TRY(build_matrix(op));
-    HTLR_TRY(problem->factory ? problem->factory(problem->factory_context, placement, &op->grid,
-                                                 &op->partition, op->memory_bytes, &op->unknowns)
-                              : htlr_layout_create(placement, comm, &op->grid, &op->partition,
-                                                   &problem->holding, &op->unknowns));
+    HTLR_TRY(op->scattered ? build_matrix(op) : build_on_grid(op, comm, problem));
     HTLR_TRY(complete(op));
     return htlr_operator_reserve(op, idle_channels(&op->kernel, !op->unknowns->in_place));
 }
@@ -243,6 +263,7 @@ htlr_status htlr_plan_view(const htlr_problem *problem, int ranks, int count,
     if (problem->factory)
         return HTLR_FAIL(HTLR_ERROR_ARGUMENT,
                          "a plan is for a grid: for a mesh, plan the grid that covers it");
+    HTLR_REQUIRE(!problem->scatter, "a plan is for a grid, and does not go with points or cells");
     if (ranks < 1)
         return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "cannot plan for %d ranks; give at least 1", ranks);
     if (count < 0 || (count && !figures))

@@ -293,6 +293,7 @@ htlr_status htlr_layout_create(const htlr_placement *placement, MPI_Comm callers
                                          .volumes = find_volumes,
                                          .arguments = find_arguments,
                                          .self_integrals = find_self_integrals,
+                                         .have_extent = true,
                                          .destroy = destroy};
         memcpy(self->unknowns.shape, grid->cells + htlr_grid_first_axis(grid),
                grid->dim * sizeof *grid->cells);

@@ -21,7 +21,9 @@ htlr_status htlr_operator_check_usable(const htlr_operator *op) {
 
 htlr_status htlr_operator_check_vectors(const htlr_operator *op, htlr_mode mode, htlr_scalar scalar,
                                         int64_t vectors, const double *x, const double *y) {
-    const int64_t size = op->unknowns->local_size;
+    const int64_t inputs = htlr_operator_side(op, mode, false)->local_size,
+                  results = htlr_operator_side(op, mode, true)->local_size,
+                  size = htlr_max(inputs, results);
     if ((unsigned)mode > HTLR_ADJOINT)
         return HTLR_FAIL(HTLR_ERROR_ARGUMENT,
                          "the mode is %d; it must be HTLR_FORWARD, HTLR_TRANSPOSE or HTLR_ADJOINT",
@@ -34,7 +36,7 @@ htlr_status htlr_operator_check_vectors(const htlr_operator *op, htlr_mode mode,
                          "the operator is complex, so its vectors have to be complex too");
     if (vectors < 0 || (double)vectors * (double)size > 0x1p56)
         return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "there cannot be %" PRId64 " vectors", vectors);
-    if (size && vectors && !(x && y))
+    if (vectors && ((inputs && !x) || (results && !y)))
         return HTLR_FAIL(HTLR_ERROR_ARGUMENT,
                          "a vector is NULL on a rank with %" PRId64 " unknowns", size);
     return HTLR_OK;
@@ -44,6 +46,8 @@ htlr_status htlr_operator_check_square(const htlr_operator *op, const char *what
     const htlr_block_shape shape = htlr_kernel_shape(&op->kernel);
     HTLR_REQUIRE(shape.rows == shape.columns, "%s needs a square kernel, and this one is %d x %d",
                  what, shape.rows, shape.columns);
+    HTLR_REQUIRE(!htlr_has_targets(op),
+                 "%s needs a square operator, and this one has separate targets", what);
     return HTLR_OK;
 }
 
@@ -57,12 +61,18 @@ htlr_status htlr_operator_set_comparison(htlr_operator *op, int compare) {
 
 /* ---- Work space ---- */
 
+/* The length of a channel as K takes it. */
+static int64_t channel_size(const htlr_operator *op) {
+    return op->scattered ? htlr_max(op->unknowns->local_size, op->targets->local_size)
+                         : htlr_region_size(&op->subdomain);
+}
+
 htlr_status htlr_operator_reserve(htlr_operator *op, int channels) {
     if (channels <= op->channels)
         return HTLR_OK;
     htlr_arena_release(&op->work);
     op->channels = 0;
-    op->on_grid = HTLR_TAKE(&op->work, htlr_region_size(&op->subdomain) * channels, double);
+    op->on_grid = HTLR_TAKE(&op->work, channel_size(op) * channels, double);
     op->on_unknowns = op->unknowns->in_place
                           ? op->on_grid
                           : HTLR_TAKE(&op->work, op->unknowns->local_size * channels, double);
@@ -76,7 +86,7 @@ htlr_status htlr_operator_reserve(htlr_operator *op, int channels) {
 htlr_status htlr_operator_fit_channels(htlr_operator *op) {
     const int vector = htlr_widest(htlr_kernel_shape(&op->kernel));
     const int64_t doubles =
-        htlr_region_size(&op->subdomain) + (op->unknowns->in_place ? 0 : op->unknowns->local_size);
+        channel_size(op) + (op->unknowns->in_place ? 0 : op->unknowns->local_size);
     const double spare = (double)(op->memory_bytes - op->arena.bytes) + vector * op->matrix_bytes;
     double channels = spare / fmax(1, (double)doubles * sizeof(double) + op->matrix_bytes);
     HTLR_TRY(htlr_reduce(op->placement.comm, HTLR_OK, &channels, 1, MPI_MIN));
@@ -92,6 +102,14 @@ int64_t htlr_operator_global_size(const htlr_operator *op) {
 
 int64_t htlr_operator_local_size(const htlr_operator *op) {
     return op ? op->unknowns->local_size : 0;
+}
+
+int64_t htlr_operator_global_targets(const htlr_operator *op) {
+    return op ? op->targets->global_size : 0;
+}
+
+int64_t htlr_operator_local_targets(const htlr_operator *op) {
+    return op ? op->targets->local_size : 0;
 }
 
 int htlr_operator_dim(const htlr_operator *op) {
@@ -116,6 +134,7 @@ htlr_scalar htlr_operator_scalar(const htlr_operator *op) {
 htlr_status htlr_operator_local_box(const htlr_operator *op, int64_t *first, int64_t *count) {
     if (!op || !first || !count)
         return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "the operator or the place for its box is NULL");
+    HTLR_REQUIRE(!op->scattered, "an operator on points or cells has no grid, and so no local box");
     for (int k = 0, axis = htlr_grid_first_axis(&op->grid); axis < HTLR_AXES; k++, axis++) {
         first[k] = op->subdomain.lower[axis];
         count[k] = htlr_region_side(&op->subdomain, axis);
@@ -147,6 +166,18 @@ htlr_status htlr_operator_points(const htlr_operator *op, int64_t first, int64_t
                                  double *points) {
     HTLR_TRY(check_range(op, first, count, points));
     op->unknowns->points(op->unknowns, first, count, points);
+    return HTLR_OK;
+}
+
+htlr_status htlr_own_entries(htlr_operator *op, int64_t first, int64_t count, double *values) {
+    const htlr_block_shape shape = htlr_kernel_shape(&op->kernel);
+    if (!op->scattered || !op->rule.has_self)
+        return op->unknowns->self_integrals(op->unknowns, &op->kernel, first, count, values);
+    for (int64_t i = 0; i < count * htlr_planes(shape); i++) {
+        const int number = (int)(i / shape.reals % htlr_numbers(shape));
+        values[i] =
+            number / shape.columns == number % shape.columns ? op->rule.self[i % shape.reals] : 0;
+    }
     return HTLR_OK;
 }
 
@@ -187,6 +218,8 @@ static htlr_status shape_field(const htlr_operator *op, htlr_coefficient which, 
     const int m = which == HTLR_RIGHT ? kernel.columns : kernel.rows,
               n = which == HTLR_LEFT ? kernel.rows : kernel.columns;
     const int64_t line = rows == 1 ? columns : columns == 1 ? rows : 0;
+    HTLR_REQUIRE(which != HTLR_DIAG || !htlr_has_targets(op),
+                 "with separate targets there is no diagonal, so its coefficient must be 0");
     field->rows = m;
     field->columns = n;
     if (m == n && line == 1)
@@ -239,7 +272,8 @@ static htlr_status copy_field(htlr_operator *op, htlr_coefficient which, int64_t
         return HTLR_OK;
     HTLR_REQUIRE(field->step, "the %s coefficient is not finite", COEFFICIENT_NAMES[which]);
     int64_t index = 0;
-    op->unknowns->indices(op->unknowns, bad / field->reals / numbers, 1, &index);
+    const htlr_unknowns *unknowns = htlr_field_unknowns(op, which);
+    unknowns->indices(unknowns, bad / field->reals / numbers, 1, &index);
     return HTLR_FAIL(HTLR_ERROR_ARGUMENT,
                      "the %s coefficient is not finite at the global index %" PRId64,
                      COEFFICIENT_NAMES[which], index);
@@ -248,7 +282,7 @@ static htlr_status copy_field(htlr_operator *op, htlr_coefficient which, int64_t
 static htlr_status make_field(htlr_operator *op, htlr_coefficient which, htlr_scalar scalar,
                               int rows, int columns, bool uniform, const double *values,
                               htlr_field *field) {
-    const int64_t blocks = uniform ? 1 : op->unknowns->local_size;
+    const int64_t blocks = uniform ? 1 : htlr_field_unknowns(op, which)->local_size;
     HTLR_TRY(check_coefficient(which));
     HTLR_REQUIRE((unsigned)scalar <= HTLR_COMPLEX && (values || !blocks),
                  "the %s coefficient is NULL, or neither HTLR_REAL nor HTLR_COMPLEX",
@@ -295,13 +329,25 @@ htlr_status htlr_check_figure(htlr_figure figure, const double *value) {
                : HTLR_FAIL(HTLR_ERROR_ARGUMENT, "there is no figure number %d", (int)figure);
 }
 
+htlr_status htlr_figures_of(const htlr_operator *op, int64_t operator_bytes,
+                            int64_t workspace_bytes, double figures[HTLR_FIGURES]) {
+    return op->scattered
+               ? htlr_cloud_figures(op->cloud, operator_bytes, workspace_bytes, figures)
+               : htlr_matrix_figures(op->matrix, operator_bytes, workspace_bytes, figures);
+}
+
+static int64_t bytes_beside_matrix(const htlr_operator *op) {
+    return op->arena.bytes + op->unknowns->operator_bytes +
+           (htlr_has_targets(op) ? op->targets->operator_bytes : 0);
+}
+
 htlr_status htlr_operator_figure(const htlr_operator *op, htlr_figure figure, double *value) {
     HTLR_TRY(htlr_operator_check_usable(op));
     const htlr_argument arguments[] = {{"which figure to give", figure}};
     double figures[HTLR_FIGURES];
     HTLR_TRY(HTLR_CONSENT(op->placement.comm, htlr_check_figure(figure, value), arguments));
-    HTLR_TRY(htlr_matrix_figures(op->matrix, op->arena.bytes + op->unknowns->operator_bytes,
-                                 op->work.bytes + op->unknowns->workspace_bytes, figures));
+    HTLR_TRY(htlr_figures_of(op, bytes_beside_matrix(op),
+                             op->work.bytes + op->unknowns->workspace_bytes, figures));
     *value = figures[figure];
     return HTLR_OK;
 }
@@ -319,16 +365,17 @@ void htlr_present_view(const htlr_grid *grid, htlr_level_view *view) {
 
 htlr_status htlr_operator_view(const htlr_operator *op, int *levels, htlr_level_view *rows) {
     HTLR_TRY(htlr_operator_check_usable(op));
-    double figures[HTLR_FIGURES], own = (double)(op->arena.bytes + op->unknowns->operator_bytes);
+    double figures[HTLR_FIGURES], own = (double)bytes_beside_matrix(op);
     HTLR_TRY(htlr_agree(op->placement.comm,
                         levels && rows
                             ? HTLR_OK
                             : HTLR_FAIL(HTLR_ERROR_ARGUMENT, "the place for the view is NULL")));
     HTLR_TRY(htlr_reduce(op->placement.comm, HTLR_OK, &own, 1, MPI_SUM));
-    HTLR_TRY(htlr_matrix_figures(op->matrix, 0, 0, figures));
+    HTLR_TRY(htlr_figures_of(op, 0, 0, figures));
     *levels = (int)figures[HTLR_FIGURE_LEVELS];
     for (int level = 0; level < *levels; level++) {
-        HTLR_TRY(htlr_matrix_view(op->matrix, level, &rows[level]));
+        HTLR_TRY(op->scattered ? htlr_cloud_view(op->cloud, level, &rows[level])
+                               : htlr_matrix_view(op->matrix, level, &rows[level]));
         rows[level].bytes += level == *levels - 1 ? own : 0;
         htlr_present_view(&op->grid, &rows[level]);
     }
@@ -339,7 +386,10 @@ htlr_status htlr_operator_set_timing(htlr_operator *op, int timed) {
     HTLR_REQUIRE(op, "the operator is NULL");
     if (timed)
         op->watch = (htlr_stopwatch){0};
-    htlr_matrix_time(op->matrix, timed ? &op->watch : NULL);
+    if (op->scattered)
+        htlr_cloud_time(op->cloud, timed ? &op->watch : NULL);
+    else
+        htlr_matrix_time(op->matrix, timed ? &op->watch : NULL);
     return HTLR_OK;
 }
 

@@ -6,6 +6,7 @@
 #include "operator/field.h"
 #include "operator/unknowns.h"
 #include "operator/warnings.h"
+#include "points/cloud.h"
 #include "quadrature/attach.h"
 
 struct htlr_operator {
@@ -14,9 +15,12 @@ struct htlr_operator {
     htlr_kernel kernel;
     htlr_rule_request rule;
     htlr_method method;
-    htlr_matrix *matrix; /* NULL where there is only the exact matrix */
+    /* K is one of these. Both are NULL where there is only the exact matrix. */
+    htlr_matrix *matrix;
+    htlr_cloud *cloud;
+    bool scattered;
     bool borrows_matrix;
-    htlr_unknowns *unknowns;
+    htlr_unknowns *unknowns, *targets; /* the same, unless A is rectangular */
     htlr_partition partition;
     htlr_region subdomain;
     int64_t memory_bytes; /* that this rank may still take, beside two vectors */
@@ -35,10 +39,26 @@ struct htlr_operator {
     double *on_unknowns, *on_grid;
     htlr_arena work;
 
-    /* Where the unknowns of this rank's block of global indices are held. Made when needed. */
-    int64_t directory_count;
-    struct htlr_directory_run *directory;
+    /* Where the unknowns, and the targets, of this rank's block of global indices are held. Made
+     * when needed. */
+    int64_t directory_counts[2];
+    struct htlr_directory_run *directories[2];
 };
+
+static inline bool htlr_has_targets(const htlr_operator *op) {
+    return op->targets != op->unknowns;
+}
+
+/* Those of a product's result, or of its input. */
+static inline htlr_unknowns *htlr_operator_side(const htlr_operator *op, htlr_mode mode,
+                                                bool result) {
+    return result == (mode == HTLR_FORWARD) ? op->targets : op->unknowns;
+}
+
+/* Those on which a coefficient is given. */
+static inline htlr_unknowns *htlr_field_unknowns(const htlr_operator *op, htlr_coefficient which) {
+    return which == HTLR_LEFT ? op->targets : op->unknowns;
+}
 
 /* That of an entry of A, or in a transpose of its transpose. */
 static inline htlr_block_shape htlr_operator_shape(const htlr_operator *op, htlr_mode mode) {
@@ -76,7 +96,7 @@ htlr_status htlr_operator_check_usable(const htlr_operator *op);
 htlr_status htlr_operator_check_vectors(const htlr_operator *op, htlr_mode mode, htlr_scalar scalar,
                                         int64_t vectors, const double *x, const double *y);
 
-/* Local. Refuses a kernel that is not square. `what` needs one. */
+/* Local. Refuses a kernel that is not square, and separate targets. `what` needs neither. */
 htlr_status htlr_operator_check_square(const htlr_operator *op, const char *what);
 
 /* Local. Refuses an unknown figure, or no place for it. */
@@ -85,6 +105,13 @@ htlr_status htlr_check_figure(htlr_figure figure, const double *value);
 /* Local. Turns the matrix's view of a level into the caller's: sides by coordinate, whole counts.
  */
 void htlr_present_view(const htlr_grid *grid, htlr_level_view *view);
+
+/* Local. The diagonal blocks of K at some local unknowns. */
+htlr_status htlr_own_entries(htlr_operator *op, int64_t first, int64_t count, double *values);
+
+/* Collective. Every htlr_figure of K, with bytes that the caller holds on this rank counted in. */
+htlr_status htlr_figures_of(const htlr_operator *op, int64_t operator_bytes,
+                            int64_t workspace_bytes, double figures[HTLR_FIGURES]);
 
 /* Collective. Makes room for `channels` in on_unknowns and on_grid. */
 htlr_status htlr_operator_reserve(htlr_operator *op, int channels);

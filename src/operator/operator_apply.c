@@ -14,7 +14,7 @@ typedef struct pass {
     const htlr_field *inner, *outer; /* c and b, or b and c in a transpose */
     htlr_block_shape shape;          /* as it is applied */
     int reals;
-    int64_t size;
+    int64_t size, sizes[2]; /* on this rank: the larger of the input and the result, and each */
     int threads, batch; /* K's vectors that it takes at once; a complex one is two of a real K's */
 } pass;
 
@@ -74,6 +74,11 @@ static void combine_complex(const pass *p, const double *x, const double *channe
     }
 }
 
+static htlr_status apply_matrix(const htlr_operator *op, const htlr_product *product) {
+    return op->scattered ? htlr_cloud_apply(op->cloud, product)
+                         : htlr_matrix_apply(op->matrix, product);
+}
+
 /* on_unknowns = (scale T K S + shift) in, a batch of K's at a time. Each batch has room for the
  * wider of its input and its output. */
 static htlr_status through_grid(const pass *p, int vectors, double scale, double shift,
@@ -95,7 +100,7 @@ static htlr_status through_grid(const pass *p, int vectors, double scale, double
         if (moves)
             HTLR_TRY(unknowns->to_grid(unknowns, transposed, count * htlr_inputs(p->shape), from,
                                        op->on_grid));
-        HTLR_TRY(htlr_matrix_apply(op->matrix, &product));
+        HTLR_TRY(apply_matrix(op, &product));
         if (moves)
             HTLR_TRY(unknowns->from_grid(unknowns, transposed, count * htlr_outputs(p->shape),
                                          op->on_grid, to));
@@ -118,15 +123,16 @@ static htlr_status multiply_batch(const pass *p, int64_t first, int vectors) {
     return HTLR_OK;
 }
 
-/* The channels of the caller's vector v of a batch, where a vector has that many components. */
-static htlr_planar channels_of(const pass *p, int v, int components) {
-    const int own = p->shape.reals;
+/* The channels of the caller's vector v of a batch, or of its result. */
+static htlr_planar channels_of(const pass *p, int v, bool result) {
+    const int own = p->shape.reals, components = result ? p->shape.rows : p->shape.columns;
     htlr_planar planar = {.components = components, .reals = p->reals};
     for (int part = 0; part < p->reals; part++) {
         const int vector = (v * p->reals + part) / own, within = vector % p->batch;
-        const int first = (vector - within) * htlr_widest(p->shape) + within * components * own;
+        double *batch = p->op->on_unknowns + (vector - within) * htlr_widest(p->shape) * p->size;
         for (int c = 0; c < components; c++)
-            planar.parts[c][part] = p->op->on_unknowns + (first + c * own + part % own) * p->size;
+            planar.parts[c][part] =
+                batch + ((within * components + c) * own + part % own) * p->sizes[result];
     }
     return planar;
 }
@@ -141,22 +147,23 @@ static htlr_status multiply_components(const pass *p, int64_t first, int vectors
     const bool inner = is_real_constant(p->inner), outer = is_real_constant(p->outer);
     const bool shifts = is_real_constant(a) && (a->constant == 0 || (inner && outer));
     const htlr_passage passage = {
-        p->application,          shifts ? NULL : a, inner ? NULL : p->inner,
-        outer ? NULL : p->outer, p->size,           p->threads};
-    const int64_t in = p->size * p->reals * p->shape.columns,
-                  out = p->size * p->reals * p->shape.rows;
-    for (int v = 0; v < vectors && p->size; v++) {
-        const htlr_planar channels = channels_of(p, v, p->shape.columns);
+        p->application,          shifts ? NULL : a,          inner ? NULL : p->inner,
+        outer ? NULL : p->outer, {p->sizes[0], p->sizes[1]}, p->threads};
+    const int64_t in = p->sizes[0] * p->reals * p->shape.columns,
+                  out = p->sizes[1] * p->reals * p->shape.rows;
+    for (int v = 0; v < vectors && in; v++) {
+        const htlr_planar channels = channels_of(p, v, false);
         htlr_split_components(&passage, p->application->x + (first + v) * in, &channels);
     }
     HTLR_TRY(through_grid(p, vectors * p->reals / p->shape.reals,
                           (inner ? creal(p->inner->constant) : 1) *
                               (outer ? creal(p->outer->constant) : 1),
                           shifts ? creal(a->constant) : 0, p->op->on_unknowns));
-    for (int v = 0; v < vectors && p->size; v++) {
-        const htlr_planar channels = channels_of(p, v, p->shape.rows);
-        htlr_combine_components(&passage, p->shape.columns, p->application->x + (first + v) * in,
-                                &channels, p->application->y + (first + v) * out);
+    for (int v = 0; v < vectors && out; v++) {
+        const htlr_planar channels = channels_of(p, v, true);
+        htlr_combine_components(&passage, p->shape.columns,
+                                in ? p->application->x + (first + v) * in : NULL, &channels,
+                                p->application->y + (first + v) * out);
     }
     return HTLR_OK;
 }
@@ -171,9 +178,9 @@ static htlr_status multiply_directly(const pass *p, int64_t first, int vectors) 
                                       alpha * creal(p->inner->constant) * creal(p->outer->constant),
                                   .shift = alpha * creal(p->op->fields[HTLR_DIAG].constant),
                                   .beta = creal(application->beta),
-                                  .x = p->size ? application->x + first * p->size : NULL,
-                                  .y = p->size ? application->y + first * p->size : NULL};
-    return htlr_matrix_apply(p->op->matrix, &product);
+                                  .x = p->sizes[0] ? application->x + first * p->sizes[0] : NULL,
+                                  .y = p->sizes[1] ? application->y + first * p->sizes[1] : NULL};
+    return apply_matrix(p->op, &product);
 }
 
 htlr_status htlr_operator_multiply(htlr_operator *op, const htlr_application *application) {
@@ -181,26 +188,31 @@ htlr_status htlr_operator_multiply(htlr_operator *op, const htlr_application *ap
     const htlr_block_shape shape = htlr_operator_shape(op, application->mode);
     const int reals = htlr_scalar_reals(application->scalar), width = htlr_widest(shape);
     const int channels = width * reals / shape.reals; /* of one of the caller's vectors */
-    const pass p = {
-        .op = op,
-        .application = application,
-        .inner = &op->fields[transposed ? HTLR_LEFT : HTLR_RIGHT],
-        .outer = &op->fields[transposed ? HTLR_RIGHT : HTLR_LEFT],
-        .shape = shape,
-        .reals = reals,
-        .size = op->unknowns->local_size,
-        .threads =
-            htlr_team_for_stream(&op->placement, 3.0 * channels * (double)op->unknowns->local_size),
-        .batch = (int)htlr_min(htlr_matrix_batch(op->matrix), op->most_channels) / width};
+    const int64_t inputs = htlr_operator_side(op, application->mode, false)->local_size,
+                  results = htlr_operator_side(op, application->mode, true)->local_size,
+                  size = htlr_max(inputs, results);
+    const pass p = {.op = op,
+                    .application = application,
+                    .inner = &op->fields[transposed ? HTLR_LEFT : HTLR_RIGHT],
+                    .outer = &op->fields[transposed ? HTLR_RIGHT : HTLR_LEFT],
+                    .shape = shape,
+                    .reals = reals,
+                    .size = size,
+                    .sizes = {inputs, results},
+                    .threads = htlr_team_for_stream(&op->placement, 3.0 * channels * (double)size),
+                    .batch = op->scattered
+                                 ? 1
+                                 : (int)htlr_min(htlr_matrix_batch(op->matrix), op->most_channels) /
+                                       width};
     const bool direct = channels == 1 && op->unknowns->in_place && !op->fields[HTLR_DIAG].values &&
                         !p.inner->values && !p.outer->values;
     const int64_t batch = htlr_max(1, p.batch * shape.reals / reals);
     if (!direct)
         HTLR_TRY(htlr_operator_reserve(op, (int)htlr_min(batch, application->vectors) * channels));
     for (int64_t first = 0; first < application->vectors; first += batch)
-        HTLR_TRY((direct                    ? multiply_directly
-                  : htlr_numbers(shape) > 1 ? multiply_components
-                                            : multiply_batch)(
+        HTLR_TRY((direct                                            ? multiply_directly
+                  : htlr_numbers(shape) > 1 || htlr_has_targets(op) ? multiply_components
+                                                                    : multiply_batch)(
             &p, first, (int)htlr_min(batch, application->vectors - first)));
     return HTLR_OK;
 }
@@ -240,7 +252,8 @@ htlr_status htlr_apply_general(htlr_operator *op, htlr_mode mode, htlr_scalar sc
     if (status == HTLR_OK &&
         !(isfinite(cabs(application.alpha)) && isfinite(cabs(application.beta))))
         status = HTLR_FAIL(HTLR_ERROR_ARGUMENT, "alpha or beta is not finite");
-    if (status == HTLR_OK && x == y && vectors && op->unknowns->local_size)
+    if (status == HTLR_OK && x == y && vectors && op->unknowns->local_size &&
+        op->targets->local_size)
         status = htlr_operator_check_square(op, "a product in place");
     const htlr_argument arguments[] = {
         {"the mode", mode},

@@ -22,9 +22,17 @@ htlr_status htlr_problem_create(htlr_problem **problem) {
     return HTLR_OK;
 }
 
+static void forget_points(htlr_point_list *list) {
+    htlr_arena_release(&list->arena);
+    *list = (htlr_point_list){0};
+}
+
 void htlr_problem_destroy(htlr_problem *problem) {
-    if (problem)
-        htlr_arena_release(&problem->arena);
+    if (!problem)
+        return;
+    forget_points(&problem->points);
+    forget_points(&problem->targets);
+    htlr_arena_release(&problem->arena);
     free(problem);
 }
 
@@ -78,6 +86,8 @@ static htlr_status check_grid_problem(const htlr_problem *problem) {
     HTLR_REQUIRE(problem, "the problem is NULL");
     HTLR_REQUIRE(!problem->factory,
                  "the problem is on a mesh, which sets its box and its distribution");
+    HTLR_REQUIRE(!problem->scatter,
+                 "the problem is on points or cells, which set its box and its distribution");
     return HTLR_OK;
 }
 
@@ -87,6 +97,9 @@ htlr_status htlr_problem_set_grid(htlr_problem *problem, int dim, const int64_t 
     if (problem->factory)
         store_box(problem, 0, NULL, NULL);
     problem->factory = NULL;
+    problem->scatter = NULL;
+    forget_points(&problem->points);
+    forget_points(&problem->targets);
     problem->warnings.count = 0;
     problem->dim = dim;
     for (int k = 0; k < 3; k++)
@@ -118,6 +131,35 @@ htlr_status htlr_problem_set_unknowns(htlr_problem *problem, int dim, const int6
     problem->factory = factory;
     problem->factory_context = context;
     return HTLR_OK;
+}
+
+htlr_status htlr_problem_set_scattered(htlr_problem *problem, int dim, htlr_scatter_fn scatter,
+                                       const void *context) {
+    HTLR_TRY(htlr_problem_set_grid(problem, dim, (int64_t[]){1, 1, 1}));
+    store_box(problem, 0, NULL, NULL);
+    hold(problem, (htlr_holding){.kind = HTLR_HOLDS_OWN}, (htlr_arena){0});
+    problem->scatter = scatter;
+    problem->factory_context = context;
+    return HTLR_OK;
+}
+
+htlr_status htlr_problem_set_points(htlr_problem *problem, int dim, int64_t count,
+                                    const double *points, const double *weights) {
+    htlr_point_list list = {0};
+    HTLR_REQUIRE(problem, "the problem is NULL");
+    HTLR_TRY(check_dim(dim));
+    HTLR_TRY(htlr_point_list_set(&list, "point", dim, count, points, weights));
+    const htlr_status status =
+        htlr_problem_set_scattered(problem, dim, htlr_point_list_unknowns, &problem->points);
+    problem->points = list;
+    return status;
+}
+
+htlr_status htlr_problem_set_targets(htlr_problem *problem, int64_t count, const double *targets) {
+    HTLR_REQUIRE(problem, "the problem is NULL");
+    HTLR_REQUIRE(problem->scatter,
+                 "separate targets need points: call htlr_problem_set_points first");
+    return htlr_point_list_set(&problem->targets, "target", problem->dim, count, targets, NULL);
 }
 
 /* ---- Kernel ---- */
@@ -345,6 +387,16 @@ static htlr_status shape_kernel(const htlr_problem *problem, htlr_kernel *kernel
     return HTLR_OK;
 }
 
+static htlr_status check_scattered(const htlr_problem *problem) {
+    HTLR_REQUIRE(problem->method.tolerance > 0,
+                 "a fixed rank is for grids; on points or cells, give a tolerance");
+    HTLR_REQUIRE(problem->rule.quadrature == HTLR_QUADRATURE_MIDPOINT,
+                 "a quadrature other than midpoint needs cells, and does not go with points");
+    HTLR_REQUIRE(!problem->rule.has_self || !problem->targets.name,
+                 "self replaces the diagonal, and with separate targets there is none");
+    return HTLR_OK;
+}
+
 htlr_status htlr_problem_resolve(const htlr_problem *problem, htlr_grid *grid,
                                  htlr_kernel *kernel) {
     HTLR_REQUIRE(problem, "the problem is NULL");
@@ -352,8 +404,11 @@ htlr_status htlr_problem_resolve(const htlr_problem *problem, htlr_grid *grid,
     HTLR_REQUIRE(problem->has_kernel, "the problem has no kernel: call htlr_problem_set_kernel");
     HTLR_REQUIRE(!problem->box_dim || problem->box_dim == problem->dim,
                  "the box has %d dimensions, and the grid has %d", problem->box_dim, problem->dim);
-    HTLR_REQUIRE(!problem->factory || !problem->kernel.diagonal,
-                 "a diagonal callback integrates over grid cells, and cannot serve a mesh");
+    HTLR_REQUIRE(
+        !(problem->factory || problem->scatter) || !problem->kernel.diagonal,
+        "a diagonal callback integrates over grid cells, and cannot serve a mesh or points");
+    if (problem->scatter)
+        HTLR_TRY(check_scattered(problem));
 
     *grid = (htlr_grid){.dim = problem->dim, .cells = {1, 1, 1}, .step = {1, 1, 1}};
     for (int k = 0, axis = htlr_grid_first_axis(grid); k < grid->dim; k++, axis++) {
@@ -377,7 +432,9 @@ htlr_status htlr_problem_compare(MPI_Comm comm, htlr_status status, const htlr_p
     const htlr_problem none = {0}, *p = problem ? problem : &none;
     const bool fixed = p->method.tolerance == 0;
     const htlr_argument arguments[] = {
-        {"whether there is a mesh", p->factory != NULL},
+        {"whether there are points", p->points.name != NULL},
+        {"whether there is a mesh", (p->factory != NULL) + 2 * (p->scatter != NULL)},
+        {"whether there are separate targets", p->targets.name != NULL},
         {"the dimension", p->dim},
         {"the grid's cells along x1", (double)p->shape[0]},
         {"the grid's cells along x2", (double)p->shape[1]},

@@ -4,6 +4,7 @@
 
 #include "base/arena.h"
 #include "operator/layout.h"
+#include "operator/point_list.h"
 #include "operator/warnings.h"
 #include "quadrature/attach.h"
 
@@ -12,6 +13,11 @@
 typedef htlr_status (*htlr_unknowns_fn)(const void *context, const htlr_placement *placement,
                                         const htlr_grid *grid, const htlr_partition *partition,
                                         int64_t memory_bytes, htlr_unknowns **unknowns);
+
+/* The same for unknowns that need no grid. Global indices run through the ranks of `callers`. Equal
+ * volumes are 1. */
+typedef htlr_status (*htlr_scatter_fn)(const void *context, const htlr_placement *placement,
+                                       MPI_Comm callers, htlr_unknowns **unknowns);
 
 struct htlr_problem {
     int dim, box_dim; /* 0 until given */
@@ -24,8 +30,10 @@ struct htlr_problem {
     htlr_method method;
     int threads;
     htlr_holding holding;
-    htlr_unknowns_fn factory; /* or NULL */
+    htlr_unknowns_fn factory; /* at most one of these two is not NULL */
+    htlr_scatter_fn scatter;
     const void *factory_context;
+    htlr_point_list points, targets;
     htlr_warnings warnings; /* of the factory's unknowns */
     htlr_arena arena;       /* the holding's list */
 };
@@ -35,6 +43,10 @@ struct htlr_problem {
 htlr_status htlr_problem_set_unknowns(htlr_problem *problem, int dim, const int64_t *shape,
                                       const double *lower, const double *upper,
                                       htlr_unknowns_fn factory, const void *context);
+
+/* Likewise, with no grid. */
+htlr_status htlr_problem_set_scattered(htlr_problem *problem, int dim, htlr_scatter_fn scatter,
+                                       const void *context);
 
 /* Local. Checks that the settings fit together, and gives the grid and the kernel that they make.
  */

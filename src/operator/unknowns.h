@@ -1,6 +1,7 @@
 /* The caller's unknowns, and the way between them and the grid in the library's own layout.
  * For a distribution of grid cells that way is a permutation. For a mesh it is the transfer:
- * A = diag(a) + diag(b) T K S diag(c). */
+ * A = diag(a) + diag(b) T K S diag(c). Scattered unknowns have no grid: their K is a cloud, which
+ * takes them as they are. */
 #ifndef HTLR_OPERATOR_UNKNOWNS_H
 #define HTLR_OPERATOR_UNKNOWNS_H
 
@@ -8,8 +9,9 @@
 
 typedef struct htlr_unknowns htlr_unknowns;
 
-/* The first member of each implementation, which sets every function. Ranges are of local unknowns;
- * arrays of points and values are laid out as for htlr_kernel_fn. */
+/* The first member of each implementation, which sets every function; but scattered ones need none
+ * of the three for the grid. Ranges are of local unknowns; arrays of points and values are laid out
+ * as for htlr_kernel_fn. */
 struct htlr_unknowns {
     int64_t global_size, local_size; /* global indices run from 0 to global_size - 1 */
     int axes;                        /* of a whole vector as an array, in C order */
@@ -22,6 +24,8 @@ struct htlr_unknowns {
     bool in_place;      /* to_grid and from_grid only copy, so K can take the vectors as they are */
     bool equal_volumes; /* a symmetric kernel gives a symmetric matrix */
     bool coarsens;      /* coarser grids of the box approximate A, down to its finest detail */
+
+    bool have_extent; /* self_integrals are not just k(x, x) times the volume */
 
     /* Collective, on `channels` real arrays. to_grid is S, or the transpose of T; from_grid is T,
      * or the transpose of S. */
@@ -38,7 +42,8 @@ struct htlr_unknowns {
     void (*indices)(const htlr_unknowns *self, int64_t first, int64_t count, int64_t *indices);
     void (*points)(const htlr_unknowns *self, int64_t first, int64_t count, double *points);
     void (*volumes)(const htlr_unknowns *self, int64_t first, int64_t count, double *volumes);
-    /* Turns pairs of those points, in place, into the arguments at which the matrix takes k. */
+    /* Turns pairs of those points, in place, into the arguments at which the matrix takes k. NULL
+     * if they serve as they are. */
     void (*arguments)(const htlr_unknowns *self, const htlr_kernel *kernel, int64_t count,
                       double *x, double *y);
     /* The integral of k(x_i, .) over cell i. */

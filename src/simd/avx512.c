@@ -44,8 +44,10 @@ INLINE vec zip_high(vec a, vec b) {
 #include "simd/band_kernels.h"
 #include "simd/blend_kernels.h"
 #include "simd/block_kernels.h"
+#include "simd/point_kernels.h"
 
-const htlr_simd_kernels htlr_simd_avx512 = {"avx512",   multiply, combine,   combine_adjacent,
-                                            fold,       unzip,    zip,       contract,
-                                            run_blocks, bands,    lay_brick, blend};
+const htlr_simd_kernels htlr_simd_avx512 = {"avx512",   multiply, combine,     combine_adjacent,
+                                            fold,       unzip,    zip,         contract,
+                                            run_blocks, bands,    lay_brick,   blend,
+                                            dot,        climb,    interpolate, anterpolate};
 #endif

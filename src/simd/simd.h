@@ -11,6 +11,7 @@
 #include "base/status.h"
 #include "simd/band.h"
 #include "simd/blend.h"
+#include "simd/points.h"
 
 enum {
     HTLR_LANES = 8,
@@ -139,6 +140,16 @@ typedef struct htlr_simd_kernels {
 
     /* Returns where the program stopped. */
     const htlr_instruction *(*blend)(const htlr_blend *blend);
+
+    double (*dot)(int64_t count, const double *a, const double *b);
+    void (*climb)(const htlr_staircase *matrix, const htlr_row_pairs *pairs);
+
+    /* Each adds to its last array: a polynomial's values, from those at the nodes in C order; and
+     * the transpose of that. */
+    void (*interpolate)(const htlr_lagrange_basis *basis, const htlr_boxed_points *points,
+                        const double *at_nodes, double *at_points);
+    void (*anterpolate)(const htlr_lagrange_basis *basis, const htlr_boxed_points *points,
+                        const double *at_points, double *at_nodes);
 } htlr_simd_kernels;
 
 /* The best table that the CPU can run, or the one that HTLR_SIMD names. */

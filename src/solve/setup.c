@@ -296,7 +296,7 @@ static htlr_status prepare_iteration(htlr_setup *setup, htlr_arena *scratch) {
     b.spare = HTLR_TAKE(scratch, b.space.length, double);
     HTLR_TRY(htlr_agree(op->placement.comm, scratch->status));
 
-    if (setup->survey.least_diagonal == 0)
+    if (setup->survey.least_diagonal == 0 && !op->scattered)
         HTLR_TRY(op->unknowns->require_lossless(op->unknowns));
     if (!op->unknowns->equal_volumes && setup->method == HTLR_CG)
         HTLR_TRY(take_volumes(setup));

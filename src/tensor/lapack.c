@@ -13,6 +13,7 @@ void dgemm_(const char *, const char *, const int *, const int *, const int *, c
 void dgemv_(const char *, const int *, const int *, const double *, const double *, const int *,
             const double *, const int *, const double *, double *, const int *, size_t);
 void dgesv_(const int *, const int *, double *, const int *, int *, double *, const int *, int *);
+void dgetrf_(const int *, const int *, double *, const int *, int *, int *);
 void dstev_(const char *, const int *, double *, double *, double *, const int *, double *, int *,
             size_t);
 void dgeqrf_(const int *, const int *, double *, const int *, double *, double *, const int *,
@@ -67,6 +68,20 @@ bool htlr_divide_rows(int size, int count, double *matrix, int *pivots, double *
     dgesv_(&size, &count, matrix, &size, pivots, rows, &size, &info);
     htlr_blas_leave();
     return info == 0;
+}
+
+void htlr_choose_columns(int rows, int columns, double *matrix, int *chosen) {
+    int info = 0, *pivots = chosen + columns;
+    htlr_blas_enter(1);
+    dgetrf_(&columns, &rows, matrix, &columns, pivots, &info);
+    htlr_blas_leave();
+    for (int j = 0; j < columns; j++)
+        chosen[j] = j;
+    for (int i = 0; i < rows; i++) {
+        const int column = chosen[pivots[i] - 1];
+        chosen[pivots[i] - 1] = chosen[i];
+        chosen[i] = column;
+    }
 }
 
 htlr_status htlr_tridiagonal_eigen(int size, double *diagonal, double *off_diagonal,

@@ -44,6 +44,10 @@ void htlr_gemv_batch(bool transposed, int count, int rows, int columns, const do
  * destroyed. `pivots` is scratch for `size` numbers. False if the matrix is singular. */
 bool htlr_divide_rows(int size, int count, double *matrix, int *pivots, double *rows);
 
+/* Of a matrix with rows <= columns, which is destroyed: chosen[0], ..., chosen[rows - 1] are
+ * columns that make a well-conditioned square. `chosen` has room for `columns` + `rows`. */
+void htlr_choose_columns(int rows, int columns, double *matrix, int *chosen);
+
 /* Overwrites the diagonal with the eigenvalues, ascending, and destroys the off-diagonal. Row t of
  * `vectors` is the t-th eigenvector. */
 htlr_status htlr_tridiagonal_eigen(int size, double *diagonal, double *off_diagonal,

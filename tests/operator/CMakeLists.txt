@@ -1,7 +1,6 @@
 htlr_add_test(products RANKS 1 4)
 htlr_add_test(refusals RANKS 1 3)
 htlr_add_test(lifetime RANKS 5)
-htlr_add_test(exact RANKS 1 3)
 htlr_add_test(guest RANKS 1 3)
 htlr_add_test(view RANKS 1 3)
 htlr_add_test(matrix_kernels RANKS 1 3)

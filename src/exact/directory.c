@@ -1,4 +1,4 @@
-#include "operator/directory.h"
+#include "exact/directory.h"
 
 #include <stdlib.h>
 
@@ -20,17 +20,18 @@ typedef struct enquiry {
     int asker;
 } enquiry;
 
-static int64_t block_size(const htlr_operator *op) {
-    return htlr_ceil_div(op->unknowns->global_size, op->placement.ranks);
+static int64_t block_size(const htlr_operator *op, bool targets) {
+    return htlr_ceil_div((targets ? op->targets : op->unknowns)->global_size, op->placement.ranks);
 }
 
 /* Returns how many runs there are, and writes them unless `runs` is NULL. */
-static int64_t list_runs(const htlr_operator *op, directory_run *runs, int *keepers) {
-    const int64_t size = op->unknowns->local_size, block = block_size(op);
+static int64_t list_runs(const htlr_operator *op, bool targets, directory_run *runs, int *keepers) {
+    const htlr_unknowns *unknowns = targets ? op->targets : op->unknowns;
+    const int64_t size = unknowns->local_size, block = block_size(op, targets);
     int64_t count = 0, expected = -1, limit = 0, indices[CHUNK];
     for (int64_t place = 0; place < size; place++) {
         if (place % CHUNK == 0)
-            op->unknowns->indices(op->unknowns, place, htlr_min(CHUNK, size - place), indices);
+            unknowns->indices(unknowns, place, htlr_min(CHUNK, size - place), indices);
         const int64_t index = indices[place % CHUNK];
         if (index != expected || index == limit) {
             limit = (index / block + 1) * block;
@@ -52,29 +53,30 @@ static int by_index(const void *a, const void *b) {
     return (first->index > second->index) - (first->index < second->index);
 }
 
-static htlr_status make_directory(htlr_operator *op, htlr_arena *scratch) {
-    const int64_t count = list_runs(op, NULL, NULL);
+static htlr_status make_directory(htlr_operator *op, bool targets, htlr_arena *scratch) {
+    const int64_t count = list_runs(op, targets, NULL, NULL);
     directory_run *runs = HTLR_TAKE(scratch, count, directory_run);
     int *keepers = HTLR_TAKE(scratch, count, int);
     htlr_routed arrived;
     HTLR_TRY(htlr_agree(op->placement.comm, scratch->status));
-    list_runs(op, runs, keepers);
+    list_runs(op, targets, runs, keepers);
     HTLR_TRY(htlr_route_items(op->placement.comm, count, keepers, runs, sizeof *runs, &op->arena,
                               &arrived));
     htlr_arena_drop(&op->arena, arrived.sources);
     qsort(arrived.items, arrived.count, sizeof *runs, by_index);
-    op->directory = arrived.items;
-    op->directory_count = arrived.count;
+    op->directories[targets] = arrived.items;
+    op->directory_counts[targets] = arrived.count;
     return HTLR_OK;
 }
 
-static const directory_run *look_up(const htlr_operator *op, int64_t index) {
-    int64_t lower = 0, upper = op->directory_count;
+static const directory_run *look_up(const htlr_operator *op, const htlr_site *site) {
+    const directory_run *runs = op->directories[site->target];
+    int64_t lower = 0, upper = op->directory_counts[site->target];
     while (upper - lower > 1) {
         const int64_t middle = (lower + upper) / 2;
-        *(op->directory[middle].index <= index ? &lower : &upper) = middle;
+        *(runs[middle].index <= site->index ? &lower : &upper) = middle;
     }
-    return &op->directory[lower];
+    return &runs[lower];
 }
 
 /* Sends the enquiries on to their `sources`, which the caller has readdressed. */
@@ -103,13 +105,13 @@ static htlr_status enquire(htlr_operator *op, htlr_arena *scratch, int64_t count
     HTLR_TRY(htlr_agree(op->placement.comm, scratch->status));
     for (int64_t i = 0; i < count; i++) {
         asked[i] = (enquiry){.site = sites[i], .slot = i, .asker = op->placement.rank};
-        post.sources[i] = (int)(sites[i].index / block_size(op));
+        post.sources[i] = (int)(sites[i].index / block_size(op, sites[i].target));
     }
     HTLR_TRY(forward(op, scratch, &post));
 
     asked = post.items;
     for (int64_t i = 0; i < post.count; i++) {
-        const directory_run *run = look_up(op, asked[i].site.index);
+        const directory_run *run = look_up(op, &asked[i].site);
         asked[i].place = run->place + asked[i].site.index - run->index;
         post.sources[i] = run->rank;
     }
@@ -125,7 +127,9 @@ static htlr_status enquire(htlr_operator *op, htlr_arena *scratch, int64_t count
 
 htlr_status htlr_exact_fetch_sites(htlr_operator *op, int64_t count, htlr_site *sites) {
     htlr_arena scratch = {0};
-    htlr_status status = op->directory ? HTLR_OK : make_directory(op, &scratch);
+    htlr_status status = HTLR_OK;
+    for (int targets = 0; targets <= htlr_has_targets(op) && status == HTLR_OK; targets++)
+        status = op->directories[targets] ? HTLR_OK : make_directory(op, targets, &scratch);
     if (status == HTLR_OK)
         status = enquire(op, &scratch, count, sites);
     htlr_arena_release(&scratch);

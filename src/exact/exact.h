@@ -1,8 +1,8 @@
 /* Entries of the exact matrix, from the kernel itself. */
-#ifndef HTLR_OPERATOR_EXACT_H
-#define HTLR_OPERATOR_EXACT_H
+#ifndef HTLR_EXACT_EXACT_H
+#define HTLR_EXACT_EXACT_H
 
-#include "operator/directory.h"
+#include "exact/directory.h"
 
 /* Local, and safe in threads. values[i], of `reals` doubles, is the entry in the row rows[i] and
  * the column columns[i * stride]. Where the two are one unknown, it is the row's diagonal. Rows

@@ -1,9 +1,17 @@
-#include "operator/sites.h"
+#include "exact/sites.h"
 
 #include "base/numbers.h"
 #include "parallel/consensus.h"
 
 enum { CHUNK = 512 };
+
+htlr_status htlr_exact_values(const htlr_operator *op, int64_t count, double *x, double *y,
+                              double *values) {
+    if (op->unknowns->arguments)
+        op->unknowns->arguments(op->unknowns, &op->kernel, count, x, y);
+    return op->scattered ? htlr_kernel_between(&op->kernel, count, x, y, values)
+                         : htlr_kernel_evaluate(&op->kernel, count, x, y, values);
+}
 
 /* a + b integral c */
 static void dress_block(const htlr_operator *op, int64_t place, const double *integral,
@@ -28,7 +36,7 @@ static void dress_block(const htlr_operator *op, int64_t place, const double *in
 
 htlr_status htlr_diagonal_block(htlr_operator *op, int64_t place, double complex *block) {
     double integral[HTLR_MAX_PLANES];
-    HTLR_TRY(op->unknowns->self_integrals(op->unknowns, &op->kernel, place, 1, integral));
+    HTLR_TRY(htlr_own_entries(op, place, 1, integral));
     dress_block(op, place, integral, block);
     return HTLR_OK;
 }
@@ -40,7 +48,7 @@ static htlr_status find_diagonal(htlr_operator *op, int64_t first, int64_t count
     const htlr_block_shape shape = htlr_kernel_shape(&op->kernel);
     double integrals[2 * CHUNK];
     double complex block[HTLR_MAX_SIDE * HTLR_MAX_SIDE];
-    HTLR_TRY(op->unknowns->self_integrals(op->unknowns, &op->kernel, first, count, integrals));
+    HTLR_TRY(htlr_own_entries(op, first, count, integrals));
     for (int64_t i = 0; i < count; i++) {
         dress_block(op, first + i, integrals + i * htlr_planes(shape), block);
         for (int k = 0; k < shape.rows; k++)
@@ -71,18 +79,20 @@ void htlr_address_sites(const htlr_operator *op, bool row, int64_t index, bool d
         sites[term] = (htlr_site){.index = index / components,
                                   .diagonal = diagonal,
                                   .component = (int)(index % components),
-                                  .term = term};
+                                  .term = term,
+                                  .target = row && htlr_has_targets(op)};
 }
 
 htlr_status htlr_complete_site(htlr_operator *op, int64_t place, htlr_site *site) {
     const htlr_block_shape shape = htlr_kernel_shape(&op->kernel);
     const int component = site->component, term = site->term;
     double volume = 0;
-    op->unknowns->points(op->unknowns, place, 1, site->point);
-    op->unknowns->volumes(op->unknowns, place, 1, &volume);
-    if (component < shape.rows && term < shape.rows)
+    const htlr_unknowns *unknowns = site->target ? op->targets : op->unknowns;
+    unknowns->points(unknowns, place, 1, site->point);
+    unknowns->volumes(unknowns, place, 1, &volume);
+    if (component < shape.rows && term < shape.rows && unknowns == op->targets)
         site->left = htlr_field_entry(&op->fields[HTLR_LEFT], place, component, term);
-    if (component < shape.columns && term < shape.columns)
+    if (component < shape.columns && term < shape.columns && !site->target)
         site->right = htlr_field_entry(&op->fields[HTLR_RIGHT], place, term, component) * volume;
     if (site->diagonal == 0 || term >= shape.columns)
         return HTLR_OK;

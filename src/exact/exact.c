@@ -1,4 +1,4 @@
-#include "operator/exact.h"
+#include "exact/exact.h"
 
 #include <inttypes.h>
 
@@ -29,7 +29,7 @@ static htlr_status evaluate_chunk(const htlr_operator *op, int count, const htlr
     double x[3 * CHUNK], y[3 * CHUNK], samples[2 * NUMBERS];
     int places[CHUNK], pairs = 0;
     for (int i = 0; i < count; i++)
-        if (rows[i * terms].index == columns[i * stride].index)
+        if (rows[i * terms].index == columns[i * stride].index && !rows[i * terms].target)
             htlr_store(values, reals, i, rows[i * terms + columns[i * stride].component].diagonal);
         else
             places[pairs++] = i;
@@ -38,8 +38,7 @@ static htlr_status evaluate_chunk(const htlr_operator *op, int count, const htlr
             x[k * pairs + p] = rows[places[p] * terms].point[k];
             y[k * pairs + p] = columns[places[p] * stride].point[k];
         }
-    op->unknowns->arguments(op->unknowns, kernel, pairs, x, y);
-    HTLR_TRY(htlr_kernel_evaluate(kernel, pairs, x, y, samples));
+    HTLR_TRY(htlr_exact_values(op, pairs, x, y, samples));
     for (int64_t p = 0; p < pairs; p++)
         htlr_store(values, reals, places[p],
                    sum_terms(shape, rows + places[p] * terms, columns + places[p] * stride,
@@ -62,7 +61,7 @@ htlr_status htlr_exact_entries(const htlr_operator *op, int64_t count, const htl
 
 static htlr_status check_entries(const htlr_operator *op, int64_t count, const int64_t *rows,
                                  const int64_t *columns, const double *values) {
-    const int64_t height = op->unknowns->global_size * htlr_operator_rows(op),
+    const int64_t height = op->targets->global_size * htlr_operator_rows(op),
                   width = op->unknowns->global_size * htlr_operator_columns(op);
     if (count < 0 || (count && !(rows && columns && values)))
         return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "the list of entries is NULL or of negative length");
@@ -85,6 +84,7 @@ static htlr_status find_entries(htlr_operator *op, int64_t count, const int64_t 
         const int64_t size = htlr_max(0, htlr_min(most, count - first));
         for (int64_t i = 0, entry = first; i < size; i++, entry++) {
             const bool own =
+                !htlr_has_targets(op) &&
                 rows[entry] / htlr_operator_rows(op) == columns[entry] / htlr_operator_columns(op);
             htlr_address_sites(op, true, rows[entry], own, sites + i * terms);
             htlr_address_sites(op, false, columns[entry], false, sites + (size + i) * terms);

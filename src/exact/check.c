@@ -7,7 +7,7 @@
 #include <string.h>
 
 #include "base/numbers.h"
-#include "operator/sites.h"
+#include "exact/sites.h"
 #include "parallel/collective.h"
 #include "parallel/consensus.h"
 
@@ -27,7 +27,8 @@ typedef struct norm {
 typedef struct check {
     htlr_operator *op;
     htlr_mode mode;
-    htlr_block_shape shape; /* in that mode */
+    htlr_block_shape shape;                /* in that mode */
+    const htlr_unknowns *inputs, *results; /* of the columns, and of the rows */
     int reals;
     int64_t rows, held_count;
     held_row *held; /* by ascending number */
@@ -50,7 +51,7 @@ typedef struct check {
 
 /* The indices are cut into as many strata as there are rows, and each gives one row. */
 static int64_t stratum_start(const check *c, int64_t number) {
-    return (int64_t)(((__int128)number * c->op->unknowns->global_size + c->rows - 1) / c->rows);
+    return (int64_t)(((__int128)number * c->results->global_size + c->rows - 1) / c->rows);
 }
 
 static int by_number(const void *a, const void *b) {
@@ -59,7 +60,7 @@ static int by_number(const void *a, const void *b) {
 }
 
 static htlr_status find_held_rows(check *c, htlr_arena *arena) {
-    const htlr_unknowns *unknowns = c->op->unknowns;
+    const htlr_unknowns *unknowns = c->results;
     int64_t indices[COLUMNS], number = 0, start = 0, end = 0, chosen = 0;
     c->held = HTLR_TAKE(arena, htlr_min(c->rows, unknowns->local_size), held_row);
     if (!c->held)
@@ -85,9 +86,9 @@ static htlr_status find_held_rows(check *c, htlr_arena *arena) {
 /* A component at `place` in vector v, conjugated for an adjoint, which is then a transpose. */
 static double complex entry_of(const check *c, bool output, int v, int64_t place, int component) {
     const int components = output ? c->shape.rows : c->shape.columns;
-    const double complex value =
-        htlr_load(output ? c->y : c->x, c->reals,
-                  (v * c->op->unknowns->local_size + place) * components + component);
+    const double complex value = htlr_load(
+        output ? c->y : c->x, c->reals,
+        (v * (output ? c->results : c->inputs)->local_size + place) * components + component);
     return c->mode == HTLR_ADJOINT ? conj(value) : value;
 }
 
@@ -103,8 +104,8 @@ static double complex factor_at(const check *c, bool outer, int64_t place, doubl
 static void load_columns(check *c) {
     const int inputs = c->shape.columns;
     double volumes[COLUMNS];
-    c->op->unknowns->points(c->op->unknowns, c->first_column, c->column_count, c->column_points);
-    c->op->unknowns->volumes(c->op->unknowns, c->first_column, c->column_count, volumes);
+    c->inputs->points(c->inputs, c->first_column, c->column_count, c->column_points);
+    c->inputs->volumes(c->inputs, c->first_column, c->column_count, volumes);
     for (int i = 0; i < c->vectors * inputs; i++)
         for (int j = 0; j < c->column_count; j++) {
             const int64_t place = c->first_column + j;
@@ -145,7 +146,8 @@ static htlr_status add_columns(check *c, int row) {
     const htlr_kernel *kernel = &c->op->kernel;
     const int count = c->column_count, planes = htlr_planes(c->shape), outputs = c->shape.rows;
     const int64_t self = c->places[row] - c->first_column;
-    const bool has_self = self >= 0 && self < count, forward = c->mode == HTLR_FORWARD;
+    const bool has_self = self >= 0 && self < count && c->inputs == c->results,
+               forward = c->mode == HTLR_FORWARD;
     double points[3 * COLUMNS], others[3 * COLUMNS], values[2 * NUMBERS];
     if (has_self && count == 1)
         return HTLR_OK;
@@ -158,8 +160,7 @@ static htlr_status add_columns(check *c, int row) {
     }
     memcpy(others, c->column_points, sizeof *others * kernel->dim * count);
     double *x = forward ? points : others, *y = forward ? others : points;
-    c->op->unknowns->arguments(c->op->unknowns, kernel, count, x, y);
-    HTLR_TRY(htlr_kernel_evaluate(kernel, count, x, y, values));
+    HTLR_TRY(htlr_exact_values(c->op, count, x, y, values));
     if (has_self)
         memset(values + self * planes, 0, planes * sizeof *values);
 
@@ -177,12 +178,11 @@ static int team_for_columns(const check *c) {
 }
 
 static htlr_status sum_over_columns(check *c) {
-    const htlr_operator *op = c->op;
     htlr_failure failure = {0};
     const int64_t most = htlr_min(COLUMNS, NUMBERS / htlr_numbers(c->shape));
     memset(c->sums, 0, sizeof *c->sums * c->row_count * c->vectors * c->shape.rows);
-    for (c->first_column = 0; c->first_column < op->unknowns->local_size; c->first_column += most) {
-        c->column_count = (int)htlr_min(most, op->unknowns->local_size - c->first_column);
+    for (c->first_column = 0; c->first_column < c->inputs->local_size; c->first_column += most) {
+        c->column_count = (int)htlr_min(most, c->inputs->local_size - c->first_column);
         load_columns(c);
 #pragma omp parallel for num_threads(team_for_columns(c))
         for (int row = 0; row < c->row_count; row++)
@@ -223,13 +223,14 @@ static htlr_status compare_held_rows(check *c) {
         double volume = 0;
         if (place < 0)
             continue;
-        HTLR_TRY(htlr_diagonal_block(c->op, place, block));
-        c->op->unknowns->volumes(c->op->unknowns, place, 1, &volume);
+        if (c->inputs == c->results)
+            HTLR_TRY(htlr_diagonal_block(c->op, place, block));
+        c->results->volumes(c->results, place, 1, &volume);
         for (int i = 0; i < c->vectors * outputs; i++) {
             const int v = i / outputs, component = i % outputs;
             const double complex given = entry_of(c, true, v, place, component);
             double complex exact = 0;
-            for (int k = 0; k < c->shape.columns; k++)
+            for (int k = 0; k < c->shape.columns && c->inputs == c->results; k++)
                 exact +=
                     block[htlr_number_at(c->shape, component, k)] * entry_of(c, false, v, place, k);
             for (int k = 0; k < outputs; k++)
@@ -251,7 +252,7 @@ static htlr_status check_batch(check *c, int64_t first_row, int64_t *next) {
         const bool held = *next < c->held_count && c->held[*next].number == first_row + row;
         c->places[row] = held ? c->held[(*next)++].place : -1;
         if (held)
-            c->op->unknowns->points(c->op->unknowns, c->places[row], 1, c->points[row]);
+            c->results->points(c->results, c->places[row], 1, c->points[row]);
     }
     HTLR_TRY(htlr_reduce(comm, HTLR_OK, (double *)c->points, 3 * c->row_count, MPI_SUM));
     HTLR_TRY(htlr_reduce(comm, sum_over_columns(c), (double *)c->sums,
@@ -261,12 +262,13 @@ static htlr_status check_batch(check *c, int64_t first_row, int64_t *next) {
 
 static htlr_status measure(check *c, int64_t vectors, const double *x, const double *y,
                            double *error) {
-    const int64_t length = c->op->unknowns->local_size * c->reals;
+    const int64_t in = c->inputs->local_size * c->reals * c->shape.columns,
+                  out = c->results->local_size * c->reals * c->shape.rows;
     const int most = VECTORS / htlr_site_terms(c->op);
     for (int64_t first = 0; first < vectors; first += most) {
         c->vectors = (int)htlr_min(most, vectors - first);
-        c->x = length ? x + first * length * c->shape.columns : NULL;
-        c->y = length ? y + first * length * c->shape.rows : NULL;
+        c->x = in ? x + first * in : NULL;
+        c->y = out ? y + first * out : NULL;
         for (int64_t row = 0, next = 0; row < c->rows; row += ROWS) {
             c->row_count = (int)htlr_min(ROWS, c->rows - row);
             HTLR_TRY(check_batch(c, row, &next));
@@ -296,7 +298,9 @@ htlr_status htlr_check(htlr_operator *op, htlr_mode mode, htlr_scalar scalar, in
         c->mode = mode;
         c->shape = htlr_operator_shape(op, mode);
         c->reals = htlr_scalar_reals(scalar);
-        c->rows = htlr_min(rows, op->unknowns->global_size);
+        c->inputs = htlr_operator_side(op, mode, false);
+        c->results = htlr_operator_side(op, mode, true);
+        c->rows = htlr_min(rows, c->results->global_size);
         status = find_held_rows(c, &arena);
     }
     const htlr_argument arguments[] = {{"the mode", mode},

@@ -1,6 +1,6 @@
 /* What the exact matrix knows of this rank's unknowns, its diagonal included. */
-#ifndef HTLR_OPERATOR_SITES_H
-#define HTLR_OPERATOR_SITES_H
+#ifndef HTLR_EXACT_SITES_H
+#define HTLR_EXACT_SITES_H
 
 #include "operator/operator.h"
 
@@ -15,7 +15,13 @@ typedef struct htlr_site {
     double complex left, right; /* b, and c times the cell's volume */
     double complex diagonal;    /* of A, where it was asked for */
     int component, term;
+    bool target; /* it is a row, where there are separate targets */
 } htlr_site;
+
+/* Local, and safe in threads. The kernel as the matrix takes it, between pairs of the unknowns'
+ * points, which are overwritten. */
+htlr_status htlr_exact_values(const htlr_operator *op, int64_t count, double *x, double *y,
+                              double *values);
 
 /* The sites that a row or a column takes. */
 static inline int htlr_site_terms(const htlr_operator *op) {

@@ -1,0 +1,96 @@
+#include "operator/scattered.h"
+
+#include "base/numbers.h"
+#include "parallel/collective.h"
+
+/* bounds[k] is the lowest coordinate k, and bounds[3 + k] minus the highest. */
+static htlr_status find_bounds(const htlr_operator *op, double bounds[6]) {
+    enum { CHUNK = 1024 };
+    const int dim = op->kernel.dim;
+    for (int k = 0; k < 6; k++)
+        bounds[k] = k % 3 < dim ? INFINITY : 0;
+    for (int side = 0; side <= htlr_has_targets(op); side++) {
+        const htlr_unknowns *unknowns = side ? op->targets : op->unknowns;
+        for (int64_t first = 0; first < unknowns->local_size; first += CHUNK) {
+            const int64_t count = htlr_min(CHUNK, unknowns->local_size - first);
+            double points[3 * CHUNK];
+            unknowns->points(unknowns, first, count, points);
+            for (int k = 0; k < dim && k < 3; k++)
+                for (const double *x = points + k * count; x < points + (k + 1) * count; x++) {
+                    bounds[k] = *x < bounds[k] ? *x : bounds[k];
+                    bounds[3 + k] = -*x < bounds[3 + k] ? -*x : bounds[3 + k];
+                }
+        }
+    }
+    return htlr_reduce(op->placement.comm, HTLR_OK, bounds, 6, MPI_MIN);
+}
+
+/* An axis along which the points hardly spread gets one thin cell. */
+static void cover_with_grid(htlr_operator *op, const double bounds[6]) {
+    htlr_grid *grid = &op->grid;
+    double extent = 0, reach = 0;
+    for (int k = 0; k < 3; k++) {
+        extent = fmax(extent, -bounds[3 + k] - bounds[k]);
+        reach = fmax(reach, fmax(fabs(bounds[k]), fabs(bounds[3 + k])));
+    }
+    extent = fmax(extent, reach > 0 ? 1e-9 * reach : 1);
+    const double cells = fmin(1e3, pow((double)op->unknowns->global_size, 1.0 / grid->dim));
+    for (int k = 0, axis = htlr_grid_first_axis(grid); k < grid->dim && k < 3; k++, axis++) {
+        const double side = fmax(-bounds[3 + k] - bounds[k], 1e-3 * extent / cells);
+        grid->cells[axis] = (int64_t)ceil(cells * side / extent);
+        grid->origin[axis] = bounds[k];
+        grid->step[axis] = side / (double)grid->cells[axis];
+    }
+    op->rule.grid = *grid;
+}
+
+htlr_status htlr_scatter_unknowns(htlr_operator *op, MPI_Comm callers,
+                                  const htlr_problem *problem) {
+    double bounds[6];
+    HTLR_TRY(problem->scatter(problem->factory_context, &op->placement, callers, &op->unknowns));
+    op->targets = op->unknowns;
+    if (problem->targets.name)
+        HTLR_TRY(
+            htlr_point_list_unknowns(&problem->targets, &op->placement, callers, &op->targets));
+    HTLR_TRY(find_bounds(op, bounds));
+    cover_with_grid(op, bounds);
+    return HTLR_OK;
+}
+
+static htlr_status list_points(htlr_operator *op, htlr_arena *arena, htlr_cloud_request *request) {
+    for (int side = 0; side <= request->has_targets; side++) {
+        const htlr_unknowns *unknowns = side ? op->targets : op->unknowns;
+        const int64_t count = unknowns->local_size;
+        double *x = HTLR_TAKE(arena, (op->kernel.dim + 1) * count, double);
+        if (!x)
+            return HTLR_ERROR_MEMORY;
+        double *weights = unknowns->equal_volumes ? NULL : x + op->kernel.dim * count;
+        unknowns->points(unknowns, 0, count, x);
+        if (weights)
+            unknowns->volumes(unknowns, 0, count, weights);
+        request->points[side] = (htlr_given_points){count, x, weights};
+    }
+    if (request->has_targets || !(op->rule.has_self || op->unknowns->have_extent))
+        return HTLR_OK;
+    double *diagonal =
+        HTLR_TAKE(arena, op->unknowns->local_size * htlr_kernel_planes(&op->kernel), double);
+    request->diagonal = diagonal;
+    return diagonal ? htlr_own_entries(op, 0, op->unknowns->local_size, diagonal)
+                    : HTLR_ERROR_MEMORY;
+}
+
+htlr_status htlr_build_cloud(htlr_operator *op) {
+    htlr_cloud_request request = {.has_targets = htlr_has_targets(op)};
+    htlr_arena scratch = {0};
+    double bounds[6];
+    HTLR_TRY(find_bounds(op, bounds));
+    for (int k = 0; k < 3; k++) {
+        request.lower[k] = bounds[k];
+        request.upper[k] = -bounds[3 + k];
+    }
+    htlr_status status = htlr_agree(op->placement.comm, list_points(op, &scratch, &request));
+    if (status == HTLR_OK)
+        status = htlr_cloud_create(&op->placement, &request, &op->kernel, &op->method, &op->cloud);
+    htlr_arena_release(&scratch);
+    return status;
+}

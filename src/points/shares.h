@@ -1,0 +1,27 @@
+/* The error that blocks between points may have. It is relative to the far blocks of the same
+ * level, and not to K. No close pair or dense cluster can then loosen it, and it holds on any patch
+ * and for any weights. These are parts of the tolerance, in the root mean square. */
+#ifndef HTLR_POINTS_SHARES_H
+#define HTLR_POINTS_SHARES_H
+
+/* The two are independent, and together leave a third for points that lie worse than at random. */
+static const double HTLR_INTERPOLATION_PART = 0.45, HTLR_TRIMMING_PART = 0.5;
+
+/* Of the trimming. Cores come from the kernel on a skeleton of the basis, which magnifies what the
+ * basis lacks. */
+static const double HTLR_SKELETON_PART = 1.0 / 20;
+
+/* The errors of dropped blocks add up without cancelling. */
+static const double HTLR_DROPPING_PART = 0.1;
+
+/* Of a level's error of interpolation, most is in its nearest blocks, and there between the nearest
+ * points. So many times the mean is still a smooth kernel's. */
+static const double HTLR_NEAREST_BLOCK = 8, HTLR_NEAREST_POINTS = 400;
+
+/* The sampled rows of the finished matrix must be within this, as they are only a sample. */
+static const double HTLR_CHECKED_PART = 0.85;
+
+/* Below this, attempts see only rounding errors. */
+static const double HTLR_TIGHTEST = 5e-14;
+
+#endif

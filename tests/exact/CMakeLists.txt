@@ -1,0 +1,1 @@
+htlr_add_test(exact RANKS 1 3)
