@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "base/numbers.h"
+#include "measure/budget.h"
 #include "operator/operator.h"
 #include "support/trial.h"
 
@@ -145,34 +146,45 @@ static void a_fit_is_checked_at_every_offset(void **state) {
     htlr_problem_destroy(problem);
 }
 
-/* The promise on a patch, from every 97th column of one in the middle of a plane. */
-static void check_patch(const trial *t, htlr_operator *op) {
-    enum { SIDE = 32 };
-    const int64_t corner = (t->shape[0] - SIDE) / 2 * t->shape[1] + (t->shape[1] - SIDE) / 2;
-    double complex *x = calloc(trial_size(t), sizeof *x), got[SIDE * SIDE], expected[SIDE * SIDE];
-    for (int i = 0; i < SIDE * SIDE; i += 97)
-        x[corner + i / SIDE * t->shape[1] + i % SIDE] = i % 2 ? 1 : -1;
-    double complex *y = whole_product(op, MPI_COMM_WORLD, HTLR_FORWARD, 1, x);
-    double complex *direct = direct_product(t, op, MPI_COMM_WORLD, HTLR_FORWARD, 1, x);
-    for (int i = 0; i < SIDE * SIDE; i++) {
-        got[i] = y[corner + i / SIDE * t->shape[1] + i % SIDE];
-        expected[i] = direct[corner + i / SIDE * t->shape[1] + i % SIDE];
-    }
-    assert_at_most(relative_error(SIDE * SIDE, got, expected), 10 * t->tolerance);
-    free(x);
-    free(y);
-    free(direct);
+static int64_t cell_of_patch(const trial *t, int64_t row, int64_t column) {
+    return ((t->shape[0] - HTLR_PATCH) / 2 + row) * t->shape[1] + (t->shape[1] - HTLR_PATCH) / 2 +
+           column;
 }
 
-/* The first is the sweep's seed 1640, which has a fit that rounding spares. The second may have
- * none, and is then declined. */
+/* The promise on the patch in the middle of a plane, from a lattice of its columns of K. These
+ * kernels are odd, and so 0 on the diagonal. */
+static void check_patch(const trial *t, htlr_operator *op) {
+    enum { SIDE = HTLR_PATCH, STEP = 6 };
+    double complex *x = calloc(trial_size(t), sizeof *x);
+    double error = 0, norm = 0;
+    for (int a = 0; a < SIDE; a += STEP)
+        for (int b = 1; b < SIDE; b += STEP) {
+            const int64_t source = cell_of_patch(t, a, b);
+            x[source] = 1;
+            double complex *y = whole_product(op, MPI_COMM_WORLD, HTLR_FORWARD, 1, x);
+            for (int i = 0; i < SIDE * SIDE; i++) {
+                const int64_t target = cell_of_patch(t, i / SIDE, i % SIDE);
+                const double entry = target == source ? 0 : creal(trial_entry(t, target, source));
+                error = hypot(error, creal(y[target]) - entry);
+                norm = hypot(norm, entry);
+            }
+            x[source] = 0;
+            free(y);
+        }
+    assert_at_most(error, 10 * t->tolerance * norm);
+    free(x);
+}
+
+/* The first is the sweep's seed 1640, which has a fit that rounding spares. The others may have
+ * none, and are then declined. */
 static void rounding_does_not_spoil_a_patch(void **state) {
     (void)state;
     const trial trials[] = {
         {{636, 62}, .upper = {2.39, 0.537}, .formula = swelling, NULL, INVARIANT, 1.8e-10},
-        {{93, 143}, .upper = {0.0223, 0.0338}, .formula = soaring, NULL, INVARIANT, 1e-12}};
+        {{636, 62}, .upper = {2.39, 0.537}, .formula = swelling, NULL, INVARIANT, 1e-11},
+        {{93, 143}, .upper = {0.0223, 0.0338}, .formula = soaring, NULL, INVARIANT, 3e-11}};
     setenv("HTLR_BACKEND", "kronecker", 1);
-    for (int i = 0; i < 2; i++) {
+    for (int i = 0; i < 3; i++) {
         htlr_problem *problem = trial_problem(&trials[i]);
         htlr_operator *op = NULL;
         const htlr_status status = htlr_operator_create(MPI_COMM_WORLD, problem, &op);
