@@ -2,6 +2,12 @@ if(NOT HTLR_FUZZ)
   return()
 endif()
 
+# The fuzzers run only code of these folders. The rest must link, and takes minutes to instrument.
+get_target_property(rest htlr_objects SOURCES)
+list(FILTER rest EXCLUDE REGEX "/src/(base|geometry|io|mesh|parallel)/[^/]*$")
+set_source_files_properties(${rest} TARGET_DIRECTORY htlr_objects
+                            PROPERTIES COMPILE_OPTIONS "-O0;-fno-sanitize=all")
+
 # fuzz_NAME.c may have a dictionary NAME.dict and seeds in seeds/NAME.
 file(GLOB targets CONFIGURE_DEPENDS fuzz_*.c)
 foreach(source IN LISTS targets)
