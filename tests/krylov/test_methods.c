@@ -56,21 +56,18 @@ static void solutions_are_those_of_the_dense_matrix(void **state) {
 /* b = conj(c) keeps the operator Hermitian. */
 static void cg_takes_a_hermitian_operator(void **state) {
     htlr_operator *op = equation_operator(&SECOND_KIND);
-    htlr_solver *solver = solver_for(op, HTLR_CG, HTLR_PRECONDITIONER_AUTO);
-    double *f = model_vectors(op, HTLR_COMPLEX, 0, 1), *u = model_vectors(op, HTLR_COMPLEX, 1, 1);
+    attempt a = begin_attempt(op, HTLR_COMPLEX, HTLR_CG, HTLR_PRECONDITIONER_AUTO);
     (void)state;
-    assert_ok(htlr_operator_set_coefficient(op, HTLR_LEFT, HTLR_COMPLEX, u));
-    assert_ok(htlr_operator_set_coefficient(op, HTLR_RIGHT, HTLR_COMPLEX, u));
-    assert_refused(htlr_solver_setup(solver), HTLR_ERROR_CONVERGENCE, "not Hermitian");
+    assert_ok(htlr_operator_set_coefficient(op, HTLR_LEFT, HTLR_COMPLEX, a.u));
+    assert_ok(htlr_operator_set_coefficient(op, HTLR_RIGHT, HTLR_COMPLEX, a.u));
+    assert_refused(htlr_solver_setup(a.solver), HTLR_ERROR_CONVERGENCE, "not Hermitian");
     for (int64_t i = 1; i < length_of(op, HTLR_COMPLEX); i += 2)
-        u[i] = -u[i];
-    assert_ok(htlr_operator_set_coefficient(op, HTLR_RIGHT, HTLR_COMPLEX, u));
-    assert_ok(htlr_solve(solver, HTLR_COMPLEX, 1, f, u));
-    assert_at_most(residual_of(op, HTLR_COMPLEX, f, u), 1e-8);
-    free(f);
-    free(u);
+        a.u[i] = -a.u[i];
+    assert_ok(htlr_operator_set_coefficient(op, HTLR_RIGHT, HTLR_COMPLEX, a.u));
+    assert_ok(htlr_solve(a.solver, HTLR_COMPLEX, 1, a.f, a.u));
+    assert_at_most(residual_of(op, HTLR_COMPLEX, a.f, a.u), 1e-8);
     htlr_operator_destroy(op);
-    htlr_solver_destroy(solver);
+    end_attempt(&a);
 }
 
 typedef struct diary {
@@ -129,24 +126,21 @@ static void right_sides_may_have_any_size(void **state) {
     (void)state;
     for (int trial = 0; trial < 9; trial++) {
         const double scale = scales[trial / 3];
-        htlr_solver *solver = solver_for(op, trial % 3, HTLR_PRECONDITIONER_AUTO);
-        double *f = model_vectors(op, HTLR_REAL, 0, 1), *u = model_vectors(op, HTLR_REAL, 1, 1);
+        attempt a = begin_attempt(op, HTLR_REAL, trial % 3, HTLR_PRECONDITIONER_AUTO);
         double *scaled = model_vectors(op, HTLR_REAL, 0, 1);
         for (int64_t i = 0; i < size; i++)
             scaled[i] *= scale;
-        assert_ok(htlr_solver_set_use_guess(solver, scale == 0));
-        assert_ok(htlr_solve(solver, HTLR_REAL, 1, scaled, u));
-        assert_true(htlr_solver_converged(solver));
+        assert_ok(htlr_solver_set_use_guess(a.solver, scale == 0));
+        assert_ok(htlr_solve(a.solver, HTLR_REAL, 1, scaled, a.u));
+        assert_true(htlr_solver_converged(a.solver));
         for (int64_t i = 0; i < size && scale > 0; i++)
-            u[i] /= scale;
+            a.u[i] /= scale;
         if (scale > 0)
-            assert_at_most(residual_of(op, HTLR_REAL, f, u), 1e-8);
+            assert_at_most(residual_of(op, HTLR_REAL, a.f, a.u), 1e-8);
         else
-            assert_true(dot(size, u, u) == 0 && htlr_solver_residual(solver) == 0);
-        free(f);
-        free(u);
+            assert_true(dot(size, a.u, a.u) == 0 && htlr_solver_residual(a.solver) == 0);
         free(scaled);
-        htlr_solver_destroy(solver);
+        end_attempt(&a);
     }
     htlr_operator_destroy(op);
 }

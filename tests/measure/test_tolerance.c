@@ -106,7 +106,9 @@ static double patch_error(const trial *t, htlr_operator *op) {
     }
     const int64_t count = htlr_region_size(&patch);
     int64_t *cells = calloc(count + 1, sizeof *cells);
-    double complex *normal = normal_vectors(t, 1, 3), *x = calloc(trial_size(t), sizeof *x);
+    double complex *normal =
+                       normal_vectors(&(trial){{count}, .declarations = t->declarations}, 1, 3),
+                   *x = calloc(trial_size(t), sizeof *x);
     double complex *got = calloc(count + 1, sizeof *got),
                    *expected = calloc(count + 1, sizeof *expected);
     for (int64_t i = 0; i < count; i++) {

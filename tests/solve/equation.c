@@ -40,6 +40,18 @@ htlr_solver *solver_for(htlr_operator *op, htlr_solve_method method,
     return solver;
 }
 
+attempt begin_attempt(htlr_operator *op, htlr_scalar scalar, htlr_solve_method method,
+                      htlr_preconditioner preconditioner) {
+    return (attempt){solver_for(op, method, preconditioner), model_vectors(op, scalar, 0, 1),
+                     model_vectors(op, scalar, 1, 1)};
+}
+
+void end_attempt(attempt *a) {
+    free(a->f);
+    free(a->u);
+    htlr_solver_destroy(a->solver);
+}
+
 double dot(int64_t length, const double *x, const double *y) {
     double sum = 0;
     for (int64_t i = 0; i < length; i++)

@@ -21,6 +21,16 @@ htlr_operator *equation_operator(const equation *e);
 htlr_solver *solver_for(htlr_operator *op, htlr_solve_method method,
                         htlr_preconditioner preconditioner);
 
+/* A solver, with the model's vector 0 for a right side and its vector 1 for a guess. */
+typedef struct attempt {
+    htlr_solver *solver;
+    double *f, *u;
+} attempt;
+
+attempt begin_attempt(htlr_operator *op, htlr_scalar scalar, htlr_solve_method method,
+                      htlr_preconditioner preconditioner);
+void end_attempt(attempt *a);
+
 /* Over MPI_COMM_WORLD, for arrays of `length` doubles on this rank. */
 double dot(int64_t length, const double *x, const double *y);
 double relative_distance(int64_t length, const double *x, const double *reference);

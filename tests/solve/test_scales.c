@@ -90,56 +90,48 @@ static void a_guess_may_have_any_size(void **state) {
     htlr_operator *op = equation_operator(&LAPLACE);
     (void)state;
     for (int trial = 0; trial < 6; trial++) {
-        htlr_solver *solver = solver_for(op, trial % 3, HTLR_PRECONDITIONER_AUTO);
-        double *f = model_vectors(op, HTLR_REAL, 0, 1), *u = model_vectors(op, HTLR_REAL, 1, 1);
+        attempt a = begin_attempt(op, HTLR_REAL, trial % 3, HTLR_PRECONDITIONER_AUTO);
         for (int64_t i = 0; i < length_of(op, HTLR_REAL); i++) {
-            f[i] *= 1e-20;
-            u[i] *= trial < 3 ? 1e170 : 1e300;
+            a.f[i] *= 1e-20;
+            a.u[i] *= trial < 3 ? 1e170 : 1e300;
         }
-        assert_ok(htlr_solver_set_use_guess(solver, 1));
-        assert_ok(htlr_solve(solver, HTLR_REAL, 1, f, u));
-        assert_at_most(residual_of(op, HTLR_REAL, f, u), 2e-8);
-        free(f);
-        free(u);
-        htlr_solver_destroy(solver);
+        assert_ok(htlr_solver_set_use_guess(a.solver, 1));
+        assert_ok(htlr_solve(a.solver, HTLR_REAL, 1, a.f, a.u));
+        assert_at_most(residual_of(op, HTLR_REAL, a.f, a.u), 2e-8);
+        end_attempt(&a);
     }
     htlr_operator_destroy(op);
 }
 
 static void what_no_double_holds_is_refused(void **state) {
     htlr_operator *op = equation_operator(&LAPLACE);
-    double *f = model_vectors(op, HTLR_REAL, 0, 1), *u = model_vectors(op, HTLR_REAL, 0, 1);
     (void)state;
     for (int trial = 0; trial < 6; trial++) {
         const int power = trial < 3 ? 200 : -200;
-        htlr_solver *solver = solver_for(op, trial % 3, HTLR_PRECONDITIONER_AUTO);
+        attempt a = begin_attempt(op, HTLR_REAL, trial % 3, HTLR_PRECONDITIONER_AUTO);
         set_coefficients(op, CONSTANT, (scales){-power, 0, 0});
         for (int64_t i = 0; i < length_of(op, HTLR_REAL); i++)
-            f[i] = pow(10, power);
-        assert_refused(htlr_solve(solver, HTLR_REAL, 1, f, u), HTLR_ERROR_ARGUMENT,
+            a.f[i] = pow(10, power);
+        assert_refused(htlr_solve(a.solver, HTLR_REAL, 1, a.f, a.u), HTLR_ERROR_ARGUMENT,
                        power > 0 ? "the solution is about 1e+40" : "the solution is about 1e-39");
-        assert_false(htlr_solver_converged(solver));
+        assert_false(htlr_solver_converged(a.solver));
         assert_ok(htlr_operator_set_constant(op, HTLR_LEFT, 1e200, 0));
         assert_ok(htlr_operator_set_constant(op, HTLR_RIGHT, 1e200, 0));
-        assert_refused(htlr_solver_setup(solver), HTLR_ERROR_ARGUMENT, "operator is too large");
-        htlr_solver_destroy(solver);
+        assert_refused(htlr_solver_setup(a.solver), HTLR_ERROR_ARGUMENT, "operator is too large");
+        end_attempt(&a);
     }
-    free(f);
-    free(u);
     htlr_operator_destroy(op);
 }
 
 /* Near the identity, a residual can round to exactly zero. */
 static void an_unreachable_residual_is_blamed_on_rounding(void **state) {
     htlr_operator *op = operator_from(equation_problem(&LAPLACE), MPI_COMM_WORLD, 0.01);
-    htlr_solver *solver = solver_for(op, HTLR_CG, HTLR_PRECONDITIONER_NONE);
-    double *f = model_vectors(op, HTLR_REAL, 0, 1), *u = model_vectors(op, HTLR_REAL, 0, 1);
+    attempt a = begin_attempt(op, HTLR_REAL, HTLR_CG, HTLR_PRECONDITIONER_NONE);
     (void)state;
-    assert_ok(htlr_solver_set_tolerance(solver, 1e-250));
-    assert_refused(htlr_solve(solver, HTLR_REAL, 1, f, u), HTLR_ERROR_CONVERGENCE, "rounding");
-    free(f);
-    free(u);
-    htlr_solver_destroy(solver);
+    assert_ok(htlr_solver_set_tolerance(a.solver, 1e-250));
+    assert_refused(htlr_solve(a.solver, HTLR_REAL, 1, a.f, a.u), HTLR_ERROR_CONVERGENCE,
+                   "rounding");
+    end_attempt(&a);
     htlr_operator_destroy(op);
 }
 
