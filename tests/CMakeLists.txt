@@ -8,12 +8,13 @@ endif()
 
 # Who gets each label, as patterns for whole names. A folder may label more of its own.
 set(HTLR_TEST_LABELS quick stack long)
-# For `tests/run.sh quick`: something of every folder of src, in under a minute on two cores.
+# For `tests/run.sh quick`: under a minute of processor time in all. A folder that src has too, and
+# that has no test here, gives the first of its tests in the alphabet.
 set(HTLR_TESTS_quick
-    polynomials.1 geometry.1 builtin.1 cell_integral.1 topology.1 limits_of_process.1 placement.2
-    exchange.2 corrector.1 backends.1 kronecker.1 properties.1 ranks.3 products.1 refusals.1
-    overlap.1 transfer.2 mesh_operator.1 methods.1 multilevel.1 failures.2 vector_files.3 gmsh.1
-    declarations python fortran.3 example.c command_expressions command_reports)
+    topology.1 limits_of_process.1 placement.2 exchange.2 self.1 sweep_cancelling.1 paper.1
+    backends.1 properties.1 ranks.3 products.1 refusals.1 overlap.1 transfer.2 mesh_operator.1
+    methods.1 together.1 vector_files.3 declarations python fortran.3 example.c command_mesh
+    package.setup)
 # What CI runs again on another MPI and another BLAS.
 set(HTLR_TESTS_stack exchange.2 failures.2 properties.2 transfer.2 methods.1)
 # What CI does not repeat under the sanitizers: long runs of code that shorter ones there reach too.

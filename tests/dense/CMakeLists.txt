@@ -1,2 +1,2 @@
 htlr_add_test(dense RANKS 1 4)
-set_property(TEST dense.1 APPEND PROPERTY LABELS quick stack)
+set_property(TEST dense.1 APPEND PROPERTY LABELS stack)
