@@ -12,6 +12,7 @@ trap 'rm -rf "$work"' EXIT
 cd "$work"
 # Whole builds of the library are made without optimisation, to save time.
 export CMAKE_BUILD_TYPE=Debug CMAKE_BUILD_PARALLEL_LEVEL=2
+cheaply=(-DCMAKE_RULE_MESSAGES=OFF -DCMAKE_C_FLAGS_DEBUG=-O0)
 
 needs() {
     command -v "$1" >/dev/null || { echo "skipped: $1 is not installed" && exit 77; }
@@ -36,7 +37,7 @@ make_repository() {
 
 # build_project FOLDER CMAKE_OPTION...
 build_project() {
-    cmake -S "$here/$1" -B "$1" -DCMAKE_RULE_MESSAGES=OFF "${@:2}"
+    cmake -S "$here/$1" -B "$1" "${cheaply[@]}" --no-warn-unused-cli "${@:2}"
     cmake --build "$1"
 }
 
@@ -146,7 +147,8 @@ by_symbols() {
 
 # pip_install SOURCE: the package must work once its source and build are gone.
 pip_install() {
-    "$python" -m pip install --no-index --no-deps --no-cache-dir --target packages "$1"
+    CMAKE_ARGS="${CMAKE_ARGS:-} ${cheaply[*]}" \
+        "$python" -m pip install --no-index --no-deps --no-cache-dir --target packages "$1"
     rm -rf repository
     PYTHONPATH=$work/packages:${PYTHONPATH:-} "$python" -c 'import htlr, importlib.metadata as about, sys
 assert htlr.__version__ == about.version("htlr") == sys.argv[1]' "$version"

@@ -70,8 +70,9 @@ fails_with_the_command() {
     grep -q "missing.npy" <(tail -n +2 "$log")
 }
 
-# A solve that goes on until it is stopped.
-endless=(--grid 512x512 --kernel laplace --rhs random --precond none --rtol 1e-14)
+# A solve that goes on until it is stopped. Its first ten iterations make the progress that is waited
+# for, in time for the first line of its log: the second comes ten seconds later.
+endless=(--grid 384x384 --kernel laplace --rhs 1 --precond none --restart 3 --rtol 1e-14)
 
 # The process ids of the running job's ranks.
 ranks_of_job() {
@@ -84,7 +85,7 @@ ranks_of_job() {
 # Whether the log shows a residual below that which check_the_iterate asks for. Processor time
 # would not tell, as a rank spends it while it waits for another.
 has_made_progress() {
-    awk '/ iteration [0-9]+: residual / && $NF < 0.45 { found = 1 } END { exit !found }' "$log"
+    awk '/ iteration [0-9]+: residual / && $NF < 0.02 { found = 1 } END { exit !found }' "$log"
 }
 
 # start_endless_solve [SCRIPT SUBCOMMAND]
@@ -93,11 +94,11 @@ start_endless_solve() {
     wait_for 60 has_made_progress
 }
 
-# The residual of u.npy is well below that of a solve that starts from nothing.
+# The residual of u.npy is well below that of a solve that starts from nothing, which is 0.19.
 check_the_iterate() {
     log=resumed.json
     "$HTLR" solve "${endless[@]}" --max-iter 1 --guess u.npy --out v.npy --json >$log || (($? == 3))
-    holds 'report["residual"] < 0.5'
+    holds 'report["residual"] < 0.022'
 }
 
 # warn_of_the_time_limit SCRIPT: does at once what the script has asked Slurm to do then.
