@@ -4,7 +4,7 @@
 #include <math.h>
 #include <string.h>
 
-enum { PANELS_AT_ONCE = HTLR_LINE_BATCH / HTLR_MAX_PANEL_ORDER, MAX_FLAWS = 32 };
+enum { PANELS_AT_ONCE = HTLR_LINE_BATCH / HTLR_MAX_PANEL_ORDER };
 
 /* Of a panel's width. With its end nodes this far inside, a jump on an end costs nothing. */
 static const double INSET = 0x1p-44;
@@ -167,13 +167,8 @@ static htlr_status find_cuts(const htlr_line *line, const panel *p, double negli
     }
 }
 
-/* In ascending order. */
-typedef struct flaw_list {
-    int count;
-    double at[MAX_FLAWS];
-} flaw_list;
-
-static htlr_status split(htlr_line *line, int worst, double negligible, flaw_list *flaws) {
+static htlr_status split(htlr_line *line, int worst, double negligible) {
+    htlr_flaws *flaws = &line->flaws;
     const panel whole = line->panels[worst];
     double cuts[2];
     HTLR_TRY(find_cuts(line, &whole, negligible, cuts));
@@ -183,17 +178,20 @@ static htlr_status split(htlr_line *line, int worst, double negligible, flaw_lis
     for (int i = 0; i < 3; i++)
         if (ends[i] < ends[i + 1])
             HTLR_TRY(add_panel(line, ends[i], ends[i + 1]));
-    if (cuts[0] < cuts[1] && flaws->count < MAX_FLAWS) {
+    if (cuts[0] < cuts[1] && flaws->count < HTLR_MAX_FLAWS) {
         int place = flaws->count++;
-        for (; place > 0 && flaws->at[place - 1] > cuts[0]; place--)
+        for (; place > 0 && flaws->at[place - 1] > cuts[0]; place--) {
             flaws->at[place] = flaws->at[place - 1];
+            flaws->widths[place] = flaws->widths[place - 1];
+        }
         flaws->at[place] = cuts[0];
+        flaws->widths[place] = cuts[1] - cuts[0];
     }
     return fill_panels(line, first);
 }
 
 /* The middles of the widest gaps, in ascending order. */
-static void find_islands(const flaw_list *flaws, htlr_islands *islands) {
+static void find_islands(const htlr_flaws *flaws, htlr_islands *islands) {
     const double *at = flaws->at;
     islands->count = 0;
     for (int i = 1; i < flaws->count && islands->count < HTLR_MAX_ISLANDS; i++) {
@@ -222,7 +220,7 @@ static htlr_status begin(htlr_line *line, int count, const double *breaks,
 
 htlr_status htlr_integrate_line(htlr_line *line, int count, const double *breaks,
                                 htlr_islands *islands, htlr_integral *integral) {
-    flaw_list flaws = {0};
+    line->flaws.count = 0;
     HTLR_TRY(begin(line, count, breaks, islands));
     for (int splits = 0;; splits++) {
         int worst = 0;
@@ -239,9 +237,9 @@ htlr_status htlr_integrate_line(htlr_line *line, int count, const double *breaks
             integral->error += tail;
             break;
         }
-        HTLR_TRY(split(line, worst, allowed / 32, &flaws));
+        HTLR_TRY(split(line, worst, allowed / 32));
     }
     if (islands)
-        find_islands(&flaws, islands);
+        find_islands(&line->flaws, islands);
     return HTLR_OK;
 }

@@ -11,7 +11,8 @@
 enum {
     HTLR_MAX_PANEL_ORDER = 17,
     HTLR_LINE_BATCH = 16 * HTLR_MAX_PANEL_ORDER,
-    HTLR_MAX_ISLANDS = 3
+    HTLR_MAX_ISLANDS = 3,
+    HTLR_MAX_FLAWS = 32
 };
 
 typedef struct htlr_integral {
@@ -45,6 +46,13 @@ typedef struct htlr_islands {
     double at[HTLR_MAX_ISLANDS];
 } htlr_islands;
 
+/* The jumps and kinks that were met, in ascending order: the start and the width of an interval
+ * about each. */
+typedef struct htlr_flaws {
+    int count;
+    double at[HTLR_MAX_FLAWS], widths[HTLR_MAX_FLAWS];
+} htlr_flaws;
+
 typedef struct htlr_line {
     htlr_integrand_fn integrand;
     void *context;
@@ -52,6 +60,8 @@ typedef struct htlr_line {
     double absolute, relative; /* the larger error will do; the second is of the magnitude */
     int max_splits;
     const int64_t *budget; /* no panel is split once this has run out */
+
+    htlr_flaws flaws; /* of the last integral */
 
     /* Work space, which one integral leaves to the next. */
     htlr_arena *arena;
