@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "base/numbers.h"
+#include "measure/interface.h"
 #include "parallel/collective.h"
 #include "scheme/basis.h"
 #include "scheme/corners.h"
@@ -155,14 +156,34 @@ static htlr_interaction_kind judge(const descent *s, const htlr_interaction *int
     return resolved || interaction->covered ? HTLR_FAR : HTLR_NEAR;
 }
 
-/* Blocks that need a point for every cell may have a jump, and then those that were probed say
- * nothing of the others' degrees. After an attempt that fell short they keep them all. */
-static int degree_for(const descent *s, const htlr_finding *finding) {
+static int longest_side(const descent *s) {
     const int64_t *sides = s->scheme->tree.sides[s->prober.level];
-    const int64_t longest = htlr_max(sides[0], htlr_max(sides[1], sides[2]));
-    return s->budget->first_attempt || finding->order < (double)longest
+    return (int)htlr_max(sides[0], htlr_max(sides[1], sides[2]));
+}
+
+/* Whether the smoothness of the blocks that were probed is taken for that of all. */
+static bool trusts_probes(const descent *s) {
+    return s->budget->first_attempt && !s->scheme->has_interface;
+}
+
+/* Blocks that need a point for every cell may have a jump, and then those that were probed say
+ * nothing of the others' degrees. */
+static int degree_for(const descent *s, int order, const htlr_finding *finding) {
+    const int64_t *sides = s->scheme->tree.sides[s->prober.level];
+    return trusts_probes(s) || order < longest_side(s)
                ? (int)finding->degree
                : (int)(sides[0] + sides[1] + sides[2]) - HTLR_AXES;
+}
+
+/* An interface that shows at one offset of a level cuts blocks at the others too, whether or not it
+ * cut those that were probed. */
+static int least_order(const descent *s) {
+    const htlr_level *blocks = &s->scheme->levels[s->prober.level];
+    for (int64_t i = 0; s->scheme->has_interface && i < blocks->interaction_count; i++)
+        if (!htlr_touching(&s->scheme->tree, s->prober.level, blocks->interactions[i].offset) &&
+            s->findings[i].order >= longest_side(s))
+            return longest_side(s);
+    return 1;
 }
 
 /* Touching blocks are Tucker blocks only if all of them can be, and cheaply: one alone would widen
@@ -172,6 +193,7 @@ static void classify_interactions(descent *s, int level) {
     htlr_level *blocks = &scheme->levels[level];
     const htlr_region largest = htlr_cluster_extent(scheme, level, (htlr_index){{0}});
     const double cells = (double)htlr_region_size(&largest);
+    const int least = least_order(s);
     bool smooth = true;
     double dropped = 0;
     s->unresolved = 0;
@@ -181,8 +203,8 @@ static void classify_interactions(descent *s, int level) {
         const htlr_check_sums *sums = &s->sums[representative(s, i)];
         interaction->kind = judge(s, interaction, finding, sums);
         dropped += interaction->kind == HTLR_DROPPED ? block_norm(s, finding, sums) : 0;
-        interaction->order = (int)fmax(finding->order, 1);
-        interaction->degree = degree_for(s, finding);
+        interaction->order = (int)fmax(finding->order, least);
+        interaction->degree = degree_for(s, interaction->order, finding);
         interaction->terms = finding->size;
         if (!htlr_touching(&scheme->tree, level, interaction->offset))
             s->unresolved += finding->energy;
@@ -217,7 +239,7 @@ static htlr_status choose_basis(descent *s, int level) {
         htlr_count_interactions(blocks);
         return HTLR_OK;
     }
-    s->degree -= s->degree >= 7 && s->budget->first_attempt;
+    s->degree -= s->degree >= 7 && trusts_probes(s);
     for (int64_t i = 0; i < blocks->interaction_count; i++)
         if (blocks->interactions[i].kind == HTLR_FAR) {
             s->degree = (int)htlr_max(s->degree, blocks->interactions[i].degree);
@@ -307,6 +329,9 @@ static double error_share(const descent *s, int level) {
 static htlr_status descend(descent *s) {
     htlr_scheme *scheme = s->scheme;
     MPI_Comm comm = s->builder->placement->comm;
+    if (!scheme->invariant)
+        HTLR_TRY(htlr_agree(comm, htlr_find_interface(s->builder, &scheme->has_interface)));
+    s->thorough = scheme->has_interface;
     HTLR_TRY(htlr_agree(comm, htlr_list_interactions(scheme, 0)));
     int levels = 1;
     for (bool kept = true; kept && levels < scheme->tree.levels; levels += kept) {
@@ -329,6 +354,7 @@ htlr_status htlr_adapt_scheme(htlr_builder *builder, const htlr_budget *budget, 
     scheme->shape = builder->shape;
     scheme->invariant = scheme->has_cores = builder->invariant;
     scheme->symmetric = htlr_keeps_half(builder);
+
     memcpy(scheme->mirrored, budget->norms.mirrored, sizeof scheme->mirrored);
     memcpy(scheme->odd, budget->norms.odd, sizeof scheme->odd);
     scheme->reciprocal = htlr_kernel_is(&builder->kernel, HTLR_KERNEL_SYMMETRIC);

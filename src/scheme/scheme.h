@@ -70,6 +70,7 @@ typedef struct htlr_scheme {
     bool mirrored[HTLR_AXES];     /* each plane of k is even or odd in this coordinate of x - y */
     uint8_t odd[HTLR_MAX_PLANES]; /* see htlr_odd_axes */
     bool reciprocal;              /* k is declared symmetric */
+    bool has_interface;           /* see measure/interface.h */
 
     htlr_tree tree;
     htlr_level levels[HTLR_MAX_LEVELS];

@@ -120,6 +120,9 @@ static double estimate_loss(const side sides[2], int planes, const double *core,
                             const char *const used[2], double *energy) {
     const int64_t counts[2] = {htlr_region_size(&sides[0].degrees),
                                htlr_region_size(&sides[1].degrees)};
+    if (!sides[0].inexact && !sides[1].inexact && !memchr(used[0], 0, counts[0]) &&
+        !memchr(used[1], 0, counts[1]))
+        return 0;
     double *const energies[2] = {energy, energy + counts[0]};
     memset(energy, 0, (counts[0] + counts[1]) * sizeof *energy);
     for (int plane = 0; plane < planes; plane++)

@@ -37,6 +37,18 @@ static double complex cut_off(int dim, const double x[3], const double y[3]) {
     return distance(x, y) < 0.03 + 0.004 * x[0];
 }
 
+static double stepped(int dim, const double x[3]) {
+    return from_spot(dim, x) < 0.28 ? 10 : 1;
+}
+
+static double complex jumps_with_x(int dim, const double x[3], const double y[3]) {
+    return exp(-stepped(dim, x) * distance(x, y)) / distance(x, y);
+}
+
+static double complex jumps_with_both(int dim, const double x[3], const double y[3]) {
+    return exp(-(stepped(dim, x) + stepped(dim, y)) * distance(x, y)) / distance(x, y);
+}
+
 static double complex scaled(int dim, const double x[3], const double y[3]) {
     return sin(5 * x[0] + x[1]) * laplace(dim, x, y) / (1 + 4 * from_spot(dim, y));
 }
@@ -237,6 +249,25 @@ static void blocks_that_are_no_blends_are_kept_whole(void **state) {
           "blended");
 }
 
+/* Every attempt evaluates each entry of such a kernel, so a second would show in the count. */
+static void an_interface_takes_one_attempt(void **state) {
+    static const trial trials[] = {
+        {{64, 60}, .formula = jumps_with_x, .tolerance = 1e-6},
+        {{48, 64}, .formula = jumps_with_both, .declarations = SYMMETRIC, .tolerance = 1e-6},
+        {{16, 16, 14}, .formula = jumps_with_x, .tolerance = 1e-4, .rough_diagonal = true}};
+    (void)state;
+    for (const trial *t = trials; t < trials + sizeof trials / sizeof *trials; t++) {
+        const double size = (double)trial_size(t);
+        htlr_operator *op = trial_operator(t, MPI_COMM_WORLD);
+        double complex *x = inputs_for(t);
+        assert_at_most(figure(op, HTLR_FIGURE_KERNEL_EVALUATIONS), 1.9 * size * size);
+        check_rows(t, op, HTLR_FORWARD, x);
+        check_rows(t, op, HTLR_TRANSPOSE, x);
+        free(x);
+        htlr_operator_destroy(op);
+    }
+}
+
 static void scalings_come_off_a_radial_kernel(void **state) {
     static const trial trials[] = {
         {{90, 77}, .formula = scaled, .tolerance = 1e-7, .threads = 2},
@@ -265,6 +296,7 @@ int main(void) {
                                        cmocka_unit_test(every_instruction_set_blends_alike),
                                        cmocka_unit_test(blends_take_a_fraction_of_the_memory),
                                        cmocka_unit_test(blocks_that_are_no_blends_are_kept_whole),
+                                       cmocka_unit_test(an_interface_takes_one_attempt),
                                        cmocka_unit_test(scalings_come_off_a_radial_kernel),
                                        cmocka_unit_test(one_cell_that_does_not_scale_is_noticed)};
     return RUN_ON_ALL_RANKS(tests);

@@ -35,7 +35,7 @@ static bool is_rough(const htlr_scheme *scheme) {
                 blocks->interactions[i].order >= longest)
                 return true;
     }
-    return false;
+    return scheme->has_interface;
 }
 
 /* The terms are not known yet. Their work follows the entries of one block, as that of stored

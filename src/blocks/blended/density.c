@@ -121,8 +121,9 @@ double htlr_density_at(const htlr_density *density, const htlr_index cells[2]) {
 
 void htlr_density_draw(const htlr_density *density, uint64_t seed, int count,
                        htlr_index (*pairs)[2]) {
-    const int64_t sources = htlr_region_size(&density->stretches[1]);
-    const int64_t all = sources * htlr_region_size(&density->stretches[0]);
+    const htlr_region products = {.upper = {1, htlr_region_size(&density->stretches[0]),
+                                            htlr_region_size(&density->stretches[1])}};
+    const int64_t all = htlr_region_size(&products);
     int64_t next = 0, place = 0;
     double sum = 0;
     for (int64_t i = 0; i < count; i++) {
@@ -131,12 +132,12 @@ void htlr_density_draw(const htlr_density *density, uint64_t seed, int count,
             sum += mass_of(density, next);
             place = density->values[next] > 0 ? next : place;
         }
+        const htlr_index numbers = htlr_region_index(&products, place);
         for (int end = 0; end < 2; end++) {
-            const htlr_region cells =
-                cells_of(density, end, end ? place % sources : place / sources);
-            const uint64_t bits = htlr_random_bits(seed, 3 * i + 1 + end);
+            const htlr_region cells = cells_of(density, end, numbers.at[1 + end]);
+            const double at = htlr_random_uniform(seed, 3 * i + 1 + end);
             pairs[i][end] =
-                htlr_region_index(&cells, (int64_t)(bits % (uint64_t)htlr_region_size(&cells)));
+                htlr_region_index(&cells, (int64_t)(at * (double)htlr_region_size(&cells)));
         }
     }
 }

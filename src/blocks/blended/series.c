@@ -346,7 +346,8 @@ htlr_status htlr_choose_probes(const htlr_blender *blender, const htlr_series *s
         p.axis = htlr_region_side(cells, axis) >= htlr_region_side(cells, p.axis) ? axis : p.axis;
     int covered = 0;
     if (series->watches && m->dense && htlr_is_zero(offset))
-        p.adjacent = 2 * (int)(p.sizes[0] - p.sizes[0] / htlr_region_side(cells, p.axis));
+        p.adjacent =
+            2 * (int)(p.sizes[0] - p.sizes[0] / htlr_max(htlr_region_side(cells, p.axis), 1));
     else if (series->watches)
         covered = (int)htlr_min(htlr_max(p.sizes[0], p.sizes[1]), MOST_COVERED);
     /* A single cell has no entry with itself. */
