@@ -1,10 +1,11 @@
-/* Quasi-uniform meshes. The unknowns are one value for each cell, at its centroid, and
+/* Meshes. The unknowns are one value for each cell, at its centroid. There are two operators:
  *
- *     A = diag(a) + diag(b) T K S diag(c),
+ * htlr_problem_set_mesh_cells gives the mesh's own matrix, to the tolerance, on any grading.
  *
- * where K lives on a uniform grid over the mesh's bounding box, and S and T average from the mesh
- * to the grid and back by exact overlaps. The transfer sets the error, not the tolerance, and the
- * error is small only for smooth vectors. htlr_check measures it. */
+ * htlr_problem_set_mesh, for quasi-uniform meshes, gives A = diag(a) + diag(b) T K S diag(c). K
+ * lives on a uniform grid over the mesh's bounding box, and S and T average from the mesh to the
+ * grid and back by exact overlaps. The transfer sets the error, not the tolerance, and the error is
+ * small only for smooth vectors. htlr_check measures it. */
 #ifndef HTLR_MESH_H
 #define HTLR_MESH_H
 
@@ -46,6 +47,12 @@ HTLR_API htlr_status htlr_mesh_volumes(const htlr_mesh *mesh, double *volumes);
 /* Local. Takes the place of the problem's grid, box and distribution. `mesh` must live until the
  * operator has been created, on the same ranks.
  *
+ * K[i][j] is k(x_i, x_j) times the volume of cell j, and K[i][i] the integral of k(x_i, .) over
+ * cell i. htlr_problem_set_self and htlr_problem_set_targets go with it. */
+HTLR_API htlr_status htlr_problem_set_mesh_cells(htlr_problem *problem, const htlr_mesh *mesh);
+
+/* Local. Likewise, but products pass through a grid.
+ *
  * `oversample` is the number of grid cells along the side of a mean square or cube of the mesh,
  * where two triangles make a square and six tetrahedra a cube. 2 is the usual choice. */
 HTLR_API htlr_status htlr_problem_set_mesh(htlr_problem *problem, const htlr_mesh *mesh,
@@ -56,8 +63,9 @@ HTLR_API htlr_status htlr_mesh_grid(const htlr_mesh *mesh, double oversample, in
                                     double *lower, double *upper);
 
 /* Local, and the same on every rank. What a user should be told, such as that curved cells were
- * read by their corners, or that the mesh is too graded for this grid. `index` counts from 0, and
- * the result is NULL after the last warning. It is valid until this thread's next call. */
+ * read by their corners, or that the mesh is too graded for this grid; an `oversample` of 0 means
+ * no grid. `index` counts from 0, and the result is NULL after the last warning. It is valid until
+ * this thread's next call. */
 HTLR_API const char *htlr_mesh_warning(const htlr_mesh *mesh, double oversample, int index);
 
 /* Collective. Writes the mesh and `vectors` vectors of cell values under `name`, as a .vtu file

@@ -85,7 +85,7 @@ const char *htlr_mesh_warning(const htlr_mesh *mesh, double oversample, int inde
     double filled = mesh->volume;
     for (int k = 0; k < mesh->cells.dim && k < 3; k++)
         filled /= mesh->upper.at[k] - mesh->lower.at[k];
-    if (filled < 0.02 && index == 0) {
+    if (oversample > 0 && filled < 0.02 && index == 0) {
         (void)snprintf(
             text, sizeof text,
             "the mesh fills one part in %.0f of its bounding box, and a product costs as "

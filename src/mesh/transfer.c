@@ -4,22 +4,16 @@
 #include <string.h>
 
 #include "base/numbers.h"
-#include "mesh/mesh.h"
+#include "mesh/cell_list.h"
 #include "mesh/overlap.h"
-#include "mesh/self_integral.h"
 #include "mesh/weights.h"
 #include "parallel/collective.h"
 #include "parallel/exchange.h"
 #include "parallel/route.h"
 
-enum { VALUES_IN_A_CELL = 2000 }; /* of the kernel, roughly, in its integral */
-
 typedef struct transfer {
-    htlr_unknowns unknowns;
-    const htlr_placement *placement;
-    htlr_arena arena;
-    htlr_mesh_cells cells;
-    int64_t first_index, grid_size;
+    htlr_cell_list mesh;
+    int64_t grid_size;
     double *scale; /* |grid cell| / |cell i| */
 
     htlr_weights own, guests;
@@ -74,21 +68,21 @@ static htlr_status from_grid(htlr_unknowns *unknowns, bool transposed, int chann
 }
 
 static double probe_value(const transfer *self, int64_t cell) {
-    return htlr_random_uniform(1, (uint64_t)(self->first_index + cell));
+    return htlr_random_uniform(1, (uint64_t)(self->mesh.first_index + cell));
 }
 
 /* The most by which T S changes an entry of a random vector. */
 static htlr_status round_trip_loss(transfer *self, htlr_arena *scratch, double *loss) {
-    double *values = HTLR_TAKE(scratch, self->cells.count, double);
+    double *values = HTLR_TAKE(scratch, self->mesh.cells.count, double);
     double *grid = HTLR_TAKE(scratch, self->grid_size, double);
-    HTLR_TRY(htlr_agree(self->placement->comm, scratch->status));
-    for (int64_t i = 0; i < self->cells.count; i++)
+    HTLR_TRY(htlr_agree(self->mesh.placement->comm, scratch->status));
+    for (int64_t i = 0; i < self->mesh.cells.count; i++)
         values[i] = probe_value(self, i);
-    HTLR_TRY(to_grid(&self->unknowns, false, 1, values, grid));
-    HTLR_TRY(from_grid(&self->unknowns, false, 1, grid, values));
-    for (int64_t i = 0; i < self->cells.count; i++)
+    HTLR_TRY(to_grid(&self->mesh.unknowns, false, 1, values, grid));
+    HTLR_TRY(from_grid(&self->mesh.unknowns, false, 1, grid, values));
+    for (int64_t i = 0; i < self->mesh.cells.count; i++)
         *loss = fmax(*loss, fabs(values[i] - probe_value(self, i)));
-    return htlr_reduce(self->placement->comm, HTLR_OK, loss, 1, MPI_MAX);
+    return htlr_reduce(self->mesh.placement->comm, HTLR_OK, loss, 1, MPI_MAX);
 }
 
 /* It passes where every cell is made of whole grid cells. */
@@ -106,45 +100,11 @@ static htlr_status require_lossless(htlr_unknowns *unknowns) {
                      "equation (a nonzero diagonal)");
 }
 
-/* ---- The exact matrix ---- */
-
-static void indices(const htlr_unknowns *unknowns, int64_t first, int64_t count, int64_t *global) {
-    for (int64_t i = 0; i < count; i++)
-        global[i] = ((const transfer *)unknowns)->first_index + first + i;
-}
-
-static void points(const htlr_unknowns *unknowns, int64_t first, int64_t count, double *centroids) {
-    for (int64_t i = 0; i < count; i++) {
-        htlr_mesh_cell cell;
-        htlr_point centroid;
-        htlr_mesh_cell_get(&((const transfer *)unknowns)->cells, first + i, &cell);
-        (void)htlr_mesh_cell_signed_volume(&cell, &centroid);
-        for (int k = 0; k < (cell.dim == 2 ? 2 : 3); k++)
-            centroids[k * count + i] = centroid.at[k];
-    }
-}
-
-static void volumes(const htlr_unknowns *unknowns, int64_t first, int64_t count, double *sizes) {
-    for (int64_t i = 0; i < count; i++) {
-        htlr_mesh_cell cell;
-        htlr_mesh_cell_get(&((const transfer *)unknowns)->cells, first + i, &cell);
-        sizes[i] = fabs(htlr_mesh_cell_signed_volume(&cell, NULL));
-    }
-}
-
-static htlr_status self_integrals(htlr_unknowns *unknowns, const htlr_kernel *kernel, int64_t first,
-                                  int64_t count, double *values) {
-    const transfer *self = (const transfer *)unknowns;
-    const int threads =
-        htlr_team_for_kernel(self->placement, kernel, VALUES_IN_A_CELL * (double)count);
-    return htlr_mesh_self_integrals(kernel, &self->cells, first, count, threads, values);
-}
-
 /* ---- Construction ---- */
 
 static void destroy(htlr_unknowns *unknowns) {
     transfer *self = (transfer *)unknowns;
-    htlr_arena arena = self->arena; /* holds the transfer itself */
+    htlr_arena arena = self->mesh.arena; /* holds the transfer itself */
     htlr_exchange_destroy(self->exchange);
     htlr_graph_destroy(self->graph);
     htlr_weights_release(&self->own);
@@ -188,16 +148,16 @@ static htlr_status list_visits(const htlr_mesh_cells *cells, const htlr_grid *gr
 
 /* Lists the ranks that this one visits or hosts, and sorts its visits by host. */
 static htlr_status link_peers(transfer *self, visits *list, const htlr_routed *guests) {
-    const int ranks = self->placement->ranks;
+    const int ranks = self->mesh.placement->ranks;
     int64_t *sent = HTLR_TAKE(&list->scratch, ranks, int64_t);
     int64_t *received = HTLR_TAKE(&list->scratch, ranks, int64_t);
     int64_t *next = HTLR_TAKE(&list->scratch, ranks, int64_t);
     int *peers = HTLR_TAKE(&list->scratch, ranks, int), peer_count = 0;
     self->away_count = list->count;
     self->guest_count = guests->count;
-    self->away = HTLR_TAKE(&self->arena, list->count, int64_t);
-    HTLR_TRY(htlr_agree(self->placement->comm,
-                        list->scratch.status ? list->scratch.status : self->arena.status));
+    self->away = HTLR_TAKE(&self->mesh.arena, list->count, int64_t);
+    HTLR_TRY(htlr_agree(self->mesh.placement->comm,
+                        list->scratch.status ? list->scratch.status : self->mesh.arena.status));
 
     for (int64_t i = 0; i < list->count; i++)
         sent[list->hosts[i]]++;
@@ -213,18 +173,18 @@ static htlr_status link_peers(transfer *self, visits *list, const htlr_routed *g
             received[peer_count] = received[rank];
             peers[peer_count++] = rank;
         }
-    HTLR_TRY(htlr_graph_create(self->placement->comm, peer_count, peers, &self->graph));
+    HTLR_TRY(htlr_graph_create(self->mesh.placement->comm, peer_count, peers, &self->graph));
     return htlr_exchange_create(self->graph, sent, received, 1, &self->exchange);
 }
 
 static htlr_status send_guests(transfer *self, const htlr_grid *grid,
                                const htlr_partition *partition, visits *list, htlr_routed *guests) {
-    MPI_Comm comm = self->placement->comm;
-    HTLR_TRY(htlr_agree(comm, list_visits(&self->cells, grid, partition, list)));
+    MPI_Comm comm = self->mesh.placement->comm;
+    HTLR_TRY(htlr_agree(comm, list_visits(&self->mesh.cells, grid, partition, list)));
     htlr_mesh_cell *leaving = HTLR_TAKE(&list->scratch, list->count, htlr_mesh_cell);
     HTLR_TRY(htlr_agree(comm, list->scratch.status));
     for (int64_t i = 0; i < list->count; i++)
-        htlr_mesh_cell_get(&self->cells, list->cells[i], &leaving[i]);
+        htlr_mesh_cell_get(&self->mesh.cells, list->cells[i], &leaving[i]);
     HTLR_TRY(htlr_route_items(comm, list->count, list->hosts, leaving, sizeof *leaving,
                               &list->scratch, guests));
     htlr_arena_drop(&list->scratch, leaving);
@@ -242,74 +202,50 @@ static void get_guest(const void *cells, int64_t i, htlr_mesh_cell *cell) {
 static htlr_status weigh(transfer *self, const htlr_grid *grid, const htlr_region *subdomain,
                          const htlr_routed *guests, int64_t memory_bytes) {
     self->grid_size = htlr_region_size(subdomain);
-    self->scale = HTLR_TAKE(&self->arena, self->cells.count, double);
-    self->unknowns.operator_bytes = self->arena.bytes;
-    self->away_values = HTLR_TAKE(&self->arena, self->away_count, double);
-    self->guest_values = HTLR_TAKE(&self->arena, self->guest_count, double);
-    self->unknowns.workspace_bytes = self->arena.bytes - self->unknowns.operator_bytes;
-    HTLR_TRY(self->arena.status);
-    volumes(&self->unknowns, 0, self->cells.count, self->scale);
-    for (int64_t i = 0; i < self->cells.count; i++)
+    self->scale = HTLR_TAKE(&self->mesh.arena, self->mesh.cells.count, double);
+    self->mesh.unknowns.operator_bytes = self->mesh.arena.bytes;
+    self->away_values = HTLR_TAKE(&self->mesh.arena, self->away_count, double);
+    self->guest_values = HTLR_TAKE(&self->mesh.arena, self->guest_count, double);
+    self->mesh.unknowns.workspace_bytes =
+        self->mesh.arena.bytes - self->mesh.unknowns.operator_bytes;
+    HTLR_TRY(self->mesh.arena.status);
+    self->mesh.unknowns.volumes(&self->mesh.unknowns, 0, self->mesh.cells.count, self->scale);
+    for (int64_t i = 0; i < self->mesh.cells.count; i++)
         self->scale[i] = htlr_grid_cell_volume(grid) / self->scale[i];
 
-    HTLR_TRY(htlr_weights_build(grid, subdomain,
-                                (htlr_cell_source){self->cells.count, get_own, &self->cells},
-                                self->placement, memory_bytes, &self->own));
+    HTLR_TRY(htlr_weights_build(
+        grid, subdomain, (htlr_cell_source){self->mesh.cells.count, get_own, &self->mesh.cells},
+        self->mesh.placement, memory_bytes, &self->own));
     if (guests->count)
         HTLR_TRY(htlr_weights_build(
             grid, subdomain, (htlr_cell_source){guests->count, get_guest, guests->items},
-            self->placement, memory_bytes - htlr_weights_bytes(&self->own), &self->guests));
-    self->unknowns.operator_bytes +=
+            self->mesh.placement, memory_bytes - htlr_weights_bytes(&self->own), &self->guests));
+    self->mesh.unknowns.operator_bytes +=
         htlr_weights_bytes(&self->own) + htlr_weights_bytes(&self->guests);
-    return HTLR_OK;
-}
-
-static htlr_status require_same_ranks(const htlr_mesh *mesh, MPI_Comm comm) {
-    int likeness = MPI_UNEQUAL;
-    HTLR_TRY(htlr_mpi(MPI_Comm_compare(mesh->comm, comm, &likeness)));
-    if (likeness == MPI_UNEQUAL)
-        return HTLR_FAIL(HTLR_ERROR_ARGUMENT,
-                         "the mesh was made on other ranks than the operator's");
     return HTLR_OK;
 }
 
 htlr_status htlr_transfer_create(const htlr_mesh *mesh, const htlr_placement *placement,
                                  const htlr_grid *grid, const htlr_partition *partition,
                                  int64_t memory_bytes, htlr_unknowns **unknowns) {
-    transfer made = {.unknowns = {.global_size = mesh->global_size,
-                                  .local_size = mesh->cells.count,
-                                  .axes = 1,
-                                  .shape = {mesh->global_size},
-                                  .have_extent = true,
-                                  .to_grid = to_grid,
-                                  .from_grid = from_grid,
-                                  .require_lossless = require_lossless,
-                                  .indices = indices,
-                                  .points = points,
-                                  .volumes = volumes,
+    htlr_cell_list *cells = NULL;
+    HTLR_TRY(htlr_cell_list_create(mesh, placement, sizeof(transfer), &cells));
+    cells->unknowns.to_grid = to_grid;
+    cells->unknowns.from_grid = from_grid;
+    cells->unknowns.require_lossless = require_lossless;
+    cells->unknowns.destroy = destroy;
 
-                                  .self_integrals = self_integrals,
-                                  .destroy = destroy},
-                     .placement = placement,
-                     .first_index = mesh->first_index};
+    transfer *made = (transfer *)cells;
     const htlr_region subdomain = htlr_partition_subdomain(partition, placement->rank);
     visits list = {.own_rank = placement->rank};
     htlr_routed guests = {0};
-    HTLR_TRY(htlr_agree(placement->comm, require_same_ranks(mesh, placement->comm)));
-
-    transfer *handle = HTLR_TAKE(&made.arena, 1, transfer);
-    htlr_status status =
-        htlr_agree(placement->comm, htlr_mesh_cells_copy(&mesh->cells, &made.arena, &made.cells));
+    htlr_status status = send_guests(made, grid, partition, &list, &guests);
     if (status == HTLR_OK)
-        status = send_guests(&made, grid, partition, &list, &guests);
-    if (status == HTLR_OK)
-        status = htlr_agree(placement->comm, weigh(&made, grid, &subdomain, &guests, memory_bytes));
+        status = htlr_agree(placement->comm, weigh(made, grid, &subdomain, &guests, memory_bytes));
     htlr_arena_release(&list.scratch);
-    if (status != HTLR_OK) {
-        destroy(&made.unknowns);
-        return status;
-    }
-    *handle = made;
-    *unknowns = &handle->unknowns;
-    return HTLR_OK;
+    if (status == HTLR_OK)
+        *unknowns = &cells->unknowns;
+    else
+        destroy(&cells->unknowns);
+    return status;
 }

@@ -415,6 +415,10 @@ module htlr
             type(c_ptr), value :: problem, mesh
             real(c_double), value :: oversample
         end function
+        integer(c_int) function htlr_problem_set_mesh_cells(problem, mesh) bind(c)
+            import
+            type(c_ptr), value :: problem, mesh
+        end function
         integer(c_int) function htlr_mesh_dim(mesh) bind(c)
             import
             type(c_ptr), value :: mesh

@@ -33,6 +33,7 @@ PROTOTYPES = {
     "python_start_mpi": "i:", "python_end_mpi": "v:", "python_comm_self": "i:",
     "python_check_fork": "i:i",
     "problem_create": "i:p", "problem_destroy": "v:p", "problem_set_grid": "i:pip",
+    "problem_set_mesh_cells": "i:pp",
     "problem_set_box": "i:pipp", "problem_set_mesh": "i:ppd", "problem_set_kernel": "i:ps",
     "problem_set_kernel_callback": "i:pppu", "problem_set_tolerance": "i:pd",
     "problem_set_fixed_rank": "i:piii", "problem_set_threads": "i:pi",
