@@ -19,7 +19,7 @@ double cos(double) __attribute__((simd("notinbranch")));
 
 /* Pairs are taken a chunk at a time, padded to whole vectors: no value then depends on whether it
  * fell into a loop's scalar remainder. */
-enum { CHUNK = HTLR_ROW, WIDEST_VECTOR = 8 };
+enum { CHUNK = HTLR_ROW_SIZE, WIDEST_VECTOR = 8 };
 
 /* exp(-t) is taken as zero from here on, short of the subnormal numbers, which are slow. */
 static const double FADED = 650;
@@ -307,27 +307,6 @@ void htlr_builtin_values(const htlr_family *family, const double *parameters, in
 
 /* ---- Rows ---- */
 
-/* Returns whether any is zero. */
-FOR_EACH_CPU static bool square_row(int dim, const htlr_point_row *row, double *restrict squares) {
-    const double *x = row->others, *y = x + CHUNK, *z = y + CHUNK;
-    const double a = row->point[0], b = row->point[1], c = row->point[2];
-    const int count = row->count & -WIDEST_VECTOR;
-    int64_t signs = 0;
-#pragma omp simd reduction(| : signs) simdlen(WIDEST_VECTOR)
-    for (int i = 0; i < count; i++) {
-        double square = (a - x[i]) * (a - x[i]);
-        int64_t bits = 0;
-        if (dim > 1)
-            square += (b - y[i]) * (b - y[i]);
-        if (dim > 2)
-            square += (c - z[i]) * (c - z[i]);
-        squares[i] = square;
-        memcpy(&bits, &square, sizeof bits);
-        signs |= bits - 1;
-    }
-    return signs < 0;
-}
-
 FOR_EACH_CPU static void lay_row(htlr_tensor_form form, int dim, int reals,
                                  const htlr_point_row *row, const double *profile,
                                  double *restrict planes) {
@@ -354,24 +333,11 @@ FOR_EACH_CPU static void lay_row(htlr_tensor_form form, int dim, int reals,
 }
 
 void htlr_builtin_row(const htlr_family *family, const double *parameters, int dim,
-                      const htlr_point_row *row, double *planes) {
+                      const htlr_point_row *row, double *squares, double *planes) {
     const int reals = htlr_builtin_is_complex(family, parameters) ? 2 : 1;
-    const int numbers = family->form == HTLR_NUMBER ? 1
-                        : family->form == HTLR_DYAD ? dim * dim
-                                                    : dim;
     const bool plain = family->form == HTLR_NUMBER && reals == 1;
-    _Alignas(64) double squares[CHUNK], profile[4 * CHUNK];
-    int coincident[CHUNK], zeros = 0;
-    if (square_row(dim, row, squares) && dim > family->finite_up_to)
-        for (int i = 0; i < row->count; i++)
-            if (squares[i] == 0) {
-                coincident[zeros++] = i;
-                squares[i] = 1;
-            }
+    double profile[4 * CHUNK];
     family->profile(dim, parameters, row->count, squares, plain ? planes : profile);
     if (!plain)
         lay_row(family->form, dim, reals, row, profile, planes);
-    while (zeros--)
-        for (int plane = 0; plane < numbers * reals; plane++)
-            planes[plane * CHUNK + coincident[zeros]] = 0;
 }

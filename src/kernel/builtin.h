@@ -24,6 +24,8 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+#include "simd/points.h"
+
 enum { HTLR_MAX_KEYS = 2 };
 
 /* Which complex values a parameter may take: those at which the kernel does not grow with r. */
@@ -94,20 +96,9 @@ void htlr_green(int dim, double complex k, double r, double complex *value, doub
 void htlr_builtin_values(const htlr_family *family, const double *parameters, int dim,
                          int64_t count, const double *x, const double *y, double *values);
 
-enum { HTLR_ROW = 256 };
-
-/* One point against up to HTLR_ROW others, in whole groups of eight. Coordinate k of the i-th is
- * others[k * HTLR_ROW + i]. */
-typedef struct htlr_point_row {
-    int count;
-    bool flipped; /* the one point is y, and not x */
-    double point[3];
-    const double *others;
-} htlr_point_row;
-
-/* planes[p * HTLR_ROW + i] is plane p of the i-th value. It is 0 where a singular kernel's two
- * points coincide. */
+/* planes[p * HTLR_ROW_SIZE + i] is plane p of the row's i-th value, from the squared distances,
+ * which are overwritten. */
 void htlr_builtin_row(const htlr_family *family, const double *parameters, int dim,
-                      const htlr_point_row *row, double *planes);
+                      const htlr_point_row *row, double *squares, double *planes);
 
 #endif

@@ -77,7 +77,7 @@ static void release_blocks(htlr_point_blocks *b) {
 static htlr_status build_blocks(htlr_cloud *cloud, const htlr_method *method, double typical) {
     htlr_shared_blocks shared = {0};
     HTLR_TRY(htlr_choose_orders(cloud, typical));
-    HTLR_TRY(htlr_make_cores(cloud));
+    HTLR_TRY(htlr_agree(cloud->placement->comm, htlr_make_cores(cloud)));
     report(method, "building", 0.4);
     htlr_status status = htlr_find_blocks(cloud, &shared);
     if (status == HTLR_OK)

@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "base/numbers.h"
-#include "parallel/collective.h"
+
 #include "points/basis.h"
 #include "points/shares.h"
 #include "tensor/lapack.h"
@@ -213,7 +213,7 @@ static htlr_status make_level(htlr_cloud *cloud, int level) {
     forge f = {.cloud = cloud,
                .level = &cloud->blocks.levels[level],
                .step = htlr_cluster_side(&cloud->tree, level),
-               .allowed = HTLR_TRIMMING_PART * cloud->blocks.tolerance,
+               .allowed = HTLR_TRIMMING_PART * cloud->blocks.levels[level].tolerance,
                .mirrored = htlr_kernel_is(&cloud->kernel, HTLR_KERNEL_SYMMETRIC)};
     const htlr_status status = forge_cores(&f, level);
     f.level->bytes += (double)(cloud->blocks.arena.bytes - before);
@@ -231,7 +231,8 @@ static htlr_status borrow(htlr_cloud *cloud, int lender, int level) {
     htlr_point_level *to = &cloud->blocks.levels[level];
     const int dim = cloud->tree.dim, count = PAIRS * htlr_planes(cloud->shape);
     double x[3 * PAIRS], y[3 * PAIRS] = {0}, values[2][PAIRS * HTLR_MAX_PLANES];
-    if (!from->cores || to->cores || from->basis.order != to->basis.order)
+    if (!from->cores || to->cores || from->basis.order != to->basis.order ||
+        from->tolerance != to->tolerance)
         return HTLR_OK;
     for (int offset = 0; offset < HTLR_OFFSETS; offset++)
         if (to->verdicts[offset] == HTLR_SMOOTH && from->verdicts[offset] != HTLR_SMOOTH)
@@ -257,7 +258,10 @@ static htlr_status borrow(htlr_cloud *cloud, int lender, int level) {
 
 /* Without cores, a block costs the product of its two sets' sizes. A basis has about 3 order^(dim -
  * 1) vectors for each channel. */
-static bool repays(const htlr_cloud *cloud, const htlr_point_level *level, const double *tally) {
+static bool repays(const htlr_cloud *cloud, int l) {
+    const htlr_point_level *level = &cloud->blocks.levels[l];
+    const double *sources = cloud->tree.tallies[l][HTLR_SOURCES],
+                 *targets = cloud->tree.tallies[l][HTLR_TARGETS];
     const double size = level->size,
                  rank = fmin(size, 3 * size / level->basis.order) * htlr_widest(cloud->shape);
     double offsets = 0, blocks = 0;
@@ -266,33 +270,18 @@ static bool repays(const htlr_cloud *cloud, const htlr_point_level *level, const
             offsets++;
             blocks += htlr_offset_frequency(cloud->tree.dim, offset);
         }
-    const double direct = tally[1] * fmin(blocks, tally[0] - 1) / 2 * cloud->pair_work *
-                          fmin(size, tally[2] / tally[0]) * fmin(size, tally[3] / tally[1]);
+    const double direct = targets[0] * fmin(blocks, sources[0]) / 2 * cloud->pair_work *
+                          fmin(size, sources[1] / sources[0]) * fmin(size, targets[1] / targets[0]);
     return offsets > 0 && PRODUCTS * direct > offsets * rank * rank * (2 * rank + cloud->pair_work);
 }
 
 htlr_status htlr_make_cores(htlr_cloud *cloud) {
-    const htlr_point_tree *tree = &cloud->tree;
-    double tallies[HTLR_DEEPEST + 1][4] = {{0}}; /* clusters by side, then their sites */
-    if (!cloud->invariant)
-        return HTLR_OK;
-    for (int32_t i = 0; i < 2 * tree->owned; i++) {
-        const htlr_cluster *cluster = &tree->clusters[i / 2];
-        if (cluster->owner == cloud->placement->rank && cluster->counts[i % 2]) {
-            tallies[cluster->level][i % 2]++;
-            tallies[cluster->level][2 + i % 2] += (double)cluster->counts[i % 2];
-        }
-    }
-    HTLR_TRY(htlr_reduce(cloud->placement->comm, HTLR_OK, (double *)tallies, 4 * (HTLR_DEEPEST + 1),
-                         MPI_SUM));
-    htlr_status status = HTLR_OK;
-    for (int level = tree->depth; level >= HTLR_FIRST_FAR && status == HTLR_OK; level--) {
-        if (cloud->blocks.levels[level].cores ||
-            !repays(cloud, &cloud->blocks.levels[level], tallies[level]))
+    for (int level = cloud->tree.depth; level >= HTLR_FIRST_FAR && cloud->invariant; level--) {
+        if (cloud->blocks.levels[level].cores || !repays(cloud, level))
             continue;
-        status = make_level(cloud, level);
-        for (int other = HTLR_FIRST_FAR; other <= tree->depth && status == HTLR_OK; other++)
-            status = borrow(cloud, level, other);
+        HTLR_TRY(make_level(cloud, level));
+        for (int other = HTLR_FIRST_FAR; other <= cloud->tree.depth; other++)
+            HTLR_TRY(borrow(cloud, level, other));
     }
-    return htlr_agree(cloud->placement->comm, status);
+    return HTLR_OK;
 }

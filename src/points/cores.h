@@ -5,7 +5,7 @@
 
 #include "points/internal.h"
 
-/* Collective. Gives cores to the levels that have enough blocks to repay them. */
+/* Local. Gives cores to the levels that have enough blocks to repay them. */
 htlr_status htlr_make_cores(htlr_cloud *cloud);
 
 #endif

@@ -46,7 +46,7 @@ typedef struct htlr_point_level {
     double weights[HTLR_MOST_NODES]; /* of the nodes along an axis; they add up to 1 */
     int size, stride;                /* of a cluster's nodes, and the room for them */
     const double *transfers[2][2];   /* [to this level, or from it][half], with the level above */
-    double scale;                    /* errors are relative to no less than this */
+    double tolerance, scale;         /* its errors are relative to no less than this */
     uint8_t verdicts[HTLR_OFFSETS];
 
     const htlr_cores *cores; /* or NULL */
@@ -62,6 +62,7 @@ typedef struct htlr_point_level {
 typedef struct htlr_direct_block {
     int32_t sets[2]; /* by side */
     int32_t rank;    /* of a stored block, or -1 if it is dense */
+    bool mutual;     /* it stands for its transpose too */
     double allowed;  /* the error of an entry, if the block is of low rank; otherwise 0 */
     double *stored;  /* or NULL */
 } htlr_direct_block;
@@ -75,9 +76,9 @@ typedef struct htlr_block_lists {
 /* One thread's. */
 typedef struct htlr_worker {
     htlr_evaluator evaluator;
-    double *values;     /* [channel][HTLR_ROW] */
-    double *nodes[2];   /* the coordinates of a set of each side */
-    double *scratch[2]; /* for a cluster's nodes */
+    double *values, *reactions; /* [channel][HTLR_ROW_SIZE] */
+    double *nodes[2];           /* the coordinates of a set of each side */
+    double *scratch[2];         /* for a cluster's nodes */
 } htlr_worker;
 
 /* The links: the halo, then for each level and side its children on other ranks. */
@@ -93,6 +94,7 @@ typedef struct htlr_point_blocks {
     int64_t direct_count;
     htlr_direct_block *direct;
     htlr_block_lists lists[2];
+    int64_t run;       /* one thread takes the leaves that begin in so many sites */
     double entries[2]; /* in direct blocks: evaluated, and stored */
     double direct_flops;
     bool evaluates; /* on any rank */

@@ -5,6 +5,8 @@
 #include "base/numbers.h"
 #include "parallel/collective.h"
 
+enum { RUNS = 8 }; /* for each thread, so that their work evens out */
+
 /* A set of another rank's, and the link that brings it. */
 typedef struct need {
     int32_t set, link;
@@ -224,6 +226,37 @@ static htlr_status list_direct(const planner *p, int taker) {
     return HTLR_OK;
 }
 
+/* A block between leaves of one run takes the place of its mirror image. The thread of that run
+ * then writes both results. */
+static htlr_status pair_up(const planner *p) {
+    const htlr_cluster *clusters = p->cloud->tree.clusters;
+    htlr_point_blocks *b = p->blocks;
+    htlr_block_lists *lists = &b->lists[HTLR_TARGETS];
+    int64_t kept = 0;
+    HTLR_TRY(list_direct(p, HTLR_TARGETS));
+    for (int64_t i = 0; i < b->direct_count; i++) {
+        htlr_direct_block *block = &b->direct[i];
+        const int32_t source = block->sets[HTLR_SOURCES], target = block->sets[HTLR_TARGETS];
+        const htlr_cluster *s = &clusters[source / 2], *t = &clusters[target / 2];
+        if (source <= target || (source | target) & 1 || !s->reached ||
+            s->first[0] / b->run != t->first[0] / b->run)
+            continue;
+        for (int64_t k = lists->starts[source]; k < lists->starts[source + 1] && !block->mutual;
+             k++) {
+            int32_t *other = &b->direct[lists->blocks[k]].sets[HTLR_SOURCES];
+            block->mutual = *other == target;
+            *other = block->mutual ? -1 : *other;
+        }
+    }
+    for (int64_t i = 0; i < b->direct_count; i++)
+        if (b->direct[i].sets[HTLR_SOURCES] >= 0)
+            b->direct[kept++] = b->direct[i];
+    b->direct_count = kept;
+    htlr_arena_drop(&b->arena, lists->starts);
+    htlr_arena_drop(&b->arena, lists->blocks);
+    return HTLR_OK;
+}
+
 /* ---- Work space ---- */
 
 static htlr_status take_workers(const planner *p, int64_t nodes) {
@@ -232,7 +265,9 @@ static htlr_status take_workers(const planner *p, int64_t nodes) {
     htlr_worker *workers = p->blocks->workers =
         HTLR_TAKE(work, cloud->placement->threads, htlr_worker);
     for (int thread = 0; workers && thread < cloud->placement->threads; thread++) {
-        workers[thread].values = HTLR_TAKE(work, htlr_widest(cloud->shape) * HTLR_ROW, double);
+        workers[thread].values = HTLR_TAKE(work, htlr_widest(cloud->shape) * HTLR_ROW_SIZE, double);
+        workers[thread].reactions =
+            HTLR_TAKE(work, htlr_widest(cloud->shape) * HTLR_ROW_SIZE, double);
         for (int i = 0; i < 2; i++) {
             workers[thread].nodes[i] = HTLR_TAKE(work, 3 * nodes, double);
             workers[thread].scratch[i] = HTLR_TAKE(work, nodes + HTLR_SLACK, double);
@@ -269,7 +304,12 @@ static htlr_status take_space(const planner *p) {
 }
 
 static htlr_status arrange(planner *p, const htlr_shared_blocks *shared) {
+    const int threads = p->cloud->placement->threads;
+    p->blocks->run =
+        1 + p->cloud->tree.sites[HTLR_TARGETS].count / (threads > 1 ? RUNS * threads : 1);
     HTLR_TRY(number_sets(p, shared));
+    if (p->cloud->symmetric)
+        HTLR_TRY(pair_up(p));
     for (int taker = HTLR_TARGETS; taker >= (p->cloud->symmetric ? HTLR_TARGETS : HTLR_SOURCES);
          taker--) {
         HTLR_TRY(schedule_shared(p, shared, taker));

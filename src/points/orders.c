@@ -70,6 +70,15 @@ static double scale_of(const survey *s, int level, double typical) {
     return fmax(s->cloud->invariant ? s->sizes[level] : 0, fmin(typical, finer));
 }
 
+/* A general kernel's coarse blocks are as dear as its fine ones. */
+static double tolerance_of(const htlr_cloud *cloud, int level) {
+    double few = HTLR_FEW_CLUSTERS;
+    for (int other = 0; other <= cloud->tree.depth; other++)
+        few = fmax(few, cloud->tree.tallies[other][HTLR_TARGETS][0] / 4);
+    const bool sparse = cloud->invariant && cloud->tree.tallies[level][HTLR_TARGETS][0] < few;
+    return fmax(HTLR_TIGHTEST, cloud->blocks.tolerance * (sparse ? HTLR_SPARSE_LEVEL_PART : 1));
+}
+
 static void judge_offsets(survey *s, int level) {
     htlr_point_level *l = &s->cloud->blocks.levels[level];
     const int highest = s->prober.order;
@@ -77,8 +86,7 @@ static void judge_offsets(survey *s, int level) {
         const htlr_smoothness *block = &s->blocks[offset];
         if (s->frequencies[offset] == 0)
             continue;
-        const double error =
-            s->cloud->blocks.tolerance * fmax(l->scale, s->cloud->invariant ? 0 : block->size);
+        const double error = l->tolerance * fmax(l->scale, s->cloud->invariant ? 0 : block->size);
         const double allowed = HTLR_INTERPOLATION_PART * error;
         const htlr_verdict verdict = block->peak <= HTLR_DROPPING_PART * error ? HTLR_NEGLIGIBLE
                                      : htlr_is_smooth(block, 0, highest, allowed / 2) &&
@@ -99,10 +107,9 @@ static void judge_offsets(survey *s, int level) {
 /* A level also carries the polynomials of those above it. On half the length their series fall
  * faster by a factor of 2 in each degree. */
 static int order_of(const survey *s, int level) {
-    const htlr_cloud *cloud = s->cloud;
-    if (s->errors[level][1] == 0 &&
-        s->sizes[level] > cloud->blocks.tolerance * cloud->blocks.levels[level].scale)
-        return (int)fmin(s->prober.order, 2 - log10(cloud->blocks.tolerance));
+    const htlr_point_level *l = &s->cloud->blocks.levels[level];
+    if (s->errors[level][1] == 0 && s->sizes[level] > l->tolerance * l->scale)
+        return (int)fmin(s->prober.order, 2 - log10(l->tolerance));
     for (int order = 2; order < s->prober.order; order++) {
         bool enough = s->errors[level][order] <= 1;
         for (int above = HTLR_FIRST_FAR; above < level; above++)
@@ -124,6 +131,7 @@ static htlr_status survey_levels(survey *s, double typical, double *orders) {
         HTLR_TRY(probe_level(s, &glance, level));
     for (int level = HTLR_FIRST_FAR; level <= cloud->tree.depth; level++) {
         HTLR_TRY(probe_level(s, &s->prober, level));
+        cloud->blocks.levels[level].tolerance = tolerance_of(cloud, level);
         cloud->blocks.levels[level].scale = scale_of(s, level, typical);
         judge_offsets(s, level);
         orders[level] = order_of(s, level);
@@ -180,7 +188,7 @@ static htlr_status test_cluster(htlr_cloud *cloud, htlr_evaluator *e, htlr_arena
                                  at_sites + plane * sites.count);
     for (int64_t i = 0; i < planes * sites.count; i++)
         error = fmax(error, fabs(at_sites[i]));
-    cluster->rough[side] = error > HTLR_NEAREST_BLOCK * cloud->blocks.tolerance * size;
+    cluster->rough[side] = error > HTLR_NEAREST_BLOCK * level->tolerance * size;
     htlr_arena_drop(arena, nodes);
     return HTLR_OK;
 }

@@ -90,7 +90,7 @@ static htlr_status probe_pair(const walk *w, pair *p) {
                                 cloud->tree.depth);
     htlr_smoothness s;
     HTLR_TRY(htlr_probe_frames(&w->prober, frames, &s));
-    const double error = cloud->blocks.tolerance * fmax(s.size, levels[level].scale);
+    const double error = levels[level].tolerance * fmax(s.size, levels[level].scale);
     p->negligible = s.peak <= HTLR_DROPPING_PART * error && !p->clusters[0]->rough[0] &&
                     !p->clusters[1]->rough[1];
     p->allowed = HTLR_TRIMMING_PART * error;

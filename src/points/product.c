@@ -127,16 +127,38 @@ static void apply_shared(const htlr_cloud *cloud, int taker, const htlr_point_le
     htlr_count_time(cloud->watch, HTLR_APPLYING_FAR);
 }
 
+/* The leaves of a run that lie in a cluster. */
+static htlr_status apply_run(const htlr_cloud *cloud, int64_t run, int32_t index,
+                             htlr_worker *worker) {
+    const htlr_cluster *cluster = &cloud->tree.clusters[index];
+    const int64_t first = cluster->first[0], start = run * cloud->blocks.run;
+    if (!cluster->reached || first >= start + cloud->blocks.run ||
+        first + cluster->held[0] <= start)
+        return HTLR_OK;
+    for (int k = 0; k < cluster->children; k++)
+        HTLR_TRY(apply_run(cloud, run, cluster->child + k, worker));
+    return cluster->leaf && first >= start
+               ? htlr_apply_direct(cloud, HTLR_TARGETS, 2 * index, worker)
+               : HTLR_OK;
+}
+
 static htlr_status apply_direct(const htlr_cloud *cloud, int taker) {
     const htlr_point_blocks *b = &cloud->blocks;
     const int team = htlr_team_for(cloud->placement, b->direct_flops);
     htlr_failure failure = {0};
-#pragma omp parallel for schedule(dynamic, 16)                                                     \
-    num_threads(b->evaluates ? htlr_kernel_threads(&cloud->kernel, team) : team)
-    for (int32_t set = 0; set < 2 * cloud->tree.count; set++)
-        if (!htlr_failure_seen(&failure))
-            htlr_failure_record(
-                &failure, htlr_apply_direct(cloud, taker, set, &b->workers[omp_get_thread_num()]));
+    const int64_t runs =
+        cloud->symmetric ? htlr_ceil_div(cloud->tree.sites[taker].count, b->run) : 0;
+#pragma omp parallel num_threads(b->evaluates ? htlr_kernel_threads(&cloud->kernel, team) : team)
+    {
+        htlr_worker *worker = &b->workers[omp_get_thread_num()];
+#pragma omp for schedule(dynamic) nowait
+        for (int64_t run = 0; run < runs; run++)
+            htlr_failure_record(&failure, apply_run(cloud, run, 0, worker));
+#pragma omp for schedule(dynamic, 16)
+        for (int32_t set = 0; set < 2 * cloud->tree.count; set++)
+            if ((set % 2 || !cloud->symmetric) && !htlr_failure_seen(&failure))
+                htlr_failure_record(&failure, htlr_apply_direct(cloud, taker, set, worker));
+    }
     htlr_count_time(cloud->watch, HTLR_APPLYING_NEAR);
     return htlr_failure_raise(&failure);
 }

@@ -75,12 +75,12 @@ static htlr_status sum_own_sources(htlr_cloud *cloud, htlr_arena *arena, const d
     const int planes = htlr_planes(cloud->shape), inputs = htlr_inputs(cloud->shape),
               outputs = htlr_outputs(cloud->shape);
     double *block =
-        HTLR_TAKE(arena, (HTLR_ROWS * planes + HTLR_TRIALS * inputs) * HTLR_ROW, double);
+        HTLR_TAKE(arena, (HTLR_ROWS * planes + HTLR_TRIALS * inputs) * HTLR_ROW_SIZE, double);
     htlr_evaluator e;
     HTLR_TRY(htlr_evaluator_begin(&cloud->kernel, arena, &e));
-    double *values = block + HTLR_ROWS * planes * HTLR_ROW;
-    for (int64_t first = 0; first < own->count; first += HTLR_ROW) {
-        const int count = (int)htlr_min(HTLR_ROW, own->count - first);
+    double *values = block + HTLR_ROWS * planes * HTLR_ROW_SIZE;
+    for (int64_t first = 0; first < own->count; first += HTLR_ROW_SIZE) {
+        const int count = (int)htlr_min(HTLR_ROW_SIZE, own->count - first);
         HTLR_TRY(htlr_evaluate_block(&e, false, (htlr_point_set){rows->count, HTLR_ROWS, x},
                                      (htlr_point_set){count, own->count, own->x + first}, block));
         for (int line = 0; line < HTLR_TRIALS * inputs; line++)

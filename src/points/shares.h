@@ -11,6 +11,11 @@ static const double HTLR_INTERPOLATION_PART = 0.45, HTLR_TRIMMING_PART = 0.5;
  * basis lacks. */
 static const double HTLR_SKELETON_PART = 1.0 / 20;
 
+/* A level with few clusters costs little, and may hold most of the energy of K in a few directions,
+ * which one rough vector can all but miss. It gets this part of the tolerance. It has few if it has
+ * under a quarter of the fullest level's, or under the number below. */
+static const double HTLR_SPARSE_LEVEL_PART = 0.25, HTLR_FEW_CLUSTERS = 2000;
+
 /* The errors of dropped blocks add up without cancelling. */
 static const double HTLR_DROPPING_PART = 0.1;
 

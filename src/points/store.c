@@ -189,17 +189,21 @@ static htlr_status time_kernel(const htlr_cloud *cloud, double *seconds) {
     htlr_evaluator *e = &cloud->blocks.workers->evaluator;
     const htlr_sites *sites = &cloud->tree.sites[HTLR_TARGETS],
                      *others = &cloud->tree.sites[HTLR_SOURCES];
-    if (!sites->count || !others->count)
+    if (!sites->count || others->count < HTLR_ROW_SIZE / 4)
         return HTLR_OK;
-    for (int i = 0; i < cloud->tree.dim * HTLR_ROW; i++)
-        e->others[i] = others->x[i / HTLR_ROW * others->count + i % HTLR_ROW % others->count];
+    const int count = (int)htlr_min(HTLR_ROW_SIZE, others->count);
+    for (int k = 0; k < cloud->tree.dim; k++) {
+        memcpy(e->others + k * HTLR_ROW_SIZE, others->x + k * others->count,
+               count * sizeof(double));
+        htlr_pad_others(e->others + k * HTLR_ROW_SIZE, count);
+    }
     const htlr_point_set points = {htlr_min(e->tile, sites->count), sites->count, sites->x};
     *seconds = INFINITY;
     for (int i = 0; i < TRIES; i++) {
         const double start = omp_get_wtime();
-        HTLR_TRY(htlr_evaluate_tile(e, false, points, HTLR_ROW));
-        *seconds = fmin(*seconds, (omp_get_wtime() - start) / (double)(points.count * HTLR_ROW *
-                                                                       htlr_planes(cloud->shape)));
+        HTLR_TRY(htlr_evaluate_tile(e, false, points, count));
+        *seconds = fmin(*seconds, (omp_get_wtime() - start) /
+                                      (double)(points.count * count * htlr_planes(cloud->shape)));
     }
     return HTLR_OK;
 }

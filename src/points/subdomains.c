@@ -269,12 +269,10 @@ static htlr_status recount_top(sorter *s) {
     htlr_point_tree *tree = s->tree;
     int64_t(*facts)[3] = htlr_arena_take(&s->scratch, tree->tops, sizeof *facts);
     HTLR_TRY(htlr_agree(s->comm, s->scratch.status));
-    for (int32_t i = 0; i < tree->count; i++) {
+    for (int32_t i = 0; i < tree->tops; i++) {
         const htlr_cluster *cluster = &tree->clusters[i];
-        tree->depth = (int)htlr_max(tree->depth, cluster->level);
-        if (i < tree->tops)
-            memcpy(facts[i], (int64_t[]){cluster->held[0], cluster->held[1], cluster->leaf},
-                   sizeof *facts);
+        memcpy(facts[i], (int64_t[]){cluster->held[0], cluster->held[1], cluster->leaf},
+               sizeof *facts);
     }
     HTLR_TRY(htlr_mpi(
         MPI_Allreduce(MPI_IN_PLACE, facts, 3 * tree->tops, MPI_INT64_T, MPI_SUM, s->comm)));
@@ -282,7 +280,24 @@ static htlr_status recount_top(sorter *s) {
         memcpy(tree->clusters[i].counts, facts[i], sizeof tree->clusters[i].counts);
         tree->clusters[i].leaf = facts[i][2];
     }
-    return htlr_mpi(MPI_Allreduce(MPI_IN_PLACE, &tree->depth, 1, MPI_INT, MPI_MAX, s->comm));
+    return HTLR_OK;
+}
+
+static htlr_status tally_levels(const sorter *s) {
+    htlr_point_tree *tree = s->tree;
+    for (int32_t i = 0; i < 2 * tree->owned; i++) {
+        const htlr_cluster *cluster = &tree->clusters[i / 2];
+        if (cluster->owner == s->rank && cluster->counts[i % 2]) {
+            tree->tallies[cluster->level][i % 2][0]++;
+            tree->tallies[cluster->level][i % 2][1] += (double)cluster->counts[i % 2];
+        }
+    }
+    HTLR_TRY(htlr_reduce(s->comm, HTLR_OK, (double *)tree->tallies,
+                         sizeof tree->tallies / sizeof(double), MPI_SUM));
+    while (tree->depth < HTLR_DEEPEST &&
+           tree->tallies[tree->depth + 1][0][0] + tree->tallies[tree->depth + 1][1][0] > 0)
+        tree->depth++;
+    return HTLR_OK;
 }
 
 static htlr_status settle(sorter *s, int side, const arrivals *list, htlr_gateway *gateway,
@@ -316,6 +331,7 @@ static htlr_status distribute(sorter *s, const htlr_given_points given[2], htlr_
         HTLR_TRY(move(s, side, &gateways[side], &lists[side]));
     HTLR_TRY(htlr_agree(s->comm, grow(s)));
     HTLR_TRY(recount_top(s));
+    HTLR_TRY(tally_levels(s));
     for (int side = 0; side < sides; side++)
         HTLR_TRY(settle(s, side, &lists[side], &gateways[side], &links[side]));
     return HTLR_OK;

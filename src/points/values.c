@@ -11,10 +11,12 @@ enum { CALLBACK_TILE = 16 };
 htlr_status htlr_evaluator_begin(const htlr_kernel *kernel, htlr_arena *arena, htlr_evaluator *e) {
     const int planes = htlr_kernel_planes(kernel), tile = kernel->callback ? CALLBACK_TILE : 1;
     *e = (htlr_evaluator){.kernel = kernel,
+                          .family = htlr_builtin_family(kernel->family),
                           .tile = tile,
-                          .others = HTLR_TAKE(arena, 3 * HTLR_ROW, double),
-                          .planes = HTLR_TAKE(arena, tile * planes * HTLR_ROW, double),
-                          .pairs = HTLR_TAKE(arena, tile * (6 + planes) * HTLR_ROW, double)};
+                          .others = HTLR_TAKE(arena, 3 * HTLR_ROW_SIZE, double),
+                          .planes = HTLR_TAKE(arena, tile * planes * HTLR_ROW_SIZE, double),
+                          .pairs = HTLR_TAKE(arena, tile * (6 + planes) * HTLR_ROW_SIZE, double)};
+    HTLR_TRY(htlr_simd_select(&e->simd));
     return arena->status;
 }
 
@@ -27,14 +29,14 @@ static htlr_status call_back(htlr_evaluator *e, bool flipped, htlr_point_set poi
             const double x = points.x[k * points.stride + t];
             for (int i = 0; i < count; i++)
                 own[k * pairs + t * count + i] = x;
-            memcpy(others + k * pairs + t * count, e->others + k * HTLR_ROW,
+            memcpy(others + k * pairs + t * count, e->others + k * HTLR_ROW_SIZE,
                    count * sizeof *others);
         }
     HTLR_TRY(htlr_kernel_between(e->kernel, pairs, flipped ? others : own, flipped ? own : others,
                                  values));
     for (int64_t line = 0; line < points.count * planes; line++) {
         const double *from = values + line / planes * count * planes + line % planes;
-        double *to = e->planes + line * HTLR_ROW;
+        double *to = e->planes + line * HTLR_ROW_SIZE;
         for (int i = 0; i < count; i++)
             to[i] = from[i * planes];
         memset(to + count, 0, (padded - count) * sizeof *to);
@@ -50,18 +52,30 @@ htlr_status htlr_evaluate_tile(htlr_evaluator *e, bool flipped, htlr_point_set p
         return call_back(e, flipped, points, count, row.count);
     for (int k = 0; k < kernel->dim && k < 3; k++)
         row.point[k] = points.x[k * points.stride];
-    htlr_builtin_row(htlr_builtin_family(kernel->family), kernel->parameters, kernel->dim, &row,
-                     e->planes);
+    double *squares = e->pairs;
+    int first = e->simd->square_distances(kernel->dim, &row, squares);
+    if (htlr_kernel_is(kernel, HTLR_KERNEL_FINITE))
+        first = row.count;
+    while (first < row.count && squares[first] != 0)
+        first++;
+    /* A point meets itself once, and perhaps again in the padding. */
+    const int end = first >= count - 1 ? row.count : first + 1;
+    for (int i = first; i < end; i++)
+        squares[i] = 1;
+    htlr_builtin_row(e->family, kernel->parameters, kernel->dim, &row, squares, e->planes);
+    for (int i = first; i < end; i++)
+        for (int plane = htlr_kernel_planes(kernel) - 1; plane >= 0; plane--)
+            e->planes[plane * HTLR_ROW_SIZE + i] = 0;
     return HTLR_OK;
 }
 
 htlr_status htlr_evaluate_block(htlr_evaluator *e, bool flipped, htlr_point_set points,
                                 htlr_point_set others, double *block) {
     const int64_t planes = htlr_kernel_planes(e->kernel);
-    for (int64_t first = 0; first < others.count; first += HTLR_ROW) {
-        const int count = (int)htlr_min(HTLR_ROW, others.count - first);
+    for (int64_t first = 0; first < others.count; first += HTLR_ROW_SIZE) {
+        const int count = (int)htlr_min(HTLR_ROW_SIZE, others.count - first);
         for (int k = 0; k < e->kernel->dim; k++) {
-            double *to = e->others + k * HTLR_ROW;
+            double *to = e->others + k * HTLR_ROW_SIZE;
             memcpy(to, others.x + k * others.stride + first, count * sizeof *to);
             htlr_pad_others(to, count);
         }
@@ -70,7 +84,7 @@ htlr_status htlr_evaluate_block(htlr_evaluator *e, bool flipped, htlr_point_set 
             HTLR_TRY(htlr_evaluate_tile(e, flipped, htlr_subset(points, t, tile), count));
             for (int64_t line = 0; line < tile * planes; line++)
                 memcpy(block + (t * planes + line) * others.count + first,
-                       e->planes + line * HTLR_ROW, count * sizeof *block);
+                       e->planes + line * HTLR_ROW_SIZE, count * sizeof *block);
         }
     }
     return HTLR_OK;

@@ -5,6 +5,7 @@
 #include "base/arena.h"
 #include "kernel/builtin.h"
 #include "kernel/kernel.h"
+#include "simd/simd.h"
 
 /* Coordinate k of point i is x[k * stride + i]. */
 typedef struct htlr_point_set {
@@ -19,9 +20,11 @@ static inline htlr_point_set htlr_subset(htlr_point_set set, int64_t first, int6
 /* One thread's. */
 typedef struct htlr_evaluator {
     const htlr_kernel *kernel;
-    int tile;       /* the most points that it takes at once */
-    double *others; /* [coordinate][HTLR_ROW] */
-    double *planes; /* [point][plane][HTLR_ROW] */
+    const htlr_simd_kernels *simd;
+    const htlr_family *family; /* of a built-in kernel */
+    int tile;                  /* the most points that it takes at once */
+    double *others;            /* [coordinate][HTLR_ROW_SIZE] */
+    double *planes;            /* [point][plane][HTLR_ROW_SIZE] */
     double *pairs;
     int64_t evaluations;
 } htlr_evaluator;
@@ -35,7 +38,8 @@ static inline void htlr_pad_others(double *coordinates, int count) {
 }
 
 /* Fills e->planes from a tile of points and the first `count` of e->others, which are padded. So
- * are its rows, with finite numbers. The points are x, or with `flipped` y. */
+ * are its rows, with finite numbers. Those others are distinct. The points are x, or with `flipped`
+ * y. */
 htlr_status htlr_evaluate_tile(htlr_evaluator *e, bool flipped, htlr_point_set points, int count);
 
 /* block[point][plane][other], for sets of any size. */

@@ -49,13 +49,17 @@ INLINE vec zip_high(vec a, vec b) {
     return _mm256_permute2f128_pd(_mm256_unpacklo_pd(a, b), _mm256_unpackhi_pd(a, b), 0x31);
 }
 
+INLINE bool any_zero(vec a) {
+    return _mm256_movemask_pd(_mm256_cmp_pd(a, _mm256_setzero_pd(), _CMP_EQ_OQ));
+}
+
 #include "simd/band_kernels.h"
 #include "simd/blend_kernels.h"
 #include "simd/block_kernels.h"
 #include "simd/point_kernels.h"
 
-const htlr_simd_kernels htlr_simd_avx2 = {"avx2",     multiply, combine,     combine_adjacent,
-                                          fold,       unzip,    zip,         contract,
-                                          run_blocks, bands,    lay_brick,   blend,
-                                          dot,        climb,    interpolate, anterpolate};
+const htlr_simd_kernels htlr_simd_avx2 = {
+    "avx2",           multiply,   combine,     combine_adjacent, fold,  unzip, zip,
+    contract,         run_blocks, bands,       lay_brick,        blend, dot,   dot_both_ways,
+    square_distances, climb,      interpolate, anterpolate};
 #endif

@@ -41,13 +41,17 @@ INLINE vec zip_high(vec a, vec b) {
     return _mm512_permutex2var_pd(a, _mm512_setr_epi64(4, 12, 5, 13, 6, 14, 7, 15), b);
 }
 
+INLINE bool any_zero(vec a) {
+    return _mm512_cmpeq_pd_mask(a, _mm512_setzero_pd());
+}
+
 #include "simd/band_kernels.h"
 #include "simd/blend_kernels.h"
 #include "simd/block_kernels.h"
 #include "simd/point_kernels.h"
 
-const htlr_simd_kernels htlr_simd_avx512 = {"avx512",   multiply, combine,     combine_adjacent,
-                                            fold,       unzip,    zip,         contract,
-                                            run_blocks, bands,    lay_brick,   blend,
-                                            dot,        climb,    interpolate, anterpolate};
+const htlr_simd_kernels htlr_simd_avx512 = {
+    "avx512",         multiply,   combine,     combine_adjacent, fold,  unzip, zip,
+    contract,         run_blocks, bands,       lay_brick,        blend, dot,   dot_both_ways,
+    square_distances, climb,      interpolate, anterpolate};
 #endif

@@ -28,6 +28,46 @@ static TARGET double dot(int64_t count, const double *a, const double *b) {
     return sum;
 }
 
+static TARGET double dot_both_ways(int64_t count, const double *a, const double *b, double factor,
+                                   double *reaction) {
+    vec sums = {0};
+    int64_t i = 0;
+    for (; i + WIDTH <= count; i += WIDTH) {
+        const vec value = load(a + i);
+        sums += value * load(b + i);
+        store(reaction + i, load(reaction + i) + broadcast(factor) * value);
+    }
+    double sum = sum_of_lanes(sums);
+    for (; i < count; i++) {
+        sum += a[i] * b[i];
+        reaction[i] += factor * a[i];
+    }
+    return sum;
+}
+
+INLINE int square_along(int dim, const htlr_point_row *row, double *squares) {
+    const vec point[] = {broadcast(row->point[0]), broadcast(row->point[1]),
+                         broadcast(row->point[2])};
+    const double *others = row->others;
+    int zero = row->count;
+    for (int i = row->count - WIDTH; i >= 0; i -= WIDTH) {
+        vec square = {0};
+        UNROLLED_FOR (int k = 0; k < dim; k++) {
+            const vec d = point[k] - load(others + k * HTLR_ROW_SIZE + i);
+            square = k ? square + d * d : d * d;
+        }
+        store(squares + i, square);
+        zero = any_zero(square) ? i : zero;
+    }
+    return zero;
+}
+
+static TARGET int square_distances(int dim, const htlr_point_row *row, double *squares) {
+    return dim == 3   ? square_along(3, row, squares)
+           : dim == 2 ? square_along(2, row, squares)
+                      : square_along(1, row, squares);
+}
+
 /* ---- climb ---- */
 
 INLINE void climb_tile(int height, const htlr_staircase *matrix, const htlr_row_pairs *pairs,

@@ -2,9 +2,19 @@
 #ifndef HTLR_SIMD_POINTS_H
 #define HTLR_SIMD_POINTS_H
 
+#include <stdbool.h>
 #include <stdint.h>
 
-enum { HTLR_STEP = 16, HTLR_MOST_NODES = 32 };
+enum { HTLR_STEP = 16, HTLR_MOST_NODES = 32, HTLR_ROW_SIZE = 256 };
+
+/* One point against up to HTLR_ROW_SIZE others, in whole groups of eight. Coordinate k of the i-th
+ * is others[k * HTLR_ROW_SIZE + i]. */
+typedef struct htlr_point_row {
+    int count;
+    bool flipped; /* the one point is y, and not x */
+    double point[3];
+    const double *others;
+} htlr_point_row;
 
 /* A matrix whose outputs are cut into steps of HTLR_STEP. Step s reads only the first depths[s]
  * inputs. The values are [step][input][output], aligned to 64 bytes. */

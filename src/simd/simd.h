@@ -142,6 +142,13 @@ typedef struct htlr_simd_kernels {
     const htlr_instruction *(*blend)(const htlr_blend *blend);
 
     double (*dot)(int64_t count, const double *a, const double *b);
+    /* The same, and `reaction` gains `factor` times a. */
+    double (*dot_both_ways)(int64_t count, const double *a, const double *b, double factor,
+                            double *reaction);
+
+    /* Of a row's pairs. Returns the first place at which one may be zero, or the count. */
+    int (*square_distances)(int dim, const htlr_point_row *row, double *squares);
+
     void (*climb)(const htlr_staircase *matrix, const htlr_row_pairs *pairs);
 
     /* Each adds to its last array: a polynomial's values, from those at the nodes in C order; and

@@ -6,7 +6,8 @@
  *   broadcast, load_floats    one double into every lane; WIDTH floats, widened
  *   shifter_by(n), shift      the lanes n, n + 1, ... of a followed by b
  *   evens, odds               those lanes of a followed by b
- *   zip_low, zip_high         their inverse: the halves of a0 b0 a1 b1 ... */
+ *   zip_low, zip_high         their inverse: the halves of a0 b0 a1 b1 ...
+ *   any_zero                  whether a lane is zero */
 #ifndef HTLR_SIMD_VECTOR_H
 #define HTLR_SIMD_VECTOR_H
 
