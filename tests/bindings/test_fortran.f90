@@ -61,6 +61,7 @@ program test_fortran
     call files_pass_both_ways()
     call fields_have_their_components_first()
     call quadrature_and_self_are_taken()
+    call points_act_on_targets()
     call a_mesh_tells_of_itself()
     call the_machine_is_described()
     call MPI_Finalize()
@@ -100,6 +101,48 @@ contains
         call ok(htlr_problem_set_kernel(problem, "yukawa:kappa=2+1i"))
         call ok(htlr_operator_create(MPI_COMM_WORLD%MPI_VAL, problem, op))
         if (htlr_operator_scalar(op) /= HTLR_COMPLEX) error stop "a complex kappa was not seen"
+        call htlr_operator_destroy(op)
+        call htlr_problem_destroy(problem)
+    end subroutine
+
+    ! The last rank has all the targets, and the first no point.
+    subroutine points_act_on_targets()
+        integer, parameter :: n = 90, m = 40
+        type(c_ptr) :: problem, op
+        real(c_double) :: x(2, n), w(n), y(2, m), u(n), f(m), dense(m, n), expected(n)
+        integer :: rank, ranks, i, j, lo, hi, own
+        call MPI_Comm_rank(MPI_COMM_WORLD, rank)
+        call MPI_Comm_size(MPI_COMM_WORLD, ranks)
+        x = reshape([(sin(1d0 * i), i = 1, 2 * n)], [2, n])
+        y = reshape([(cos(5d0 * i), i = 1, 2 * m)], [2, m])
+        w = [(1d0 / j, j = 1, n)]
+        dense = reshape([((k(y(:, i), x(:, j)), i = 1, m), j = 1, n)], [m, n])
+        lo = n * max(rank - 1, 0) / (ranks - 1) + 1
+        hi = n * rank / (ranks - 1)
+        own = merge(m, 0, rank == ranks - 1)
+
+        call ok(htlr_problem_create(problem))
+        call ok(htlr_problem_set_kernel_callback(problem, c_funloc(kernel), c_null_ptr, &
+                                                 HTLR_KERNEL_FINITE))
+        call ok(htlr_problem_set_tolerance(problem, 1d-11))
+        call ok(htlr_problem_set_points(problem, 2, int(hi - lo + 1, c_int64_t), x(:, lo:hi), &
+                                        w(lo:hi)))
+        call ok(htlr_problem_set_targets(problem, int(own, c_int64_t), y))
+        call ok(htlr_operator_create(MPI_COMM_WORLD%MPI_VAL, problem, op))
+        if (htlr_operator_global_targets(op) /= m) error stop "the targets are miscounted"
+        if (htlr_operator_local_targets(op) /= own) error stop "this rank's are miscounted"
+        call ok(htlr_apply(op, x(1, lo:hi), f))
+        if (.not. all(abs(f(:own) - matmul(dense(:own, :), w * x(1, :))) < 1d-8)) &
+            error stop "the product on targets is wrong"
+        call htlr_operator_destroy(op)
+
+        call ok(htlr_problem_set_points(problem, 2, int(hi - lo + 1, c_int64_t), x(:, lo:hi)))
+        call ok(htlr_problem_set_targets(problem, int(own, c_int64_t), y))
+        call ok(htlr_operator_create(MPI_COMM_WORLD%MPI_VAL, problem, op))
+        call ok(htlr_apply_general(op, HTLR_TRANSPOSE, HTLR_REAL, 1_c_int64_t, x=y(2, :), &
+                                   y=u(lo:hi)))
+        expected = matmul(y(2, :), dense)
+        if (.not. all(abs(u(lo:hi) - expected(lo:hi)) < 1d-8)) error stop "its transpose is wrong"
         call htlr_operator_destroy(op)
         call htlr_problem_destroy(problem)
     end subroutine

@@ -159,6 +159,49 @@ static void a_system_is_solved(void **state) {
     assert_petsc(VecDestroy(&x) || VecDestroy(&f) || VecDestroy(&got));
 }
 
+/* Rank r has 40 r + 30 points and, but for the first of several, 25 targets. */
+static void points_and_targets_give_a_rectangle(void **state) {
+    (void)state;
+    const int rank = world_rank(), count = 40 * rank + 30,
+              first = 20 * rank * (rank - 1) + 30 * rank;
+    const int rows = rank || world_size() == 1 ? 25 : 0;
+    double points[2 * count], weights[count], targets[2 * 25];
+    for (int i = 0; i < 2 * count; i++)
+        points[i] = sin(2 * first + i);
+    for (int j = 0; j < count; j++)
+        weights[j] = 1 + first + j;
+    for (int i = 0; i < 2 * rows; i++)
+        targets[i] = cos(7 * i + rank);
+    htlr_problem *problem = make_problem();
+    Mat mat = NULL, dense = NULL;
+    assert_ok(htlr_problem_set_points(problem, 2, count, points, weights));
+    assert_ok(htlr_problem_set_targets(problem, rows, targets));
+    assert_petsc(
+        htlr_petsc_create_mat(PETSC_COMM_WORLD, problem, PETSC_DECIDE, PETSC_DECIDE, &mat));
+    htlr_problem_destroy(problem);
+
+    PetscInt start = 0, columns = 0;
+    assert_petsc(
+        MatCreateDense(PETSC_COMM_WORLD, rows, count, PETSC_DECIDE, PETSC_DECIDE, NULL, &dense));
+    assert_petsc(MatGetOwnershipRange(dense, &start, NULL) || MatGetSize(dense, NULL, &columns));
+    for (PetscInt i = 0; i < rows; i++)
+        for (PetscInt j = 0; j < columns; j++) {
+            const double k =
+                kernel_at(targets[2 * i], targets[2 * i + 1], sin(2.0 * j), sin(2.0 * j + 1));
+            assert_petsc(MatSetValue(dense, start + i, j, k * (1 + j), INSERT_VALUES));
+        }
+    assert_petsc(MatAssemblyBegin(dense, MAT_FINAL_ASSEMBLY));
+    assert_petsc(MatAssemblyEnd(dense, MAT_FINAL_ASSEMBLY));
+    Vec x = NULL, y = NULL, u = NULL, f = NULL;
+    assert_petsc(MatCreateVecs(mat, &x, &y) || MatCreateVecs(dense, &u, &f));
+    assert_petsc(VecSetRandom(u, NULL) || MatMult(mat, u, y) || MatMult(dense, u, f));
+    assert_same(y, f);
+    assert_petsc(MatMultTranspose(mat, f, x) || MatMultTranspose(dense, f, u));
+    assert_same(x, u);
+    assert_petsc(MatDestroy(&mat) || MatDestroy(&dense));
+    assert_petsc(VecDestroy(&x) || VecDestroy(&y) || VecDestroy(&u) || VecDestroy(&f));
+}
+
 static void failures_become_petsc_errors(void **state) {
     (void)state;
     htlr_problem *problem = make_problem();
@@ -194,6 +237,7 @@ int main(void) {
         cmocka_unit_test_setup(matches_with_empty_ranks, start_petsc),
         cmocka_unit_test_setup(a_matrix_kernel_gives_block_sizes, start_petsc),
         cmocka_unit_test_setup(a_system_is_solved, start_petsc),
+        cmocka_unit_test_setup(points_and_targets_give_a_rectangle, start_petsc),
         cmocka_unit_test_setup_teardown(failures_become_petsc_errors, start_petsc, end_petsc),
     };
     return RUN_ON_ALL_RANKS(tests);

@@ -7,6 +7,7 @@
 ! - A vector is a real(c_double) or complex(c_double_complex) array of any rank. The last coordinate
 !   runs fastest, so the grid [nx, ny, nz] is the array u(nz, ny, nx). Indices count from 0.
 ! - Components run faster still: a field is u(3, nz, ny, nx), and a block is k(column, row).
+! - Points and targets are x(dim, count). Leave the weights out for weights of 1.
 module htlr
     use, intrinsic :: iso_c_binding, only: c_associated, c_char, c_double, c_f_pointer, c_funptr, &
                                            c_int, c_int64_t, c_null_char, c_ptr, c_size_t
@@ -81,6 +82,21 @@ module htlr
             type(c_ptr), value :: problem
             integer(c_int), value :: dim
             real(c_double), intent(in) :: lower(*), upper(*)
+        end function
+        integer(c_int) function htlr_problem_set_points(problem, dim, count, points, weights) &
+                bind(c)
+            import
+            type(c_ptr), value :: problem
+            integer(c_int), value :: dim
+            integer(c_int64_t), value :: count
+            real(c_double), intent(in) :: points(*)
+            real(c_double), intent(in), optional :: weights(*)
+        end function
+        integer(c_int) function htlr_problem_set_targets(problem, count, targets) bind(c)
+            import
+            type(c_ptr), value :: problem
+            integer(c_int64_t), value :: count
+            real(c_double), intent(in) :: targets(*)
         end function
         integer(c_int) function htlr_problem_set_kernel_callback( &
                 problem, kernel, context, declarations) bind(c)
@@ -187,6 +203,14 @@ module htlr
             type(c_ptr), value :: op
         end function
         integer(c_int64_t) function htlr_operator_local_size(op) bind(c)
+            import
+            type(c_ptr), value :: op
+        end function
+        integer(c_int64_t) function htlr_operator_global_targets(op) bind(c)
+            import
+            type(c_ptr), value :: op
+        end function
+        integer(c_int64_t) function htlr_operator_local_targets(op) bind(c)
             import
             type(c_ptr), value :: op
         end function

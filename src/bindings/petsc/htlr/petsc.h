@@ -18,12 +18,16 @@
  * cell with global index i. Sets the problem's distribution to the Mat's.
  *
  * With a matrix kernel the sizes still count cells. The kernel's shape gives the Mat's block sizes,
- * and block row i is cell i. */
+ * and block row i is cell i.
+ *
+ * Points and a mesh bring their own distribution: give PETSC_DECIDE for both sizes. With separate
+ * targets the rows are the targets, and the columns the points. */
 static inline PetscErrorCode htlr_petsc_create_mat(MPI_Comm comm, htlr_problem *problem,
                                                    PetscInt local, PetscInt global, Mat *mat);
 
 /* Collective. A Mat whose local rows are the local unknowns of `op`, in any distribution and on a
- * mesh too. `comm` is the one that `op` was built on, and `op` must outlive the Mat. */
+ * mesh or points too, or its local targets if it has some. `comm` is the one that `op` was built
+ * on, and `op` must outlive the Mat. */
 static inline PetscErrorCode htlr_petsc_wrap_operator(MPI_Comm comm, htlr_operator *op, Mat *mat);
 
 /* Local. The operator of such a Mat, for setting its coefficients. */
@@ -93,7 +97,7 @@ static inline PetscErrorCode htlr_petsc_diagonal_(Mat mat, Vec diagonal) {
     PetscCall(VecGetArrayWrite(diagonal, &values));
     const htlr_status status = htlr_operator_diagonal(op, (double *)values);
     /* The diagonal of a real operator fills half of a complex vector: spread it from the end. */
-    if (htlr_operator_scalar(op) != HTLR_PETSC_SCALAR_)
+    if (status == HTLR_OK && htlr_operator_scalar(op) != HTLR_PETSC_SCALAR_)
         for (int64_t i = htlr_operator_local_size(op) * htlr_operator_rows(op) - 1; i >= 0; i--)
             values[i] = ((const double *)values)[i];
     PetscCall(VecRestoreArrayWrite(diagonal, &values));
@@ -108,9 +112,11 @@ static inline PetscErrorCode htlr_petsc_wrap_operator(MPI_Comm comm, htlr_operat
     PetscCheck(op, comm, PETSC_ERR_ARG_NULL, "htlr: the operator is NULL");
     PetscCall(htlr_petsc_check_scalar_(comm, op));
     const int blocks[2] = {htlr_operator_rows(op), htlr_operator_columns(op)};
+    const int64_t all[2] = {htlr_operator_global_targets(op), htlr_operator_global_size(op)};
+    const int64_t own[2] = {htlr_operator_local_targets(op), htlr_operator_local_size(op)};
     for (int k = 0; k < 2; k++) {
-        PetscCall(PetscIntCast(htlr_operator_global_size(op) * blocks[k], &global[k]));
-        PetscCall(PetscIntCast(htlr_operator_local_size(op) * blocks[k], &local[k]));
+        PetscCall(PetscIntCast(all[k] * blocks[k], &global[k]));
+        PetscCall(PetscIntCast(own[k] * blocks[k], &local[k]));
     }
     PetscCall(MatCreateShell(comm, local[0], local[1], global[0], global[1], op, mat));
     PetscCall(MatSetBlockSizes(*mat, blocks[0], blocks[1]));
@@ -140,9 +146,12 @@ static inline PetscErrorCode htlr_petsc_create_mat(MPI_Comm comm, htlr_problem *
     PetscInt end = 0;
     htlr_operator *op = NULL;
     PetscFunctionBeginUser;
-    PetscCall(PetscSplitOwnership(comm, &local, &global));
-    PetscCallMPI(MPI_Scan(&local, &end, 1, MPIU_INT, MPI_SUM, comm));
-    HTLR_PETSC_CALL_(PETSC_COMM_SELF, htlr_problem_set_local_range(problem, end - local, local));
+    if (local != PETSC_DECIDE || global != PETSC_DECIDE) {
+        PetscCall(PetscSplitOwnership(comm, &local, &global));
+        PetscCallMPI(MPI_Scan(&local, &end, 1, MPIU_INT, MPI_SUM, comm));
+        HTLR_PETSC_CALL_(PETSC_COMM_SELF,
+                         htlr_problem_set_local_range(problem, end - local, local));
+    }
     HTLR_PETSC_CALL_(comm, htlr_operator_create(comm, problem, &op));
     const PetscErrorCode code = htlr_petsc_wrap_operator(comm, op, mat);
     if (code)

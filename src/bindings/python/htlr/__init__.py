@@ -14,11 +14,12 @@ from ._machine import Machine, machine
 from ._mesh import Mesh
 from ._operator import Operator
 from ._plan import Plan, plan
+from ._points import Points
 from ._solver import Solver, solve
 from ._view import Level
 
 __version__ = _version()
 __all__ = ["AccuracyError", "ArgumentError", "ConvergenceError", "Error", "InputError", "Kernel",
            "KernelError", "Level", "Machine", "Mesh", "Operator", "OperatorWarning",
-           "OutOfMemoryError", "OutputError", "Plan", "Solver", "check_writable", "machine", "plan",
-           "solve"]
+           "OutOfMemoryError", "OutputError", "Plan", "Points", "Solver", "check_writable",
+           "machine", "plan", "solve"]

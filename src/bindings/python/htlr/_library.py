@@ -42,6 +42,8 @@ PROTOTYPES = {
     "problem_set_local_box": "i:pipp", "problem_set_diagonal_callback": "i:pp",
     "problem_set_quadrature": "i:pi", "problem_set_self": "i:pdd",
     "problem_set_kernel_shape": "i:pii",
+    "problem_set_points": "i:pilpp", "problem_set_targets": "i:plp",
+    "operator_global_targets": "l:p", "operator_local_targets": "l:p",
     "problem_set_eta": "i:pd", "problem_set_storage": "i:pi", "problem_set_progress": "i:ppp",
     "mesh_create_fint": "i:iilplppp", "mesh_read_fint": "i:isp", "mesh_destroy": "v:p",
     "mesh_dim": "i:p", "mesh_global_size": "l:p", "mesh_local_size": "l:p",

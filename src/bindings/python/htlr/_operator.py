@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import ctypes
+import math
 import os
 import warnings
 from contextlib import contextmanager
-from typing import Any, Callable, Iterator, Sequence, Union
+from typing import Any, Callable, Iterator, NamedTuple, Sequence, Union
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -17,7 +18,8 @@ from ._files import FLAT, STACKED, Input
 from ._kernel import Kernel, KernelFunction
 from ._library import Handle, call, check_texts, choose, fortran_handle, query, texts, together
 from ._mesh import Mesh
-from ._problem import Problem, Progress
+from ._points import Points
+from ._problem import Domain, Problem, Progress
 from ._view import FIGURES, PHASES, Level, call_for_levels, name_figures
 
 Coefficient = Union[ArrayLike, Callable[[NDArray[np.float64]], ArrayLike]]
@@ -25,8 +27,39 @@ Coefficient = Union[ArrayLike, Callable[[NDArray[np.float64]], ArrayLike]]
 MODES = ("forward", "transpose", "adjoint")
 
 
+class Space(NamedTuple):
+    """Where a vector lives on this rank: the shape of its unknowns, and the numbers at each."""
+
+    sites: tuple[int, ...]
+    components: int
+
+    @property
+    def length(self) -> int:
+        return math.prod(self.sites) * self.components
+
+    @property
+    def shapes(self) -> tuple[tuple[int, ...], ...]:
+        """Those that one vector may have."""
+        axes = component_axes(self.components)
+        return (*self.sites, *axes), (math.prod(self.sites), *axes), (self.length,)
+
+    def count(self, vectors: Array) -> int:
+        if vectors.shape in self.shapes:
+            return 1
+        if vectors.shape[1:] in self.shapes:
+            return len(vectors)
+        raise ArgumentError(f"the array has the shape {vectors.shape}, but a vector has "
+                            f"{' or '.join(map(str, dict.fromkeys(self.shapes)))}, and several add "
+                            f"a leading axis")
+
+    def shape_like(self, shape: tuple[int, ...], other: Space) -> tuple[int, ...]:
+        """That of vectors here which are laid out as `shape` is in the other space."""
+        leading = 0 if shape in other.shapes else 1
+        return shape[:leading] + self.shapes[other.shapes.index(shape[leading:])]
+
+
 class Operator(Handle):
-    """A = diag(diag) + diag(left) K diag(right), on a grid of the given shape or on a Mesh.
+    """A = diag(diag) + diag(left) K diag(right), on a grid of that shape, a Mesh or Points.
 
     `kernel` is a built-in one such as "yukawa:kappa=2", a Kernel, or a function for one. `tol`
     (1e-6) bounds the relative error of K; `fixed_rank` = (Tucker rank, leaf side, "weak" or
@@ -37,12 +70,13 @@ class Operator(Handle):
     "order6".
 
     A kernel's values may be matrices, of the shape `components`. Vectors then have a last axis for
-    their components, and `shape` counts those.
+    their components, and `shape` counts those. With separate targets, a product takes a vector on
+    the points and gives one on the targets, where `left` is given too; `diag` is then 0.
 
-    Without `comm` the process has the whole operator. With an mpi4py communicator, or a Mesh that
-    has one, every method is collective and vectors hold this rank's unknowns: `local_indices`, by
-    their places in the flattened grid; `local_box`, a range of cells for each axis; or else a box
-    of the grid that the library chooses.
+    Without `comm` the process has the whole operator. With an mpi4py communicator, or a domain that
+    has one, every method is collective and vectors hold this rank's unknowns: its points or cells;
+    `local_indices`, by their places in the flattened grid; `local_box`, a range of cells for each
+    axis; or else a box of the grid that the library chooses.
     Each product then compares its arguments between the ranks. `compare=False` saves those
     reductions; every rank must then give valid arrays, all real or all complex.
 
@@ -52,7 +86,7 @@ class Operator(Handle):
     # Has NumPy leave `u @ A` to this class.
     __array_ufunc__ = None
 
-    def __init__(self, domain: Sequence[int] | Mesh, kernel: str | Kernel | KernelFunction, *,
+    def __init__(self, domain: Domain, kernel: str | Kernel | KernelFunction, *,
                  tol: float | None = None, fixed_rank: tuple[int, int, str] | None = None,
                  box: ArrayLike | None = None, oversample: float = 2,
                  diag: Coefficient | None = None, left: Coefficient | None = None,
@@ -62,7 +96,7 @@ class Operator(Handle):
                  storage: str = "auto", local_box: Sequence[range] | None = None,
                  progress: Progress | None = None, self_term: complex | None = None,
                  quadrature: str = "midpoint") -> None:
-        self.comm = domain.comm if comm is None and isinstance(domain, Mesh) else comm
+        self.comm = domain.comm if comm is None and isinstance(domain, (Mesh, Points)) else comm
         handle = fortran_handle(self.comm)
         with together(self.comm):
             problem = Problem(domain, kernel, tol=tol, fixed_rank=fixed_rank, eta=eta,
@@ -83,11 +117,14 @@ class Operator(Handle):
         self.global_size: int = query("operator_global_size", self)
         self.local_size: int = query("operator_local_size", self)
         self.local_shape: tuple[int, ...] = (self.local_size,)
-        self._global_shape = np.array([self.global_size] if isinstance(domain, Mesh) else domain,
-                                      np.int64).ravel()
+        self.global_targets: int = query("operator_global_targets", self)
+        self.local_targets: int = query("operator_local_targets", self)
+        self._targets = domain.targets if isinstance(domain, Points) else None
+        on_grid = not isinstance(domain, (Mesh, Points))
+        self._global_shape = np.array(domain if on_grid else [self.global_size], np.int64).ravel()
         if local_box is not None:
             self.local_shape = tuple(map(len, local_box))
-        elif local_indices is None and not isinstance(domain, Mesh):
+        elif local_indices is None and on_grid:
             first, count = np.zeros((2, self.dim), np.int64)
             call("operator_local_box", self, first, count)
             self.local_shape = tuple(count.tolist()) if self.local_size else (0,) * self.dim
@@ -100,7 +137,7 @@ class Operator(Handle):
 
     @property
     def shape(self) -> tuple[int, int]:
-        return self.global_size * self.components[0], self.global_size * self.components[1]
+        return self.global_targets * self.components[0], self.global_size * self.components[1]
 
     @property
     def dtype(self) -> np.dtype[Any]:
@@ -118,8 +155,22 @@ class Operator(Handle):
         call("operator_points", self, 0, self.local_size, points)
         return points
 
+    def targets(self) -> NDArray[np.float64]:
+        """The same for a product's result: points(), unless there are separate targets. Local."""
+        return self.points() if self._targets is None else self._targets.T.copy()
+
+    def _sites(self, on_targets: bool) -> tuple[int, ...]:
+        separate = on_targets and self._targets is not None
+        return (self.local_targets,) if separate else self.local_shape
+
+    def _sides(self, mode: str) -> tuple[Space, Space]:
+        """Those of a product's input and of its result."""
+        rows = Space(self._sites(True), self.components[0])
+        columns = Space(self._sites(False), self.components[1])
+        return (columns, rows) if mode == "forward" else (rows, columns)
+
     def diagonal(self) -> Array:
-        diagonal = np.empty(self._shapes(self.components[0])[0], self.dtype)
+        diagonal = np.empty(self._sides("forward")[1].shapes[0], self.dtype)
         call("operator_diagonal", self, diagonal)
         return diagonal
 
@@ -136,20 +187,23 @@ class Operator(Handle):
                          right: Coefficient | None = None) -> None:
         """Replaces those given, each by a number, a vector or a function of points(). K stays.
 
-        With a matrix kernel, a vector may have a last axis for a diagonal at each unknown, or two
-        for a matrix. One diagonal or matrix alone serves all unknowns.
+        `left` lives on targets(). With a matrix kernel, a vector may have a last axis for a
+        diagonal at each unknown, or two for a matrix. One diagonal or matrix alone serves all.
         """
         rows, columns = self.components
         blocks = (rows, columns), (rows, rows), (columns, columns)
         for which, given in enumerate((diag, left, right)):
             if given is None:
                 continue
+            on_targets = which == 1
             with together(self.comm):
-                values = unmasked("a coefficient",
-                                  given(self.points()) if callable(given) else given)
+                if callable(given):
+                    given = given(self.targets() if on_targets else self.points())
+                values = unmasked("a coefficient", given)
                 constant = complex(values.item()) if values.ndim == 0 else None
                 if constant is None:
-                    readings = self._read_as_blocks(numbers("a vector", values), *blocks[which])
+                    readings = self._read_as_blocks(numbers("a vector", values),
+                                                    self._sites(on_targets), *blocks[which])
             if constant is not None:
                 call("operator_set_constant", self, which, constant.real, constant.imag)
                 continue
@@ -160,61 +214,38 @@ class Operator(Handle):
             (values,) = as_doubles([values], False, self.comm)
             call("operator_set_blocks", self, which, scalar_of(values), *readings[0], values)
 
-    def _read_as_blocks(self, values: Array, m: int, n: int) -> list[tuple[int, int, bool]]:
+    @staticmethod
+    def _read_as_blocks(values: Array, sites: tuple[int, ...], m: int,
+                        n: int) -> list[tuple[int, int, bool]]:
         """The ways to read a coefficient of m x n, as rows, columns and whether it is uniform."""
         forms = list(dict.fromkeys([(1, 1), (m, 1), (m, n)] if m == n else [(m, n)]))
         shapes = [((*form, not cells), (*cells, *axes))
-                  for cells in (self.local_shape, (self.local_size,), ()) for form in forms
+                  for cells in (sites, (math.prod(sites),), ()) for form in forms
                   for axes in (component_axes(*form), form if form == (m, n) != (1, 1) else None)
                   if axes is not None]
         readings = [reading for reading, shape in shapes if values.shape == shape]
         if m * n == 1 and not readings:
-            if self._count(values, 1) != 1:
+            if Space(sites, 1).count(values) != 1:
                 raise ArgumentError(f"a coefficient is one vector, and not {values.shape}")
             return [(1, 1, False)]
         if not readings:
-            each = " or ".join(str((*self.local_shape, *component_axes(*form))) for form in forms)
+            each = " or ".join(str((*sites, *component_axes(*form))) for form in forms)
             raise ArgumentError(f"the coefficient has the shape {values.shape}, but with a kernel "
                                 f"of {self.components} it must have {each}")
         return readings
 
-    def _shapes(self, components: int) -> tuple[tuple[int, ...], ...]:
-        """Those that one vector may have."""
-        axes = component_axes(components)
-        return (*self.local_shape, *axes), (self.local_size, *axes), (self.local_size * components,)
-
-    def _count(self, vectors: Array, components: int) -> int:
-        shapes = self._shapes(components)
-        if vectors.shape in shapes:
-            return 1
-        if vectors.shape[1:] in shapes:
-            return len(vectors)
-        raise ArgumentError(f"the array has the shape {vectors.shape}, but a vector has "
-                            f"{' or '.join(map(str, dict.fromkeys(shapes)))}, and several add a "
-                            f"leading axis")
-
-    def _vectors(self, *given: ArrayLike, components: Sequence[int] | None = None,
+    def _vectors(self, *given: ArrayLike, spaces: Sequence[Space] | None = None,
                  is_complex: bool | None = None, compare: bool = True) -> tuple[int, list[Array]]:
         """The number of vectors in each array, and the arrays as the library takes them."""
         comm = self.comm if compare else None
         with together(comm):
             arrays = [numbers("a vector", array) for array in given]
-            counts = list(map(self._count, arrays, components or self.components))
+            counts = list(map(Space.count, spaces or self._sides("forward")[::-1], arrays))
             if counts[0] != counts[-1]:
                 raise ArgumentError(f"the shapes {arrays[0].shape} and {arrays[-1].shape} differ")
         if is_complex is None:
             is_complex = self.dtype.kind == "c"
         return counts[0], as_doubles(arrays, is_complex, comm)
-
-    def _sides(self, mode: str) -> tuple[int, int]:
-        """The components of a product's input and of its result."""
-        rows, columns = self.components
-        return (columns, rows) if mode == "forward" else (rows, columns)
-
-    def _result_shape(self, shape: tuple[int, ...], inputs: int, outputs: int) -> tuple[int, ...]:
-        given = self._shapes(inputs)
-        leading = 0 if shape in given else 1
-        return shape[:leading] + self._shapes(outputs)[given.index(shape[leading:])]
 
     def apply(self, u: ArrayLike, mode: str = "forward", out: Array | None = None) -> Array:
         """A u, or with `mode` "transpose" or "adjoint" that of A, in the shape of u.
@@ -222,31 +253,32 @@ class Operator(Handle):
         u is flat or in `local_shape`; several vectors add a leading axis. `out` may be u itself.
         """
         sides = self._sides(mode)
-        count, (x,) = self._vectors(u, components=sides, compare=self._compare)
+        count, (x,) = self._vectors(u, spaces=sides, compare=self._compare)
         with together(self.comm if self._compare else None):
             which = choose("mode", mode, MODES)
-            shape = self._result_shape(x.shape, *sides)
+            shape = sides[1].shape_like(x.shape, sides[0])
             y = np.empty(shape, x.dtype) if out is None else out
             if not (isinstance(y, np.ndarray) and (y.shape, y.dtype) == (shape, x.dtype)
                     and y.flags.carray):
                 raise ArgumentError(f"out must be a writable {x.dtype} array in C order, with "
                                     f"the shape {shape}")
             unmasked("out", y)
-            if (x.ctypes.data, x.size) != (y.ctypes.data, y.size) and np.may_share_memory(x, y):
+            in_place = (x.ctypes.data, x.size) == (y.ctypes.data, y.size) and self._targets is None
+            if not in_place and np.may_share_memory(x, y):
                 x = x.copy()
         call("apply_general", self, which, scalar_of(x), count, None, x, None, y)
         return y
 
     def _apply_to_columns(self, u: ArrayLike, mode: str) -> Array:
         inputs, outputs = self._sides(mode)
-        shapes, length = self._shapes(inputs), self.local_size * inputs
+        shapes, length = inputs.shapes, inputs.length
         with together(self.comm if self._compare else None):
             x = unmasked("a vector", u)
             if x.shape not in shapes and (x.ndim != 2 or len(x) != length):
                 raise ArgumentError(f"the array has the shape {x.shape}, and not {shapes[0]}"
                                     f" or that of one or more columns of {length}")
         if x.shape not in shapes:
-            return self.apply(x.T, mode).reshape(x.shape[1], self.local_size * outputs).T
+            return self.apply(x.T, mode).reshape(x.shape[1], outputs.length).T
         return self.apply(x, mode)
 
     def __matmul__(self, u: ArrayLike) -> Array:
@@ -258,7 +290,7 @@ class Operator(Handle):
 
     def check(self, u: ArrayLike, f: ArrayLike, rows: int = 100, mode: str = "forward") -> float:
         """The relative error of f as A u, by direct sums on this many rows."""
-        count, (x, y) = self._vectors(u, f, components=self._sides(mode))
+        count, (x, y) = self._vectors(u, f, spaces=self._sides(mode))
         error = ctypes.c_double()
         call("check", self, choose("mode", mode, MODES), scalar_of(x), count, x, y, rows,
              ctypes.byref(error))
@@ -290,9 +322,10 @@ class Operator(Handle):
         with together(self.comm):
             check_texts(path)
         width = self.components[0] if components is None else components
-        count, (values,) = self._vectors(u, components=[width], is_complex=False)
+        space = Space(self.local_shape, width)
+        count, (values,) = self._vectors(u, spaces=[space], is_complex=False)
         # Where a rank's box is one cell thick, only the others can tell a leading axis of 1.
-        stacked = values.shape not in self._shapes(width)
+        stacked = values.shape not in space.shapes
         if self.comm is not None:
             stacked = self.comm.allreduce(stacked, op=max)
         call("write_fields", self, path, FLAT * bool(flat) | STACKED * stacked, scalar_of(values),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Callable, Sequence
+from typing import Callable, Sequence, Union
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +12,9 @@ from ._errors import ArgumentError
 from ._kernel import Kernel, KernelFunction
 from ._library import PROGRESS, Handle, call, choose, guarded
 from ._mesh import Mesh
+from ._points import Points
 
+Domain = Union[Sequence[int], Mesh, Points]
 Progress = Callable[[str, float], object]
 
 # In the order of the C library's enumerations.
@@ -21,6 +23,8 @@ QUADRATURES = ("midpoint", "cell", "galerkin", "order4", "order6")
 
 
 def _set_grid(problem: Handle, grid: Sequence[int], box: ArrayLike | None) -> None:
+    if np.ndim(grid) > 1 and np.size(grid) > 3:
+        raise ArgumentError("the domain is a table, and no grid's shape: give htlr.Points(table)")
     shape = integers("the sides of the grid", grid).ravel()
     call("problem_set_grid", problem, len(shape), shape)
     if box is not None:
@@ -28,6 +32,12 @@ def _set_grid(problem: Handle, grid: Sequence[int], box: ArrayLike | None) -> No
         if ends.shape != (len(shape), 2):
             raise ArgumentError(f"box must be a pair (lower, upper) for each of {len(shape)} axes")
         call("problem_set_box", problem, len(shape), *np.ascontiguousarray(ends.T))
+
+
+def _set_points(problem: Handle, given: Points) -> None:
+    call("problem_set_points", problem, given.dim, len(given.points), given.points, given.weights)
+    if given.targets is not None:
+        call("problem_set_targets", problem, len(given.targets), given.targets)
 
 
 def _set_kernel(problem: Handle, kernel: str | Kernel | KernelFunction) -> object:
@@ -83,7 +93,7 @@ def _set_distribution(problem: Handle, indices: range | ArrayLike | None,
 class Problem(Handle):
     """Local. `callbacks` must live as long as an operator that is built from it."""
 
-    def __init__(self, domain: Sequence[int] | Mesh, kernel: str | Kernel | KernelFunction, *,
+    def __init__(self, domain: Domain, kernel: str | Kernel | KernelFunction, *,
                  tol: float | None = None, fixed_rank: tuple[int, int, str] | None = None,
                  eta: float | None = None, storage: str = "auto", box: ArrayLike | None = None,
                  oversample: float = 2, local_indices: range | ArrayLike | None = None,
@@ -91,12 +101,14 @@ class Problem(Handle):
                  memory_limit: int = 0, progress: Progress | None = None,
                  self_term: complex | None = None, quadrature: str = "midpoint") -> None:
         super().__init__("problem_destroy", "problem_create")
-        if not isinstance(domain, Mesh):
+        if not isinstance(domain, (Mesh, Points)):
             _set_grid(self, domain, box)
-        elif box is None and local_indices is None and local_box is None:
-            call("problem_set_mesh", self, domain, oversample)
+        elif box is not None or local_indices is not None or local_box is not None:
+            raise ArgumentError("a mesh or points take neither box nor local_indices nor local_box")
+        elif isinstance(domain, Points):
+            _set_points(self, domain)
         else:
-            raise ArgumentError("a mesh takes neither box nor local_indices nor local_box")
+            call("problem_set_mesh", self, domain, oversample)
         self.callbacks = _set_kernel(self, kernel)
         call("problem_set_quadrature", self, choose("quadrature", quadrature, QUADRATURES))
         if self_term is not None:

@@ -1,0 +1,131 @@
+"""Points from Python, against dense matrices: alone, or with the argument `world` on 3 ranks."""
+
+import gc
+import sys
+import unittest
+
+import numpy as np
+
+import htlr
+from dense import assert_close, complex_kernel, kernel
+
+comm = None
+if sys.argv[1:] == ["world"]:
+    from mpi4py import MPI
+    comm = MPI.COMM_WORLD
+
+random = np.random.default_rng(5)
+N, M = 900, 310
+X, Y, W = random.random((N, 2))**2, random.random((M, 2)) + 0.3, random.random(N) + 0.5
+U, V = random.standard_normal(N), random.standard_normal(M)
+# One rank has no point, and another no target.
+OWN = (slice(0, 2), slice(0, 0), slice(2, N))[comm.rank] if comm else slice(N)
+AIMS = (slice(0, 0), slice(0, 300), slice(300, M))[comm.rank] if comm else slice(M)
+
+
+def distances(y, x):
+    return np.linalg.norm(y[:, None] - x[None], axis=-1)
+
+
+def laplace(y, x):
+    r = distances(y, x)
+    return -np.log(np.where(r > 0, r, 1)) / (2 * np.pi)
+
+
+def operator(k, targets=False, **options):
+    points = htlr.Points(X[OWN], W[OWN], Y[AIMS] if targets else None, comm=comm)
+    return htlr.Operator(points, k, tol=1e-10, **options)
+
+
+class Products(unittest.TestCase):
+    def test_weights_self_and_a_solve(self):
+        A = operator("laplace", self_term=40, diag=lambda x: x[0])
+        dense = laplace(X, X) * W + np.diag(40 + X[:, 0])
+        self.assertEqual(A.indices().tolist(), list(range(N))[OWN])
+        assert_close(A.targets(), X[OWN].T, 0)
+        assert_close(A @ U[OWN], (dense @ U)[OWN])
+        assert_close(A.diagonal(), np.diag(dense)[OWN])
+        assert_close(htlr.solve(A, (dense @ U)[OWN], rtol=1e-11), U[OWN], 1e-7)
+
+    def test_a_line_with_one_weight_and_plain_lists(self):
+        A = htlr.Operator(htlr.Points(X[OWN, 0].tolist(), 0.5, comm=comm), "gaussian:sigma=0.1",
+                          tol=1e-10)
+        assert_close(A @ U[OWN], (np.exp(-50 * distances(X[:, :1], X[:, :1])**2) @ U / 2)[OWN])
+        B = htlr.Operator(htlr.Points(X[OWN].tolist(), comm=comm), "laplace", tol=1e-10)
+        assert_close(B @ U[OWN], (laplace(X, X) @ U)[OWN])
+
+    def test_a_rectangle_and_its_transposes(self):
+        A = operator(htlr.Kernel(complex_kernel, complex=True, finite=True), True,
+                     left=lambda y: 1j + y[1], right=U[OWN])
+        dense = (1j + Y[:, 1:]) * complex_kernel(Y.T[:, :, None], X.T[:, None]) * W * U
+        self.assertEqual((A.shape, A.local_targets), ((M, N), len(Y[AIMS])))
+        assert_close(A @ W[OWN], (dense @ W)[AIMS])
+        assert_close(A @ X[OWN], (dense @ X)[AIMS])
+        assert_close(V[AIMS] @ A, (V @ dense)[OWN])
+        assert_close(A.apply(Y[AIMS].T, "adjoint"), (Y.T @ dense.conj())[:, OWN])
+        assert_close(A.entries([M - 1, 0], [3, N - 1]), dense[[M - 1, 0], [3, N - 1]])
+        self.assertAlmostEqual(A.check(W[OWN], 2 * (dense @ W)[AIMS]), 1, 8)
+        for attempt in A.diagonal, lambda: htlr.solve(A, V[AIMS]):
+            self.assertRaisesRegex(htlr.ArgumentError, "separate targets", attempt)
+
+    def test_a_matrix_kernel_on_targets(self):
+        A = operator("laplace-gradient", True, left=Y[AIMS])
+        d = Y[:, None] - X[None]
+        dense = -d / (2 * np.pi * (d**2).sum(-1, keepdims=True)) * W[:, None] * Y[:, None]
+        self.assertEqual(A.shape, (2 * M, N))
+        assert_close(A @ U[OWN], np.einsum("ijc,j->ic", dense, U)[AIMS])
+        assert_close(A.apply(Y[AIMS], "transpose"), np.einsum("ijc,ic->j", dense, Y)[OWN])
+
+    @unittest.skipIf(comm, "SciPy needs whole vectors")
+    def test_scipy(self):
+        A, dense = operator("laplace", True).as_linear_operator(), laplace(Y, X) * W
+        self.assertEqual(A.shape, (M, N))
+        for B, matrix, x in (A, dense, X), (A.H, dense.T, Y):
+            for given in x, x[:, 0], x[:, :1]:
+                assert_close(B @ given, matrix @ given)
+
+    def test_a_kernel_lives_on_and_fails_in_a_product(self):
+        broken = []
+
+        def fragile(x, y):
+            return kernel(x, y) * (1 // (not broken))
+
+        # With no room to store near blocks, each product evaluates them.
+        A = operator(htlr.Kernel(fragile, finite=True), memory_limit=3 << 20)
+        self.assertNotEqual(A.view()[-1].backend, "stored")
+        del fragile
+        gc.collect()
+        expected = (kernel(X.T[:, :, None], X.T[:, None]) * W @ U)[OWN]
+        assert_close(A @ U[OWN], expected)
+        broken.append(True)
+        self.assertRaises(ZeroDivisionError, A.apply, U[OWN])
+        broken.clear()
+        assert_close(A @ U[OWN], expected)
+
+
+class Refusals(unittest.TestCase):
+    def test_on_every_rank(self):
+        last = comm is None or comm.rank == 2
+        hole = X.copy()
+        hole[7, 1] = np.nan
+        for words, bad in (("masked", dict(points=np.ma.masked_greater(X, 0.9))),
+                           ("masked", dict(weights=np.ma.masked_greater(W, 1))),
+                           ("masked", dict(targets=np.ma.masked_greater(Y, 1))),
+                           ("900 points, but", dict(weights=W[1:])),
+                           ("transposed", dict(points=X.T)), ("real", dict(weights=1j * W)),
+                           ("targets 1", dict(targets=V)), ("finite", dict(points=hole)),
+                           ("finite", dict(targets=hole))):
+            given = {"points": X, "weights": W, "targets": Y, **(bad if last else {})}
+            with self.assertRaisesRegex(htlr.ArgumentError, words):
+                htlr.Operator(htlr.Points(**given, comm=comm), "laplace")
+        for words, options in (("box", dict(box=[(0, 1), (0, 1)])), ("diagonal", dict(diag=1)),
+                               ("quadrature", dict(quadrature="cell")),
+                               ("shape", dict(left=W))):
+            self.assertRaisesRegex(htlr.ArgumentError, words, operator, "laplace", True, **options)
+        self.assertRaisesRegex(htlr.ArgumentError, "htlr.Points", htlr.Operator, X, "laplace")
+        self.assertRaisesRegex(htlr.ArgumentError, "shape", operator("laplace", True).apply, V)
+        self.assertRaisesRegex(htlr.ArgumentError, "grid", htlr.plan, htlr.Points(X), "laplace", 2)
+
+
+if not unittest.main(argv=sys.argv[:1], exit=False, failfast=bool(comm)).result.wasSuccessful():
+    comm.Abort(1) if comm else sys.exit(1)
