@@ -80,7 +80,7 @@ class MatrixKernels(unittest.TestCase):
             htlr.Operator(SHAPE, htlr.Kernel(kernel, shape=(2, 2)))
         triangle = htlr.Mesh([[0, 0], [1, 0], [0, 1]], [[0, 1, 2]])
         with self.assertRaisesRegex(htlr.ArgumentError, "matrix kernel does not go with a mesh"):
-            htlr.Operator(triangle, "stokes")
+            htlr.Operator(triangle, "stokes", oversample=2)
 
 
 class Products(unittest.TestCase):

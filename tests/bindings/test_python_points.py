@@ -33,8 +33,8 @@ def laplace(y, x):
 
 
 def operator(k, targets=False, **options):
-    points = htlr.Points(X[OWN], W[OWN], Y[AIMS] if targets else None, comm=comm)
-    return htlr.Operator(points, k, tol=1e-10, **options)
+    return htlr.Operator(htlr.Points(X[OWN], W[OWN], comm=comm), k, tol=1e-10,
+                         targets=Y[AIMS] if targets else None, **options)
 
 
 class Products(unittest.TestCase):
@@ -75,6 +75,21 @@ class Products(unittest.TestCase):
         self.assertEqual(A.shape, (2 * M, N))
         assert_close(A @ U[OWN], np.einsum("ijc,j->ic", dense, U)[AIMS])
         assert_close(A.apply(Y[AIMS], "transpose"), np.einsum("ijc,ic->j", dense, Y)[OWN])
+
+    def test_a_mesh_is_its_own_matrix_unless_it_is_oversampled(self):
+        ticks = np.linspace(0, 1, 31)**2
+        nodes = np.array([(x, y) for x in ticks for y in ticks])
+        cells = np.arange(31 * 31).reshape(31, 31)[:-1, :-1].reshape(-1, 1) + [0, 31, 32, 1]
+        mesh = htlr.Mesh(nodes, cells[OWN], comm=comm)
+        centres, areas = nodes[cells].mean(axis=1), np.outer(*2 * [np.diff(ticks)]).ravel()
+        dense = laplace(centres, centres) * areas
+        assert_close(htlr.Operator(mesh, "laplace", tol=1e-10, self_term=0) @ U[OWN],
+                     (dense @ U)[OWN])
+        assert_close(htlr.Operator(mesh, "laplace", tol=1e-10, targets=Y[AIMS]) @ U[OWN],
+                     (laplace(Y, centres) * areas @ U)[AIMS])
+        for options in dict(oversample=2), dict(fixed_rank=(4, 8, "strong")):
+            with self.assertWarnsRegex(htlr.OperatorWarning, "graded"):
+                htlr.Operator(mesh, "laplace", **options)
 
     @unittest.skipIf(comm, "SciPy needs whole vectors")
     def test_scipy(self):
@@ -117,7 +132,8 @@ class Refusals(unittest.TestCase):
                            ("finite", dict(targets=hole))):
             given = {"points": X, "weights": W, "targets": Y, **(bad if last else {})}
             with self.assertRaisesRegex(htlr.ArgumentError, words):
-                htlr.Operator(htlr.Points(**given, comm=comm), "laplace")
+                htlr.Operator(htlr.Points(given["points"], given["weights"], comm=comm), "laplace",
+                              targets=given["targets"])
         for words, options in (("box", dict(box=[(0, 1), (0, 1)])), ("diagonal", dict(diag=1)),
                                ("quadrature", dict(quadrature="cell")),
                                ("shape", dict(left=W))):

@@ -70,8 +70,11 @@ class Operator(Handle):
     "order6".
 
     A kernel's values may be matrices, of the shape `components`. Vectors then have a last axis for
-    their components, and `shape` counts those. With separate targets, a product takes a vector on
-    the points and gives one on the targets, where `left` is given too; `diag` is then 0.
+    their components, and `shape` counts those.
+
+    A Mesh gives its own matrix, to `tol`; with `oversample`, products pass through a grid that much
+    finer. With `targets`, laid out as Points are, a product takes a vector on the points or cells
+    and gives one on the targets. `left` is then given on the targets, and `diag` is 0.
 
     Without `comm` the process has the whole operator. With an mpi4py communicator, or a domain that
     has one, every method is collective and vectors hold this rank's unknowns: its points or cells;
@@ -88,14 +91,14 @@ class Operator(Handle):
 
     def __init__(self, domain: Domain, kernel: str | Kernel | KernelFunction, *,
                  tol: float | None = None, fixed_rank: tuple[int, int, str] | None = None,
-                 box: ArrayLike | None = None, oversample: float = 2,
+                 box: ArrayLike | None = None, oversample: float | None = None,
                  diag: Coefficient | None = None, left: Coefficient | None = None,
                  right: Coefficient | None = None, comm: Any = None,
                  local_indices: range | ArrayLike | None = None, threads: int = 0,
                  memory_limit: int = 0, compare: bool = True, eta: float | None = None,
                  storage: str = "auto", local_box: Sequence[range] | None = None,
                  progress: Progress | None = None, self_term: complex | None = None,
-                 quadrature: str = "midpoint") -> None:
+                 quadrature: str = "midpoint", targets: ArrayLike | None = None) -> None:
         self.comm = domain.comm if comm is None and isinstance(domain, (Mesh, Points)) else comm
         handle = fortran_handle(self.comm)
         with together(self.comm):
@@ -103,7 +106,7 @@ class Operator(Handle):
                               storage=storage, box=box, oversample=oversample,
                               local_indices=local_indices, local_box=local_box, threads=threads,
                               memory_limit=memory_limit, progress=progress, self_term=self_term,
-                              quadrature=quadrature)
+                              quadrature=quadrature, targets=targets)
         self._callbacks = problem.callbacks
         # The library goes on when `progress` raises, so the other ranks learn of that here.
         with problem, together(self.comm):
@@ -119,7 +122,7 @@ class Operator(Handle):
         self.local_shape: tuple[int, ...] = (self.local_size,)
         self.global_targets: int = query("operator_global_targets", self)
         self.local_targets: int = query("operator_local_targets", self)
-        self._targets = domain.targets if isinstance(domain, Points) else None
+        self._targets = problem.targets
         on_grid = not isinstance(domain, (Mesh, Points))
         self._global_shape = np.array(domain if on_grid else [self.global_size], np.int64).ravel()
         if local_box is not None:
@@ -214,8 +217,7 @@ class Operator(Handle):
             (values,) = as_doubles([values], False, self.comm)
             call("operator_set_blocks", self, which, scalar_of(values), *readings[0], values)
 
-    @staticmethod
-    def _read_as_blocks(values: Array, sites: tuple[int, ...], m: int,
+    def _read_as_blocks(self, values: Array, sites: tuple[int, ...], m: int,
                         n: int) -> list[tuple[int, int, bool]]:
         """The ways to read a coefficient of m x n, as rows, columns and whether it is uniform."""
         forms = list(dict.fromkeys([(1, 1), (m, 1), (m, n)] if m == n else [(m, n)]))

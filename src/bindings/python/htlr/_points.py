@@ -33,31 +33,32 @@ def _dim(table: NDArray[np.float64]) -> int:
     return int(table.shape[1]) if table.ndim == 2 else min(len(table), 1)
 
 
+def as_targets(values: ArrayLike, dim: int) -> NDArray[np.float64]:
+    table = _table("targets", values)
+    if _dim(table) not in (0, dim):
+        raise ArgumentError(f"the points have {dim} coordinates, and the targets {_dim(table)}")
+    return table.reshape(-1, dim)
+
+
 class Points:
     """The points that this rank holds, which may be any or none: (count, dim), or (count,) in 1D.
 
-    K[i, j] is k(x_i, x_j) weights[j], and `weights` is a number or one for each point. With
-    `targets`, laid out as the points are, x_i is target i and the operator is rectangular. The
-    arrays are copied. With `comm` the call is collective, and global indices run through the ranks
-    in turn.
+    K[i, j] is k(x_i, x_j) weights[j], and `weights` is a number or one for each point. The arrays
+    are copied. With `comm` the call is collective, and global indices run through the ranks in
+    turn.
     """
 
-    def __init__(self, points: ArrayLike, weights: ArrayLike | None = None,
-                 targets: ArrayLike | None = None, *, comm: Any = None) -> None:
+    def __init__(self, points: ArrayLike, weights: ArrayLike | None = None, *,
+                 comm: Any = None) -> None:
         fortran_handle(comm)
         with together(comm):
-            tables = [_table("points", points)]
-            if targets is not None:
-                tables.append(_table("targets", targets))
-            dims = set(map(_dim, tables)) - {0}
-            if len(dims) > 1:
-                raise ArgumentError(f"the points have {_dim(tables[0])} coordinates, and the "
-                                    f"targets {_dim(tables[1])}")
+            table = _table("points", points)
+            dims = {_dim(table)} - {0}
             self.weights = None if weights is None else _reals("the array of weights", weights)
             if self.weights is not None and self.weights.ndim == 0:
-                self.weights = np.full(len(tables[0]), self.weights)
-            if self.weights is not None and self.weights.shape != (len(tables[0]),):
-                raise ArgumentError(f"there are {len(tables[0])} points, but the weights have the "
+                self.weights = np.full(len(table), self.weights)
+            if self.weights is not None and self.weights.shape != (len(table),):
+                raise ArgumentError(f"there are {len(table)} points, but the weights have the "
                                     f"shape {self.weights.shape}")
         if comm is not None:
             dims = comm.allreduce(dims, op=set.union)
@@ -65,8 +66,7 @@ class Points:
             raise ArgumentError(f"the ranks disagree on the points' dimension: {sorted(dims)}")
         self.comm = comm
         self.dim: int = max(dims, default=1)
-        self.points = tables[0].reshape(-1, self.dim)
-        self.targets = None if targets is None else tables[1].reshape(-1, self.dim)
+        self.points = table.reshape(-1, self.dim)
 
     def __repr__(self) -> str:
         return f"<htlr.Points: {len(self.points)} on this rank, in {self.dim}D>"

@@ -12,7 +12,7 @@ from ._errors import ArgumentError
 from ._kernel import Kernel, KernelFunction
 from ._library import PROGRESS, Handle, call, choose, guarded
 from ._mesh import Mesh
-from ._points import Points
+from ._points import Points, as_targets
 
 Domain = Union[Sequence[int], Mesh, Points]
 Progress = Callable[[str, float], object]
@@ -34,10 +34,12 @@ def _set_grid(problem: Handle, grid: Sequence[int], box: ArrayLike | None) -> No
         call("problem_set_box", problem, len(shape), *np.ascontiguousarray(ends.T))
 
 
-def _set_points(problem: Handle, given: Points) -> None:
-    call("problem_set_points", problem, given.dim, len(given.points), given.points, given.weights)
-    if given.targets is not None:
-        call("problem_set_targets", problem, len(given.targets), given.targets)
+def _set_mesh(problem: Handle, mesh: Mesh, oversample: float | None, fixed: bool) -> None:
+    """A fixed rank needs a grid."""
+    if oversample is None and not fixed:
+        call("problem_set_mesh_cells", problem, mesh)
+    else:
+        call("problem_set_mesh", problem, mesh, 2 if oversample is None else oversample)
 
 
 def _set_kernel(problem: Handle, kernel: str | Kernel | KernelFunction) -> object:
@@ -96,7 +98,8 @@ class Problem(Handle):
     def __init__(self, domain: Domain, kernel: str | Kernel | KernelFunction, *,
                  tol: float | None = None, fixed_rank: tuple[int, int, str] | None = None,
                  eta: float | None = None, storage: str = "auto", box: ArrayLike | None = None,
-                 oversample: float = 2, local_indices: range | ArrayLike | None = None,
+                 oversample: float | None = None, targets: ArrayLike | None = None,
+                 local_indices: range | ArrayLike | None = None,
                  local_box: Sequence[range] | None = None, threads: int = 0,
                  memory_limit: int = 0, progress: Progress | None = None,
                  self_term: complex | None = None, quadrature: str = "midpoint") -> None:
@@ -106,9 +109,16 @@ class Problem(Handle):
         elif box is not None or local_indices is not None or local_box is not None:
             raise ArgumentError("a mesh or points take neither box nor local_indices nor local_box")
         elif isinstance(domain, Points):
-            _set_points(self, domain)
+            call("problem_set_points", self, domain.dim, len(domain.points), domain.points,
+                 domain.weights)
         else:
-            call("problem_set_mesh", self, domain, oversample)
+            _set_mesh(self, domain, oversample, fixed_rank is not None)
+        self.targets = None
+        if targets is not None:
+            if not isinstance(domain, (Mesh, Points)) or oversample is not None:
+                raise ArgumentError("targets need Points, or a Mesh without oversample")
+            self.targets = as_targets(targets, domain.dim)
+            call("problem_set_targets", self, len(self.targets), self.targets)
         self.callbacks = _set_kernel(self, kernel)
         call("problem_set_quadrature", self, choose("quadrature", quadrature, QUADRATURES))
         if self_term is not None:
