@@ -62,7 +62,7 @@ static const setting varying[] = {
     {&wavy_kernel, 64, 3, 1e-5, NULL},
     {&transfer_kernel, 64, 3, 1e-5, NULL},
     {&half_space_kernel, 64, 3, 1e-5, NULL},
-    {&jump_kernel, 64, 3, 1e-5, NULL},
+    {&jump_kernel, 20, 3, 1e-5, NULL},
     {&scaled_kernel, 512, 2, 1e-6, NULL},
     {&bump_kernel, 512, 2, 1e-6, NULL},
     {&screened_kernel, 512, 2, 1e-6, NULL},
@@ -72,7 +72,8 @@ static const setting varying[] = {
     {&rotating_kernel, 512, 2, 1e-6, NULL},
     {&transfer_kernel, 512, 2, 1e-6, NULL},
     {&half_space_kernel, 512, 2, 1e-6, NULL},
-    {&jump_kernel, 512, 2, 1e-6, NULL},
+    {&jump_kernel, 64, 2, 1e-6, NULL},
+{&jump_kernel, 128, 2, 1e-6, NULL},
     {0}};
 
 static const setting scaling[] = {

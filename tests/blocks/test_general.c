@@ -261,6 +261,9 @@ static void an_interface_takes_one_attempt(void **state) {
         htlr_operator *op = trial_operator(t, MPI_COMM_WORLD);
         double complex *x = inputs_for(t);
         assert_at_most(figure(op, HTLR_FIGURE_KERNEL_EVALUATIONS), 1.9 * size * size);
+        /* The plan samples a block at each offset, and the plane has too few of those. */
+        if (t->shape[2])
+            check_plan(t, op);
         check_rows(t, op, HTLR_FORWARD, x);
         check_rows(t, op, HTLR_TRANSPOSE, x);
         free(x);

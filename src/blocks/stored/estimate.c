@@ -9,17 +9,33 @@ typedef struct sampling {
     htlr_block_cost *costs;
 } sampling;
 
+/* The interaction whose sample stands for interaction i. With an interface a sample takes every
+ * entry of its block, and blocks at opposite offsets are cut alike. */
+static int64_t representative(const htlr_assembler *m, int64_t i) {
+    const htlr_level *level = &m->scheme->levels[m->level];
+    const htlr_interaction *own = &level->interactions[i],
+                           *opposite = htlr_find_interaction(level, htlr_negated(own->offset));
+    return m->scheme->has_interface && opposite && opposite->kind == own->kind
+               ? htlr_min(i, opposite - level->interactions)
+               : i;
+}
+
 static htlr_status sample_interaction(void *context, htlr_sampler *sampler, int64_t job) {
     const sampling *s = context;
     const htlr_scheme *scheme = s->assembler.scheme;
     const htlr_interaction *interaction = &scheme->levels[s->assembler.level].interactions[job];
     if (job % sampler->builder->placement->ranks != sampler->builder->placement->rank ||
-        interaction->kind != (s->assembler.dense ? HTLR_NEAR : HTLR_FAR))
+        interaction->kind != (s->assembler.dense ? HTLR_NEAR : HTLR_FAR) ||
+        representative(&s->assembler, job) != job)
         return HTLR_OK;
+    const htlr_region targets = htlr_targets_at(scheme, s->assembler.level, interaction->offset);
+    /* The block in the middle is typical, unless an interface cuts some blocks and not others. */
     htlr_index target;
-    for (int axis = 0; axis < HTLR_AXES; axis++)
-        target.at[axis] =
-            (s->assembler.existing.upper[axis] - 1 - interaction->offset.at[axis]) / 2;
+    for (int axis = 0; axis < HTLR_AXES; axis++) {
+        const int64_t side = htlr_region_side(&targets, axis);
+        const int64_t anywhere = (int64_t)(htlr_random_uniform(axis, job) * (double)side);
+        target.at[axis] = targets.lower[axis] + (scheme->has_interface ? anywhere : (side - 1) / 2);
+    }
     htlr_writer w = {.sampler = sampler};
     HTLR_TRY(htlr_write_block(&s->assembler, interaction, target, (htlr_block_header){0}, &w));
     s->costs[job] = (htlr_block_cost){(double)w.bytes, (double)w.entries};
@@ -36,6 +52,8 @@ htlr_status htlr_sample_blocks(htlr_builder *builder, const htlr_scheme *scheme,
         s.costs ? htlr_assembler_prepare(builder, &s.assembler, &scratch) : HTLR_ERROR_MEMORY;
     if (status == HTLR_OK)
         status = htlr_run_jobs(builder, NULL, count, sample_interaction, &s);
+    for (int64_t i = 0; status == HTLR_OK && i < count; i++)
+        s.costs[i] = s.costs[representative(&s.assembler, i)];
     htlr_arena_release(&scratch);
     return htlr_reduce(builder->placement->comm, status, (double *)s.costs, 2 * (int)count,
                        MPI_SUM);
