@@ -58,6 +58,12 @@ static htlr_status describe_mesh(job *work) {
     return set_grid(work);
 }
 
+static htlr_status describe_periods(const job *work) {
+    int periodic[3];
+    TRY(options_periodic(&work->opts, work->grid.dim, periodic));
+    return library(htlr_problem_set_periodic(work->problem, work->grid.dim, periodic));
+}
+
 static htlr_status describe_method(const options *opts, htlr_problem *problem) {
     if (given(opts, OPT_TOL))
         TRY(blame("tol", library(htlr_problem_set_tolerance(problem, opts->number[OPT_TOL]))));
@@ -88,6 +94,7 @@ htlr_status job_describe(job *work) {
     TRY(agree(describe_method(&work->opts, work->problem)));
     TRY(agree(describe_quadrature(&work->opts, work->problem)));
     TRY(agree(given(&work->opts, OPT_MESH) ? describe_mesh(work) : describe_grid(work)));
+    TRY(agree(describe_periods(work)));
     TRY(agree(choose_kernel(&work->opts, &work->grid, work->problem, &work->kernel)));
     return agree(
         library(htlr_problem_kernel_shape(work->problem, &work->shape.rows, &work->shape.columns)));

@@ -34,6 +34,8 @@ const option_spec option_specs[OPTION_COUNT] = {
     [OPT_RANKS] = {"ranks", "P", KIND_COUNT, PLAN, "the ranks of the run"},
     [OPT_GRID] = {"grid", "256x256", KIND_TEXT, PROBLEM, "cells along each of 1, 2 or 3 axes"},
     [OPT_BOX] = {"box", "0:1,0:2", KIND_TEXT, PROBLEM, "what the grid covers (the unit box)"},
+    [OPT_PERIODIC] = {"periodic", "AXES", KIND_TEXT, PROBLEM,
+                      "the axes along which the box repeats, as in 1,3 (none)"},
     [OPT_MESH] = {"mesh", "FILE.msh", KIND_TEXT, PROBLEM,
                   "a Gmsh mesh; a vector has a value for each cell"},
     [OPT_OVERSAMPLE] = {"oversample", "RHO", KIND_POSITIVE, PROBLEM,
@@ -236,4 +238,19 @@ htlr_status options_domain(const options *opts, domain *space) {
     *space = (domain){.upper = {1, 1, 1}};
     TRY(read_grid(opts->text[OPT_GRID], space));
     return given(opts, OPT_BOX) ? read_box(opts->text[OPT_BOX], space) : HTLR_OK;
+}
+
+htlr_status options_periodic(const options *opts, int dim, int periodic[3]) {
+    const char *text = opts->text[OPT_PERIODIC];
+    periodic[0] = periodic[1] = periodic[2] = 0;
+    for (const char *next = text; given(opts, OPT_PERIODIC); next += 2) {
+        const int axis = *next - '1';
+        if (axis < 0 || axis >= dim || periodic[axis]++ || (next[1] && next[1] != ','))
+            return REFUSE("--periodic takes different axes from 1 to %d with commas between them, "
+                          "not '%s'",
+                          dim, text);
+        if (!next[1])
+            break;
+    }
+    return HTLR_OK;
 }

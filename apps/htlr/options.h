@@ -28,6 +28,7 @@ typedef enum option {
     OPT_RANKS,
     OPT_GRID,
     OPT_BOX,
+    OPT_PERIODIC,
     OPT_MESH,
     OPT_OVERSAMPLE,
     OPT_KERNEL,
@@ -102,5 +103,8 @@ typedef struct domain {
 } domain;
 
 htlr_status options_domain(const options *opts, domain *space);
+
+/* A flag for each axis. */
+htlr_status options_periodic(const options *opts, int dim, int periodic[3]);
 
 #endif

@@ -24,6 +24,12 @@ HTLR_API htlr_status htlr_problem_set_grid(htlr_problem *problem, int dim, const
 HTLR_API htlr_status htlr_problem_set_box(htlr_problem *problem, int dim, const double *lower,
                                           const double *upper);
 
+/* K sums the kernel over all images of the box along the axes whose flag is not 0. The kernel must
+ * be translation-invariant, and either decay fast enough for that sum to converge absolutely, or be
+ * "laplace", one of its derivatives or "stokes". Those have zero mean if every axis is periodic,
+ * and otherwise the mean of the same kernel in the open axes. The default is no periodic axis. */
+HTLR_API htlr_status htlr_problem_set_periodic(htlr_problem *problem, int dim, const int *periodic);
+
 /* ---- Points, in place of a grid ---- */
 
 /* This rank's points, which may be any or none; coordinate k of point i is points[i * dim + k].

@@ -50,7 +50,7 @@ static const htlr_backend *holder(const wishes *w, const htlr_scheme *scheme, in
     for (const htlr_backend *const *backend = htlr_backends; *backend; backend++)
         if (*backend != w->declined && (!w->count || *backend == w->in_turn[height % w->count]) &&
             (!w->each_block || (*backend)->keeps_each_block) &&
-            (*backend)->estimate(scheme, level, estimate))
+            (!scheme->wraps || (*backend)->wraps) && (*backend)->estimate(scheme, level, estimate))
             return *backend;
     return NULL;
 }
@@ -154,6 +154,13 @@ static bool wishes_proposals(const wishes *w) {
     return any;
 }
 
+static bool wishes_rings(const wishes *w) {
+    bool any = false;
+    for (const htlr_backend *const *backend = htlr_backends; *backend; backend++)
+        any = any || ((*backend)->wraps && is_wished(w, *backend));
+    return any;
+}
+
 static htlr_status make_scheme(const wishes *w, htlr_builder *builder, const htlr_hints *hints,
                                htlr_scheme *scheme) {
     htlr_budget budget;
@@ -168,7 +175,7 @@ static htlr_status make_scheme(const wishes *w, htlr_builder *builder, const htl
     const bool proposed = scheme->tree.levels > 0;
     if (proposed && (total_work(w, scheme) <= least_tucker_work(builder, scheme) || w->count))
         return HTLR_OK;
-    htlr_scheme tucker = {0};
+    htlr_scheme tucker = {.wraps = htlr_grid_is_periodic(&builder->grid) && wishes_rings(w)};
     const htlr_status status = htlr_adapt_scheme(builder, &budget, level_work, &tucker);
     tucker.tree.levels *= status == HTLR_OK;
     keep_cheaper(w, scheme, &tucker);

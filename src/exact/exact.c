@@ -43,6 +43,12 @@ static htlr_status evaluate_chunk(const htlr_operator *op, int count, const htlr
         htlr_store(values, reals, places[p],
                    sum_terms(shape, rows + places[p] * terms, columns + places[p] * stride,
                              samples + p * htlr_planes(shape)));
+    for (int i = 0; op->lift != 0 && i < count; i++)
+        for (int j = 0; j < shape.rows; j++)
+            htlr_store(values, reals, i,
+                       htlr_load(values, reals, i) +
+                           op->lift *
+                               htlr_times(rows[i * terms + j].left, columns[i * stride + j].right));
     return HTLR_OK;
 }
 

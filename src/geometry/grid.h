@@ -6,6 +6,7 @@
 #ifndef HTLR_GEOMETRY_GRID_H
 #define HTLR_GEOMETRY_GRID_H
 
+#include <math.h>
 #include <stdbool.h>
 #include <stdint.h>
 
@@ -16,6 +17,7 @@ typedef struct htlr_grid {
     int64_t cells[HTLR_AXES];
     double origin[HTLR_AXES]; /* the box's lower corner */
     double step[HTLR_AXES];   /* a cell's sides; 1 on the leading axes */
+    bool periodic[HTLR_AXES];
 } htlr_grid;
 
 /* A cell, a cluster of a level, or the difference of two. */
@@ -46,6 +48,16 @@ static inline int htlr_grid_first_axis(const htlr_grid *grid) {
 
 static inline double htlr_grid_cell_volume(const htlr_grid *grid) {
     return grid->step[0] * grid->step[1] * grid->step[2];
+}
+
+static inline bool htlr_grid_is_periodic(const htlr_grid *grid) {
+    return grid->periodic[0] || grid->periodic[1] || grid->periodic[2];
+}
+
+/* An offset in cells, less whole periods. A tie keeps its sign, so mirror images stay that. */
+static inline double htlr_grid_nearest(const htlr_grid *grid, int axis, double offset) {
+    const double period = (double)grid->cells[axis];
+    return grid->periodic[axis] && 2 * fabs(offset) > period ? remainder(offset, period) : offset;
 }
 
 /* The coordinate of a cell's centre. `cell` may lie between whole numbers. */

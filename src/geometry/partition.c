@@ -82,11 +82,27 @@ int htlr_partition_owner(const htlr_partition *partition, htlr_index cell) {
     return node.first;
 }
 
+static bool meet(const htlr_partition *partition, const htlr_region *inside,
+                 const htlr_region *cells) {
+    for (int axis = 0; axis < HTLR_AXES; axis++) {
+        const int64_t period = partition->cells[axis];
+        /* The first image that ends past the start of `inside` */
+        const int64_t shift =
+            partition->periodic[axis]
+                ? (htlr_floor_div(inside->lower[axis] - cells->upper[axis], period) + 1) * period
+                : 0;
+        if (htlr_max(inside->lower[axis], cells->lower[axis] + shift) >=
+            htlr_min(inside->upper[axis], cells->upper[axis] + shift))
+            return false;
+    }
+    return true;
+}
+
 static void visit_share(const htlr_partition *partition, const share *node,
                         const htlr_region *cells, htlr_subdomain_fn visit, void *context) {
-    const htlr_region common = htlr_region_intersect(&node->cells, cells);
+
     share halves[2] = {0};
-    if (!htlr_region_size(&common))
+    if (!meet(partition, &node->cells, cells))
         return;
     if (!divide(partition, node, halves)) {
         visit(context, node->first, &node->cells);

@@ -13,6 +13,7 @@ typedef struct htlr_partition {
     /* How the work divides among the leaves and the two levels above them, which hold nearly all of
      * it. All zero stands for leaves alone. */
     double work[3];
+    bool periodic[HTLR_AXES];
 } htlr_partition;
 
 htlr_region htlr_partition_subdomain(const htlr_partition *partition, int rank);
@@ -20,7 +21,7 @@ int htlr_partition_owner(const htlr_partition *partition, htlr_index cell);
 
 typedef void (*htlr_subdomain_fn)(void *context, int rank, const htlr_region *subdomain);
 
-/* Visits, in rank order, the subdomains that share a cell with `cells`. */
+/* Visits, in rank order, the subdomains that share a cell with `cells` or their periodic images. */
 void htlr_partition_visit(const htlr_partition *partition, const htlr_region *cells,
                           htlr_subdomain_fn visit, void *context);
 

@@ -44,6 +44,13 @@ htlr_region htlr_tree_owned(const htlr_tree *tree, int level, const htlr_region 
 /* The existing clusters of level + 1 that lie in some of `level`. */
 htlr_region htlr_tree_children(const htlr_tree *tree, int level, const htlr_region *clusters);
 
+/* In cells along an axis, between clusters `offset` apart, or their nearest images. */
+static inline int64_t htlr_tree_distance(const htlr_tree *tree, int level, htlr_index offset,
+                                         int axis) {
+    return (int64_t)fabs(
+        htlr_grid_nearest(&tree->grid, axis, (double)(offset.at[axis] * tree->sides[level][axis])));
+}
+
 /* Whether diameter <= eta * distance for two clusters `offset` apart. A tie is admissible.
  * An axis one cell thick adds nothing to the diameter, as nothing is interpolated along it. */
 bool htlr_tree_admissible(const htlr_tree *tree, int level, htlr_index offset, double eta);

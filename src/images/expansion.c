@@ -23,18 +23,41 @@ double htlr_gap_beyond(const htlr_unit_cell *cell, const int64_t inner[HTLR_AXES
 
 /* The distances at which a panel starts and ends, negative for a mirror image. */
 static void panel_ends(const htlr_expansion_axis *axis, int panel, double ends[2]) {
-    const int own = panel % axis->panels;
-    ends[1] = ldexp(panel < axis->panels ? axis->span : -axis->span, own + 1 - axis->panels);
-    ends[0] = own ? ends[1] / 2 : 0;
+    const int own = panel % axis->panels, sign = panel < axis->panels ? 1 : -1;
+    ends[0] = own ? sign * axis->ends[own - 1] : 0;
+    ends[1] = sign * axis->ends[own];
+}
+
+static void split(double gap, double blur, double from, double to, htlr_expansion_axis *axis) {
+    const double middle = 0.5 * (from + to);
+    double distance = INFINITY;
+    for (int side = -1; side <= 1; side++) {
+        const double x = middle + side * blur;
+        distance = fmin(distance, fabs(axis->period > 0 ? remainder(x, axis->period) : x));
+    }
+    if (to - from > 1.01 * fmax(gap, distance - 0.5 * (to - from)) &&
+        axis->panels < HTLR_MAX_PANELS) {
+        split(gap, blur, from, middle, axis);
+        split(gap, blur, middle, to, axis);
+    } else {
+        /* With no room left the last panel grows, and no series will fit it. */
+        axis->panels += axis->panels < HTLR_MAX_PANELS;
+        axis->ends[axis->panels - 1] = to;
+    }
+}
+
+void htlr_lay_panels(double gap, double blur, htlr_expansion_axis *axis) {
+    axis->panels = 0;
+    split(fmax(gap, 1e-15 * axis->span), blur, 0, axis->span, axis);
 }
 
 /* The panel of x, and in *t its place there, from -1 to 1. */
 static int locate(const htlr_expansion_axis *axis, double x, double *t) {
     int panel = axis->panels - 1;
-    double end = axis->span;
-    for (; panel && fabs(x) < 0.5 * end; panel--)
-        end *= 0.5;
-    *t = end > 0 ? (panel ? 4 * fabs(x) / end - 3 : 2 * fabs(x) / end - 1) : 0;
+    while (panel && fabs(x) < axis->ends[panel - 1])
+        panel--;
+    const double start = panel ? axis->ends[panel - 1] : 0, width = axis->ends[panel] - start;
+    *t = width > 0 ? 2 * (fabs(x) - start) / width - 1 : 0;
     return panel + (x < 0 && !axis->mirrored ? axis->panels : 0);
 }
 
@@ -171,9 +194,8 @@ static double measure_tails(const htlr_expansion *table, double tails[HTLR_AXES]
 }
 
 /* Coefficients fall by the sum of the half axes of the largest ellipse that is free of images. */
-static void lay_panels(double gap, double ratio, htlr_expansion_axis *axis) {
-    for (axis->panels = 1; ldexp(axis->span, 1 - axis->panels) > 1.01 * gap;)
-        axis->panels++;
+static void guess_order(double gap, double ratio, htlr_expansion_axis *axis) {
+    htlr_lay_panels(gap, 0, axis);
     const double fall = axis->panels > 1 ? 5 : 1 + 4 * gap / axis->span;
     axis->order = axis->span > 0 ? (int)fmin(2 + ceil(log(fmax(ratio, 1)) / log(fall)), MOST) : 1;
 }
@@ -183,7 +205,7 @@ htlr_status htlr_expansion_fit(htlr_fill_fn fill, void *context, double gap, dou
                                htlr_expansion *table) {
     const double expected = fmax(accuracy.tolerance * fmax(accuracy.size, magnitude), 1e-300);
     for (int axis = 0; axis < HTLR_AXES; axis++)
-        lay_panels(gap, fmin(0.1 * magnitude / expected, 0.1 / ROUNDING), &table->axes[axis]);
+        guess_order(gap, fmin(0.1 * magnitude / expected, 0.1 / ROUNDING), &table->axes[axis]);
     table->data = NULL;
     while (htlr_expansion_size(table) <= most) {
         htlr_arena scratch = {0};

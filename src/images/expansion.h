@@ -1,12 +1,12 @@
 /* A smooth function on a box about zero, as Chebyshev series on panels. Along each axis the panels
- * double in width away from zero, as the function varies more slowly far from the images. */
+ * double in width away from the multiples of the period, as only there can an image be close. */
 #ifndef HTLR_IMAGES_EXPANSION_H
 #define HTLR_IMAGES_EXPANSION_H
 
 #include "base/arena.h"
 #include "kernel/kernel.h"
 
-enum { HTLR_MAX_EXPANSION_ORDER = 40 };
+enum { HTLR_MAX_EXPANSION_ORDER = 40, HTLR_MAX_PANELS = 128 };
 
 /* By axis: the lattice of images, those of them that are left out, and the offsets. */
 typedef struct htlr_unit_cell {
@@ -22,12 +22,16 @@ typedef struct htlr_accuracy {
     double tolerance, size;
 } htlr_accuracy;
 
-/* The panels end at span / 2^i. Unless the axis is mirrored, their mirror images follow them. */
+/* The panels run from 0 to the span. Unless the axis is mirrored, their mirror images follow. */
 typedef struct htlr_expansion_axis {
-    double span;
+    double span, period;
     int panels, order;
     bool mirrored;
+    double ends[HTLR_MAX_PANELS];
 } htlr_expansion_axis;
+
+/* For a function that is analytic within `gap` of the box, once averaged up to `blur` each way. */
+void htlr_lay_panels(double gap, double blur, htlr_expansion_axis *axis);
 
 static inline int htlr_expansion_side(const htlr_expansion_axis *axis) {
     return axis->panels * axis->order * (axis->mirrored ? 1 : 2);

@@ -27,7 +27,7 @@ static void scatter_probes(const htlr_unit_cell *cell, int dim, double spacing, 
 /* A plane may have no parity along an axis, and then the table covers both signs. */
 static void compare_mirrored(const double *values, const double *mirrored, int axis,
                              htlr_expansion *table) {
-    bool odd[HTLR_MAX_PLANES], all = true;
+    bool odd[HTLR_MAX_PLANES] = {0}, all = true;
     for (int plane = 0; plane < table->planes; plane++) {
         bool even = true, opposite = true;
         for (int i = plane; i < PROBES * table->planes; i += table->planes) {
@@ -82,7 +82,9 @@ htlr_status htlr_images_create(const htlr_kernel *kernel, const htlr_image_reque
         images->cell.spans[axis] = k < 0 ? 0 : request->spans[k];
         images->untabled[axis] = images->cell.nearest[axis] =
             images->cell.periods[axis] > 0 ? request->nearest[k] : 0;
-        images->table.axes[axis] = (htlr_expansion_axis){images->cell.spans[axis], 1, 1, true};
+        images->table.axes[axis] =
+            (htlr_expansion_axis){images->cell.spans[axis],  images->cell.periods[axis], 1, 1, true,
+                                  {images->cell.spans[axis]}};
     }
     htlr_accuracy accuracy = {request->tolerance, 0};
     HTLR_TRY(probe(images, request->spacing, &accuracy.size));

@@ -317,8 +317,9 @@ static htlr_status sum_shells(summer *s, htlr_accuracy accuracy, htlr_arena *scr
     for (int j = first; j < count; j++)
         for (int axis = 0; tables[j].data && axis < HTLR_AXES; axis++) {
             htlr_expansion_axis *own = &table->axes[axis];
-            own->panels = (int)htlr_max(own->panels, tables[j].axes[axis].panels);
-            own->order = (int)htlr_max(own->order, tables[j].axes[axis].order);
+            const int order = (int)htlr_max(own->order, tables[j].axes[axis].order);
+            *own = tables[j].axes[axis].panels > own->panels ? tables[j].axes[axis] : *own;
+            own->order = order;
         }
     for (int j = count - 1; j >= first; j--)
         HTLR_TRY(htlr_expansion_add(&tables[j], 0, NULL, arena, table));

@@ -228,9 +228,10 @@ htlr_status htlr_sum_by_theta(const htlr_kernel *kernel, const htlr_unit_cell *c
     /* What is left out at the wide end falls as the square root of the rate. */
     s.rates = (int)(log(s.top * pow(1e16 * fmax(longest, farthest), 2)) / STEP);
     HTLR_TRY(htlr_kernel_evaluate(kernel, 1, (double[]){s.gap, 0, 0}, (double[]){0, 0, 0}, at_gap));
-    /* The terms cancel, and round, at about the size of their constants. */
+    /* The terms cancel, and round, at about the size of their constants, and of a few of the
+     * nearest. */
     const double magnitude =
-        htlr_entry_norm(s.shape, at_gap) +
+        8 * htlr_entry_norm(s.shape, at_gap) +
         (s.form.power || s.form.a == 0
              ? 0
              : fabs(s.images * excess_of(&s, s.dim)) + fabs(excess_of(&s, s.open) / s.volume));

@@ -84,6 +84,8 @@ htlr_status htlr_kernel_sample(const htlr_kernel *kernel, int64_t count, const d
                                const double *y, double *values) {
     if (kernel->rule && kernel->rule->sample && !kernel->pointwise)
         return kernel->rule->sample(kernel->rule, kernel->rough, count, x, y, values);
+    if (kernel->rule && kernel->rule->sample_points)
+        return kernel->rule->sample_points(kernel->rule, kernel->rough, count, x, y, values);
     const int code = count ? call(kernel, count, x, y, values) : 0;
     return code ? HTLR_FAIL(HTLR_ERROR_KERNEL, "the kernel callback failed, returning %d", code)
                 : HTLR_OK;

@@ -33,6 +33,14 @@ struct htlr_rule {
     /* What `sample` does to the point values, for those who can use that. */
     int averages; /* over so many cells: 0, 1 or 2 */
     htlr_near_stencil stencil;
+
+    /* With periodic axes all of the above take in the images, and so do the point values. */
+    htlr_status (*sample_points)(const htlr_rule *rule, bool rough, int64_t count, const double *x,
+                                 const double *y, double *values);
+    const htlr_rule *open; /* the rule without them, or NULL */
+    /* Not 0 where K takes constants to zero. Added to k, times the identity, it gives them about
+     * the largest eigenvalue of the others. */
+    double lift;
 };
 
 /* A plain value: it may be copied, and owns nothing. */
@@ -68,6 +76,12 @@ static inline htlr_kernel htlr_pointwise(const htlr_kernel *kernel) {
     htlr_kernel plain = *kernel;
     plain.pointwise = true;
     return plain;
+}
+
+static inline htlr_kernel htlr_without_images(const htlr_kernel *kernel) {
+    htlr_kernel open = *kernel;
+    open.rule = kernel->rule && kernel->rule->sample_points ? kernel->rule->open : kernel->rule;
+    return open;
 }
 
 /* Over how many cells its values are averaged. */

@@ -26,6 +26,7 @@ typedef struct htlr_backend {
     const char *name;
     int batch;             /* the channels that gain from sharing a pass; 0 where none do */
     bool keeps_each_block; /* as HTLR_STORAGE_PER_BLOCK asks */
+    bool wraps;            /* it can hold a level that has rings */
 
     /* Collective, and optional. A back end whose blocks are not the Tucker blocks of adapt.h brings
      * a scheme of its own. It leaves the tree without levels if the kernel does not suit it. */

@@ -48,7 +48,9 @@ htlr_status htlr_corrector_lay_out(const htlr_seat *seat, htlr_block_shape shape
     }
     if (!corrector->count && !corrector->varies)
         return HTLR_OK;
-    const htlr_need need = {claim_cells, reach, 1, htlr_region_widen(&seat->subdomain, reach)};
+    htlr_need need = {claim_cells, reach, 1, htlr_region_widen(&seat->subdomain, reach), {0}};
+    for (int axis = 0; axis < HTLR_AXES; axis++)
+        need.periods[axis] = seat->partition->periodic[axis] ? seat->partition->cells[axis] : 0;
     corrector->sources = htlr_array_of_lines(&need.cells, 1, NULL);
     if (!reach[0] && !reach[1] && !reach[2])
         return HTLR_OK;

@@ -13,19 +13,52 @@ typedef struct search {
 } search;
 
 /* Counts the leg, and records it once there is room. */
+static void add_leg(const search *s, htlr_leg leg) {
+    htlr_relay *relay = s->relay;
+    const int64_t sent = htlr_region_size(&leg.sent), received = htlr_region_size(&leg.received);
+    const bool loop = leg.peer == s->rank;
+    htlr_leg *legs = loop ? relay->loops : relay->legs;
+    int *count = loop ? &relay->loop_count : &relay->count;
+    if (!sent && !received)
+        return;
+    if (legs)
+        legs[*count] = leg;
+    ++*count;
+    relay->sent += loop ? 0 : sent;
+    relay->received += loop ? 0 : received;
+}
+
+/* The turns around each ring that bring some of `owned` into `needed`. */
+static htlr_region turns_of(const int64_t periods[HTLR_AXES], const htlr_region *owned,
+                            const htlr_region *needed) {
+    htlr_region turns = {.upper = {1, 1, 1}};
+    for (int axis = 0; axis < HTLR_AXES; axis++)
+        if (periods[axis]) {
+            turns.lower[axis] =
+                htlr_floor_div(needed->lower[axis] - owned->upper[axis], periods[axis]) + 1;
+            turns.upper[axis] =
+                htlr_ceil_div(needed->upper[axis] - owned->lower[axis], periods[axis]);
+        }
+    return turns;
+}
+
 static void consider_peer(void *context, int peer, const htlr_region *subdomain) {
     const search *s = context;
+    const int64_t *periods = s->need->periods;
     const htlr_claim theirs = s->need->claim(s->need->context, subdomain);
-    const htlr_leg leg = {peer, htlr_region_intersect(&s->own.owned, &theirs.needed),
-                          htlr_region_intersect(&theirs.owned, &s->own.needed)};
-    const int64_t sent = htlr_region_size(&leg.sent), received = htlr_region_size(&leg.received);
-    if (peer == s->rank || (!sent && !received))
-        return;
-    if (s->relay->legs)
-        s->relay->legs[s->relay->count] = leg;
-    s->relay->count++;
-    s->relay->sent += sent;
-    s->relay->received += received;
+    const htlr_region needed = htlr_region_hull(&s->own.needed, &theirs.needed);
+    const htlr_region owned = htlr_region_hull(&s->own.owned, &theirs.owned);
+    const htlr_region turns = turns_of(periods, &owned, &needed);
+    for (int64_t i = 0; i < htlr_region_size(&turns); i++) {
+        htlr_index shift = htlr_region_index(&turns, i);
+        for (int axis = 0; axis < HTLR_AXES; axis++)
+            shift.at[axis] *= periods[axis];
+        const htlr_region wanted = htlr_region_moved(&theirs.needed, htlr_negated(shift));
+        const htlr_region offered = htlr_region_moved(&theirs.owned, shift);
+        if (peer != s->rank || !htlr_is_zero(shift))
+            add_leg(s, (htlr_leg){peer, htlr_region_intersect(&s->own.owned, &wanted),
+                                  htlr_region_intersect(&offered, &s->own.needed)});
+    }
 }
 
 htlr_status htlr_relay_find(const htlr_need *need, const htlr_partition *partition, int rank,
@@ -34,9 +67,11 @@ htlr_status htlr_relay_find(const htlr_need *need, const htlr_partition *partiti
     search s = {need, rank, need->claim(need->context, &subdomain), relay};
     *relay = (htlr_relay){0};
     htlr_partition_visit(partition, &need->cells, consider_peer, &s);
-    *relay = (htlr_relay){.rows = need->rows, .legs = HTLR_TAKE(arena, relay->count, htlr_leg)};
-    if (relay->legs)
-        htlr_partition_visit(partition, &need->cells, consider_peer, &s);
+    htlr_leg *legs = HTLR_TAKE(arena, relay->count + relay->loop_count, htlr_leg);
+    if (!legs)
+        return HTLR_ERROR_MEMORY;
+    *relay = (htlr_relay){.rows = need->rows, .legs = legs, .loops = legs + relay->count};
+    htlr_partition_visit(partition, &need->cells, consider_peer, &s);
     return arena->status;
 }
 
@@ -47,10 +82,10 @@ htlr_status htlr_relay_connect(htlr_relay *relay, MPI_Comm comm, htlr_graph *gra
     htlr_status status = htlr_agree(comm, sent ? HTLR_OK : HTLR_ERROR_MEMORY);
     if (status == HTLR_OK) {
         int64_t *received = sent + peer_count;
-        for (int i = 0, leg = 0; i < peer_count && leg < relay->count; i++)
-            if (peers[i] == relay->legs[leg].peer) {
-                sent[i] = relay->rows * htlr_region_size(&relay->legs[leg].sent);
-                received[i] = relay->rows * htlr_region_size(&relay->legs[leg++].received);
+        for (int i = 0, leg = 0; i < peer_count; i++)
+            for (; leg < relay->count && peers[i] == relay->legs[leg].peer; leg++) {
+                sent[i] += relay->rows * htlr_region_size(&relay->legs[leg].sent);
+                received[i] += relay->rows * htlr_region_size(&relay->legs[leg].received);
             }
         status = htlr_exchange_create(graph, sent, received, max_width, &relay->exchange);
     }
@@ -107,10 +142,38 @@ static double *move_region(const htlr_array *array, int channels, const htlr_reg
     return buffer;
 }
 
+static void run_loop(const htlr_leg *loop, htlr_direction direction, const htlr_array *array,
+                     int channels) {
+    const bool by_lines = array->rows == 1 && htlr_array_has_lines(array);
+    const int64_t run = by_lines ? htlr_region_side(&loop->sent, 2) : array->rows,
+                  stride = by_lines ? 1 : array->row_stride;
+    htlr_region starts = loop->sent;
+    htlr_index index = htlr_region_index(&starts, 0);
+    const int64_t distance = htlr_place(&array->numbering, htlr_region_index(&loop->received, 0)) -
+                             htlr_place(&array->numbering, index);
+    if (by_lines)
+        starts.upper[2] = starts.lower[2] + 1;
+    do
+        for (int channel = 0; channel < channels; channel++) {
+            const int64_t place = htlr_place(&array->numbering, index);
+            double *restrict own = array->data + htlr_array_offset(array, place, channel);
+            double *restrict copy =
+                array->data + htlr_array_offset(array, place + distance, channel);
+            assert(place + distance >= 0 && place + distance < array->numbering.places);
+            for (int64_t i = 0; direction == HTLR_TO_USERS && i < run * stride; i += stride)
+                copy[i] = own[i];
+            for (int64_t i = 0; direction != HTLR_TO_USERS && i < run * stride; i += stride)
+                own[i] = copy[i] + (direction == HTLR_ADD_TO_OWNERS ? own[i] : 0);
+        }
+    while (htlr_region_advance(&starts, &index));
+}
+
 htlr_status htlr_relay_begin(const htlr_relay *relay, htlr_direction direction,
                              const htlr_array *array, int channels) {
     const bool reverse = direction != HTLR_TO_USERS;
     double *next = relay->outgoing;
+    for (int i = 0; i < relay->loop_count; i++)
+        run_loop(&relay->loops[i], direction, array, channels);
     if (!relay->exchange)
         return HTLR_OK;
     assert(array->rows % relay->rows == 0);

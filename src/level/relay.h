@@ -17,7 +17,10 @@ typedef struct htlr_need {
     htlr_claim (*claim)(const void *context, const htlr_region *subdomain);
     const void *context;
     int rows;          /* values for each index */
-    htlr_region cells; /* every peer holds one of these */
+    htlr_region cells; /* every peer holds one of these, or an image of one */
+    /* Where not 0, the array is a ring of so many indices along that axis. Those that are needed
+     * may then lie beyond it, and are copies. */
+    int64_t periods[HTLR_AXES];
 } htlr_need;
 
 typedef struct htlr_leg {
@@ -27,7 +30,9 @@ typedef struct htlr_leg {
 
 typedef struct htlr_relay {
     int count, rows;
-    htlr_leg *legs;         /* by ascending peer */
+    htlr_leg *legs; /* by ascending peer; around a ring, several may have the same */
+    int loop_count;
+    htlr_leg *loops;        /* from this rank to itself */
     int64_t sent, received; /* indices */
     htlr_exchange *exchange;
     double *outgoing, *incoming;
@@ -51,8 +56,8 @@ typedef enum htlr_direction {
     HTLR_ADD_TO_OWNERS /* the reverse, adding to it */
 } htlr_direction;
 
-/* Collective. The array has a multiple of the relay's rows. Both do
- * nothing on a relay that is not connected. */
+/* Collective. The array has a multiple of the relay's rows. A relay that is not
+ * connected has only its loops, and those are done once it has begun. */
 htlr_status htlr_relay_begin(const htlr_relay *relay, htlr_direction direction,
                              const htlr_array *array, int channels);
 htlr_status htlr_relay_finish(const htlr_relay *relay, htlr_direction direction,

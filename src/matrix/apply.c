@@ -3,6 +3,7 @@
 
 #include "base/numbers.h"
 #include "matrix/share.h"
+#include "parallel/collective.h"
 
 /* One batch of channels, and the vectors that it comes from and goes to. */
 typedef struct batch {
@@ -75,6 +76,24 @@ static htlr_status multiply(const batch *p, const htlr_share *share) {
     return htlr_corrector_finish(&p->local, &share->corrector, p->update.alpha, &p->y);
 }
 
+static htlr_status multiply_lifted(const batch *p, const htlr_share *share, double lift) {
+    const int64_t size = p->x.channel_stride;
+    htlr_arena arena = {0};
+    double *sums = HTLR_TAKE(&arena, p->pass.channels, double);
+    for (int channel = 0; sums && channel < p->pass.channels; channel++)
+        for (int64_t i = 0; i < size; i++)
+            sums[channel] += p->x.data[channel * size + i];
+    htlr_status status =
+        htlr_reduce(p->pass.placement->comm, arena.status, sums, p->pass.channels, MPI_SUM);
+    if (status == HTLR_OK)
+        status = multiply(p, share);
+    for (int channel = 0; status == HTLR_OK && sums && channel < p->pass.channels; channel++)
+        for (int64_t i = 0; i < size; i++)
+            p->y.data[channel * size + i] += p->update.alpha * lift * sums[channel];
+    htlr_arena_release(&arena);
+    return status;
+}
+
 static htlr_pass pass_for(const htlr_matrix *matrix, bool transposed, int vectors) {
     const htlr_block_shape shape = transposed ? htlr_transposed(matrix->shape) : matrix->shape;
     return (htlr_pass){.simd = matrix->simd,
@@ -113,7 +132,8 @@ htlr_status htlr_matrix_apply(htlr_matrix *matrix, const htlr_product *product) 
             .scaled = share->scaler.copy.rows ? &share->scaler.copy : NULL};
         if (matrix->watch)
             matrix->watch->last = omp_get_wtime();
-        HTLR_TRY(multiply(&p, share));
+        HTLR_TRY(product->lift != 0 ? multiply_lifted(&p, share, product->lift)
+                                    : multiply(&p, share));
     }
     return HTLR_OK;
 }

@@ -22,6 +22,7 @@ htlr_status htlr_compile_matrix(htlr_builder *builder, const htlr_hints *hints, 
     matrix->partition.ranks = builder->placement->ranks;
     for (int axis = 0; axis < HTLR_AXES; axis++) {
         matrix->partition.cells[axis] = builder->grid.cells[axis];
+        matrix->partition.periodic[axis] = builder->grid.periodic[axis];
         matrix->partition.leaf[axis] = scheme->tree.sides[scheme->tree.levels - 1][axis];
     }
     for (int up = 0, level = scheme->tree.levels - 1; up < 3 && level >= 0; up++, level--) {

@@ -19,6 +19,7 @@ typedef struct htlr_product {
     bool transposed;
     int64_t channels; /* of x */
     double alpha, shift, beta;
+    double lift; /* K has this times the identity more in every entry, and is square */
     const double *x;
     double *y;
 } htlr_product;

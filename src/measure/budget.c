@@ -144,8 +144,9 @@ double htlr_allowance(const htlr_budget *budget, const htlr_tree *tree, int leve
                       htlr_index offset) {
     int64_t span = 0, gap = 0; /* between the block's farthest cells, and its nearest */
     for (int axis = 0; axis < HTLR_AXES; axis++) {
-        span = htlr_max(span, (llabs(offset.at[axis]) + 1) * tree->sides[level][axis]);
-        gap = htlr_max(gap, (llabs(offset.at[axis]) - 1) * tree->sides[level][axis] + 1);
+        const int64_t distance = htlr_tree_distance(tree, level, offset, axis);
+        span = htlr_max(span, distance + tree->sides[level][axis]);
+        gap = htlr_max(gap, distance - tree->sides[level][axis] + 1);
     }
     const double in_smallest = htlr_patch_allowance(budget) * cells_in_patch(&tree->grid, span) /
                                cells_in_patch(&tree->grid, HTLR_PATCH);

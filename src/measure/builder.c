@@ -21,6 +21,14 @@ htlr_status htlr_builder_begin(const htlr_placement *placement, const htlr_grid 
                        MPI_MIN);
 }
 
+htlr_builder htlr_open_builder(const htlr_builder *builder) {
+    htlr_builder open = *builder;
+    open.kernel = htlr_without_images(&builder->kernel);
+    for (int axis = 0; axis < HTLR_AXES; axis++)
+        open.grid.periodic[axis] = false;
+    return open;
+}
+
 void htlr_builder_release(htlr_builder *builder) {
     htlr_cell_rule_destroy(builder->rule);
     builder->rule = NULL;

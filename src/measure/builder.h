@@ -53,6 +53,9 @@ static inline bool htlr_keeps_half(const htlr_builder *builder) {
            htlr_kernel_is(&builder->kernel, HTLR_KERNEL_SYMMETRIC);
 }
 
+/* A copy with no periodic axes, and the kernel without its images. */
+htlr_builder htlr_open_builder(const htlr_builder *builder);
+
 /* Collective. */
 htlr_status htlr_builder_begin(const htlr_placement *placement, const htlr_grid *grid,
                                const htlr_kernel *kernel, const htlr_method *method,

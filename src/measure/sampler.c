@@ -123,7 +123,7 @@ static void list_pairs(int dim, const point_list *outer, const point_list *inner
 static void take_differences(const htlr_grid *grid, int64_t count, double *x, double *y) {
     for (int axis = htlr_grid_first_axis(grid); axis < HTLR_AXES; axis++, x += count, y += count)
         for (int64_t i = 0; i < count; i++) {
-            x[i] = (x[i] - y[i]) * grid->step[axis];
+            x[i] = htlr_grid_nearest(grid, axis, x[i] - y[i]) * grid->step[axis];
             y[i] = 0;
         }
 }
@@ -175,7 +175,7 @@ static htlr_status sample_lists(htlr_sampler *sampler, const point_list *targets
     const htlr_builder *builder = sampler->builder;
     const htlr_grid *grid = &builder->grid;
     const int64_t pairs = targets->count * sources->count, planes = htlr_planes(builder->shape);
-    const bool touching = may_coincide(grid->dim, targets, sources);
+    const bool touching = htlr_grid_is_periodic(grid) || may_coincide(grid->dim, targets, sources);
     const double volume = htlr_grid_cell_volume(grid);
     /* An average is dear within a cell, and at hand a whole cell away. */
     const double aside = htlr_kernel_averages(&builder->kernel) ? 1 : 0.25;

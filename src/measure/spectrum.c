@@ -282,8 +282,11 @@ htlr_status htlr_largest_quotient(htlr_builder *builder, const htlr_view *view,
     }
     window w = {.view = view, .mirrored = mirrored, .odd = norms->odd};
     double wavenumber = 0;
-    if (builder->kernel.radial && builder->shape.reals > 1)
-        HTLR_TRY(measure_wavenumber(builder, &wavenumber));
+    if (builder->kernel.radial && builder->shape.reals > 1) {
+        htlr_builder open = htlr_open_builder(builder);
+        HTLR_TRY(measure_wavenumber(&open, &wavenumber));
+        builder->evaluations = open.evaluations;
+    }
     htlr_tree tree;
     htlr_tree_dyadic(&builder->grid, &tree);
     int level = 0;

@@ -88,8 +88,9 @@ htlr_status htlr_multilevel_coarsen(htlr_multilevel *multilevel, const htlr_surv
     m->held = HTLR_TAKE(&m->arena, m->op->unknowns->local_size * m->levels.reals, double);
     HTLR_TRY(htlr_agree(m->op->placement.comm, m->arena.status));
     m->for_smoothers -= m->arena.bytes;
-    return htlr_dense_create(&m->levels.grids[m->levels.count - 1].op, false, m->for_smoothers,
-                             &m->bottom);
+    htlr_operator *last = &m->levels.grids[m->levels.count - 1].op;
+    last->lift = survey->lift;
+    return htlr_dense_create(last, false, m->for_smoothers, &m->bottom);
 }
 
 htlr_status htlr_multilevel_smooth_by(htlr_multilevel *multilevel, htlr_smoothing smoothing) {

@@ -118,7 +118,7 @@ static htlr_status measure_waves(const htlr_kernel *kernel, const htlr_grid *gri
 }
 
 static htlr_status survey_kernel(const htlr_operator *op, htlr_survey *survey) {
-    const htlr_kernel kernel = htlr_pointwise(&op->kernel);
+    const htlr_kernel open = htlr_without_images(&op->kernel), kernel = htlr_pointwise(&open);
     HTLR_TRY(look_closely(&kernel, &op->grid, survey));
     HTLR_TRY(htlr_middle_entry(&kernel, &op->grid, &survey->strength));
     HTLR_TRY(add_row(&kernel, &op->grid, &survey->strength));
@@ -200,6 +200,7 @@ htlr_status htlr_survey_operator(const htlr_operator *op, htlr_survey *survey) {
         .most_diagonal = most[A],
         .wavelength = most[WAVELENGTH],
         .finite = most[FINITE] != 0,
-        .flat = most[FLAT] != 0};
+        .flat = most[FLAT] != 0,
+        .lift = op->kernel.rule && most[A] == 0 ? op->kernel.rule->lift : 0};
     return HTLR_OK;
 }

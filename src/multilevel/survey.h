@@ -11,6 +11,7 @@ typedef struct htlr_survey {
     double wavelength; /* of k, or infinity where it does not oscillate */
     bool finite;       /* k has a limit at x = y */
     bool flat;         /* and no cusp there */
+    double lift;       /* for op->lift, where A is singular as K takes constants to zero; or 0 */
 } htlr_survey;
 
 /* Collective, and the same on all ranks. */

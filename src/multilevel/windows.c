@@ -10,13 +10,14 @@ typedef struct kind {
 } kind;
 
 /* Returns how many kinds of window have their tiles' first cells in [lower, upper). */
-static int list_kinds(int64_t cells, int64_t tile, int64_t window, int64_t lower, int64_t upper,
-                      kind kinds[HTLR_WINDOW_KINDS]) {
+static int list_kinds(int64_t cells, bool periodic, int64_t tile, int64_t window, int64_t lower,
+                      int64_t upper, kind kinds[HTLR_WINDOW_KINDS]) {
     const int64_t overlap = (window - tile) / 2;
     int count = 0, regular[2] = {-1, -1};
     for (int64_t number = htlr_ceil_div(lower, tile); number * tile < upper; number++) {
         const int64_t start = number * tile;
-        const int64_t corner = htlr_max(0, htlr_min(start - overlap, cells - window));
+        const int64_t corner =
+            periodic ? start - overlap : htlr_max(0, htlr_min(start - overlap, cells - window));
         const kind one = {corner, start - corner, htlr_min(tile, cells - start), 1};
         int *like = one.offset == overlap && one.length == tile ? &regular[number % 2] : NULL;
         if (like && *like >= 0) {
@@ -39,8 +40,9 @@ void htlr_windows_lay_out(const htlr_grid *grid, const htlr_region *subdomain, i
         const int64_t cells = grid->cells[axis], window = htlr_min(cells, tile + 2 * overlap);
         windows->window.upper[axis] = window;
         windows->tile[axis] = window == cells ? cells : tile;
-        choices.upper[axis] = list_kinds(cells, windows->tile[axis], window, subdomain->lower[axis],
-                                         subdomain->upper[axis], kinds[axis]);
+        choices.upper[axis] =
+            list_kinds(cells, grid->periodic[axis], windows->tile[axis], window,
+                       subdomain->lower[axis], subdomain->upper[axis], kinds[axis]);
     }
     windows->count = (int)htlr_region_size(&choices);
     for (int f = 0; f < windows->count; f++) {

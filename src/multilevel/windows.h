@@ -1,7 +1,8 @@
 /* The overlapping boxes of a Schwarz method. The grid is cut into tiles, and each tile lies in a
  * window that reaches some cells beyond it. At the boundary a window is moved inwards instead of
- * being cut, so all windows have one shape. A window belongs to the rank that holds the first cell
- * of its tile, and so none depends on the number of ranks. */
+ * being cut, so all windows have one shape; along a periodic axis it reaches round instead. A
+ * window belongs to the rank that holds the first cell of its tile, and so none depends on the
+ * number of ranks. */
 #ifndef HTLR_MULTILEVEL_WINDOWS_H
 #define HTLR_MULTILEVEL_WINDOWS_H
 

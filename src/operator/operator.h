@@ -15,6 +15,9 @@ struct htlr_operator {
     htlr_kernel kernel;
     htlr_rule_request rule;
     htlr_method method;
+    /* Added to k, times the identity, in products and exact entries. It is 0 but while a solver
+     * works on a K that takes constants to zero: see htlr_rule. */
+    double lift;
     /* K is one of these. Both are NULL where there is only the exact matrix. */
     htlr_matrix *matrix;
     htlr_cloud *cloud;

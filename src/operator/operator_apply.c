@@ -95,6 +95,7 @@ static htlr_status through_grid(const pass *p, int vectors, double scale, double
                                       .channels = (int64_t)count * htlr_inputs(p->shape),
                                       .alpha = scale,
                                       .shift = shift,
+                                      .lift = op->lift * htlr_grid_cell_volume(&op->grid),
                                       .x = moves ? op->on_grid : from,
                                       .y = moves ? op->on_grid : to};
         if (moves)
@@ -178,6 +179,7 @@ static htlr_status multiply_directly(const pass *p, int64_t first, int vectors) 
                                       alpha * creal(p->inner->constant) * creal(p->outer->constant),
                                   .shift = alpha * creal(p->op->fields[HTLR_DIAG].constant),
                                   .beta = creal(application->beta),
+                                  .lift = p->op->lift * htlr_grid_cell_volume(&p->op->grid),
                                   .x = p->sizes[0] ? application->x + first * p->sizes[0] : NULL,
                                   .y = p->sizes[1] ? application->y + first * p->sizes[1] : NULL};
     return apply_matrix(p->op, &product);

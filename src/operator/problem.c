@@ -115,6 +115,16 @@ htlr_status htlr_problem_set_box(htlr_problem *problem, int dim, const double *l
     return HTLR_OK;
 }
 
+htlr_status htlr_problem_set_periodic(htlr_problem *problem, int dim, const int *periodic) {
+    HTLR_REQUIRE(problem, "the problem is NULL");
+    HTLR_TRY(check_dim(dim));
+    HTLR_REQUIRE(periodic, "the flags of the periodic axes are NULL");
+    problem->periodic_dim = dim;
+    for (int k = 0; k < 3; k++)
+        problem->periodic[k] = k < dim && periodic[k];
+    return HTLR_OK;
+}
+
 static void hold(htlr_problem *problem, htlr_holding holding, htlr_arena list) {
     htlr_arena_release(&problem->arena);
     problem->arena = list;
@@ -397,6 +407,22 @@ static htlr_status check_scattered(const htlr_problem *problem) {
     return HTLR_OK;
 }
 
+static htlr_status check_periodic(const htlr_problem *problem, const htlr_grid *grid) {
+    HTLR_REQUIRE(!problem->periodic_dim || problem->periodic_dim == problem->dim,
+                 "the periodic axes are flagged for %d dimensions, and the problem has %d",
+                 problem->periodic_dim, problem->dim);
+    if (!htlr_grid_is_periodic(grid))
+        return HTLR_OK;
+    HTLR_REQUIRE(!problem->scatter,
+                 "periodic axes are for grids, and do not go with points or cells");
+    HTLR_REQUIRE(!problem->factory,
+                 "periodic axes do not go with a mesh, which has no box to repeat");
+    HTLR_REQUIRE(
+        problem->method.tolerance > 0,
+        "periodic axes need a tolerance: the paper's matrix of a fixed rank has no images");
+    return HTLR_OK;
+}
+
 htlr_status htlr_problem_resolve(const htlr_problem *problem, htlr_grid *grid,
                                  htlr_kernel *kernel) {
     HTLR_REQUIRE(problem, "the problem is NULL");
@@ -415,6 +441,7 @@ htlr_status htlr_problem_resolve(const htlr_problem *problem, htlr_grid *grid,
         const double reach = fmax(fabs(problem->lower[k]), fabs(problem->upper[k]));
         grid->cells[axis] = problem->shape[k];
         grid->origin[axis] = problem->lower[k];
+        grid->periodic[axis] = problem->periodic[k];
         grid->step[axis] = (problem->upper[k] - problem->lower[k]) / (double)problem->shape[k];
         HTLR_REQUIRE(
             grid->step[axis] >= 1e-13 * reach,
@@ -425,6 +452,7 @@ htlr_status htlr_problem_resolve(const htlr_problem *problem, htlr_grid *grid,
     *kernel = problem->kernel;
     htlr_kernel_set_dim(kernel, grid->dim);
     HTLR_TRY(shape_kernel(problem, kernel));
+    HTLR_TRY(check_periodic(problem, grid));
     return htlr_rule_check(&problem->rule, kernel, !problem->factory);
 }
 
@@ -445,6 +473,9 @@ htlr_status htlr_problem_compare(MPI_Comm comm, htlr_status status, const htlr_p
         {"the box's upper x1", p->upper[0]},
         {"the box's upper x2", p->upper[1]},
         {"the box's upper x3", p->upper[2]},
+        {"whether x1 is periodic", p->periodic[0]},
+        {"whether x2 is periodic", p->periodic[1]},
+        {"whether x3 is periodic", p->periodic[2]},
         {"whether the kernel is a callback", p->kernel.callback != NULL},
         {"which built-in kernel to use", p->kernel.family},
         {"the kernel's first parameter", p->kernel.parameters[0]},

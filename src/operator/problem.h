@@ -23,6 +23,8 @@ struct htlr_problem {
     int dim, box_dim; /* 0 until given */
     int64_t shape[3];
     double lower[3], upper[3];
+    int periodic_dim; /* 0 until given */
+    bool periodic[3];
     bool has_kernel;
     htlr_kernel kernel;
     int rows, columns;      /* of its values; 0 until given */

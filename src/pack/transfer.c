@@ -99,6 +99,7 @@ htlr_status htlr_transfer_compile(const htlr_simd_kernels *simd, const htlr_sche
     for (int axis = 0; axis < HTLR_AXES; axis++) {
         const bool overhang = tree->grid.cells[axis] % tree->sides[level][axis];
         transfer->clipped |= (unsigned)(overhang && !scheme->invariant) << axis;
+        transfer->rings[axis] = blocks->rings[axis];
     }
     htlr_find_reach(scheme, level, transfer->reach);
     HTLR_TRY(htlr_fold_create(scheme, level, by_child, arena, &transfer->fold));

@@ -24,7 +24,8 @@ typedef struct htlr_transfer {
      * those clusters can be. */
     bool coupled;
     int64_t reach[HTLR_AXES];
-    int source_rows; /* what a cluster gives to its neighbours, in each channel */
+    int64_t rings[HTLR_AXES]; /* as in htlr_level */
+    int source_rows;          /* what a cluster gives to its neighbours, in each channel */
 } htlr_transfer;
 
 bool htlr_is_coupled(const htlr_scheme *scheme, int level);

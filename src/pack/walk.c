@@ -9,7 +9,9 @@ static void number_clusters(const htlr_region *all, htlr_packing *packing) {
     for (int axis = 0; axis < HTLR_AXES; axis++) {
         const int64_t side = htlr_region_side(&packing->owned, axis);
         /* Where both ends are off the grid, one run of zeros serves them both. */
-        padded[axis] = side + reach[axis] * (side == all->upper[axis] ? 1 : 2);
+        padded[axis] =
+            side +
+            reach[axis] * (side == all->upper[axis] && !packing->transfer->rings[axis] ? 1 : 2);
         last.at[axis] = side - 1;
     }
     packing->end_to_end = last.at[2] < HTLR_LANES / 2;
@@ -33,9 +35,11 @@ static htlr_region find_interior(const htlr_region *all, const htlr_packing *pac
 
     for (int axis = 0; axis < HTLR_AXES; axis++) {
         const int64_t reach = packing->transfer->reach[axis], unit = axis == 2 ? HTLR_LANES : 1;
-        if (owned->lower[axis] > 0)
+        const bool around =
+            packing->transfer->rings[axis] && htlr_region_side(owned, axis) < all->upper[axis];
+        if (around || owned->lower[axis] > 0)
             interior.lower[axis] += htlr_ceil_div(reach, unit) * unit;
-        if (owned->upper[axis] < all->upper[axis])
+        if (around || owned->upper[axis] < all->upper[axis])
             interior.upper[axis] =
                 owned->lower[axis] +
                 htlr_floor_div(htlr_region_side(owned, axis) - reach, unit) * unit;
@@ -66,12 +70,16 @@ static htlr_region claimed(const cluster_need *need, const htlr_region *subdomai
 }
 
 /* A peer holds the first cell of a needed cluster, of a neighbour, or of a parent. */
-static htlr_status find_relay(const htlr_seat *seat, const cluster_need *clusters, int rows,
-                              htlr_arena *arena, htlr_relay *relay) {
+static htlr_status find_relay(const htlr_seat *seat, const cluster_need *clusters,
+                              const int64_t rings[HTLR_AXES], int rows, htlr_arena *arena,
+                              htlr_relay *relay) {
     const htlr_region both = claimed(clusters, &seat->subdomain);
     const htlr_region around = htlr_region_widen(&both, (int64_t[]){1, 1, 1});
-    const htlr_need need = {claim_clusters, clusters, rows,
-                            htlr_tree_cells(seat->tree, clusters->level, &around)};
+    const htlr_need need = {claim_clusters,
+                            clusters,
+                            rows,
+                            htlr_tree_cells(seat->tree, clusters->level, &around),
+                            {rings[0], rings[1], rings[2]}};
     return htlr_relay_find(&need, seat->partition, seat->rank, arena, relay);
 }
 
@@ -86,13 +94,15 @@ htlr_status htlr_pack_lay_out(const htlr_seat *seat, const htlr_transfer *transf
     stage->descent = HTLR_TO_OWNERS;
     if (transfer->coupled) {
         const cluster_need neighbours = {seat->tree, stage->level, transfer->reach};
-        HTLR_TRY(find_relay(seat, &neighbours, transfer->source_rows, arena, &stage->halo));
+        HTLR_TRY(find_relay(seat, &neighbours, transfer->rings, transfer->source_rows, arena,
+                            &stage->halo));
     }
     if (transfer->basis) {
         const cluster_need children = {seat->tree, stage->level, NULL};
         const htlr_region held = claimed(&children, &seat->subdomain);
         stage->coefficients = htlr_array_of_lines(&held, transfer->basis, NULL);
-        HTLR_TRY(find_relay(seat, &children, transfer->basis, arena, &stage->lineage));
+        HTLR_TRY(find_relay(seat, &children, (int64_t[HTLR_AXES]){0}, transfer->basis, arena,
+                            &stage->lineage));
     }
     packing->interior = stage->halo.received ? find_interior(&all, packing) : packing->owned;
     return HTLR_OK;

@@ -54,7 +54,11 @@ static void add_run(htlr_wishes *wishes, int64_t place, int64_t length) {
 }
 
 void htlr_wish_line(htlr_wishes *wishes, htlr_index first, int64_t length) {
+    const int64_t *cells = wishes->partition->cells;
     while (length > 0 && wishes->arena.status == HTLR_OK) {
+        for (int axis = 0; axis < HTLR_AXES; axis++)
+            if (first.at[axis] < 0 || first.at[axis] >= cells[axis])
+                first.at[axis] -= htlr_floor_div(first.at[axis], cells[axis]) * cells[axis];
         if (!htlr_region_holds(&wishes->subdomain, first)) {
             wishes->owner = htlr_partition_owner(wishes->partition, first);
             wishes->subdomain = htlr_partition_subdomain(wishes->partition, wishes->owner);

@@ -20,7 +20,8 @@ typedef struct htlr_wishes {
     htlr_region subdomain;
 } htlr_wishes;
 
-/* `length` cells along the last axis, or a region in C order. All lie on the grid. */
+/* `length` cells along the last axis, or a region in C order. Those off the grid are periodic
+ * images. */
 void htlr_wish_line(htlr_wishes *wishes, htlr_index first, int64_t length);
 void htlr_wish_region(htlr_wishes *wishes, const htlr_region *region);
 

@@ -6,6 +6,7 @@
 #include "quadrature/average.h"
 #include "quadrature/flux.h"
 #include "quadrature/lattice.h"
+#include "quadrature/periodic.h"
 #include "quadrature/self.h"
 
 static const double FIXED_RANK_TOLERANCE = 1e-10;
@@ -207,8 +208,8 @@ static htlr_status complete(rule *r, int order, bool coarse, htlr_arena *arena) 
 
 /* The corrections of an order presume that the grid resolves the kernel. A coarser one need not,
  * and only has to get smooth densities right, as the midpoint rule does. */
-htlr_status htlr_rule_attach(const htlr_rule_request *request, const htlr_grid *grid,
-                             double tolerance, htlr_arena *arena, htlr_kernel *kernel) {
+static htlr_status attach_open(const htlr_rule_request *request, const htlr_grid *grid,
+                               double tolerance, htlr_arena *arena, htlr_kernel *kernel) {
     const bool coarse = memcmp(grid->cells, request->grid.cells, sizeof grid->cells) != 0;
     const int averages = QUADRATURES[request->quadrature].averages;
     const int order = coarse ? 0 : QUADRATURES[request->quadrature].order;
@@ -227,4 +228,18 @@ htlr_status htlr_rule_attach(const htlr_rule_request *request, const htlr_grid *
     HTLR_TRY(complete(r, order, coarse, arena));
     kernel->rule = &r->hooks;
     return HTLR_OK;
+}
+
+/* The constant of a convention is the same with self as without. */
+htlr_status htlr_rule_attach(const htlr_rule_request *request, const htlr_grid *grid,
+                             double tolerance, htlr_arena *arena, htlr_kernel *kernel) {
+    HTLR_TRY(attach_open(request, grid, tolerance, arena, kernel));
+    if (!htlr_grid_is_periodic(grid))
+        return HTLR_OK;
+    htlr_rule_request plain = *request;
+    htlr_kernel selfless = *kernel;
+    plain.has_self = false;
+    if (request->has_self && htlr_needs_background(kernel, grid))
+        HTLR_TRY(attach_open(&plain, grid, tolerance, arena, &selfless));
+    return htlr_attach_images(grid, tolerance, request->has_self ? &selfless : NULL, arena, kernel);
 }

@@ -285,7 +285,8 @@ static htlr_status make_stencil(const corrector *c, htlr_arena *arena, double *c
         double *entry = htlr_is_zero(offset) ? centre : entries + stencil->count * c->planes;
         bool on_grid = true;
         for (int axis = 0; axis < HTLR_AXES; axis++)
-            on_grid = on_grid && fabs((double)offset.at[axis]) < (double)c->grid->cells[axis];
+            on_grid = on_grid && (c->grid->periodic[axis] ||
+                                  fabs((double)offset.at[axis]) < (double)c->grid->cells[axis]);
         find_tap(c, offset, entry);
         if (on_grid && entry != centre && htlr_entry_size(c->planes, entry) > 0)
             offsets[stencil->count++] = offset;

@@ -54,7 +54,7 @@ bool htlr_touching(const htlr_tree *tree, int level, htlr_index offset) {
     double gap = 0, length = 0;
     for (int axis = 0; axis < HTLR_AXES; axis++) {
         const int64_t side = tree->sides[level][axis];
-        const int64_t cells = htlr_max((llabs(offset.at[axis]) - 1) * side + 1, 0);
+        const int64_t cells = htlr_max(htlr_tree_distance(tree, level, offset, axis) - side + 1, 0);
         gap = hypot(gap, (double)cells * tree->grid.step[axis]);
         length = fmax(length, (double)(side - 1) * tree->grid.step[axis]);
     }

@@ -12,8 +12,25 @@ static int compare_interactions(const void *a, const void *b) {
     return 0;
 }
 
+/* For offsets of less than a turn and a half. */
+static htlr_index shortest_way(const htlr_level *level, htlr_index offset) {
+    for (int axis = 0; axis < HTLR_AXES; axis++)
+        if (2 * llabs(offset.at[axis]) + (offset.at[axis] < 0 && !level->both_signs[axis]) >
+            level->rings[axis])
+            offset.at[axis] -= offset.at[axis] > 0 ? level->rings[axis] : -level->rings[axis];
+    return offset;
+}
+
+double htlr_interaction_weight(const htlr_level *level, htlr_index offset) {
+    double weight = 1;
+    for (int axis = 0; axis < HTLR_AXES; axis++)
+        weight /=
+            level->both_signs[axis] && 2 * llabs(offset.at[axis]) == level->rings[axis] ? 2 : 1;
+    return weight;
+}
+
 htlr_interaction *htlr_find_interaction(const htlr_level *level, htlr_index offset) {
-    const htlr_interaction key = {.offset = offset};
+    const htlr_interaction key = {.offset = shortest_way(level, offset)};
     if (!level->interaction_count)
         return NULL;
     return bsearch(&key, level->interactions, level->interaction_count, sizeof key,
@@ -27,7 +44,7 @@ static bool occurs(const htlr_tree *tree, int level, htlr_index offset) {
 }
 
 /* An odd offset along a halved axis comes from two offsets of the parents. */
-static bool is_covered(const htlr_scheme *scheme, int level, htlr_index offset) {
+static bool has_covering_parent(const htlr_scheme *scheme, int level, htlr_index offset) {
     htlr_region parents;
     for (int axis = 0; axis < HTLR_AXES; axis++) {
         const int64_t members = htlr_tree_members(&scheme->tree, level - 1, axis);
@@ -40,6 +57,20 @@ static bool is_covered(const htlr_scheme *scheme, int level, htlr_index offset) 
             htlr_find_interaction(&scheme->levels[level - 1], parent);
         if (occurs(&scheme->tree, level - 1, parent) &&
             (!interaction || interaction->kind != HTLR_NEAR))
+            return true;
+    }
+    return false;
+}
+
+/* Around a ring, the pairs at an offset lie either way from one another in the box. */
+static bool is_covered(const htlr_scheme *scheme, int level, htlr_index offset) {
+    for (unsigned turned = 0; turned < 1U << HTLR_AXES; turned++) {
+        htlr_index other = offset;
+        for (int axis = 0; axis < HTLR_AXES; axis++)
+            other.at[axis] -= (turned >> axis & 1) * scheme->levels[level].rings[axis] *
+                              ((offset.at[axis] > 0) - (offset.at[axis] < 0));
+        if ((!turned || !htlr_is_zero(htlr_moved(other, htlr_negated(offset)))) &&
+            has_covering_parent(scheme, level, other))
             return true;
     }
     return false;
@@ -59,8 +90,9 @@ static int64_t list_child_offsets(const htlr_scheme *scheme, int level,
             offsets.upper[axis] = members * interaction->offset.at[axis] + members;
         }
         for (int64_t i = 0; interaction->kind == HTLR_NEAR && i < htlr_region_size(&offsets); i++) {
-            interactions[count].offset = htlr_region_index(&offsets, i);
-            count += occurs(&scheme->tree, level, interactions[count].offset);
+            const htlr_index offset = htlr_region_index(&offsets, i);
+            interactions[count].offset = shortest_way(&scheme->levels[level], offset);
+            count += occurs(&scheme->tree, level, offset);
         }
     }
     return count;
@@ -75,6 +107,14 @@ htlr_status htlr_list_interactions(htlr_scheme *scheme, int level) {
     htlr_interaction *interactions = HTLR_TAKE(&scheme->arena, room, htlr_interaction);
     if (!interactions)
         return scheme->arena.status;
+    htlr_level *blocks = &scheme->levels[level];
+    *blocks = (htlr_level){.interactions = interactions};
+    for (int axis = 0; axis < HTLR_AXES; axis++) {
+        const int64_t cells = scheme->tree.grid.cells[axis], side = scheme->tree.sides[level][axis];
+        const bool whole = scheme->wraps && scheme->tree.grid.periodic[axis] && cells % side == 0;
+        blocks->rings[axis] = whole ? cells / side : 0;
+        blocks->both_signs[axis] = whole && scheme->mirrored[axis];
+    }
     const int64_t listed = level ? list_child_offsets(scheme, level, interactions) : 1;
     qsort(interactions, listed, sizeof *interactions, compare_interactions);
     int64_t count = 0;
@@ -84,8 +124,7 @@ htlr_status htlr_list_interactions(htlr_scheme *scheme, int level) {
             interactions[count++].covered =
                 level && is_covered(scheme, level, interactions[i].offset);
         }
-    scheme->levels[level] =
-        (htlr_level){.interaction_count = count, .near_count = count, .interactions = interactions};
+    blocks->interaction_count = blocks->near_count = count;
     return HTLR_OK;
 }
 

@@ -55,6 +55,11 @@ typedef struct htlr_level {
     htlr_basis basis;               /* empty above the first level with a far interaction */
     double error_share; /* of the squared tolerance, for the blocks between its members */
     const void *plan;   /* what a back end that made the scheme put here, in place of the above */
+    /* Where not 0, so many clusters fill a period along that axis, and an offset stands for all
+     * that differ from it by whole turns. One of half a turn is positive; but along a mirrored axis
+     * it is listed with both signs. */
+    int64_t rings[HTLR_AXES];
+    bool both_signs[HTLR_AXES];
 } htlr_level;
 
 typedef struct htlr_scheme {
@@ -71,6 +76,10 @@ typedef struct htlr_scheme {
     uint8_t odd[HTLR_MAX_PLANES]; /* see htlr_odd_axes */
     bool reciprocal;              /* k is declared symmetric */
     bool has_interface;           /* see measure/interface.h */
+
+    /* Whether levels may have rings. Without them a periodic kernel is just one that is singular
+     * at more offsets. It is set before the scheme is made. */
+    bool wraps;
 
     htlr_tree tree;
     htlr_level levels[HTLR_MAX_LEVELS];
@@ -109,6 +118,10 @@ double htlr_dense_entries(const htlr_scheme *scheme, int level);
 
 /* NULL if the level has none. */
 htlr_interaction *htlr_find_interaction(const htlr_level *level, htlr_index offset);
+
+/* What a near interaction's blocks count for: a half for each axis along which it is listed twice.
+ */
+double htlr_interaction_weight(const htlr_level *level, htlr_index offset);
 
 /* The interaction between two children of clusters `offset` apart on `level`. */
 htlr_interaction *htlr_child_interaction(const htlr_scheme *scheme, int level, htlr_index offset,

@@ -58,7 +58,10 @@ static htlr_status multiply(void *context, int reals, const double *x, double *y
     const htlr_setup *setup = context;
     const htlr_map map = setup->dense ? (htlr_map){htlr_dense_multiply, setup->dense}
                                       : (htlr_map){apply_operator, setup->op};
-    return apply_shifted(setup, map, -setup->balance, reals, x, y);
+    setup->op->lift = setup->survey.lift;
+    const htlr_status status = apply_shifted(setup, map, -setup->balance, reals, x, y);
+    setup->op->lift = 0;
+    return status;
 }
 
 static htlr_status precondition(void *context, int reals, const double *x, double *y) {
@@ -313,6 +316,14 @@ static htlr_status prepare_iteration(htlr_setup *setup, htlr_arena *scratch) {
     return HTLR_OK;
 }
 
+static htlr_status prepare_dense(htlr_setup *setup) {
+    htlr_operator *op = setup->op;
+    op->lift = setup->survey.lift;
+    const htlr_status status = htlr_dense_create(op, true, op->memory_bytes, &setup->dense);
+    op->lift = 0;
+    return status;
+}
+
 static void drop_method(htlr_setup *setup) {
     drop_multilevel(setup);
     htlr_dense_destroy(setup->dense);
@@ -340,8 +351,7 @@ htlr_status htlr_setup_update(htlr_setup *setup, htlr_operator *op, htlr_solve_m
     if (status == HTLR_OK)
         status = choose_balance(setup, &scratch);
     if (status == HTLR_OK)
-        status = method == HTLR_DENSE ? htlr_dense_create(op, true, op->memory_bytes, &setup->dense)
-                                      : prepare_iteration(setup, &scratch);
+        status = method == HTLR_DENSE ? prepare_dense(setup) : prepare_iteration(setup, &scratch);
     htlr_arena_release(&scratch);
     if (status == HTLR_OK)
         setup->revision = op->revision;

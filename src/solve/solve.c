@@ -8,6 +8,7 @@
 #include "machine/blas.h"
 #include "parallel/collective.h"
 #include "parallel/consensus.h"
+#include "solve/singular.h"
 #include "solve/solver.h"
 
 /* |A| |u| / |f| from which the solution of a first-kind equation with a smooth kernel is set by the
@@ -160,6 +161,22 @@ static htlr_status iterate(session *s, const double *f, double largest, htlr_kry
     return status == HTLR_OK ? require_range(krylov, largest, shift) : status;
 }
 
+/* A right-hand side that has no solution fails like any other, but after no iteration. */
+static htlr_status check_solvable(session *s, const double *f, double largest,
+                                  htlr_krylov *krylov) {
+    const htlr_solver *solver = s->solver;
+    if (solver->setup.survey.lift == 0)
+        return HTLR_OK;
+    htlr_shift_exponents(&s->space, -ilogb(largest), f, s->f);
+    const htlr_status status =
+        htlr_require_in_range(solver->op, s->space.reals, s->f, solver->tolerance);
+    if (status != HTLR_ERROR_CONVERGENCE)
+        return status;
+    htlr_failure_record(&s->failure, status);
+    krylov->max_iterations = 0;
+    return HTLR_OK;
+}
+
 static htlr_status solve_one(session *s, const double *f, double *u) {
     htlr_solver *solver = s->solver;
     htlr_krylov krylov = {.space = s->space};
@@ -177,6 +194,7 @@ static htlr_status solve_one(session *s, const double *f, double *u) {
 
     htlr_status status = HTLR_OK;
     if (largest > 0) {
+        HTLR_TRY(check_solvable(s, f, largest, &krylov));
         status = iterate(s, f, largest, &krylov, u, &growth);
     } else {
         htlr_combine(&s->space, 0, NULL, 0, NULL, u);

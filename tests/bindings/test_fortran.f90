@@ -304,6 +304,14 @@ contains
         call ok(htlr_apply(op, u, f))
         if (any(abs(f(1, :) - [5d0, 0.13501718054449527d0]) > 1d-5)) error stop "the quadrature"
         call htlr_operator_destroy(op)
+        ! In a film that is magnetised across its plane, the images and the neighbour add -2/3.
+        call ok(htlr_problem_set_periodic(problem, 3, [1, 1, 0]))
+        call ok(htlr_operator_create(MPI_COMM_SELF%MPI_VAL, problem, op))
+        u = 0
+        u(3, :) = 1
+        call ok(htlr_apply(op, u, f))
+        if (any(abs(f(3, :) - 13d0 / 3) > 1d-5)) error stop "the periodic axes"
+        call htlr_operator_destroy(op)
         call htlr_problem_destroy(problem)
     end subroutine
 

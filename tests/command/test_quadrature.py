@@ -1,4 +1,4 @@
-"""--self and --quadrature."""
+"""--self, --quadrature and --periodic."""
 import unittest
 
 import numpy as np
@@ -27,11 +27,19 @@ class Quadrature(CommandTest):
         self.assertNotIn("as long along", result.stderr)
         self.assertAlmostEqual(self.load("f.npy")[4, 4, 4] / exact, 1, delta=1e-6)
 
+    def test_a_periodic_sheet_has_its_madelung_constant(self):
+        u = self.save("u.npy", (-1.0) ** np.indices((12, 1, 10)).sum(axis=0))
+        report = self.report("apply --grid 12x1x10 --box 0:12,0:1,0:10 --kernel laplace --self 0 "
+                             "--periodic 3,1 --tol 1e-10 --in u.npy --out f.npy --check 20", 2)
+        self.assertLess(report["error"], 1e-9)
+        self.assert_close(self.load("f.npy"), -1.6155426267128247 / (4 * np.pi) * u, 1e-9)
+
     def test_refusals_name_both_sides(self):
         cases = {"--grid 8 --kernel laplace --self x1": "--self",
                  "--grid 8 --kernel laplace --self 1+2i": "self is complex",
                  "--grid 8 --kernel-expr x1*r --quadrature order4": "order4 needs a translation",
                  "--grid 8 --kernel laplace --quadrature gauss": "midpoint|cell|galerkin",
+                 "--grid 8x8 --kernel laplace --periodic 1,3": "axes from 1 to 2",
                  "--mesh plate.msh --kernel laplace --self 0": "--self or --mesh"}
         results = together(self.htlr, (f"bench {case}" for case in cases))
         for words, result in zip(cases.values(), results):

@@ -1,1 +1,5 @@
 htlr_add_test(images)
+htlr_add_test(rings RANKS 1 2 5)
+if(TARGET htlr_python AND NOT HTLR_SANITIZE)
+  htlr_add_python_test(periodic NEEDS numpy)
+endif()

@@ -133,11 +133,12 @@ static void plain_sums(void **state) {
     } cases[] = {{named("yukawa:kappa=4", 3), {1, 1.3, 0.9}, {9, 8, 10}},
                  {named("maxwell:k=3+2i", 3), {0, 0.4, 0}, {0, 45, 0}},
                  {named("gaussian:sigma=0.8", 2), {0.1, 2, 0}, {0, 80, 5}},
+                 {named("yukawa:kappa=5", 2), {0.03, 0.4, 0}, {0, 220, 18}},
                  {own(2, cone), {1, 1, 0}, {0, 5, 5}}};
     lattice l = {0};
     (void)state;
     for (size_t i = 0; i < sizeof cases / sizeof *cases; i++) {
-        const double d[] = {0.07, -0.35, 0.6};
+        const double d[] = {0.025, -0.35, 0.6};
         double plain[HTLR_MAX_PLANES] = {0};
         assert_ok(make(cases[i].kernel, cases[i].periods, 1, &l));
         assert_ok(

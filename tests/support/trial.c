@@ -100,6 +100,8 @@ htlr_problem *trial_problem(const trial *t) {
                                                              t->admissibility));
     if (t->rough_diagonal)
         assert_ok(htlr_problem_set_diagonal_callback(problem, sample_cells));
+    assert_ok(htlr_problem_set_periodic(problem, trial_dim(t), t->periodic));
+    assert_ok(htlr_problem_set_quadrature(problem, t->quadrature));
     if (t->eta > 0)
         assert_ok(htlr_problem_set_eta(problem, t->eta));
     assert_ok(htlr_problem_set_storage(problem, t->storage));

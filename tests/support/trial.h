@@ -26,6 +26,8 @@ typedef struct trial {
     htlr_storage storage;
     int threads;
     bool rough_diagonal; /* one value of the formula for each cell, in place of the quadrature */
+    int periodic[3];     /* trial_entry and direct_product know nothing of it */
+    htlr_quadrature quadrature; /* nor of this */
 } trial;
 
 enum {

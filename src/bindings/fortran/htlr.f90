@@ -136,6 +136,12 @@ module htlr
             type(c_ptr), value :: problem
             integer(c_int), value :: quadrature
         end function
+        integer(c_int) function htlr_problem_set_periodic(problem, dim, periodic) bind(c)
+            import
+            type(c_ptr), value :: problem
+            integer(c_int), value :: dim
+            integer(c_int), intent(in) :: periodic(*)
+        end function
         integer(c_int) function htlr_problem_set_self(problem, real, imaginary) bind(c)
             import
             type(c_ptr), value :: problem

@@ -189,8 +189,8 @@ static htlr_status lay_out(const htlr_seat *seat, htlr_arena *arena, htlr_stage 
     stage->ascent = HTLR_ADD_TO_OWNERS;
     stage->descent = HTLR_TO_USERS;
     if (k->count) {
-        const htlr_need need = {claim_halo, &c, 1,
-                                cells_around(seat->tree, &k->own, &halo.owned, k->reach)};
+        const htlr_need need = {
+            claim_halo, &c, 1, cells_around(seat->tree, &k->own, &halo.owned, k->reach), {0}};
         HTLR_TRY(htlr_relay_find(&need, seat->partition, seat->rank, arena, &stage->halo));
     }
     if (stage->level) {
@@ -198,8 +198,8 @@ static htlr_status lay_out(const htlr_seat *seat, htlr_arena *arena, htlr_stage 
         const htlr_region held = htlr_region_hull(&lineage.owned, &lineage.needed);
         const int64_t reach[] = {k->halving.bands[0].reach, k->halving.bands[1].reach,
                                  k->halving.bands[2].reach};
-        const htlr_need need = {claim_lineage, &c, 1,
-                                cells_around(seat->tree, &k->above, &held, reach)};
+        const htlr_need need = {
+            claim_lineage, &c, 1, cells_around(seat->tree, &k->above, &held, reach), {0}};
         stage->coefficients = htlr_array_of_layers(k->roles, &held);
         layout->up.summands[0] = (htlr_summand){1, &k->halving, &stage->sources, halo.owned, false};
         layout->down.summands[1] =

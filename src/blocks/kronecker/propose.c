@@ -125,8 +125,8 @@ htlr_status htlr_propose_kronecker(htlr_builder *builder, const htlr_budget *bud
         &builder->grid, builder->shape, htlr_source_allowance(budget, HTLR_CUTTING),
         htlr_source_allowance(budget, HTLR_ALIASING), htlr_kernel_averages(&builder->kernel)};
     /* On one axis there is no product, and nothing to lie along the lanes. */
-    if (!builder->invariant || (cells[0] > 1) + (cells[1] > 1) + (cells[2] > 1) < 2 ||
-        !(fitting.energy > 0))
+    if (!builder->invariant || htlr_grid_is_periodic(&builder->grid) ||
+        (cells[0] > 1) + (cells[1] > 1) + (cells[2] > 1) < 2 || !(fitting.energy > 0))
         return HTLR_OK;
     htlr_fit *fit = HTLR_TAKE(&scheme->arena, 1, htlr_fit);
     htlr_kronecker_plan *plan = HTLR_TAKE(&scheme->arena, 1, htlr_kronecker_plan);

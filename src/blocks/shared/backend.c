@@ -118,6 +118,7 @@ static void release(void *blocks) {
 
 const htlr_backend htlr_shared_backend = {
     .name = "shared",
+    .wraps = true,
     .estimate = estimate,
     .compile = compile,
     .lay_out = lay_out,

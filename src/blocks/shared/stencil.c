@@ -6,6 +6,7 @@
 #include "measure/sampler.h"
 #include "pack/sparse.h"
 #include "scheme/basis.h"
+#include "tensor/lapack.h"
 
 /* Rows of a step's input: at least 4, and at most 16, for each of 27 neighbours. */
 enum { FEWEST_ROWS = 4, SHORT_STEP = 27 * FEWEST_ROWS, LONG_STEP = 27 * 16 };
@@ -178,6 +179,9 @@ static htlr_status add_orbit(compiler *c, htlr_index offset) {
     if (!next)
         return HTLR_ERROR_MEMORY;
     c->columns[number] = next;
+    const double weight = htlr_interaction_weight(&c->scheme->levels[c->level], offset);
+    if (weight != 1)
+        htlr_scale(c->planes * rows * rows, weight, c->matrix);
     for (int64_t plane = 0; plane < c->planes; plane++) {
         HTLR_TRY(htlr_fold_matrix(c->sampler.builder->simd, fold, rows,
                                   c->matrix + plane * rows * rows, c->spare));

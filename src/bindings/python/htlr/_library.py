@@ -41,6 +41,7 @@ PROTOTYPES = {
     "problem_set_local_indices": "i:plp",
     "problem_set_local_box": "i:pipp", "problem_set_diagonal_callback": "i:pp",
     "problem_set_quadrature": "i:pi", "problem_set_self": "i:pdd",
+    "problem_set_periodic": "i:pip",
     "problem_set_kernel_shape": "i:pii",
     "problem_set_points": "i:pilpp", "problem_set_targets": "i:plp",
     "operator_global_targets": "l:p", "operator_local_targets": "l:p",

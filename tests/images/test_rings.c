@@ -1,0 +1,112 @@
+/* Products on periodic grids, against the exact entries, in each way that a level can be held. */
+#include <math.h>
+#include <stdlib.h>
+
+#include "support/trial.h"
+
+/* Even in no coordinate. */
+static double complex leaning(int dim, const double x[3], const double y[3]) {
+    (void)dim;
+    return cexp((2 * I - 9) * distance(x, y)) * (1 + 4 * (x[0] - y[0]) + x[1] - y[1]);
+}
+
+static const struct {
+    const char *backend;
+    trial trial;
+} cases[] = {
+    {"shared", {{1024}, .name = "laplace", .tolerance = 1e-9, .periodic = {1}}},
+    {"shared", {{701}, .name = "yukawa:kappa=9", .tolerance = 1e-9, .periodic = {1}}},
+    {"shared", {{64, 48}, .name = "laplace", .tolerance = 1e-7, .periodic = {1, 1}}},
+    {"shared", {{67, 53}, .name = "laplace", .tolerance = 1e-5, .periodic = {1, 1}}},
+    {"shared",
+     {{32, 50},
+      .formula = leaning,
+      .declarations = INVARIANT | COMPLEX,
+      .tolerance = 1e-5,
+      .periodic = {1, 1}}},
+    {"shared", {{16, 9, 13}, .name = "laplace", .tolerance = 1e-3, .periodic = {1, 0, 1}}},
+    {"shared",
+     {{40, 2},
+      .upper = {20, 1},
+      .name = "laplace",
+      .tolerance = 1e-6,
+      .periodic = {1, 1},
+      .quadrature = HTLR_QUADRATURE_ORDER6}},
+    {"stored", {{32, 27}, .name = "laplace", .tolerance = 1e-5, .periodic = {1, 1}}},
+};
+
+/* On every row that is a multiple of `stride`. */
+static double complex *exact_product(const trial *t, htlr_operator *op, const double complex *x,
+                                     int64_t stride) {
+    const int64_t size = trial_size(t);
+    const int reals = htlr_operator_scalar(op) == HTLR_COMPLEX ? 2 : 1;
+    double complex *y = calloc(size, sizeof *y);
+    int64_t *rows = calloc(2 * size, sizeof *rows), *columns = rows + size;
+    double *entries = calloc(2 * size, sizeof *entries);
+    for (int64_t row = 0; row < size; row += stride) {
+        for (int64_t j = 0; j < size; j++) {
+            rows[j] = row;
+            columns[j] = j;
+        }
+        assert_ok(htlr_operator_entries(op, world_rank() ? 0 : size, rows, columns, entries));
+        for (int64_t j = 0; j < size; j++)
+            y[row / stride] +=
+                (reals > 1 ? entries[2 * j] + I * entries[2 * j + 1] : entries[j]) * x[j];
+    }
+    MPI_Bcast(y, 2 * (int)size, MPI_DOUBLE, 0, MPI_COMM_WORLD);
+    free(rows);
+    free(entries);
+    return y;
+}
+
+static void check_products(const trial *t, htlr_operator *op) {
+    enum { ROWS = 24 };
+    const int64_t size = trial_size(t), stride = (size - 1) / (ROWS - 1);
+    double complex *x = normal_vectors(t, 2, 5), forward = 0, backward = 0;
+    double complex *y = whole_product(op, MPI_COMM_WORLD, HTLR_FORWARD, 2, x);
+    double complex *z = whole_product(op, MPI_COMM_WORLD, HTLR_TRANSPOSE, 1, x + size);
+    double complex *expected = exact_product(t, op, x, stride);
+    double scale = 0;
+    for (int64_t i = 0; i < size; i++) {
+        forward += x[size + i] * y[i];
+        backward += z[i] * x[i];
+        scale += cabs(z[i] * x[i]);
+    }
+    assert_at_most(cabs(forward - backward), 1e-12 * scale);
+    for (int64_t i = 0; i < ROWS; i++)
+        y[i] = y[i * stride];
+    assert_at_most(relative_error(ROWS, y, expected), t->tolerance);
+    free(x);
+    free(y);
+    free(z);
+    free(expected);
+}
+
+static double planned(const trial *t, int ranks, htlr_figure figure) {
+    htlr_problem *problem = trial_problem(t);
+    double value = 0;
+    assert_ok(htlr_plan(problem, ranks, 1, &figure, &value));
+    htlr_problem_destroy(problem);
+    return value;
+}
+
+static void products_and_plans(void **state) {
+    (void)state;
+    for (size_t i = 0; i < sizeof cases / sizeof *cases; i++) {
+        const trial *t = &cases[i].trial;
+        double received = 0;
+        setenv("HTLR_BACKEND", cases[i].backend, 1);
+        htlr_operator *op = trial_operator(t, MPI_COMM_WORLD);
+        check_products(t, op);
+        assert_ok(htlr_operator_figure(op, HTLR_FIGURE_MAX_RECEIVED_VALUES, &received));
+        if (!world_rank() && world_size() > 1)
+            assert_true(received == planned(t, world_size(), HTLR_FIGURE_MAX_RECEIVED_VALUES));
+        htlr_operator_destroy(op);
+    }
+    unsetenv("HTLR_BACKEND");
+}
+
+int main(void) {
+    const struct CMUnitTest tests[] = {cmocka_unit_test(products_and_plans)};
+    return RUN_ON_ALL_RANKS(tests);
+}
