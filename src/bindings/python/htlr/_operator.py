@@ -67,7 +67,7 @@ class Operator(Handle):
     axis. With `storage` = "per-block", equal blocks do not share a core. During construction,
     `progress(activity, fraction)` is told how far it has come. `self_term` takes the place of an
     unknown's action on itself. `quadrature` is "midpoint", "cell", "galerkin", "order4" or
-    "order6".
+    "order6". `periodic` has True for each axis along which the box repeats.
 
     A kernel's values may be matrices, of the shape `components`. Vectors then have a last axis for
     their components, and `shape` counts those.
@@ -98,7 +98,8 @@ class Operator(Handle):
                  memory_limit: int = 0, compare: bool = True, eta: float | None = None,
                  storage: str = "auto", local_box: Sequence[range] | None = None,
                  progress: Progress | None = None, self_term: complex | None = None,
-                 quadrature: str = "midpoint", targets: ArrayLike | None = None) -> None:
+                 quadrature: str = "midpoint", targets: ArrayLike | None = None,
+                 periodic: Sequence[bool] | None = None) -> None:
         self.comm = domain.comm if comm is None and isinstance(domain, (Mesh, Points)) else comm
         handle = fortran_handle(self.comm)
         with together(self.comm):
@@ -106,7 +107,7 @@ class Operator(Handle):
                               storage=storage, box=box, oversample=oversample,
                               local_indices=local_indices, local_box=local_box, threads=threads,
                               memory_limit=memory_limit, progress=progress, self_term=self_term,
-                              quadrature=quadrature, targets=targets)
+                              quadrature=quadrature, targets=targets, periodic=periodic)
         self._callbacks = problem.callbacks
         # The library goes on when `progress` raises, so the other ranks learn of that here.
         with problem, together(self.comm):

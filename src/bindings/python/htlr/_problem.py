@@ -42,6 +42,13 @@ def _set_mesh(problem: Handle, mesh: Mesh, oversample: float | None, fixed: bool
         call("problem_set_mesh", problem, mesh, 2 if oversample is None else oversample)
 
 
+def _set_periodic(problem: Handle, periodic: Sequence[bool]) -> None:
+    flags = np.asarray(periodic)
+    if flags.ndim != 1 or flags.dtype != bool:
+        raise ArgumentError("periodic takes True or False for each axis")
+    call("problem_set_periodic", problem, flags.size, flags.astype(np.intc))
+
+
 def _set_kernel(problem: Handle, kernel: str | Kernel | KernelFunction) -> object:
     """Returns what must live as long as the operator."""
     if isinstance(kernel, str):
@@ -102,7 +109,8 @@ class Problem(Handle):
                  local_indices: range | ArrayLike | None = None,
                  local_box: Sequence[range] | None = None, threads: int = 0,
                  memory_limit: int = 0, progress: Progress | None = None,
-                 self_term: complex | None = None, quadrature: str = "midpoint") -> None:
+                 self_term: complex | None = None, quadrature: str = "midpoint",
+                 periodic: Sequence[bool] | None = None) -> None:
         super().__init__("problem_destroy", "problem_create")
         if not isinstance(domain, (Mesh, Points)):
             _set_grid(self, domain, box)
@@ -119,6 +127,8 @@ class Problem(Handle):
                 raise ArgumentError("targets need Points, or a Mesh without oversample")
             self.targets = as_targets(targets, domain.dim)
             call("problem_set_targets", self, len(self.targets), self.targets)
+        if periodic is not None:
+            _set_periodic(self, periodic)
         self.callbacks = _set_kernel(self, kernel)
         call("problem_set_quadrature", self, choose("quadrature", quadrature, QUADRATURES))
         if self_term is not None:
