@@ -10,9 +10,13 @@ enum { VECTORS = 8, COLUMNS = 96, PATCH = 32, PATCH_COLUMNS = 32 };
 
 /* K0 by its integral over t of exp(-z cosh t); the trapezoidal rule converges geometrically. */
 static double bessel_k0(double z) {
+    enum { NODES = 256 }; /* enough for z above 1e-12 */
+    static double height[NODES];
+    for (int i = 1; i < NODES && height[NODES - 1] == 0; i++)
+        height[i] = cosh(0.125 * i);
     double sum = 0.5 * exp(-z);
-    for (int i = 1; z * (cosh(0.125 * i) - 1) < 40; i++)
-        sum += exp(-z * cosh(0.125 * i));
+    for (int i = 1; i < NODES && z * (height[i] - 1) < 40; i++)
+        sum += exp(-z * height[i]);
     return 0.125 * sum;
 }
 
