@@ -37,7 +37,8 @@ make_repository() {
 
 # build_project FOLDER CMAKE_OPTION...
 build_project() {
-    cmake -S "$here/$1" -B "$1" "${cheaply[@]}" --no-warn-unused-cli "${@:2}"
+    env -u CMAKE_GENERATOR cmake -S "$here/$1" -B "$1" "${cheaply[@]}" --no-warn-unused-cli \
+        "${@:2}"
     cmake --build "$1"
 }
 
