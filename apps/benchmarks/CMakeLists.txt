@@ -11,14 +11,14 @@ if(unfit)
 elseif(FFTW_INCLUDE_DIR AND FFTW_LIBRARY AND FFTW_MPI_LIBRARY AND FFTW_SINGLE_LIBRARY
        AND FFTW_SINGLE_MPI_LIBRARY)
   foreach(precision IN ITEMS double single)
-    add_library(fftw_${precision} OBJECT fftw_plan.c fftw_spectrum.c fftw_apply.c)
+    add_library(fftw_${precision} OBJECT fftw/fftw_plan.c fftw/fftw_spectrum.c fftw/fftw_apply.c)
     target_include_directories(fftw_${precision} PRIVATE ${FFTW_INCLUDE_DIR})
     target_link_libraries(fftw_${precision} PRIVATE MPI::MPI_C)
   endforeach()
   target_compile_definitions(fftw_single PRIVATE FFT_SINGLE)
-  add_library(fftw_convolution STATIC fftw_convolution.c $<TARGET_OBJECTS:fftw_double>
+  add_library(fftw_convolution STATIC fftw/fftw_convolution.c $<TARGET_OBJECTS:fftw_double>
                                       $<TARGET_OBJECTS:fftw_single>)
-  target_include_directories(fftw_convolution PUBLIC .)
+  target_include_directories(fftw_convolution PUBLIC fftw)
   target_link_libraries(fftw_convolution PUBLIC MPI::MPI_C
                         PRIVATE ${FFTW_MPI_LIBRARY} ${FFTW_LIBRARY} ${FFTW_SINGLE_MPI_LIBRARY}
                                 ${FFTW_SINGLE_LIBRARY} m)

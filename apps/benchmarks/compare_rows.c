@@ -1,5 +1,6 @@
 #include "compare_rows.h"
 
+#include "compare_points.h"
 #include "general_kernels.h"
 #include "invariant_kernels.h"
 
@@ -82,6 +83,14 @@ static const setting scaling[] = {
     {&laplace_kernel, 128, 3, 1e-6, NULL},
     {0}};
 
+static const setting points[] = {
+    {&uniform_points, 100, 3, 1e-6, NULL},
+    {&plummer_points, 100, 3, 1e-6, NULL},
+    {&uniform_points, 1000, 2, 1e-6, NULL},
+    {&uniform_points, 216, 3, 1e-6, NULL},
+    {&uniform_points, 3163, 2, 1e-6, NULL},
+    {0}};
+
 const part parts[] = {
     {"targets", &fftw_table, targets, true},
     {"others", &fftw_table, others, true},
@@ -89,6 +98,7 @@ const part parts[] = {
     {"scaling", &scaling_table, scaling, true},
     {"waves", &fftw_table, waves, false},
     {"fields", &fftw_table, fields, false},
+    {"points", &point_table, points, false},
     {"sizes", &size_table, sizes, false},
     {"varying", &varying_table, varying, false},
     {0}};

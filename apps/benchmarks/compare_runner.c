@@ -98,6 +98,18 @@ htlr_status multiply(const runner *r) {
     return HTLR_OK;
 }
 
+static void set_points(htlr_problem *problem, const setting *s, int64_t first, int64_t count) {
+    unsigned short seed[3] = {3, 4, 5};
+    double *points = resident_zeros(s->dim * count, false);
+    for (int64_t i = -first; i < count; i++) {
+        const double uniform[] = {erand48(seed), erand48(seed), erand48(seed), erand48(seed)};
+        if (i >= 0)
+            s->kernel->scatter(s->dim, uniform, points + i * s->dim);
+    }
+    require(htlr_problem_set_points(problem, s->dim, count, points, NULL));
+    free(points);
+}
+
 static htlr_problem *describe(MPI_Comm comm, const setting *s, int threads) {
     const compared_kernel *k = s->kernel;
     int64_t first = 0, count = 0;
@@ -111,7 +123,10 @@ static htlr_problem *describe(MPI_Comm comm, const setting *s, int threads) {
     require(htlr_problem_set_tolerance(problem, s->tolerance));
     require(htlr_problem_set_quadrature(problem, k->quadrature));
     require(htlr_problem_set_threads(problem, threads));
-    require(htlr_problem_set_local_range(problem, first, count));
+    if (k->scatter)
+        set_points(problem, s, first, count);
+    else
+        require(htlr_problem_set_local_range(problem, first, count));
     return problem;
 }
 

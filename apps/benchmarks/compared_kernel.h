@@ -17,6 +17,8 @@ typedef struct compared_kernel {
     double complex (*closed_form)(int dim, double r, double d1);
     fft_symmetry symmetry; /* FFT_EVEN if it is left out */
     htlr_quadrature quadrature;
+    /* NULL on a grid. Otherwise there are as many points, each from four uniform numbers. */
+    void (*scatter)(int dim, const double *uniform, double *point);
 } compared_kernel;
 
 #endif

@@ -4,11 +4,11 @@ if(TARGET fftw_convolution)
 
   set(benchmarks ${PROJECT_SOURCE_DIR}/apps/benchmarks)
   htlr_add_test(general_kernels SOURCES ${benchmarks}/general_kernels.c)
-  target_include_directories(test_general_kernels PRIVATE ${benchmarks})
+  target_include_directories(test_general_kernels PRIVATE ${benchmarks} ${benchmarks}/fftw)
 
   # It fails if the library refuses a row, or if FFTW's closed forms give another matrix.
   set(compare $<TARGET_FILE:htlr-compare>)
-  htlr_add_mpi_run(compare.2 2 ${compare} targets others general scaling waves side=6)
+  htlr_add_mpi_run(compare.2 2 ${compare} targets others general scaling waves points side=6)
   htlr_add_mpi_run(compare_fields.1 1 ${compare} fields side=6)
   htlr_add_mpi_run(compare_varying.1 1 ${compare} varying 2D shrink=64)
 

@@ -1,0 +1,6 @@
+add_library(htlr_scatter STATIC scatter.c)
+target_link_libraries(htlr_scatter PUBLIC htlr_test_support)
+htlr_add_test(point_sums RANKS 1 5)
+htlr_add_test(point_operator RANKS 1 3)
+target_link_libraries(test_point_sums PRIVATE htlr_scatter)
+target_link_libraries(test_point_operator PRIVATE htlr_scatter)
