@@ -5,8 +5,9 @@
 #include "base/numbers.h"
 #include "points/nodes.h"
 #include "tensor/lapack.h"
+#include "tensor/range.h"
 
-enum { BATCH = 16, SEED = 0xba515 };
+enum { SEED = 0xba515 };
 
 typedef struct search {
     const htlr_cloud *cloud;
@@ -63,84 +64,15 @@ static htlr_status take_samples(search *s, int count, htlr_evaluator *e,
     for (int i = 0; i < count; i++) {
         const double weight = sqrt(weights[i]) / s->level->scale;
         HTLR_TRY(htlr_evaluate_block(e, s->side, (htlr_point_set){1, count, x + i}, s->nodes, row));
-        for (int pair = 0; pair < others * basis->length / size; pair++) {
-            const int other = pair / (basis->length / size), own = pair % (basis->length / size);
-            for (int node = 0; node < size; node++)
-                *next++ = weight * basis->roots[node] *
-                          htlr_real_form(shape, row + node, size, s->side ? own : other,
-                                         s->side ? other : own);
-        }
+        for (int other = 0; other < others; other++)
+            for (int own = 0; own < basis->length / size; own++) {
+                const int number = s->side ? htlr_number_at(shape, own, other / shape.reals)
+                                           : htlr_number_at(shape, other / shape.reals, own);
+                const double *plane = row + (number * shape.reals + other % shape.reals) * size;
+                for (int node = 0; node < size; node++)
+                    *next++ = weight * basis->roots[node] * plane[node];
+            }
     }
-    return HTLR_OK;
-}
-
-/* Makes `count` further rows orthonormal to all before them, and drops those under `least`. */
-static int orthonormalise(const htlr_node_basis *basis, int count, double least, double *scratch,
-                          double *energy) {
-    const int64_t length = basis->length;
-    double *rows = basis->vectors + basis->rank * length, *known = scratch + count * basis->rank;
-    int kept = 0;
-    htlr_gemm(false, true, count, basis->rank, (int)length, rows, basis->vectors, scratch);
-    htlr_gemm(false, false, count, (int)length, basis->rank, scratch, basis->vectors, known);
-    htlr_add_multiple(count * length, -1, known, rows);
-    *energy = htlr_inner_product(count * length, rows, rows);
-    for (int i = 0; i < count; i++) {
-        double *row = memmove(rows + kept * length, rows + i * length, length * sizeof *rows);
-        for (int j = 0; j < kept; j++)
-            htlr_add_multiple(length, -htlr_inner_product(length, row, rows + j * length),
-                              rows + j * length, row);
-        const double norm = sqrt(htlr_inner_product(length, row, row));
-        if (norm > least) {
-            htlr_scale(length, 1 / norm, row);
-            kept++;
-        }
-    }
-    return kept;
-}
-
-/* Sums of the samples with random signs span their range, and each batch measures what is left. */
-static htlr_status find_range(search *s, double allowed, htlr_node_basis *basis) {
-    const int64_t most = htlr_min(s->rows, basis->length);
-    double *signs = HTLR_TAKE(&s->arena, BATCH * s->rows, double);
-    double *scratch = HTLR_TAKE(&s->arena, BATCH * (most + BATCH + basis->length), double);
-    basis->vectors = HTLR_TAKE(&s->arena, (most + BATCH) * basis->length, double);
-    HTLR_TRY(s->arena.status);
-    for (basis->rank = 0; basis->rank < most;) {
-        double energy = 0, ignored = 0;
-        for (int i = 0; i < BATCH * s->rows; i++)
-            signs[i] = htlr_random_bits(SEED - 1 - basis->rank, i) & 1 ? 1 : -1;
-        htlr_gemm(false, false, BATCH, basis->length, s->rows, signs, s->samples,
-                  basis->vectors + (int64_t)basis->rank * basis->length);
-        int count = orthonormalise(basis, BATCH, 0.1 * allowed, scratch, &energy);
-        if (basis->rank && energy <= BATCH * allowed * allowed)
-            break;
-        count = orthonormalise(basis, count, 0.01, scratch, &ignored);
-        count = orthonormalise(basis, count, 0.5, scratch, &ignored);
-        if (!count)
-            break;
-        basis->rank = (int)htlr_min(most, basis->rank + count);
-    }
-    return HTLR_OK;
-}
-
-/* Turns the range into singular vectors, and keeps those that matter. */
-static htlr_status put_in_order(search *s, double allowed, htlr_arena *arena,
-                                htlr_node_basis *basis) {
-    const int rank = basis->rank;
-    double *reduced = HTLR_TAKE(&s->arena, (int64_t)rank * (s->rows + rank + 1), double), tail = 0;
-    if (!reduced || !rank)
-        return s->arena.status;
-    double *left = reduced + (int64_t)rank * s->rows, *values = left + (int64_t)rank * rank;
-    htlr_gemm(false, true, rank, s->rows, basis->length, basis->vectors, s->samples, reduced);
-    HTLR_TRY(htlr_compress_columns(rank, s->rows, s->rows, reduced));
-    HTLR_TRY(htlr_left_singular(rank, s->rows, reduced, values, left));
-    while (basis->rank > 1 && (tail = hypot(tail, values[basis->rank - 1])) < allowed)
-        basis->rank--;
-    double *vectors = HTLR_TAKE(arena, (int64_t)basis->rank * basis->length, double);
-    if (!vectors)
-        return HTLR_ERROR_MEMORY;
-    htlr_gemm(false, false, basis->rank, basis->length, rank, left, basis->vectors, vectors);
-    basis->vectors = vectors;
     return HTLR_OK;
 }
 
@@ -179,7 +111,8 @@ static htlr_status search_basis(search *s, int level, double allowed, htlr_evalu
     const double origin[3] = {0};
     const htlr_frame frame = htlr_frame_at(&s->cloud->tree, level, origin);
     double *x = HTLR_TAKE(&s->arena, 3 * size, double);
-    *basis = (htlr_node_basis){.length = size * htlr_side_channels(s->cloud, s->side),
+    *basis = (htlr_node_basis){.length = size * htlr_side_channels(s->cloud, s->side) /
+                                         s->cloud->shape.reals,
                                .roots = HTLR_TAKE(arena, size, double)};
     if (!x || !basis->roots)
         return HTLR_ERROR_MEMORY;
@@ -190,13 +123,14 @@ static htlr_status search_basis(search *s, int level, double allowed, htlr_evalu
             basis->roots[node] *= sqrt(s->level->weights[rest % order]);
     }
     /* A basis fits other points as it fits its samples only if they far outnumber it. */
-    int rows = (int)htlr_min(8 * basis->length + 64, 800 + basis->length / 2);
-    for (; !s->rows || 3 * basis->rank > s->rows; rows *= 2) {
+    int rows = (int)htlr_min(8 * basis->length + 64, 500 + basis->length);
+    for (; !s->rows || 4 * basis->rank > s->rows; rows *= 2) {
         htlr_arena_drop(&s->arena, s->samples);
         HTLR_TRY(take_samples(s, rows / htlr_side_channels(s->cloud, !s->side) + 1, e, basis));
-        HTLR_TRY(find_range(s, allowed, basis));
+        HTLR_TRY(htlr_leading_vectors(s->rows, basis->length, s->samples, allowed, arena,
+                                      &basis->rank, &basis->vectors));
     }
-    HTLR_TRY(put_in_order(s, allowed, arena, basis));
+
     return basis->rank ? find_skeleton(s, arena, basis) : HTLR_OK;
 }
 

@@ -1,8 +1,9 @@
 /* The functions on a cluster's nodes that a level's smooth blocks need, found from the kernel at
  * sample points in those blocks.
  *
- * Blocks are taken as real matrices between [channel][node], with the nodes weighted as in a Gauss
- * rule and the imaginary outputs negated. A symmetric kernel then gives a symmetric matrix. */
+ * They are real vectors over [component][node], with the nodes weighted as in a Gauss rule. The
+ * real and the imaginary parts of a kernel share them, so its blocks stay linear over the complex
+ * numbers. */
 #ifndef HTLR_POINTS_BASIS_H
 #define HTLR_POINTS_BASIS_H
 
@@ -17,13 +18,6 @@ typedef struct htlr_node_basis {
     htlr_point_set points;
     double *inverse; /* from those entries of a vector to its coefficients */
 } htlr_node_basis;
-
-/* One number of that matrix, from an entry whose planes are `stride` apart. */
-static inline double htlr_real_form(htlr_block_shape shape, const double *entry, int64_t stride,
-                                    int output, int input) {
-    const htlr_plane_use use = htlr_plane_between(shape, output, input);
-    return (output % shape.reals ? -use.sign : use.sign) * entry[use.plane * stride];
-}
 
 /* What the basis leaves out is `allowed` times the level's scale. */
 htlr_status htlr_find_basis(const htlr_cloud *cloud, int level, int side, double allowed,

@@ -1,12 +1,15 @@
 #include "points/cores.h"
 
+#include <float.h>
 #include <string.h>
 
 #include "base/numbers.h"
 
 #include "points/basis.h"
 #include "points/shares.h"
+#include "points/staircase.h"
 #include "tensor/lapack.h"
+#include "tensor/range.h"
 
 /* Cores should repay their making within so many products. */
 enum { PRODUCTS = 8, SEED = 0xc04e };
@@ -19,138 +22,151 @@ typedef struct forge {
     htlr_evaluator evaluator;
     htlr_arena scratch;
     htlr_node_basis bases[2];
-    double *x, *block, *core, *half, *tails;
+    double *x, *block, *core, *half;
     int extents[2]; /* of all cores, by side */
     htlr_cores *made;
 } forge;
 
-/* ---- Staircases ---- */
-
-/* Of matrix[output * strides[0] + input * strides[1]]. A step ends with its last nonzero. */
-static htlr_status pack(htlr_arena *arena, int outputs, int inputs, const double *matrix,
-                        const int64_t strides[2], htlr_staircase *stairs) {
-    int32_t *depths = HTLR_TAKE(arena, htlr_ceil_div(outputs, HTLR_STEP), int32_t);
-    int64_t total = 0;
-    if (!depths)
-        return HTLR_ERROR_MEMORY;
-    *stairs = (htlr_staircase){.depths = depths};
-    for (int i = 0; i < outputs; i++)
-        for (int j = inputs; j > depths[i / HTLR_STEP]; j--)
-            if (matrix[i * strides[0] + (j - 1) * strides[1]] != 0) {
-                total += j - depths[i / HTLR_STEP];
-                depths[i / HTLR_STEP] = j;
-                stairs->steps = i / HTLR_STEP + 1;
-            }
-    double *values = HTLR_TAKE(arena, total * HTLR_STEP, double);
-    stairs->values = values;
-    for (int step = 0; values && step < stairs->steps; step++)
-        for (int j = 0; j < depths[step]; j++)
-            for (int i = step * HTLR_STEP; i < (step + 1) * HTLR_STEP; i++)
-                *values++ = i < outputs ? matrix[i * strides[0] + j * strides[1]] : 0;
-    return arena->status;
-}
-
-/* The depths at which a further input is worth less than `price`. Returns what they leave out. */
-static double cut_at(const forge *f, double price, int *depths) {
-    const int inputs = f->bases[HTLR_SOURCES].rank;
-    double lost = 0;
-    for (int step = 0; step * HTLR_STEP < f->bases[HTLR_TARGETS].rank; step++) {
-        const double *tails = f->tails + step * (inputs + 1);
-        int best = 0;
-        for (int j = 1; j <= inputs; j++)
-            best = tails[j] + price * j < tails[best] + price * best ? j : best;
-        depths[step] = best;
-        lost += tails[best];
-    }
-    return lost;
-}
-
-static void trim(forge *f) {
-    const int outputs = f->bases[HTLR_TARGETS].rank, inputs = f->bases[HTLR_SOURCES].rank;
-    const double allowed = f->allowed * f->allowed;
-    int *depths = (int *)f->half;
-    memset(f->tails, 0, htlr_ceil_div(outputs, HTLR_STEP) * (inputs + 1) * sizeof *f->tails);
-    for (int i = 0; i < outputs; i++) {
-        double *tails = f->tails + i / HTLR_STEP * (inputs + 1), tail = 0;
-        for (int j = inputs - 1; j >= 0; j--)
-            tails[j] += tail += f->core[i * inputs + j] * f->core[i * inputs + j];
-    }
-    double price = 0x1p-16 * allowed;
-    for (int halving = 0; halving < 7; halving++) {
-        const double higher = price * exp2(ldexp(8, -halving));
-        price = cut_at(f, higher, depths) <= allowed ? higher : price;
-    }
-    cut_at(f, price, depths);
-    for (int i = 0; i < outputs; i++) {
-        const int depth = depths[i / HTLR_STEP];
-        memset(f->core + i * inputs + depth, 0, (inputs - depth) * sizeof *f->core);
-        f->extents[HTLR_SOURCES] = (int)htlr_max(f->extents[HTLR_SOURCES], depth);
-        f->extents[HTLR_TARGETS] = (int)htlr_max(f->extents[HTLR_TARGETS], depth ? i + 1 : 0);
-    }
-}
-
 /* ---- One level ---- */
 
-static htlr_status sample_core(forge *f, int offset) {
+static htlr_status sample_block(forge *f, int offset) {
+    const htlr_point_set targets = f->bases[HTLR_TARGETS].points;
+    for (int k = 0; k < f->cloud->tree.dim; k++)
+        for (int64_t i = 0; i < targets.count; i++)
+            f->x[k * targets.count + i] =
+                targets.x[k * targets.stride + i] + f->step * htlr_offset_along(offset, k);
+    return htlr_evaluate_block(&f->evaluator, false,
+                               (htlr_point_set){targets.count, targets.count, f->x},
+                               f->bases[HTLR_SOURCES].points, f->block);
+}
+
+/* The block's real or imaginary part in the bases, in units of the level's scale. */
+static void project_block(forge *f, int part) {
     const htlr_node_basis *sources = &f->bases[HTLR_SOURCES], *targets = &f->bases[HTLR_TARGETS];
     const htlr_block_shape shape = f->cloud->shape;
-    const int64_t count = targets->points.count, others = sources->points.count;
-    const int size = f->level->size;
-    for (int k = 0; k < f->cloud->tree.dim; k++)
-        for (int64_t i = 0; i < count; i++)
-            f->x[k * count + i] = targets->points.x[k * targets->points.stride + i] +
-                                  f->step * htlr_offset_along(offset, k);
-    HTLR_TRY(htlr_evaluate_block(&f->evaluator, false, (htlr_point_set){count, count, f->x},
-                                 sources->points, f->block));
-    for (int i = 0; i < targets->rank; i++) {
-        const double *row = f->block + targets->places[i] * htlr_planes(shape) * others;
-        double *to = f->core + (int64_t)i * sources->rank;
+    const int64_t others = sources->points.count, size = f->level->size;
+    const double unit = 1 / f->level->scale;
+    int64_t *columns = (int64_t *)f->half;
+    for (int j = 0; j < sources->rank; j++)
+        columns[j] = sources->skeleton[j] / size * shape.reals * others + sources->places[j];
+    for (int64_t i = 0; i < targets->rank; i++) {
+        const double *row = f->block + (targets->places[i] * htlr_planes(shape) +
+                                        targets->skeleton[i] / size * htlr_inputs(shape) + part) *
+                                           others;
         for (int j = 0; j < sources->rank; j++)
-            to[j] = (htlr_planes(shape) == 1 ? row[sources->places[j]]
-                                             : htlr_real_form(shape, row + sources->places[j],
-                                                              others, targets->skeleton[i] / size,
-                                                              sources->skeleton[j] / size)) /
-                    f->level->scale;
+            f->core[i * sources->rank + j] = unit * row[columns[j]];
     }
     htlr_gemm(false, false, targets->rank, sources->rank, sources->rank, f->core, sources->inverse,
               f->half);
     htlr_gemm(true, false, targets->rank, sources->rank, targets->rank, targets->inverse, f->half,
               f->core);
+}
+
+static void scale_columns(const htlr_slope *slope, const double *factors, bool dividing) {
+    for (int64_t i = 0; i < (int64_t)slope->rows * slope->columns; i++)
+        slope->values[i] *=
+            dividing ? 1 / factors[i % slope->columns] : factors[i % slope->columns];
+}
+
+/* Zeroes the columns past the last that both have. */
+static void match_ranks(const htlr_slope slopes[2]) {
+    const int columns = slopes->columns;
+    int ranks[2] = {0};
+    for (int side = 0; side < 2; side++)
+        for (int64_t i = 0; i < (int64_t)slopes[side].rows * columns; i++)
+            ranks[side] = slopes[side].values[i] != 0 ? (int)htlr_max(ranks[side], i % columns + 1)
+                                                      : ranks[side];
+    const int64_t rank = htlr_min(ranks[0], ranks[1]);
+    for (int side = 0; side < 2; side++)
+        for (int64_t i = 0; i < slopes[side].rows; i++)
+            memset(slopes[side].values + i * columns + rank, 0, (columns - rank) * sizeof(double));
+}
+
+/* The core is slopes[HTLR_TARGETS] times the transpose of slopes[HTLR_SOURCES]. While they are
+ * trimmed, both have the singular values. */
+static htlr_status factor_core(forge *f, double energy, htlr_arena *arena, htlr_slope slopes[2]) {
+    const int outputs = f->bases[HTLR_TARGETS].rank, inputs = f->bases[HTLR_SOURCES].rank;
+    double *vectors = NULL;
+    int rank = 0;
+    HTLR_TRY(htlr_leading_vectors(outputs, inputs, f->core, HTLR_FACTORING_PART * sqrt(energy),
+                                  arena, &rank, &vectors));
+    double *right = HTLR_TAKE(arena, (inputs + 1) * (int64_t)rank, double),
+           *values = right + (int64_t)inputs * rank;
+    HTLR_TRY(arena->status);
+    slopes[HTLR_SOURCES] = (htlr_slope){inputs, rank, right};
+    slopes[HTLR_TARGETS] = (htlr_slope){outputs, rank, f->half};
+    htlr_gemm(false, true, outputs, rank, inputs, f->core, vectors, f->half);
+    for (int64_t j = 0; j < rank; j++) {
+        for (int64_t i = 0; i < outputs; i++)
+            values[j] += f->half[i * rank + j] * f->half[i * rank + j];
+        values[j] = sqrt(values[j]) + DBL_MIN;
+        for (int64_t i = 0; i < inputs; i++)
+            right[i * rank + j] = vectors[j * inputs + i];
+    }
+    scale_columns(&slopes[HTLR_SOURCES], values, false);
+    HTLR_TRY(htlr_trim_slopes(2, slopes, energy));
+    match_ranks(slopes);
+    scale_columns(&slopes[HTLR_SOURCES], values, true);
     return HTLR_OK;
 }
 
-static htlr_status make_core(forge *f, int offset, int opposite) {
-    const int outputs = f->bases[HTLR_TARGETS].rank, inputs = f->bases[HTLR_SOURCES].rank;
-    htlr_staircase(*cores)[HTLR_OFFSETS] = f->made->cores;
-    htlr_arena *arena = &f->cloud->blocks.arena;
-    HTLR_TRY(sample_core(f, offset));
-    trim(f);
-    HTLR_TRY(pack(arena, outputs, inputs, f->core, (int64_t[]){inputs, 1},
-                  &cores[HTLR_TARGETS][offset]));
-    HTLR_TRY(pack(arena, inputs, outputs, f->core, (int64_t[]){1, inputs},
-                  &cores[HTLR_SOURCES][offset]));
-    for (int side = 0; side < 2 && f->mirrored; side++)
-        cores[side][opposite] = cores[!side][offset];
+static int depth_of(const htlr_staircase *stairs) {
+    int depth = 0;
+    for (int step = 0; step < stairs->steps; step++)
+        depth = (int)htlr_max(depth, stairs->depths[step]);
+    return depth;
+}
+
+static htlr_status make_core(forge *f, int offset, int part) {
+    const double energy = f->allowed * f->allowed / f->cloud->shape.reals;
+    const htlr_slope whole = {f->bases[HTLR_TARGETS].rank, f->bases[HTLR_SOURCES].rank, f->core};
+    const bool factored = htlr_min(whole.rows, whole.columns) > 3 * HTLR_STEP;
+    htlr_arena scratch = {0}, *arena = &f->cloud->blocks.arena;
+    htlr_slope slopes[2] = {{0}};
+    project_block(f, part);
+    htlr_status status =
+        factored ? factor_core(f, energy, &scratch, slopes) : htlr_trim_slopes(1, &whole, energy);
+    for (int taker = 0; taker < 2 && status == HTLR_OK; taker++) {
+        htlr_core *core = &f->made->cores[taker][offset][part];
+        if (factored)
+            status = htlr_pack_slope(&slopes[!taker], true, arena, &core->first);
+        if (status == HTLR_OK)
+            status = htlr_pack_slope(factored ? &slopes[taker] : &whole,
+                                     !factored && taker == HTLR_SOURCES, arena, &core->second);
+        f->extents[!taker] =
+            (int)htlr_max(f->extents[!taker], depth_of(factored ? &core->first : &core->second));
+    }
+    htlr_arena_release(&scratch);
+    return status;
+}
+
+static htlr_status make_offset(forge *f, int offset, int opposite) {
+    htlr_cores *made = f->made;
+    HTLR_TRY(sample_block(f, offset));
+    for (int part = 0; part < f->cloud->shape.reals; part++) {
+        HTLR_TRY(make_core(f, offset, part));
+        made->works[offset] +=
+            f->cloud->shape.reals * htlr_core_work(&made->cores[HTLR_TARGETS][offset][part]);
+        for (int side = 0; side < 2 && f->mirrored; side++)
+            made->cores[side][opposite][part] = made->cores[!side][offset][part];
+    }
+    made->works[f->mirrored ? opposite : offset] = made->works[offset];
     return htlr_cloud_afford(f->cloud, 0);
 }
 
-/* Expansion undoes the negation of the imaginary outputs. */
 static htlr_status pack_basis(forge *f, int side) {
     const htlr_node_basis *basis = &f->bases[side];
     htlr_arena *arena = &f->cloud->blocks.arena;
     const int size = f->level->size, rank = f->extents[side];
-    double *scaled = HTLR_TAKE(&f->scratch, (int64_t)rank * size, double);
-    if (!scaled)
-        return HTLR_ERROR_MEMORY;
-    for (int channel = 0; channel < basis->length / size; channel++) {
-        for (int64_t i = 0; i < (int64_t)rank * size; i++)
-            scaled[i] = basis->vectors[i / size * basis->length + channel * size + i % size] /
-                        basis->roots[i % size];
-        HTLR_TRY(pack(arena, rank, size, scaled, (int64_t[]){size, 1},
-                      &f->made->compress[side][channel]));
-        htlr_scale((int64_t)rank * size, channel % f->cloud->shape.reals ? -1 : 1, scaled);
-        HTLR_TRY(
-            pack(arena, size, rank, scaled, (int64_t[]){1, size}, &f->made->expand[side][channel]));
+    const htlr_slope slope = {rank, size, HTLR_TAKE(&f->scratch, (int64_t)rank * size, double)};
+    HTLR_TRY(f->scratch.status);
+    for (int component = 0; component < basis->length / size; component++) {
+        for (int64_t i = 0; i < rank; i++)
+            memcpy(slope.values + i * size, basis->vectors + i * basis->length + component * size,
+                   size * sizeof(double));
+        scale_columns(&slope, basis->roots, true);
+        HTLR_TRY(htlr_pack_slope(&slope, false, arena, &f->made->compress[side][component]));
+        HTLR_TRY(htlr_pack_slope(&slope, true, arena, &f->made->expand[side][component]));
     }
     return HTLR_OK;
 }
@@ -162,10 +178,8 @@ static void count_work(const forge *f) {
     made->stride = (int)htlr_ceil_div(made->rank, HTLR_STEP) * HTLR_STEP;
     for (int offset = 0; offset < HTLR_OFFSETS; offset++)
         if (f->level->verdicts[offset] == HTLR_SMOOTH) {
-            const double frequency = htlr_offset_frequency(f->cloud->tree.dim, offset);
-            made->work +=
-                frequency * (double)htlr_staircase_size(&made->cores[HTLR_TARGETS][offset]);
-            blocks += frequency;
+            made->work += htlr_offset_frequency(f->cloud->tree.dim, offset) * made->works[offset];
+            blocks += htlr_offset_frequency(f->cloud->tree.dim, offset);
         }
     made->work /= blocks;
 }
@@ -189,7 +203,7 @@ static htlr_status forge_cores(forge *f, int level) {
         f->bases[0].points.count * f->bases[1].points.count * htlr_planes(cloud->shape), double);
     f->core = HTLR_TAKE(&f->scratch, rank * rank, double);
     f->half = HTLR_TAKE(&f->scratch, rank * rank, double);
-    f->tails = HTLR_TAKE(&f->scratch, rank * (rank + 1), double);
+
     f->made = HTLR_TAKE(&f->cloud->blocks.arena, 1, htlr_cores);
     HTLR_TRY(f->made ? f->scratch.status : HTLR_ERROR_MEMORY);
     for (int offset = 0, opposite = htlr_offset_count(cloud->tree.dim) - 1; opposite >= 0;
@@ -197,7 +211,7 @@ static htlr_status forge_cores(forge *f, int level) {
         if (f->mirrored ? offset > opposite &&
                               (verdicts[offset] == HTLR_SMOOTH || verdicts[opposite] == HTLR_SMOOTH)
                         : verdicts[offset] == HTLR_SMOOTH)
-            HTLR_TRY(make_core(f, offset, opposite));
+            HTLR_TRY(make_offset(f, offset, opposite));
     if (f->mirrored)
         f->extents[0] = f->extents[1] = (int)htlr_max(f->extents[0], f->extents[1]);
     HTLR_TRY(pack_basis(f, HTLR_SOURCES));
@@ -262,8 +276,8 @@ static bool repays(const htlr_cloud *cloud, int l) {
     const htlr_point_level *level = &cloud->blocks.levels[l];
     const double *sources = cloud->tree.tallies[l][HTLR_SOURCES],
                  *targets = cloud->tree.tallies[l][HTLR_TARGETS];
-    const double size = level->size,
-                 rank = fmin(size, 3 * size / level->basis.order) * htlr_widest(cloud->shape);
+    const double size = level->size, rank = fmin(size, 3 * size / level->basis.order) *
+                                            htlr_widest(cloud->shape) / cloud->shape.reals;
     double offsets = 0, blocks = 0;
     for (int offset = 0; offset < HTLR_OFFSETS; offset++)
         if (level->verdicts[offset] == HTLR_SMOOTH) {
@@ -272,7 +286,9 @@ static bool repays(const htlr_cloud *cloud, int l) {
         }
     const double direct = targets[0] * fmin(blocks, sources[0]) / 2 * cloud->pair_work *
                           fmin(size, sources[1] / sources[0]) * fmin(size, targets[1] / targets[0]);
-    return offsets > 0 && PRODUCTS * direct > offsets * rank * rank * (2 * rank + cloud->pair_work);
+    return offsets > 0 &&
+           PRODUCTS * direct >
+               offsets * rank * rank * (3 * rank * cloud->shape.reals + cloud->pair_work);
 }
 
 htlr_status htlr_make_cores(htlr_cloud *cloud) {

@@ -24,13 +24,22 @@ enum { HTLR_FIRST_FAR = 2, HTLR_OFFSETS = 343 };
 /* What polynomials make of the blocks at an offset. */
 typedef enum htlr_verdict { HTLR_UNTRIED, HTLR_SMOOTH, HTLR_NEGLIGIBLE } htlr_verdict;
 
-/* A level's blocks as U C V^T. Bases are by side and channel; cores by the side that takes, and by
- * offset. */
+/* The second times the first, or the second alone if the first has no steps. */
+typedef struct htlr_core {
+    htlr_staircase first, second;
+} htlr_core;
+
+static inline double htlr_core_work(const htlr_core *core) {
+    return (double)(htlr_staircase_size(&core->first) + htlr_staircase_size(&core->second));
+}
+
+/* A level's blocks as U C V^T. Bases are by side and component; cores by the side that takes, by
+ * offset, and by real and imaginary part. A cluster's coefficients are [part][stride]. */
 typedef struct htlr_cores {
-    int rank, stride; /* the most coefficients of a cluster, and the room for them */
-    htlr_staircase compress[2][HTLR_MAX_SIDE * HTLR_MAX_REALS],
-        expand[2][HTLR_MAX_SIDE * HTLR_MAX_REALS], cores[2][HTLR_OFFSETS];
-    double work; /* multiply-adds in a core, on average */
+    int rank, stride;
+    htlr_staircase compress[2][HTLR_MAX_SIDE], expand[2][HTLR_MAX_SIDE];
+    htlr_core cores[2][HTLR_OFFSETS][HTLR_MAX_REALS];
+    double works[HTLR_OFFSETS], work; /* multiply-adds in a block, and their mean */
 } htlr_cores;
 
 /* The blocks that share cores, as pairs of slots: by chunk of the slots that take, then by offset.
@@ -79,6 +88,7 @@ typedef struct htlr_worker {
     double *values, *reactions; /* [channel][HTLR_ROW_SIZE] */
     double *nodes[2];           /* the coordinates of a set of each side */
     double *scratch[2];         /* for a cluster's nodes */
+    double *inner;              /* between the two factors of cores */
 } htlr_worker;
 
 /* The links: the halo, then for each level and side its children on other ranks. */

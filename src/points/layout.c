@@ -259,7 +259,7 @@ static htlr_status pair_up(const planner *p) {
 
 /* ---- Work space ---- */
 
-static htlr_status take_workers(const planner *p, int64_t nodes) {
+static htlr_status take_workers(const planner *p, int64_t nodes, int64_t rank) {
     const htlr_cloud *cloud = p->cloud;
     htlr_arena *work = &p->blocks->work;
     htlr_worker *workers = p->blocks->workers =
@@ -268,6 +268,7 @@ static htlr_status take_workers(const planner *p, int64_t nodes) {
         workers[thread].values = HTLR_TAKE(work, htlr_widest(cloud->shape) * HTLR_ROW_SIZE, double);
         workers[thread].reactions =
             HTLR_TAKE(work, htlr_widest(cloud->shape) * HTLR_ROW_SIZE, double);
+        workers[thread].inner = HTLR_TAKE(work, HTLR_CHUNK * rank, double);
         for (int i = 0; i < 2; i++) {
             workers[thread].nodes[i] = HTLR_TAKE(work, 3 * nodes, double);
             workers[thread].scratch[i] = HTLR_TAKE(work, nodes + HTLR_SLACK, double);
@@ -281,13 +282,14 @@ static htlr_status take_space(const planner *p) {
     const htlr_cloud *cloud = p->cloud;
     htlr_point_blocks *b = p->blocks;
     const int64_t away = round_up(htlr_max(cloud->gateways[0].away, cloud->gateways[1].away));
-    int64_t coefficients = 0, nodes = 0;
+    int64_t coefficients = 0, nodes = 0, rank = 0;
     for (const htlr_point_level *l = b->levels + b->coarsest; l <= b->levels + cloud->tree.depth;
          l++) {
         nodes = htlr_max(nodes, l->size);
-        if (l->cores)
-            coefficients =
-                htlr_max(coefficients, htlr_max(l->slots[0], l->slots[1]) * l->cores->stride);
+        const int64_t stride = l->cores ? l->cores->stride : 0;
+        rank = htlr_max(rank, stride);
+        coefficients = htlr_max(coefficients,
+                                htlr_max(l->slots[0], l->slots[1]) * stride * cloud->shape.reals);
     }
     b->stride = away + htlr_max(b->lengths[0], b->lengths[1]);
     const int64_t values = b->stride * htlr_widest(cloud->shape);
@@ -300,7 +302,7 @@ static htlr_status take_space(const planner *p) {
     b->out = b->in + values;
     b->coefficients[0] = space + 2 * values;
     b->coefficients[1] = b->coefficients[0] + coefficients;
-    return take_workers(p, nodes);
+    return take_workers(p, nodes, rank);
 }
 
 static htlr_status arrange(planner *p, const htlr_shared_blocks *shared) {

@@ -70,13 +70,30 @@ static double scale_of(const survey *s, int level, double typical) {
     return fmax(s->cloud->invariant ? s->sizes[level] : 0, fmin(typical, finer));
 }
 
-/* A general kernel's coarse blocks are as dear as its fine ones. */
-static double tolerance_of(const htlr_cloud *cloud, int level) {
-    double few = HTLR_FEW_CLUSTERS;
-    for (int other = 0; other <= cloud->tree.depth; other++)
-        few = fmax(few, cloud->tree.tallies[other][HTLR_TARGETS][0] / 4);
-    const bool sparse = cloud->invariant && cloud->tree.tallies[level][HTLR_TARGETS][0] < few;
-    return fmax(HTLR_TIGHTEST, cloud->blocks.tolerance * (sparse ? HTLR_SPARSE_LEVEL_PART : 1));
+/* A level's energy is taken as if its sites were spread evenly over its clusters. A general
+ * kernel's coarse blocks are as dear as its fine ones, and samples say less of its energy. */
+static void share_tolerance(const survey *s) {
+    const htlr_point_tree *tree = &s->cloud->tree;
+    double few = HTLR_FEW_CLUSTERS, all = 0, full = 0;
+    for (int level = HTLR_FIRST_FAR; level <= tree->depth; level++)
+        few = fmax(few, tree->tallies[level][HTLR_TARGETS][0] / 4);
+    for (int level = HTLR_FIRST_FAR; level <= tree->depth; level++) {
+        const double *sources = tree->tallies[level][HTLR_SOURCES],
+                     *targets = tree->tallies[level][HTLR_TARGETS];
+        const double blocks = pow(6, tree->dim) - pow(3, tree->dim);
+        const double norm =
+            s->sizes[level] * sqrt(targets[1] * sources[1] * blocks / (sources[0] + 2 * blocks));
+        all = hypot(all, norm);
+        full = targets[0] < few ? full : hypot(full, norm);
+    }
+    const double loose =
+        full > 0 ? fmin(HTLR_LOOSEST_LEVEL, fmax(1, sqrt(HTLR_FULL_LEVELS_SHARE) * all / full)) : 1;
+    for (int level = HTLR_FIRST_FAR; level <= tree->depth; level++) {
+        const double part =
+            tree->tallies[level][HTLR_TARGETS][0] < few ? HTLR_SPARSE_LEVEL_PART : loose;
+        s->cloud->blocks.levels[level].tolerance =
+            fmax(HTLR_TIGHTEST, s->cloud->blocks.tolerance * (s->cloud->invariant ? part : 1));
+    }
 }
 
 static void judge_offsets(survey *s, int level) {
@@ -129,9 +146,10 @@ static htlr_status survey_levels(survey *s, double typical, double *orders) {
     HTLR_TRY(htlr_prober_begin(cloud, 2, 2, &s->arena, &glance));
     for (int level = HTLR_FIRST_FAR; level <= cloud->tree.depth + BELOW; level++)
         HTLR_TRY(probe_level(s, &glance, level));
+    share_tolerance(s);
     for (int level = HTLR_FIRST_FAR; level <= cloud->tree.depth; level++) {
         HTLR_TRY(probe_level(s, &s->prober, level));
-        cloud->blocks.levels[level].tolerance = tolerance_of(cloud, level);
+
         cloud->blocks.levels[level].scale = scale_of(s, level, typical);
         judge_offsets(s, level);
         orders[level] = order_of(s, level);

@@ -67,25 +67,38 @@ static void pass_level(const htlr_cloud *cloud, int side, const htlr_point_level
 static void change_basis(const htlr_cloud *cloud, int side, const htlr_point_level *level,
                          bool expanding, int64_t first) {
     const htlr_point_blocks *b = &cloud->blocks;
-    const int own = htlr_side_of(cloud, side), stride = level->cores->stride;
+    const int own = htlr_side_of(cloud, side), reals = cloud->shape.reals,
+              stride = reals * level->cores->stride;
     const int64_t count = htlr_min(HTLR_CHUNK, level->slots[own] - first);
     double *coefficients = b->coefficients[expanding] + first * stride;
-    if (expanding)
-        htlr_scale(count * stride, level->factor, coefficients);
-    else
+    if (!expanding)
         memset(coefficients, 0, count * stride * sizeof *coefficients);
     for (int channel = 0; channel < htlr_side_channels(cloud, side); channel++) {
         double *nodes = (expanding ? b->out : b->in) + channel * b->stride + level->starts[own] +
                         first * level->stride;
+        double *part = coefficients + channel % reals * level->cores->stride;
         if (expanding)
-            cloud->simd->climb(
-                &level->cores->expand[side][channel],
-                &(htlr_row_pairs){count, NULL, NULL, coefficients, nodes, stride, level->stride});
+            cloud->simd->climb(&level->cores->expand[side][channel / reals],
+                               &(htlr_row_pairs){count, NULL, NULL, part, nodes, stride,
+                                                 level->stride, level->factor});
         else
             cloud->simd->climb(
-                &level->cores->compress[side][channel],
-                &(htlr_row_pairs){count, NULL, NULL, nodes, coefficients, level->stride, stride});
+                &level->cores->compress[side][channel / reals],
+                &(htlr_row_pairs){count, NULL, NULL, nodes, part, level->stride, stride, 1});
     }
+}
+
+static void apply_core(const htlr_cloud *cloud, const htlr_core *core, htlr_row_pairs pairs) {
+    if (core->first.steps) {
+        double *inner = cloud->blocks.workers[omp_get_thread_num()].inner;
+        const int64_t stride = core->first.steps * HTLR_STEP;
+        cloud->simd->climb(&core->first, &(htlr_row_pairs){pairs.count, pairs.from, NULL, pairs.in,
+                                                           inner, pairs.in_stride, stride, 0});
+        pairs.from = NULL;
+        pairs.in = inner;
+        pairs.in_stride = stride;
+    }
+    cloud->simd->climb(&core->second, &pairs);
 }
 
 static void apply_chunk(const htlr_cloud *cloud, int taker, const htlr_point_level *level,
@@ -98,14 +111,19 @@ static void apply_chunk(const htlr_cloud *cloud, int taker, const htlr_point_lev
     clear_slots(level, own, first, end, channels_of(cloud, taker, b->out));
     if (starts[0] == starts[offsets])
         return;
-    const int stride = level->cores->stride;
+    const htlr_block_shape number = {1, 1, cloud->shape.reals, false};
+    const int64_t part = level->cores->stride, stride = number.reals * part;
     memset(b->coefficients[1] + first * stride, 0, (end - first) * stride * sizeof(double));
     for (int offset = 0; offset < offsets; offset++)
-        cloud->simd->climb(&level->cores->cores[taker][offset],
-                           &(htlr_row_pairs){starts[offset + 1] - starts[offset],
-                                             s->from + starts[offset], s->to + starts[offset],
-                                             b->coefficients[0], b->coefficients[1], stride,
-                                             stride});
+        for (int k = 0; k < number.reals * number.reals; k++) {
+            const int output = k / number.reals, input = k % number.reals;
+            const htlr_plane_use use = htlr_plane_between(number, output, input);
+            apply_core(
+                cloud, &level->cores->cores[taker][offset][use.plane],
+                (htlr_row_pairs){starts[offset + 1] - starts[offset], s->from + starts[offset],
+                                 s->to + starts[offset], b->coefficients[0] + input * part,
+                                 b->coefficients[1] + output * part, stride, stride, use.sign});
+        }
     change_basis(cloud, taker, level, true, first);
 }
 

@@ -11,10 +11,17 @@ static const double HTLR_INTERPOLATION_PART = 0.45, HTLR_TRIMMING_PART = 0.5;
  * basis lacks. */
 static const double HTLR_SKELETON_PART = 1.0 / 20;
 
+/* Of the trimming too, for the singular values of a core, which are then trimmed with the rest. */
+static const double HTLR_FACTORING_PART = 0.25;
+
 /* A level with few clusters costs little, and may hold most of the energy of K in a few directions,
  * which one rough vector can all but miss. It gets this part of the tolerance. It has few if it has
  * under a quarter of the fullest level's, or under the number below. */
 static const double HTLR_SPARSE_LEVEL_PART = 0.25, HTLR_FEW_CLUSTERS = 2000;
+
+/* The other levels are nearly all of the work. Where they hold little of the energy of K, they get
+ * up to so many times the tolerance, as long as that comes to this part of its square. */
+static const double HTLR_LOOSEST_LEVEL = 3, HTLR_FULL_LEVELS_SHARE = 0.6;
 
 /* The errors of dropped blocks add up without cancelling. */
 static const double HTLR_DROPPING_PART = 0.1;

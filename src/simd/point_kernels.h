@@ -72,7 +72,7 @@ static TARGET int square_distances(int dim, const htlr_point_row *row, double *s
 
 INLINE void climb_tile(int height, const htlr_staircase *matrix, const htlr_row_pairs *pairs,
                        int64_t first) {
-    const double *in[TILE_HEIGHT], *values = matrix->values;
+    const double *in[TILE_HEIGHT], *values = matrix->values, gain = pairs->factor;
     double *out[TILE_HEIGHT];
     UNROLLED_FOR (int r = 0; r < height; r++) {
         in[r] = pairs->in + (pairs->from ? pairs->from[first + r] : first + r) * pairs->in_stride;
@@ -91,10 +91,11 @@ INLINE void climb_tile(int height, const htlr_staircase *matrix, const htlr_row_
                     sums[r][1] += factor * high;
                 }
             }
-            UNROLLED_FOR (int r = 0; r < height; r++) {
-                store(out[r] + at, load(out[r] + at) + sums[r][0]);
-                store(out[r] + at + WIDTH, load(out[r] + at + WIDTH) + sums[r][1]);
-            }
+            UNROLLED_FOR (int r = 0; r < height; r++)
+                UNROLLED_FOR (int v = 0; v < 2; v++) {
+                    double *to = out[r] + at + v * WIDTH;
+                    store(to, gain == 0 ? sums[r][v] : load(to) + broadcast(gain) * sums[r][v]);
+                }
         }
 }
 

@@ -31,14 +31,16 @@ static inline int64_t htlr_staircase_size(const htlr_staircase *matrix) {
     return size;
 }
 
-/* For i < count, row to[i] of `out` gains a matrix times row from[i] of `in`. No row of `out` is
- * named twice, and each has room for whole steps. Without lists the rows are the first `count`. */
+/* For i < count, row to[i] of `out` gains `factor` times a matrix times row from[i] of `in`. No row
+ * of `out` is named twice, and each has room for whole steps. Without lists the rows are the first
+ * `count`. */
 typedef struct htlr_row_pairs {
     int64_t count;
     const int32_t *from, *to;
     const double *in;
     double *out;
     int64_t in_stride, out_stride;
+    double factor; /* or 0: the product replaces the steps of the row */
 } htlr_row_pairs;
 
 /* Lagrange's polynomials on [-1, 1]: number k is scales[k] times the product of x - nodes[j] over
