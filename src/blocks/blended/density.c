@@ -64,10 +64,14 @@ static htlr_status fill_by_entries(htlr_sampler *sampler, bool dense, int64_t co
     return HTLR_OK;
 }
 
-/* Of product i of two stretches. */
-static double mass_of(const htlr_density *d, int64_t i) {
-    const int64_t sources = htlr_region_size(&d->stretches[1]);
-    return d->values[i] * d->sizes[0][i / sources] * d->sizes[1][i % sources];
+/* The numbers of a target's and a source's stretch, on the last two axes. */
+static htlr_region products_of(const htlr_density *d) {
+    return (htlr_region){
+        .upper = {1, htlr_region_size(&d->stretches[0]), htlr_region_size(&d->stretches[1])}};
+}
+
+static double mass_of(const htlr_density *d, int64_t place, htlr_index product) {
+    return d->values[place] * d->sizes[0][product.at[1]] * d->sizes[1][product.at[2]];
 }
 
 htlr_status htlr_density_make(const htlr_assembler *m, const htlr_interaction *interaction,
@@ -102,8 +106,10 @@ htlr_status htlr_density_make(const htlr_assembler *m, const htlr_interaction *i
         HTLR_TRY(fill_by_entries(sampler, m->dense, count, d));
     else
         fill_by_distance(grid, d);
-    for (int64_t i = 0; i < count; i++)
-        d->total += mass_of(d, i);
+    const htlr_region products = products_of(d);
+    htlr_index product = {{0}};
+    for (int64_t i = 0; i < count; i++, htlr_region_advance(&products, &product))
+        d->total += mass_of(d, i, product);
     return HTLR_OK;
 }
 
@@ -121,20 +127,21 @@ double htlr_density_at(const htlr_density *density, const htlr_index cells[2]) {
 
 void htlr_density_draw(const htlr_density *density, uint64_t seed, int count,
                        htlr_index (*pairs)[2]) {
-    const htlr_region products = {.upper = {1, htlr_region_size(&density->stretches[0]),
-                                            htlr_region_size(&density->stretches[1])}};
+    const htlr_region products = products_of(density);
     const int64_t all = htlr_region_size(&products);
-    int64_t next = 0, place = 0;
+    int64_t next = 0;
+    htlr_index product = {{0}}, drawn = {{0}};
     double sum = 0;
     for (int64_t i = 0; i < count; i++) {
         const double wanted = ((double)i + htlr_random_uniform(seed, 3 * i)) / count;
-        for (; next < all && sum / density->total <= wanted; next++) {
-            sum += mass_of(density, next);
-            place = density->values[next] > 0 ? next : place;
+        for (; next < all && sum / density->total <= wanted;
+             next++, htlr_region_advance(&products, &product)) {
+            sum += mass_of(density, next, product);
+            drawn = density->values[next] > 0 ? product : drawn;
         }
-        const htlr_index numbers = htlr_region_index(&products, place);
+
         for (int end = 0; end < 2; end++) {
-            const htlr_region cells = cells_of(density, end, numbers.at[1 + end]);
+            const htlr_region cells = cells_of(density, end, drawn.at[1 + end]);
             const double at = htlr_random_uniform(seed, 3 * i + 1 + end);
             pairs[i][end] =
                 htlr_region_index(&cells, (int64_t)(at * (double)htlr_region_size(&cells)));
