@@ -82,7 +82,10 @@ htlr_status run_bench(job *work) {
     report_number("fraction_of_dgemm", rate / dgemm_rate);
     report_text("blas", blas_description());
     for (int i = 0; i < SHARED_FIGURES; i++)
-        report_number(shared_figures[i].key, figures[i]);
+        report_number(work->space.points && shared_figures[i].figure == HTLR_FIGURE_LEAF_CELLS
+                          ? "leaf_points"
+                          : shared_figures[i].key,
+                      figures[i]);
     report_number("kernel_evaluations", evaluations);
     return job_report_end(work);
 }

@@ -15,7 +15,8 @@ static const struct page {
      "  htlr apply --grid 32x32x32 --kernel helmholtz:k=6 --tol 1e-3 --in 'x1*x2' --out f.vti\n"
      "  htlr apply --grid 64x64 --kernel-expr 'exp(-r/(0.1*(2+x1+y2)))' --in 1 --out f.csv\n"
      "  htlr apply --grid 32x32x32 --kernel laplace-hessian --in '[0, 0, 1]' --out h.vti\n"
-     "  mpirun -n 8 htlr apply --mesh plate.msh --kernel gaussian --in u.txt --out f.vtu\n"},
+     "  mpirun -n 8 htlr apply --mesh plate.msh --kernel gaussian --in u.txt --out f.vtu\n"
+     "  htlr apply --points x.csv --targets y.csv --kernel laplace --in q.csv --out f.vtu\n"},
     {SOLVE,
      "Usage: htlr solve PROBLEM --rhs F --out U [--method gmres|cg|dense] [--rtol R]\n\n"
      "Solves A u = f. If it does not converge, or gets SIGTERM, SIGINT or SIGUSR1, it still\n"
@@ -47,7 +48,7 @@ static const struct page {
 /* Of the group of options that starts there. */
 static const char *const headings[OPTION_COUNT] = {
     [OPT_IN] = "Options",
-    [OPT_GRID] = "Domain: a grid or a mesh",
+    [OPT_GRID] = "Domain: a grid, a mesh or points",
     [OPT_KERNEL] = "Operator: A = diag(a) + diag(b) K diag(c), with one kernel for K",
     [OPT_TOL] = "Accuracy: a tolerance, or a fixed rank, leaf and admissibility",
     [OPT_STORAGE] = "Running",

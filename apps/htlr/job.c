@@ -8,6 +8,7 @@
 #include <sys/mman.h>
 #include <sys/resource.h>
 
+#include "input/points.h"
 #include "kernel.h"
 #include "progress.h"
 #include "report.h"
@@ -35,27 +36,43 @@ static htlr_status set_grid(const job *work) {
 }
 
 static htlr_status describe_grid(job *work) {
+    work->has_grid = true;
     TRY(options_domain(&work->opts, &work->grid));
     work->space = (vector_space){.dim = work->grid.dim, .axes = work->grid.dim};
     memcpy(work->space.shape, work->grid.shape, sizeof work->grid.shape);
     return set_grid(work);
 }
 
+/* A fixed rank and a plan need a grid, whether or not one was asked for. */
 static htlr_status describe_mesh(job *work) {
-    const double oversample = number_or(&work->opts, OPT_OVERSAMPLE, 2);
+    const options *opts = &work->opts;
     domain *grid = &work->grid;
+    work->oversample =
+        number_or(opts, OPT_OVERSAMPLE, given(opts, OPT_RANK) || opts->command == PLAN ? 2 : 0);
+    work->has_grid = work->oversample > 0;
     progress_step("reading the mesh");
-    TRY(blame("mesh",
-              library(htlr_mesh_read(MPI_COMM_WORLD, work->opts.text[OPT_MESH], &work->mesh))));
+    TRY(blame("mesh", library(htlr_mesh_read(MPI_COMM_WORLD, opts->text[OPT_MESH], &work->mesh))));
     grid->dim = htlr_mesh_dim(work->mesh);
-    work->space = (vector_space){grid->dim, 1, {htlr_mesh_global_size(work->mesh)}};
-    TRY(library(htlr_mesh_grid(work->mesh, oversample, grid->shape, grid->lower, grid->upper)));
-    for (int i = 0; htlr_mesh_warning(work->mesh, oversample, i); i++)
-        warn("%s", htlr_mesh_warning(work->mesh, oversample, i));
-    if (work->opts.command != PLAN)
-        return library(htlr_problem_set_mesh(work->problem, work->mesh, oversample));
-    warn("this plans the grid that covers the mesh; the mesh and its transfer come on top");
+    work->space =
+        (vector_space){.dim = grid->dim, .axes = 1, .shape = {htlr_mesh_global_size(work->mesh)}};
+    TRY(library(htlr_mesh_grid(work->mesh, work->oversample, work->has_grid ? grid->shape : NULL,
+                               grid->lower, grid->upper)));
+    for (int i = 0; htlr_mesh_warning(work->mesh, work->oversample, i); i++)
+        warn("%s", htlr_mesh_warning(work->mesh, work->oversample, i));
+    if (!work->has_grid)
+        return library(htlr_problem_set_mesh_cells(work->problem, work->mesh));
+    if (opts->command != PLAN)
+        return library(htlr_problem_set_mesh(work->problem, work->mesh, work->oversample));
+    warn("this plans the grid that covers the mesh with --oversample %g; the mesh and its transfer "
+         "come on top",
+         work->oversample);
     return set_grid(work);
+}
+
+static htlr_status describe_points(job *work) {
+    TRY(points_describe(&work->opts, work->problem, &work->space));
+    work->grid.dim = work->space.dim;
+    return HTLR_OK;
 }
 
 static htlr_status describe_periods(const job *work) {
@@ -93,9 +110,13 @@ htlr_status job_describe(job *work) {
     TRY(agree(library(htlr_problem_create(&work->problem))));
     TRY(agree(describe_method(&work->opts, work->problem)));
     TRY(agree(describe_quadrature(&work->opts, work->problem)));
-    TRY(agree(given(&work->opts, OPT_MESH) ? describe_mesh(work) : describe_grid(work)));
+    TRY(agree(given(&work->opts, OPT_MESH)     ? describe_mesh(work)
+              : given(&work->opts, OPT_POINTS) ? describe_points(work)
+                                               : describe_grid(work)));
+    if (given(&work->opts, OPT_TARGETS))
+        TRY(agree(targets_describe(&work->opts, work->space.dim, work->problem, &work->targets)));
     TRY(agree(describe_periods(work)));
-    TRY(agree(choose_kernel(&work->opts, &work->grid, work->problem, &work->kernel)));
+    TRY(agree(choose_kernel(&work->opts, &work->grid, &work->space, work->problem, &work->kernel)));
     return agree(
         library(htlr_problem_kernel_shape(work->problem, &work->shape.rows, &work->shape.columns)));
 }
@@ -108,10 +129,23 @@ static htlr_mode mode_of(const options *opts) {
     return given(opts, OPT_TRANSPOSE) ? HTLR_TRANSPOSE : HTLR_FORWARD;
 }
 
-/* Of the vectors that are sought, or that are given. */
+/* Of A's rows, or of its columns. */
+static const vector_space *space_of(const job *work, bool rows) {
+    return rows && work->targets.points ? &work->targets : &work->space;
+}
+
+/* These three are of the vectors that are sought, or that are given. */
+static bool is_on_rows(const job *work, bool sought) {
+    return sought == (mode_of(&work->opts) == HTLR_FORWARD);
+}
+
 static int count_components(const job *work, bool sought) {
-    return sought == (mode_of(&work->opts) == HTLR_FORWARD) ? work->shape.rows
-                                                            : work->shape.columns;
+    return is_on_rows(work, sought) ? work->shape.rows : work->shape.columns;
+}
+
+static int64_t count_numbers(const job *work, bool sought) {
+    return count_local(space_of(work, is_on_rows(work, sought)), work->op) *
+           count_components(work, sought) * work->vectors;
 }
 
 /* A square block may be given by a number or by its diagonal. */
@@ -127,8 +161,8 @@ static htlr_status open_option(const job *work, option which, const shape_list *
                                source *from) {
     if (!given(&work->opts, which))
         return HTLR_OK;
-    return source_open(option_specs[which].name, work->opts.text[which], &work->space, allowed,
-                       from);
+    return source_open(option_specs[which].name, work->opts.text[which],
+                       space_of(work, which == OPT_LEFT), allowed, from);
 }
 
 static htlr_status open_vectors(job *work, option input) {
@@ -136,7 +170,7 @@ static htlr_status open_vectors(job *work, option input) {
     const shape_list field = {1, {{count_components(work, false), 1}}};
     source *in = &work->input;
     TRY(source_open(option_specs[input].name, given(opts, input) ? opts->text[input] : "random",
-                    &work->space, &field, in));
+                    space_of(work, is_on_rows(work, false)), &field, in));
     if (given(opts, OPT_VECTORS) && in->kind == SOURCE_RANDOM) {
         in->vectors = integer_or(opts, OPT_VECTORS, 1);
         in->array = HTLR_ARRAY_STACKED;
@@ -154,8 +188,8 @@ static htlr_status open_vectors(job *work, option input) {
 
 static htlr_status try_output(const job *work) {
     const char *path = work->opts.text[OPT_OUT];
-    if (has_extension(path, work->mesh ? ".vti" : ".vtu"))
-        return REFUSE("%s: ParaView's format is .vti on a grid and .vtu on a mesh", path);
+    if (has_extension(path, given(&work->opts, OPT_GRID) ? ".vtu" : ".vti"))
+        return REFUSE("%s: ParaView's format is .vti on a grid and .vtu on a mesh or points", path);
     /* Nothing has run yet, so this is a bad argument. */
     return library(htlr_check_writable(MPI_COMM_WORLD, path)) == HTLR_OK ? HTLR_OK
                                                                          : HTLR_ERROR_ARGUMENT;
@@ -186,11 +220,12 @@ static int copies_of_vectors(const job *work) {
     return out || work->input.kind == SOURCE_FILE ? 3 : 2;
 }
 
-static htlr_status require_room(const job *work, double local_size, double taken) {
+/* `size` and `targets` count the unknowns on this rank. */
+static htlr_status require_room(const job *work, double size, double targets, double taken) {
     const int copies = copies_of_vectors(work);
-    const double needed = taken + copies * local_size * (work->shape.rows + work->shape.columns) /
-                                      2 * (double)work->vectors * scalar_width(work->scalar) *
-                                      sizeof(double);
+    const double needed =
+        taken + copies * (targets * work->shape.rows + size * work->shape.columns) / 2 *
+                    (double)work->vectors * scalar_width(work->scalar) * sizeof(double);
     const double room = (double)htlr_machine_resource(work->machine, HTLR_RESOURCE_MEMORY_BYTES);
     return agree(needed <= room
                      ? HTLR_OK
@@ -200,13 +235,12 @@ static htlr_status require_room(const job *work, double local_size, double taken
                             needed / 1e9, room / 1e9));
 }
 
-/* That many numbers for each local unknown. They are zeroed, and on huge pages where the system has
+/* That many numbers. They are zeroed, and on huge pages where the system has
  * them: a product strides through all of it. */
 static htlr_status take_vectors(const job *work, htlr_scalar scalar, int64_t numbers,
                                 double **values) {
     enum { LINE = 64, HUGE_PAGE = 2 << 20, WORTH_THREADS = 4 * HUGE_PAGE };
-    const size_t bytes = (size_t)(htlr_operator_local_size(work->op) * numbers) *
-                         (size_t)scalar_width(scalar) * sizeof **values;
+    const size_t bytes = (size_t)numbers * (size_t)scalar_width(scalar) * sizeof **values;
     const size_t alignment = bytes < HUGE_PAGE ? LINE : HUGE_PAGE;
     const size_t rounded = (bytes / alignment + 1) * alignment;
     *values = aligned_alloc(alignment, rounded);
@@ -235,7 +269,8 @@ static htlr_status set_coefficient(job *work, htlr_coefficient which) {
         expression_evaluate(from->formula, 1, 1, (double[]){0}, NULL, block) == 0)
         return library(htlr_operator_set_blocks(work->op, which, from->scalar, from->shape.rows,
                                                 from->shape.columns, 1, block));
-    htlr_status status = take_vectors(work, from->scalar, source_components(from), &values);
+    htlr_status status = take_vectors(
+        work, from->scalar, count_local(from->space, work->op) * source_components(from), &values);
     if (status == HTLR_OK)
         status = source_fill(from, work->op, from->scalar, values);
     if (status == HTLR_OK)
@@ -245,19 +280,22 @@ static htlr_status set_coefficient(job *work, htlr_coefficient which) {
     return status;
 }
 
-double job_unknowns(const job *work) {
+static double count_global(const vector_space *space) {
     double size = 1;
-    for (int k = 0; k < work->space.axes; k++)
-        size *= (double)work->space.shape[k];
+    for (int k = 0; k < space->axes; k++)
+        size *= (double)space->shape[k];
     return size;
+}
+
+double job_unknowns(const job *work) {
+    return count_global(&work->space);
 }
 
 /* The machine's and the mesh's warnings were given before the long wait for the operator. */
 static bool was_told(const job *work, const char *warning) {
-    const double oversample = number_or(&work->opts, OPT_OVERSAMPLE, 2);
     const char *told = htlr_machine_warning(work->machine);
     bool found = told && strcmp(told, warning) == 0;
-    for (int i = 0; !found && (told = htlr_mesh_warning(work->mesh, oversample, i)); i++)
+    for (int i = 0; !found && (told = htlr_mesh_warning(work->mesh, work->oversample, i)); i++)
         found = strcmp(told, warning) == 0;
     return found;
 }
@@ -266,7 +304,8 @@ htlr_status job_build(job *work) {
     const bool complex_data =
         work->input.scalar == HTLR_COMPLEX || work->guess.scalar == HTLR_COMPLEX;
     work->scalar = complex_data ? HTLR_COMPLEX : HTLR_REAL;
-    TRY(require_room(work, job_unknowns(work) / world_size(), 0));
+    TRY(require_room(work, job_unknowns(work) / world_size(),
+                     count_global(space_of(work, true)) / world_size(), 0));
 
     progress_step("building the operator");
     const double started = MPI_Wtime();
@@ -284,12 +323,11 @@ htlr_status job_build(job *work) {
         work->scalar = HTLR_COMPLEX;
     double taken = 0;
     TRY(library(htlr_operator_figure(work->op, HTLR_FIGURE_MAX_BYTES_PER_RANK, &taken)));
-    TRY(require_room(work, (double)htlr_operator_local_size(work->op), taken));
-    TRY(take_vectors(work, work->scalar, work->vectors * count_components(work, false),
-                     &work->given));
+    TRY(require_room(work, (double)htlr_operator_local_size(work->op),
+                     (double)htlr_operator_local_targets(work->op), taken));
+    TRY(take_vectors(work, work->scalar, count_numbers(work, false), &work->given));
     TRY(source_fill(&work->input, work->op, work->scalar, work->given));
-    TRY(take_vectors(work, work->scalar, work->vectors * count_components(work, true),
-                     &work->sought));
+    TRY(take_vectors(work, work->scalar, count_numbers(work, true), &work->sought));
     if (work->guess.kind == SOURCE_NONE)
         return HTLR_OK;
     return source_fill(&work->guess, work->op, work->scalar, work->sought);
@@ -314,8 +352,7 @@ htlr_status job_check(job *work, const double *x, const double *y, double *error
 }
 
 static htlr_status require_finite_result(const job *work) {
-    const int64_t count = htlr_operator_local_size(work->op) * work->vectors *
-                          count_components(work, true) * scalar_width(work->scalar);
+    const int64_t count = count_numbers(work, true) * scalar_width(work->scalar);
     for (int64_t i = 0; i < count; i++)
         if (!isfinite(work->sought[i]))
             return FAIL(HTLR_ERROR_SYSTEM, "the result overflows a double, and was not written; "
@@ -327,11 +364,13 @@ htlr_status job_write(job *work) {
     const char *path = work->opts.text[OPT_OUT];
     progress_step("writing the output");
     TRY(agree(require_finite_result(work)));
-    if (has_extension(path, ".vtu"))
-        return library(htlr_mesh_write_vtu(work->mesh, path, "values", work->scalar, work->vectors,
-                                           work->sought));
-    return library(htlr_write_fields(work->op, path, work->input.array, work->scalar,
-                                     count_components(work, true), work->vectors, work->sought));
+    const bool on_rows = is_on_rows(work, true);
+    const int components = count_components(work, true);
+    if (has_extension(path, ".vtu") && !space_of(work, on_rows)->points)
+        return library(htlr_mesh_write_fields(work->mesh, path, "values", work->scalar, components,
+                                              work->vectors, work->sought));
+    return library((on_rows ? htlr_write_target_fields : htlr_write_fields)(
+        work->op, path, work->input.array, work->scalar, components, work->vectors, work->sought));
 }
 
 /* ---- The report ---- */
@@ -347,7 +386,12 @@ static void report_shape(const char *key, int dim, const int64_t *sides) {
 
 void job_report_domain(const job *work) {
     report_number("unknowns", job_unknowns(work));
-    report_shape("grid", work->grid.dim, work->grid.shape);
+    if (work->targets.points)
+        report_number("targets", count_global(&work->targets));
+    if (work->has_grid)
+        report_shape("grid", work->grid.dim, work->grid.shape);
+    else if (work->mesh) /* every report on a mesh has this key */
+        report_text("grid", "none");
     if (work->shape.rows * work->shape.columns > 1)
         report_shape("components", 2, (int64_t[]){work->shape.rows, work->shape.columns});
 }
@@ -357,7 +401,7 @@ htlr_status job_report(job *work, double error) {
     TRY(library(htlr_operator_figure(work->op, HTLR_FIGURE_THREADS, &threads)));
     TRY(library(htlr_operator_figure(work->op, HTLR_FIGURE_OPERATOR_BYTES, &operator_bytes)));
     TRY(library(htlr_operator_figure(work->op, HTLR_FIGURE_WORKSPACE_BYTES, &workspace_bytes)));
-    if (given(&work->opts, OPT_VIEW))
+    if (given(&work->opts, OPT_VIEW) || !work->has_grid)
         TRY(library(htlr_operator_view(work->op, &work->levels, work->view)));
     struct rusage usage = {0};
     getrusage(RUSAGE_SELF, &usage);
@@ -369,6 +413,8 @@ htlr_status job_report(job *work, double error) {
     report_number("ranks", world_size());
     report_number("threads", threads);
     report_text("simd", htlr_simd());
+    if (!work->has_grid)
+        report_text("near_blocks", work->view[work->levels - 1].backend);
     report_number("construct_seconds", work->construct_seconds);
     report_number("operator_bytes", operator_bytes);
     report_number("workspace_bytes", workspace_bytes);
@@ -386,7 +432,8 @@ htlr_status job_report_end(const job *work) {
         const htlr_level_view *row = &work->view[level];
         report_row();
         report_number("level", level);
-        report_shape("cluster", work->grid.dim, row->sides);
+        if (work->has_grid)
+            report_shape("cluster", work->grid.dim, row->sides);
         report_text("backend", row->backend);
         report_number("basis", row->basis);
         report_number("bytes", row->bytes);
@@ -409,5 +456,7 @@ void job_release(job *work) {
     htlr_problem_destroy(work->problem);
     expression_destroy(work->kernel);
     htlr_mesh_destroy(work->mesh);
+    free(work->space.points);
+    free(work->targets.points);
     htlr_machine_destroy(work->machine);
 }

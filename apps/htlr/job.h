@@ -9,14 +9,17 @@
 #include "htlr/mesh.h"
 #include "htlr/solve.h"
 
+#include "input/source.h"
 #include "options.h"
-#include "source.h"
 
 typedef struct job {
     options opts;
     htlr_machine *machine;
-    domain grid; /* on a mesh, the one that covers it */
-    vector_space space;
+    /* On a mesh, the grid that covers it, or only its box. On points, only their dimension. */
+    domain grid;
+    bool has_grid;
+    double oversample;           /* 0 unless products go from a mesh through a grid */
+    vector_space space, targets; /* the second only with --targets */
     htlr_mesh *mesh;
     expression *kernel;
     value_shape shape; /* of the kernel's values */

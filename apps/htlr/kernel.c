@@ -6,7 +6,12 @@
 #include <stdio.h>
 #include <string.h>
 
-enum { POINTS = 512 };
+enum { POINTS = 512, ROOM = 2 * HTLR_MOST_COMPONENTS * HTLR_MOST_COMPONENTS * POINTS };
+
+static int count_doubles(const expression *formula) {
+    const value_shape shape = expression_shape(formula);
+    return shape.rows * shape.columns * scalar_width(expression_scalar(formula));
+}
 
 /* The formula at points spread over the box, with y this fraction of the box away from x. */
 static bool sample(expression *formula, const domain *space, double away, double *values) {
@@ -23,11 +28,8 @@ static bool sample(expression *formula, const domain *space, double away, double
 
 /* Whether the formula is finite at x = y, and tends to that value: "r > 0 ? 1/r : 0" does not. */
 static bool is_finite_on_diagonal(expression *formula, const domain *space) {
-    enum { ROOM = 2 * HTLR_MOST_COMPONENTS * HTLR_MOST_COMPONENTS * POINTS };
     static double on[ROOM], near[ROOM], far[ROOM];
-    const value_shape shape = expression_shape(formula);
-    const int count =
-        POINTS * shape.rows * shape.columns * (expression_scalar(formula) == HTLR_COMPLEX ? 2 : 1);
+    const int count = POINTS * count_doubles(formula);
     if (!sample(formula, space, 0, on) || !sample(formula, space, 1e-9, near) ||
         !sample(formula, space, 1e-2, far))
         return false;
@@ -41,10 +43,27 @@ static bool is_finite_on_diagonal(expression *formula, const domain *space) {
     return jump <= 1e-3 * size;
 }
 
-static htlr_status use_expression(const options *opts, const domain *space, htlr_problem *problem,
+/* Nothing is integrated over a point, so a value at x = y counts whether or not it is the limit. */
+static bool is_finite_at_points(expression *formula, const vector_space *unknowns) {
+    static double values[ROOM];
+    for (int64_t first = 0; first < unknowns->count; first += POINTS) {
+        const int64_t count = unknowns->count - first < POINTS ? unknowns->count - first : POINTS;
+        double x[3 * POINTS];
+        space_points(unknowns, first, count, x);
+        if (expression_evaluate(formula, unknowns->dim, count, x, x, values) != 0)
+            return false;
+        for (int64_t i = 0; i < count * count_doubles(formula); i++)
+            if (!isfinite(values[i]))
+                return false;
+    }
+    return true;
+}
+
+static htlr_status use_expression(const options *opts, const domain *space,
+                                  const vector_space *unknowns, htlr_problem *problem,
                                   expression **formula) {
-    TRY(expression_create(opts->text[OPT_KERNEL_EXPR], space->dim,
-                          USES_X | USES_Y | USES_DIFFERENCE | USES_DISTANCE, formula));
+    TRY(agree(expression_create(opts->text[OPT_KERNEL_EXPR], space->dim,
+                                USES_X | USES_Y | USES_DIFFERENCE | USES_DISTANCE, formula)));
     const unsigned uses = expression_uses(*formula);
     unsigned declarations = 0;
     if (expression_scalar(*formula) == HTLR_COMPLEX)
@@ -54,7 +73,8 @@ static htlr_status use_expression(const options *opts, const domain *space, htlr
     if ((!(uses & ~(unsigned)USES_DISTANCE) && expression_is_symmetric(*formula)) ||
         given(opts, OPT_SYMMETRIC))
         declarations |= HTLR_KERNEL_SYMMETRIC;
-    if (is_finite_on_diagonal(*formula, space))
+    if (unknowns->points ? largest(!is_finite_at_points(*formula, unknowns)) == 0
+                         : is_finite_on_diagonal(*formula, space))
         declarations |= HTLR_KERNEL_FINITE;
     const value_shape shape = expression_shape(*formula);
     TRY(library(htlr_problem_set_kernel_shape(problem, shape.rows, shape.columns)));
@@ -98,10 +118,10 @@ static htlr_status use_plugin(const options *opts, int dim, htlr_problem *proble
     return diagonal ? library(htlr_problem_set_diagonal_callback(problem, diagonal)) : HTLR_OK;
 }
 
-htlr_status choose_kernel(const options *opts, const domain *space, htlr_problem *problem,
-                          expression **formula) {
+htlr_status choose_kernel(const options *opts, const domain *space, const vector_space *unknowns,
+                          htlr_problem *problem, expression **formula) {
     if (given(opts, OPT_KERNEL_EXPR))
-        return blame("kernel-expr", use_expression(opts, space, problem, formula));
+        return blame("kernel-expr", use_expression(opts, space, unknowns, problem, formula));
     if (given(opts, OPT_KERNEL_PLUGIN))
         return blame("kernel-plugin", use_plugin(opts, space->dim, problem));
     if (strpbrk(opts->text[OPT_KERNEL], "(*/^") && !strchr(opts->text[OPT_KERNEL], ':'))

@@ -5,10 +5,11 @@
 #include "htlr/problem.h"
 
 #include "expression/expression.h"
+#include "input/source.h"
 #include "options.h"
 
-/* Local. `formula` is set for an expression, and must outlive the operator. */
-htlr_status choose_kernel(const options *opts, const domain *space, htlr_problem *problem,
-                          expression **formula);
+/* Collective. `formula` is set for an expression, and must outlive the operator. */
+htlr_status choose_kernel(const options *opts, const domain *space, const vector_space *unknowns,
+                          htlr_problem *problem, expression **formula);
 
 #endif

@@ -15,7 +15,7 @@ const option_spec option_specs[OPTION_COUNT] = {
                 "a file, an expression in x1..x3, or random[:SEED]"},
     [OPT_RHS] = {"rhs", "F", KIND_TEXT, SOLVE, "a file, an expression in x1..x3, or random[:SEED]"},
     [OPT_OUT] = {"out", "FILE", KIND_TEXT, APPLY | SOLVE,
-                 ".npy, .csv, .txt, .vti (on a grid) or .vtu (on a mesh)"},
+                 ".npy, .csv, .txt, .vti (grid) or .vtu (mesh, points)"},
     [OPT_TRANSPOSE] = {"transpose", "", KIND_FLAG, APPLY | BENCH, "apply the transpose of A"},
     [OPT_ADJOINT] = {"adjoint", "", KIND_FLAG, APPLY | BENCH, "apply its conjugate transpose"},
     [OPT_METHOD] = {"method", "gmres|cg|dense", KIND_CHOICE, SOLVE,
@@ -39,7 +39,14 @@ const option_spec option_specs[OPTION_COUNT] = {
     [OPT_MESH] = {"mesh", "FILE.msh", KIND_TEXT, PROBLEM,
                   "a Gmsh mesh; a vector has a value for each cell"},
     [OPT_OVERSAMPLE] = {"oversample", "RHO", KIND_POSITIVE, PROBLEM,
-                        "how much finer than the mesh its grid is (2)"},
+                        "go through a grid this much finer than the mesh, in\n"
+                        "place of the mesh's own matrix"},
+    [OPT_POINTS] = {"points", "FILE", KIND_TEXT, RUNS,
+                    ".npy or text, with a row of 1 to 3 coordinates a point"},
+    [OPT_WEIGHTS] = {"weights", "W", KIND_TEXT, RUNS,
+                     "of the points: a number, an expression or a file (1)"},
+    [OPT_TARGETS] = {"targets", "FILE", KIND_TEXT, APPLY | BENCH,
+                     "other points, at which f and b then live"},
     [OPT_KERNEL] = {"kernel", "NAME", KIND_TEXT, PROBLEM,
                     "laplace, gaussian[:sigma=S], yukawa:kappa=K,\n"
                     "helmholtz:k=K, matern:nu=V,length=L; on fields\n"
@@ -135,11 +142,23 @@ static htlr_status check_pairs(const options *opts) {
                                           {OPT_KERNEL, OPT_KERNEL_EXPR},
                                           {OPT_KERNEL, OPT_KERNEL_PLUGIN},
                                           {OPT_KERNEL_EXPR, OPT_KERNEL_PLUGIN},
-                                          {OPT_SELF, OPT_MESH},
+                                          {OPT_GRID, OPT_POINTS},
+                                          {OPT_MESH, OPT_POINTS},
+                                          {OPT_BOX, OPT_POINTS},
+                                          {OPT_PERIODIC, OPT_POINTS},
+                                          {OPT_RANK, OPT_POINTS},
+                                          {OPT_QUADRATURE, OPT_POINTS},
+                                          {OPT_GRID, OPT_TARGETS},
+                                          {OPT_OVERSAMPLE, OPT_TARGETS},
+                                          {OPT_RANK, OPT_TARGETS},
+                                          {OPT_SELF, OPT_TARGETS},
+                                          {OPT_DIAG, OPT_TARGETS},
+                                          {OPT_SELF, OPT_OVERSAMPLE},
                                           {OPT_TOL, OPT_RANK},
                                           {OPT_TRANSPOSE, OPT_ADJOINT}};
     static const option needs[][2] = {{OPT_BOX, OPT_GRID},
                                       {OPT_OVERSAMPLE, OPT_MESH},
+                                      {OPT_WEIGHTS, OPT_POINTS},
                                       {OPT_SYMMETRIC, OPT_KERNEL_EXPR},
                                       {OPT_PLUGIN_ARGS, OPT_KERNEL_PLUGIN},
                                       {OPT_RANK, OPT_LEAF},
@@ -165,9 +184,10 @@ static htlr_status check_complete(const options *opts) {
         unsigned commands;
         option which;
     } required[] = {{APPLY, OPT_IN}, {SOLVE, OPT_RHS}, {APPLY | SOLVE, OPT_OUT}, {PLAN, OPT_RANKS}};
-    if (opts->command & PROBLEM && !given(opts, OPT_GRID) && !given(opts, OPT_MESH))
-        return REFUSE("htlr %s needs --grid or --mesh (see htlr %s --help)", opts->command_name,
-                      opts->command_name);
+    if (opts->command & PROBLEM && !given(opts, OPT_GRID) && !given(opts, OPT_MESH) &&
+        !given(opts, OPT_POINTS))
+        return REFUSE("htlr %s needs --grid or --mesh%s (see htlr %s --help)", opts->command_name,
+                      opts->command & RUNS ? " or --points" : "", opts->command_name);
     if (opts->command & PROBLEM && !given(opts, OPT_KERNEL) && !given(opts, OPT_KERNEL_EXPR) &&
         !given(opts, OPT_KERNEL_PLUGIN))
         return REFUSE("htlr %s needs --kernel, --kernel-expr or --kernel-plugin",

@@ -38,8 +38,9 @@ static void comment_on_check(const job *work, double error) {
     const double asked = number_or(&work->opts, OPT_RTOL, 1e-8);
     if (error > 10 * asked)
         warn("against the exact matrix the residual is %.1e, not %.1e: %s", error, asked,
-             work->mesh ? "the transfer between mesh and grid limits it; raise --oversample"
-                        : "the operator's own error limits it; give a smaller --tol");
+             work->oversample > 0 ? "the transfer between mesh and grid limits it; raise "
+                                    "--oversample, or leave it out"
+                                  : "the operator's own error limits it; give a smaller --tol");
 }
 
 /* Writes and reports the solution, or after `outcome` the best iterate. */

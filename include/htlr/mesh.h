@@ -58,7 +58,8 @@ HTLR_API htlr_status htlr_problem_set_mesh_cells(htlr_problem *problem, const ht
 HTLR_API htlr_status htlr_problem_set_mesh(htlr_problem *problem, const htlr_mesh *mesh,
                                            double oversample);
 
-/* Local. The grid that `oversample` gives: dim entries each. Any of the three may be NULL. */
+/* Local. The grid that `oversample` gives: dim entries each. Any of the three may be NULL.
+ * With no `shape`, an `oversample` of 0 asks for the bounding box alone. */
 HTLR_API htlr_status htlr_mesh_grid(const htlr_mesh *mesh, double oversample, int64_t *shape,
                                     double *lower, double *upper);
 
@@ -72,5 +73,10 @@ HTLR_API const char *htlr_mesh_warning(const htlr_mesh *mesh, double oversample,
  * for ParaView. If it fails, an existing file is left whole. */
 HTLR_API htlr_status htlr_mesh_write_vtu(const htlr_mesh *mesh, const char *path, const char *name,
                                          htlr_scalar scalar, int64_t vectors, const double *values);
+
+/* Collective. The same with from 1 to HTLR_MOST_COMPONENTS adjacent components in each cell. */
+HTLR_API htlr_status htlr_mesh_write_fields(const htlr_mesh *mesh, const char *path,
+                                            const char *name, htlr_scalar scalar, int components,
+                                            int64_t vectors, const double *values);
 
 #endif

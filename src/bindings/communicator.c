@@ -35,6 +35,10 @@ htlr_status htlr_input_open_field_fint(int comm, const char *path, int dim, cons
     return htlr_input_open_field(from_handle(comm), path, dim, shape, rows, columns, input);
 }
 
+htlr_status htlr_input_open_points_fint(int comm, const char *path, int dim, htlr_input **input) {
+    return htlr_input_open_points(from_handle(comm), path, dim, input);
+}
+
 htlr_status htlr_check_writable_fint(int comm, const char *path) {
     return htlr_check_writable(from_handle(comm), path);
 }

@@ -26,6 +26,9 @@ HTLR_API htlr_status htlr_input_open_field_fint(int comm, const char *path, int 
                                                 const int64_t *shape, int rows, int columns,
                                                 htlr_input **input);
 
+HTLR_API htlr_status htlr_input_open_points_fint(int comm, const char *path, int dim,
+                                                 htlr_input **input);
+
 HTLR_API htlr_status htlr_check_writable_fint(int comm, const char *path);
 
 HTLR_API htlr_status htlr_machine_create_fint(int comm, int threads, htlr_machine **machine);

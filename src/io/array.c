@@ -66,9 +66,20 @@ htlr_shape htlr_array_shape(const htlr_array *array) {
     return shape;
 }
 
+static bool match_points(htlr_array *array, const htlr_shape *found) {
+    const int64_t wanted = array->grid.side[1], dim = found->axes == 1 ? 1 : found->side[1];
+    if (found->axes > 2 || (wanted ? dim != wanted : dim > 3))
+        return false;
+    *array = (htlr_array){.grid = {1, {found->side[0]}}, .vectors = 1};
+    htlr_array_add_components(array, (int)dim, 1);
+    return true;
+}
+
 bool htlr_array_match(htlr_array *array, const htlr_shape *found) {
     if (found->axes < 1 || htlr_shape_size(found) < 1)
         return false;
+    if (htlr_array_awaits_points(array))
+        return match_points(array, found);
     for (unsigned flags = 0; flags <= (HTLR_ARRAY_FLAT | HTLR_ARRAY_STACKED); flags++) {
         const htlr_array guess = {array->grid, flags & HTLR_ARRAY_STACKED ? found->side[0] : 1,
                                   flags, array->component_axes};
@@ -94,6 +105,8 @@ static bool match_field_table(htlr_array *array, int64_t rows, int64_t columns) 
 
 bool htlr_array_match_table(htlr_array *array, int64_t rows, int64_t columns) {
     const htlr_shape table = {2, {rows, columns}};
+    if (htlr_array_awaits_points(array))
+        return htlr_array_match(array, &table);
     if (array->component_axes)
         return match_field_table(array, rows, columns);
     if (htlr_shape_equal(&table, &array->grid) || (rows > 1 && columns > 1))
@@ -130,8 +143,24 @@ static const char *likely_cause(const htlr_array *wanted, const htlr_shape *foun
     return "";
 }
 
+static htlr_status not_points(const char *name, const htlr_array *wanted, const htlr_shape *found) {
+    static const char *const shapes[] = {"(count, 3), (count, 2) or (count,)", "(count,)",
+                                         "(count, 2)", "(count, 3)"};
+    htlr_array array = *wanted;
+    const bool transposed =
+        found->axes == 2 &&
+        htlr_array_match(&array, &(htlr_shape){2, {found->side[1], found->side[0]}});
+    return HTLR_FAIL(HTLR_ERROR_INPUT, "%s has shape %s, but points here have shape %s%s", name,
+                     htlr_shape_format(found).text, shapes[wanted->grid.side[1]],
+                     htlr_shape_size(found) == 0 ? ", with at least one"
+                     : transposed                ? "; it looks transposed: a point is a row"
+                                                 : ", with their coordinates and nothing else");
+}
+
 htlr_status htlr_array_mismatch(const char *name, const htlr_array *array,
                                 const htlr_shape *found) {
+    if (htlr_array_awaits_points(array))
+        return not_points(name, array, found);
     htlr_array flattened = *array;
     flattened.flags = HTLR_ARRAY_FLAT;
     const htlr_shape flat = htlr_vector_shape(&flattened);

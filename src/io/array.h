@@ -35,6 +35,16 @@ typedef struct htlr_array {
     int component_axes;
 } htlr_array;
 
+/* A table of points, before its file is seen: any number of rows, of `dim` or for 0 of 1 to 3
+ * columns. A match makes it one field with a component for each coordinate. */
+static inline htlr_array htlr_array_for_points(int dim) {
+    return (htlr_array){.grid = {2, {0, dim}}};
+}
+
+static inline bool htlr_array_awaits_points(const htlr_array *array) {
+    return array->grid.side[0] == 0;
+}
+
 /* Adds the axes for rows x columns numbers in each cell. */
 void htlr_array_add_components(htlr_array *array, int rows, int columns);
 

@@ -9,6 +9,7 @@
 
 #include "base/numbers.h"
 #include "io/share.h"
+#include "operator/operator.h"
 #include "parallel/access.h"
 #include "parallel/collective.h"
 #include "parallel/communicator.h"
@@ -50,6 +51,10 @@ static htlr_status refuse_other_formats(const char *start, const char *name) {
     return HTLR_OK;
 }
 
+static bool is_complex(const htlr_contents *contents) {
+    return contents->npy.kind == 'c' || contents->table.is_complex;
+}
+
 htlr_status htlr_contents_survey(FILE *file, int64_t bytes, const char *name,
                                  htlr_contents *contents) {
     char start[16] = "";
@@ -62,11 +67,14 @@ htlr_status htlr_contents_survey(FILE *file, int64_t bytes, const char *name,
 
     contents->is_npy = strncmp(start, HTLR_NPY_MAGIC, strlen(HTLR_NPY_MAGIC)) == 0 ||
                        htlr_has_extension(name, ".npy");
-    if (!contents->is_npy)
-        return htlr_table_survey(file, name, &contents->array, &contents->table);
-    HTLR_TRY(htlr_npy_parse(file, bytes, name, &contents->npy));
-    if (!htlr_array_match(&contents->array, &contents->npy.shape))
+    const bool points = htlr_array_awaits_points(&contents->array);
+    HTLR_TRY(contents->is_npy ? htlr_npy_parse(file, bytes, name, &contents->npy)
+                              : htlr_table_survey(file, name, &contents->array, &contents->table));
+    if (contents->is_npy && !htlr_array_match(&contents->array, &contents->npy.shape))
         return htlr_array_mismatch(name, &contents->array, &contents->npy.shape);
+    if (points && is_complex(contents))
+        return HTLR_FAIL(HTLR_ERROR_INPUT,
+                         "%s holds complex numbers; a point is a row of real coordinates", name);
     return HTLR_OK;
 }
 
@@ -81,39 +89,63 @@ static htlr_status survey(htlr_input *input) {
     return htlr_contents_survey(input->file, about.st_size, input->path, &input->contents);
 }
 
-static htlr_status create(const char *path, int dim, const int64_t *shape, int rows, int columns,
-                          htlr_input **input) {
-    if (!path || !shape || dim < 1 || dim > 3)
-        return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "an input needs a path and a shape of 1 to 3 axes");
+static htlr_status shape_field(int dim, const int64_t *shape, int rows, int columns,
+                               htlr_array *array) {
+    HTLR_REQUIRE(shape && dim >= 1 && dim <= 3, "an input needs a shape of 1 to 3 axes");
     HTLR_REQUIRE(rows >= 1 && rows <= HTLR_MOST_COMPONENTS && columns >= 1 &&
                      columns <= HTLR_MOST_COMPONENTS,
                  "a field cannot have %d x %d components; each side is from 1 to %d", rows, columns,
                  HTLR_MOST_COMPONENTS);
-    htlr_array array = {.grid.axes = dim};
+    array->grid.axes = dim;
     for (int k = 0; k < dim; k++)
-        array.grid.side[k] = htlr_max(shape[k], 0);
-    htlr_array_add_components(&array, rows, columns);
-    if (htlr_shape_size(&array.grid) < 1)
-        return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "a vector needs from 1 to 2^56 entries");
+        array->grid.side[k] = htlr_max(shape[k], 0);
+    htlr_array_add_components(array, rows, columns);
+    HTLR_REQUIRE(htlr_shape_size(&array->grid) >= 1, "a vector needs from 1 to 2^56 entries");
+    return HTLR_OK;
+}
+
+static htlr_status create(const char *path, const htlr_array *array, htlr_input **input) {
+    HTLR_REQUIRE(path, "an input needs a path");
     *input = calloc(1, sizeof **input + strlen(path) + 1);
     if (!*input)
         return HTLR_FAIL(HTLR_ERROR_MEMORY, "out of memory");
     memcpy((*input)->path, path, strlen(path) + 1);
     (*input)->comm = MPI_COMM_NULL;
-    (*input)->contents.array = array;
+    (*input)->contents.array = *array;
     return HTLR_OK;
 }
 
 static htlr_status open_on(MPI_Comm comm, htlr_input *input) {
     HTLR_TRY(htlr_comm_duplicate(comm, &input->comm));
     HTLR_TRY(htlr_mpi(MPI_Comm_rank(input->comm, &input->rank)));
-    const htlr_shape asked = input->contents.array.grid;
-    HTLR_TRY(htlr_agree(input->comm, input->rank == 0 ? survey(input) : HTLR_OK));
-    htlr_status status =
-        htlr_mpi(MPI_Bcast(&input->contents, sizeof input->contents, MPI_BYTE, 0, input->comm));
-    if (status == HTLR_OK && !htlr_shape_equal(&asked, &input->contents.array.grid))
+    htlr_shape first = input->contents.array.grid;
+    htlr_status status = htlr_mpi(MPI_Bcast(&first, sizeof first, MPI_BYTE, 0, input->comm));
+    if (status == HTLR_OK && !htlr_shape_equal(&first, &input->contents.array.grid))
         status = HTLR_FAIL(HTLR_ERROR_ARGUMENT, "the ranks ask for different shapes in a file");
-    return htlr_agree(input->comm, status);
+    HTLR_TRY(
+        htlr_agree(input->comm, status == HTLR_OK && input->rank == 0 ? survey(input) : status));
+    return htlr_agree(input->comm, htlr_mpi(MPI_Bcast(&input->contents, sizeof input->contents,
+                                                      MPI_BYTE, 0, input->comm)));
+}
+
+/* `status` says whether the array could be described. */
+static htlr_status open_array(MPI_Comm comm, const char *path, const htlr_array *array,
+                              htlr_status status, htlr_input **input) {
+    if (input)
+        *input = NULL;
+    HTLR_TRY(htlr_comm_check(comm));
+    htlr_input *opened = NULL;
+    if (status == HTLR_OK)
+        status = input ? create(path, array, &opened)
+                       : HTLR_FAIL(HTLR_ERROR_ARGUMENT, "`input` is NULL");
+    status = htlr_agree(comm, status);
+    if (status == HTLR_OK)
+        status = open_on(comm, opened);
+    if (status == HTLR_OK)
+        *input = opened;
+    else
+        htlr_input_close(opened);
+    return status;
 }
 
 htlr_status htlr_input_open(MPI_Comm comm, const char *path, int dim, const int64_t *shape,
@@ -123,20 +155,19 @@ htlr_status htlr_input_open(MPI_Comm comm, const char *path, int dim, const int6
 
 htlr_status htlr_input_open_field(MPI_Comm comm, const char *path, int dim, const int64_t *shape,
                                   int rows, int columns, htlr_input **input) {
-    if (input)
-        *input = NULL;
-    HTLR_TRY(htlr_comm_check(comm));
-    htlr_input *opened = NULL;
-    htlr_status status =
-        htlr_agree(comm, input ? create(path, dim, shape, rows, columns, &opened)
-                               : HTLR_FAIL(HTLR_ERROR_ARGUMENT, "`input` is NULL"));
-    if (status == HTLR_OK)
-        status = open_on(comm, opened);
-    if (status == HTLR_OK)
-        *input = opened;
-    else
-        htlr_input_close(opened);
-    return status;
+    htlr_array array = {0};
+    const htlr_status status = shape_field(dim, shape, rows, columns, &array);
+    return open_array(comm, path, &array, status, input);
+}
+
+htlr_status htlr_input_open_points(MPI_Comm comm, const char *path, int dim, htlr_input **input) {
+    const htlr_array array = htlr_array_for_points(dim);
+    const htlr_status status =
+        dim >= 0 && dim <= 3
+            ? HTLR_OK
+            : HTLR_FAIL(HTLR_ERROR_ARGUMENT,
+                        "the dimension is %d; it must be 1, 2 or 3, or 0 for the file's", dim);
+    return open_array(comm, path, &array, status, input);
 }
 
 void htlr_input_close(htlr_input *input) {
@@ -149,9 +180,7 @@ void htlr_input_close(htlr_input *input) {
 }
 
 htlr_scalar htlr_input_scalar(const htlr_input *input) {
-    return input && (input->contents.npy.kind == 'c' || input->contents.table.is_complex)
-               ? HTLR_COMPLEX
-               : HTLR_REAL;
+    return input && is_complex(&input->contents) ? HTLR_COMPLEX : HTLR_REAL;
 }
 
 int64_t htlr_input_vectors(const htlr_input *input) {
@@ -160,6 +189,14 @@ int64_t htlr_input_vectors(const htlr_input *input) {
 
 unsigned htlr_input_array(const htlr_input *input) {
     return input ? input->contents.array.flags : 0;
+}
+
+int64_t htlr_input_size(const htlr_input *input) {
+    return input ? htlr_shape_size(&input->contents.array.grid) / htlr_input_components(input) : 0;
+}
+
+int htlr_input_components(const htlr_input *input) {
+    return input ? (int)htlr_array_components(&input->contents.array) : 0;
 }
 
 /* ---- .npy: every rank reads its share ---- */
@@ -243,30 +280,24 @@ static htlr_status read_text(const htlr_input *input, htlr_share *share) {
     return HTLR_OK;
 }
 
-/* Collective. */
-static htlr_status check_reading(const htlr_input *input, const htlr_operator *op,
+static htlr_status check_reading(const htlr_input *input, htlr_held held, int64_t total,
                                  htlr_scalar scalar, const double *values) {
-    const int64_t size = htlr_shape_size(&input->contents.array.grid) /
-                         htlr_array_components(&input->contents.array);
-    htlr_status status = HTLR_OK;
-    if (!op || (!values && htlr_operator_local_size(op) > 0))
-        status = HTLR_FAIL(HTLR_ERROR_ARGUMENT, "the operator or the vector is NULL");
-    else if (scalar != HTLR_COMPLEX && scalar != htlr_input_scalar(input))
-        status =
-            HTLR_FAIL(HTLR_ERROR_ARGUMENT, "%s can only be read as HTLR_COMPLEX%s", input->path,
-                      htlr_input_scalar(input) == HTLR_REAL ? " or HTLR_REAL" : "");
-    else if (htlr_operator_global_size(op) != size)
-        status = HTLR_FAIL(HTLR_ERROR_ARGUMENT,
-                           "%s was opened for %" PRId64 " unknowns, but the operator has %" PRId64,
-                           input->path, size, htlr_operator_global_size(op));
-    return htlr_agree(input->comm, status);
+    HTLR_REQUIRE(held.count >= 0, "a rank cannot read %" PRId64 " unknowns", held.count);
+    HTLR_REQUIRE(values || !held.count, "the vector is NULL");
+    HTLR_REQUIRE(scalar == HTLR_COMPLEX || scalar == htlr_input_scalar(input),
+                 "%s can only be read as HTLR_COMPLEX%s", input->path,
+                 htlr_input_scalar(input) == HTLR_REAL ? " or HTLR_REAL" : "");
+    HTLR_REQUIRE(total == htlr_input_size(input),
+                 "%s was opened for %" PRId64 " unknowns, but %s %" PRId64, input->path,
+                 htlr_input_size(input), held.unknowns ? "the operator has" : "the ranks take",
+                 total);
+    return HTLR_OK;
 }
 
-htlr_status htlr_input_read(htlr_input *input, const htlr_operator *op, htlr_scalar scalar,
-                            double *values) {
-    if (!input)
-        return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "the input is NULL");
-    HTLR_TRY(check_reading(input, op, scalar, values));
+/* Collective. `total` is the sum of the ranks' counts. */
+static htlr_status read_held(htlr_input *input, htlr_held held, int64_t total, htlr_scalar scalar,
+                             double *values) {
+    HTLR_TRY(htlr_agree(input->comm, check_reading(input, held, total, scalar, values)));
     const htlr_contents *contents = &input->contents;
     htlr_share share;
     htlr_status status = htlr_share_create(
@@ -276,7 +307,27 @@ htlr_status htlr_input_read(htlr_input *input, const htlr_operator *op, htlr_sca
         status = htlr_agree(input->comm,
                             contents->is_npy ? read_npy(input, &share) : read_text(input, &share));
     if (status == HTLR_OK)
-        status = htlr_share_deal(&share, op, values);
+        status = htlr_share_deal(&share, held, values);
     htlr_share_release(&share);
     return status;
+}
+
+htlr_status htlr_input_read(htlr_input *input, const htlr_operator *op, htlr_scalar scalar,
+                            double *values) {
+    HTLR_REQUIRE(input, "the input is NULL");
+    const htlr_status status = htlr_agree(
+        input->comm, op ? HTLR_OK : HTLR_FAIL(HTLR_ERROR_ARGUMENT, "the operator is NULL"));
+    if (status != HTLR_OK || !op)
+        return status;
+    return read_held(input, htlr_held_of(op->unknowns), op->unknowns->global_size, scalar, values);
+}
+
+htlr_status htlr_input_read_in_turn(htlr_input *input, int64_t count, htlr_scalar scalar,
+                                    double *values) {
+    HTLR_REQUIRE(input, "the input is NULL");
+
+    int64_t end = 0, total = 0;
+    HTLR_TRY(htlr_mpi(MPI_Scan(&count, &end, 1, MPI_INT64_T, MPI_SUM, input->comm)));
+    HTLR_TRY(htlr_mpi(MPI_Allreduce(&count, &total, 1, MPI_INT64_T, MPI_SUM, input->comm)));
+    return read_held(input, (htlr_held){NULL, end - count, count}, total, scalar, values);
 }

@@ -18,7 +18,7 @@ typedef struct traffic {
 
 typedef struct mover {
     htlr_share *share;
-    const htlr_operator *op;
+    htlr_held held;
     int64_t round_size, count; /* of a full round, and of this one */
     int64_t *places;           /* of this round's entries, in the file */
     int *slots;                /* where each stands in `mine`, or -1 in this rank's own share */
@@ -77,26 +77,33 @@ static void place_in_file(const htlr_share *share, int64_t vector, int64_t count
         places[i] = start + stride * places[i];
 }
 
+static void find_indices(const htlr_held *held, int64_t first, int64_t count, int64_t *indices) {
+    if (held->unknowns)
+        held->unknowns->indices(held->unknowns, first, count, indices);
+    else
+        for (int64_t i = 0; i < count; i++)
+            indices[i] = held->first + first + i;
+}
+
 /* The entries of one vector on this rank. */
 static int64_t count_local(const mover *m) {
-    return htlr_operator_local_size(m->op) * htlr_array_components(&m->share->array);
+    return m->held.count * htlr_array_components(&m->share->array);
 }
 
 /* The round's entries are those from `done` on, through all the rank's vectors. A round has whole
  * cells. */
-static htlr_status find_places(mover *m, int64_t done) {
+static void find_places(mover *m, int64_t done) {
     const int64_t size = count_local(m), components = htlr_array_components(&m->share->array);
     m->count = htlr_max(0, htlr_min(m->round_size, size * m->share->array.vectors - done));
     for (int64_t i = 0; i < m->count;) {
         const int64_t first = (done + i) % size, piece = htlr_min(size - first, m->count - i);
         int64_t *places = m->places + i;
-        HTLR_TRY(htlr_operator_indices(m->op, first / components, piece / components, places));
+        find_indices(&m->held, first / components, piece / components, places);
         for (int64_t k = piece - 1; components > 1 && k >= 0; k--)
             places[k] = places[k / components] * components + k % components;
         place_in_file(m->share, (done + i) / size, piece, places);
         i += piece;
     }
-    return HTLR_OK;
 }
 
 static int sum_into_starts(traffic *t, int ranks) {
@@ -137,7 +144,7 @@ static htlr_status send_values(const mover *m, const traffic *from, const traffi
 /* Collective. Tells each owner which places of its share this round concerns. */
 static htlr_status announce_places(mover *m, int64_t done, int *received) {
     const htlr_share *share = m->share;
-    HTLR_TRY(htlr_agree(share->comm, find_places(m, done)));
+    find_places(m, done);
     sort_by_owner(m);
     HTLR_TRY(htlr_mpi(
         MPI_Alltoall(m->mine.counts, 1, MPI_INT, m->others.counts, 1, MPI_INT, share->comm)));
@@ -211,19 +218,20 @@ static htlr_status run_rounds(mover *m, bool collecting, const double *source, d
     return HTLR_OK;
 }
 
-static htlr_status move(htlr_share *share, const htlr_operator *op, bool collecting,
-                        const double *source, double *target) {
-    mover m = {
-        .share = share, .op = op, .entry = share->width == 2 ? MPI_C_DOUBLE_COMPLEX : MPI_DOUBLE};
+static htlr_status move(htlr_share *share, htlr_held held, bool collecting, const double *source,
+                        double *target) {
+    mover m = {.share = share,
+               .held = held,
+               .entry = share->width == 2 ? MPI_C_DOUBLE_COMPLEX : MPI_DOUBLE};
     const htlr_status status = run_rounds(&m, collecting, source, target);
     htlr_arena_release(&m.arena);
     return status;
 }
 
-htlr_status htlr_share_collect(htlr_share *share, const htlr_operator *op, const double *vectors) {
-    return move(share, op, true, vectors, NULL);
+htlr_status htlr_share_collect(htlr_share *share, htlr_held held, const double *vectors) {
+    return move(share, held, true, vectors, NULL);
 }
 
-htlr_status htlr_share_deal(htlr_share *share, const htlr_operator *op, double *vectors) {
-    return move(share, op, false, NULL, vectors);
+htlr_status htlr_share_deal(htlr_share *share, htlr_held held, double *vectors) {
+    return move(share, held, false, NULL, vectors);
 }

@@ -9,6 +9,7 @@
 
 #include "base/arena.h"
 #include "io/array.h"
+#include "operator/unknowns.h"
 
 typedef enum htlr_file_order {
     HTLR_ORDER_C,       /* the last axis is the fastest */
@@ -33,8 +34,19 @@ htlr_status htlr_share_create(MPI_Comm comm, const htlr_array *array, htlr_file_
                               htlr_scalar scalar, htlr_share *share);
 void htlr_share_release(htlr_share *share);
 
-/* Collective. Fills the shares from the operator's vectors, and the other way round. */
-htlr_status htlr_share_collect(htlr_share *share, const htlr_operator *op, const double *vectors);
-htlr_status htlr_share_deal(htlr_share *share, const htlr_operator *op, double *vectors);
+/* The `count` unknowns that a rank holds. Without `unknowns`, they are those from `first` on. */
+typedef struct htlr_held {
+    const htlr_unknowns *unknowns;
+    int64_t first, count;
+} htlr_held;
+
+static inline htlr_held htlr_held_of(const htlr_unknowns *unknowns) {
+    return (htlr_held){unknowns, 0, unknowns->local_size};
+}
+
+/* Collective. Fills the shares from the ranks' vectors, and the other way round. Each unknown is
+ * held once. */
+htlr_status htlr_share_collect(htlr_share *share, htlr_held held, const double *vectors);
+htlr_status htlr_share_deal(htlr_share *share, htlr_held held, double *vectors);
 
 #endif

@@ -404,6 +404,41 @@ static htlr_status check_rows(const reader *r, const htlr_array *array) {
     return HTLR_OK;
 }
 
+/* No shape is expected of points, so a stray row or column would pass for some. */
+static htlr_status check_points(const reader *r, FILE *file, const htlr_array *wanted) {
+    const htlr_table *table = &r->table;
+    const line *title = &r->title;
+    const bool named = title->number && title->cells == table->columns;
+    if (has_row_numbers(r) || (r->numbered && table->rows > 2 && table->columns > 1))
+        return HTLR_FAIL(HTLR_ERROR_INPUT,
+                         "%s, line %" PRId64 ": " ROW_NUMBERS ", or start it with %" PRId64
+                         ".0 if it holds coordinates",
+                         r->name, table->first_line, r->first.index);
+    if (may_be_headed(r, wanted))
+        return HTLR_FAIL(HTLR_ERROR_INPUT,
+                         "%s, line %" PRId64 " could number the columns or be a point; leave a "
+                         "header out (" PANDAS "), or start a point with 0.0",
+                         r->name, table->first_line);
+    if (named && title->numbers > 0)
+        return HTLR_FAIL(HTLR_ERROR_INPUT,
+                         "%s, line %" PRId64 ", column %" PRId64
+                         ": %s; if the line is a header and no point, start it with #",
+                         r->name, title->number, title->fault_column, title->fault);
+    if (r->empty_row)
+        return HTLR_FAIL(HTLR_ERROR_INPUT,
+                         "%s, line %" PRId64 ": every cell is empty; if no point is missing "
+                         "there, delete the line",
+                         r->name, r->empty_row);
+    reader other = {.name = r->name};
+    if (r->habits.separator == ',' && !named && read_table(&other, file) == HTLR_OK &&
+        other.table.rows == table->rows && would_fit(wanted, table->rows, other.table.columns))
+        return HTLR_FAIL(HTLR_ERROR_INPUT,
+                         "%s, line %" PRId64 ": '%s' could be one coordinate or two; write it with "
+                         "decimal points, or put a header such as x,y above it",
+                         r->name, other.habits.doubt_line, other.habits.doubt);
+    return HTLR_OK;
+}
+
 static htlr_status explain_mismatch(const reader *r, const htlr_array *array) {
     const htlr_table *table = &r->table;
     const htlr_shape found = {table->columns == 1 ? 1 : 2, {table->rows, table->columns}};
@@ -423,13 +458,15 @@ htlr_status htlr_table_survey(FILE *file, const char *name, htlr_array *array, h
     /* Commas separate cells, or else they are decimal marks. If neither reading gives the shape,
      * the one that came further explains why. */
     char message[HTLR_MESSAGE_SIZE] = "";
+    const htlr_array wanted = *array;
     int64_t furthest = -1;
     for (int attempt = 0; attempt < 2; attempt++) {
         reader r = {.name = name, .table.commas_separate = attempt == 0};
         const htlr_status status = read_table(&r, file);
         if (status == HTLR_OK && htlr_array_match_table(array, r.table.rows, r.table.columns)) {
             *table = r.table;
-            HTLR_TRY(check_rows(&r, array));
+            HTLR_TRY(htlr_array_awaits_points(&wanted) ? check_points(&r, file, &wanted)
+                                                       : check_rows(&r, array));
             return check_unambiguous(&r);
         }
         if (status == HTLR_OK)

@@ -1,5 +1,7 @@
-/* A mesh and its cell values as VTK's XML unstructured grid: one piece, with raw arrays appended.
- * Each rank adds its own nodes, so those that ranks share appear once for each. */
+/* A mesh or points, with their values, as VTK's XML unstructured grid: one piece, with raw arrays
+ * appended. Each rank adds its own nodes, so those that ranks share appear once for each. */
+#include "io/vtu.h"
+
 #include <inttypes.h>
 #include <math.h>
 #include <stdio.h>
@@ -9,16 +11,36 @@
 #include "mesh/mesh.h"
 #include "parallel/collective.h"
 
-enum { VTK_TRIANGLE = 5, VTK_QUAD = 9, VTK_TETRA = 10, VTK_HEXAHEDRON = 12 };
+enum { VTK_VERTEX = 1, VTK_TRIANGLE = 5, VTK_QUAD = 9, VTK_TETRA = 10, VTK_HEXAHEDRON = 12 };
 
-/* Of nodes and of references to them. */
+htlr_vtk_layout htlr_vtk_lay_out(int components, int reals) {
+    const int arrays = components > 1 ? reals : 1;
+    return (htlr_vtk_layout){components, components == 2 ? 3 : components, arrays, reals / arrays};
+}
+
+htlr_vtk_suffix htlr_vtk_name_array(const htlr_vtk_layout *layout, int64_t vectors, int64_t array) {
+    htlr_vtk_suffix suffix;
+    char number[24] = "";
+    if (vectors > 1)
+        (void)snprintf(number, sizeof number, "_%" PRId64, array / layout->arrays);
+    (void)snprintf(suffix.text, sizeof suffix.text, "%s%s", number,
+                   layout->arrays == 1 ? ""
+                   : array % 2         ? "_imaginary"
+                                       : "_real");
+    return suffix;
+}
+
+/* Of nodes, of references to them, and of cells. */
 typedef struct counts {
-    int64_t nodes, references;
+    int64_t nodes, references, cells;
 } counts;
 
-/* This rank's part of the arrays that describe the mesh. */
+/* This rank's part of the arrays that describe the cells. The caller sets the first three. */
 typedef struct geometry {
+    MPI_Comm comm;
+    const char *section; /* PointData or CellData: where the values go */
     counts own, before, total;
+    htlr_arena arena;
     double *points;
     int64_t *connectivity, *ends;
     uint8_t *types;
@@ -52,20 +74,25 @@ static void lay_out(const htlr_mesh_cells *cells, geometry *g) {
     }
 }
 
-static htlr_status make_geometry(const htlr_mesh *mesh, htlr_arena *arena, geometry *g) {
-    const htlr_mesh_cells *cells = &mesh->cells;
-    g->own = (counts){cells->nodes, cells->start[cells->count]};
-    HTLR_TRY(htlr_mpi(MPI_Scan(&g->own, &g->before, 2, MPI_INT64_T, MPI_SUM, mesh->comm)));
-    HTLR_TRY(htlr_mpi(MPI_Allreduce(&g->own, &g->total, 2, MPI_INT64_T, MPI_SUM, mesh->comm)));
+static void lay_out_points(const htlr_unknowns *unknowns, geometry *g) {
+    for (int64_t i = 0; i < g->own.cells; i++) {
+        unknowns->points(unknowns, i, 1, g->points + 3 * i);
+        g->connectivity[i] = g->before.nodes + i;
+        g->ends[i] = g->connectivity[i] + 1;
+        g->types[i] = VTK_VERTEX;
+    }
+}
+
+static htlr_status take_geometry(geometry *g) {
+    HTLR_TRY(htlr_mpi(MPI_Scan(&g->own, &g->before, 3, MPI_INT64_T, MPI_SUM, g->comm)));
+    HTLR_TRY(htlr_mpi(MPI_Allreduce(&g->own, &g->total, 3, MPI_INT64_T, MPI_SUM, g->comm)));
     g->before.nodes -= g->own.nodes;
     g->before.references -= g->own.references;
-    g->points = HTLR_TAKE(arena, 3 * cells->nodes, double);
-    g->connectivity = HTLR_TAKE(arena, g->own.references, int64_t);
-    g->ends = HTLR_TAKE(arena, cells->count, int64_t);
-    g->types = HTLR_TAKE(arena, cells->count, uint8_t);
-    HTLR_TRY(htlr_agree(mesh->comm, arena->status));
-    lay_out(cells, g);
-    return HTLR_OK;
+    g->points = HTLR_TAKE(&g->arena, 3 * g->own.nodes, double);
+    g->connectivity = HTLR_TAKE(&g->arena, g->own.references, int64_t);
+    g->ends = HTLR_TAKE(&g->arena, g->own.cells, int64_t);
+    g->types = HTLR_TAKE(&g->arena, g->own.cells, uint8_t);
+    return htlr_agree(g->comm, g->arena.status);
 }
 
 /* The header, which lists the arrays in the order in which they are then appended. */
@@ -91,16 +118,10 @@ static void append_array(htlr_output *output, const void *data, int64_t bytes, i
     htlr_output_append(output, data, bytes);
 }
 
-typedef struct cell_values {
-    const char *name;
-    int components;
-    int64_t vectors;
-    const double *values;
-} cell_values;
-
-static void write_header(htlr_output *output, const htlr_mesh *mesh, const geometry *g,
-                         const cell_values *data) {
-    const int64_t cells = mesh->global_size;
+static void write_header(htlr_output *output, const geometry *g, const htlr_vtu_values *data,
+                         const htlr_vtk_layout *layout) {
+    const int64_t cells = g->total.cells;
+    const int doubles = (int)layout->padded * layout->width;
     listing list = {.output = output};
     htlr_output_print(output,
                       "<?xml version=\"1.0\"?>\n<VTKFile type=\"UnstructuredGrid\" version=\"1.0\" "
@@ -114,52 +135,69 @@ static void write_header(htlr_output *output, const htlr_mesh *mesh, const geome
     list_array(&list, "Int64", "connectivity", "", 1, 8 * g->total.references);
     list_array(&list, "Int64", "offsets", "", 1, 8 * cells);
     list_array(&list, "UInt8", "types", "", 1, cells);
-    htlr_output_print(output, "</Cells>\n<CellData Scalars=\"");
+    htlr_output_print(output, "</Cells>\n<%s %s=\"", g->section,
+                      doubles == 3 ? "Vectors" : "Scalars");
     htlr_output_print_xml(output, data->name);
-    htlr_output_print(output, "%s\">\n", data->vectors > 1 ? "_0" : "");
-    for (int64_t v = 0; v < data->vectors; v++) {
-        char suffix[32] = "";
-        if (data->vectors > 1)
-            (void)snprintf(suffix, sizeof suffix, "_%" PRId64, v);
-        list_array(&list, "Float64", data->name, suffix, data->components,
-                   8 * cells * data->components);
-    }
-    htlr_output_print(output, "</CellData>\n</Piece>\n</UnstructuredGrid>\n"
-                              "<AppendedData encoding=\"raw\">\n_");
+    htlr_output_print(output, "%s\">\n", htlr_vtk_name_array(layout, data->vectors, 0).text);
+    for (int64_t a = 0; a < data->vectors * layout->arrays; a++)
+        list_array(&list, "Float64", data->name, htlr_vtk_name_array(layout, data->vectors, a).text,
+                   doubles, 8 * cells * doubles);
+    htlr_output_print(output,
+                      "</%s>\n</Piece>\n</UnstructuredGrid>\n"
+                      "<AppendedData encoding=\"raw\">\n_",
+                      g->section);
 }
 
-static htlr_status write_file(const htlr_mesh *mesh, const char *path, const geometry *g,
-                              const cell_values *data) {
-    const int64_t own = mesh->cells.count, all = mesh->global_size;
+/* Leaves the padding as it is. */
+static void fill_array(const htlr_vtu_values *data, const htlr_vtk_layout *layout, int64_t cells,
+                       int64_t array, double *values) {
+    const int64_t doubles = layout->components * layout->width;
+    const int64_t start =
+        array / layout->arrays * cells * doubles * layout->arrays + array % layout->arrays;
+    for (int64_t i = 0; i < cells * doubles; i++)
+        values[i / doubles * layout->padded * layout->width + i % doubles] =
+            data->values[start + i * layout->arrays];
+}
+
+static htlr_status write_file(const char *path, geometry *g, const htlr_vtu_values *data) {
+    const htlr_vtk_layout layout =
+        htlr_vtk_lay_out(data->components, data->scalar == HTLR_COMPLEX ? 2 : 1);
+    const int64_t own = g->own.cells, all = g->total.cells, doubles = layout.padded * layout.width;
+    double *values = HTLR_TAKE(&g->arena, own * doubles, double);
     htlr_output output;
-    HTLR_TRY(htlr_output_open(mesh->comm, path, &output));
-    write_header(&output, mesh, g, data);
+    HTLR_TRY(htlr_agree(g->comm, g->arena.status));
+    HTLR_TRY(htlr_output_open(g->comm, path, &output));
+    write_header(&output, g, data, &layout);
     append_array(&output, g->points, 24 * g->own.nodes, 24 * g->total.nodes);
     append_array(&output, g->connectivity, 8 * g->own.references, 8 * g->total.references);
     append_array(&output, g->ends, 8 * own, 8 * all);
     append_array(&output, g->types, own, all);
-    for (int64_t v = 0; v < data->vectors; v++)
-        append_array(&output, own ? data->values + v * own * data->components : NULL,
-                     8 * own * data->components, 8 * all * data->components);
+    for (int64_t a = 0; a < data->vectors * layout.arrays; a++) {
+        fill_array(data, &layout, own, a, values);
+        append_array(&output, values, 8 * own * doubles, 8 * all * doubles);
+    }
     htlr_output_print(&output, "\n</AppendedData>\n</VTKFile>\n");
     return htlr_output_close(&output, HTLR_OK);
 }
 
-static htlr_status check_arguments(const htlr_mesh *mesh, const char *path, htlr_scalar scalar,
-                                   const cell_values *data) {
+static htlr_status check_arguments(const htlr_mesh *mesh, const char *path,
+                                   const htlr_vtu_values *data) {
     if (!path || !data->name || !data->name[0])
         return HTLR_FAIL(HTLR_ERROR_ARGUMENT,
                          "a .vtu file needs a path, and a name for its values");
-    if ((scalar != HTLR_REAL && scalar != HTLR_COMPLEX) || data->vectors < 0)
+    if ((data->scalar != HTLR_REAL && data->scalar != HTLR_COMPLEX) || data->vectors < 0)
         return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "impossible scalar type or number of vectors");
+    HTLR_REQUIRE(data->components >= 1 && data->components <= HTLR_MOST_COMPONENTS,
+                 "cannot write %d components; give from 1 to %d", data->components,
+                 HTLR_MOST_COMPONENTS);
     if (!data->values && data->vectors && mesh->cells.count)
         return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "the values for %s are NULL", path);
     return HTLR_OK;
 }
 
 /* The layout of the file follows from these, so the ranks must not differ in them. */
-static htlr_status check_agreement(MPI_Comm comm, const cell_values *data) {
-    double least[6] = {data->components, (double)data->vectors, 0};
+static htlr_status check_agreement(MPI_Comm comm, const htlr_vtu_values *data) {
+    double least[6] = {2.0 * data->components + data->scalar, (double)data->vectors, 0};
     for (const char *letter = data->name; *letter; letter++)
         least[2] = fmod(least[2] * 257 + (unsigned char)*letter, 0x1p40 - 87);
     for (int i = 0; i < 3; i++)
@@ -171,19 +209,43 @@ static htlr_status check_agreement(MPI_Comm comm, const cell_values *data) {
     return HTLR_OK;
 }
 
-htlr_status htlr_mesh_write_vtu(const htlr_mesh *mesh, const char *path, const char *name,
-                                htlr_scalar scalar, int64_t vectors, const double *values) {
-    const cell_values data = {name, scalar == HTLR_COMPLEX ? 2 : 1, vectors, values};
+htlr_status htlr_mesh_write_fields(const htlr_mesh *mesh, const char *path, const char *name,
+                                   htlr_scalar scalar, int components, int64_t vectors,
+                                   const double *values) {
+    const htlr_vtu_values data = {name, scalar, components, vectors, values};
     if (!mesh || !htlr_mpi_running())
         return HTLR_FAIL(HTLR_ERROR_ARGUMENT, mesh ? "MPI has been finalised" : "the mesh is NULL");
-    HTLR_TRY(htlr_agree(mesh->comm, check_arguments(mesh, path, scalar, &data)));
+    HTLR_TRY(htlr_agree(mesh->comm, check_arguments(mesh, path, &data)));
     HTLR_TRY(check_agreement(mesh->comm, &data));
 
-    htlr_arena arena = {0};
-    geometry g = {0};
-    htlr_status status = make_geometry(mesh, &arena, &g);
-    if (status == HTLR_OK)
-        status = write_file(mesh, path, &g, &data);
-    htlr_arena_release(&arena);
+    const htlr_mesh_cells *cells = &mesh->cells;
+    geometry g = {.comm = mesh->comm,
+                  .section = "CellData",
+                  .own = {cells->nodes, cells->start[cells->count], cells->count}};
+    htlr_status status = take_geometry(&g);
+    if (status == HTLR_OK) {
+        lay_out(cells, &g);
+        status = write_file(path, &g, &data);
+    }
+    htlr_arena_release(&g.arena);
+    return status;
+}
+
+htlr_status htlr_mesh_write_vtu(const htlr_mesh *mesh, const char *path, const char *name,
+                                htlr_scalar scalar, int64_t vectors, const double *values) {
+    return htlr_mesh_write_fields(mesh, path, name, scalar, 1, vectors, values);
+}
+
+htlr_status htlr_write_points_vtu(MPI_Comm comm, const htlr_unknowns *unknowns, const char *path,
+                                  const htlr_vtu_values *data) {
+    HTLR_TRY(check_agreement(comm, data));
+    const int64_t count = unknowns->local_size;
+    geometry g = {.comm = comm, .section = "PointData", .own = {count, count, count}};
+    htlr_status status = take_geometry(&g);
+    if (status == HTLR_OK) {
+        lay_out_points(unknowns, &g);
+        status = write_file(path, &g, data);
+    }
+    htlr_arena_release(&g.arena);
     return status;
 }

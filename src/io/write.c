@@ -7,6 +7,7 @@
 #include "io/input.h"
 #include "io/output.h"
 #include "io/share.h"
+#include "io/vtu.h"
 #include "operator/operator.h"
 #include "parallel/collective.h"
 #include "parallel/communicator.h"
@@ -24,7 +25,7 @@ static htlr_status find_format(MPI_Comm comm, const char *path, file_format *for
     if (!path || *format == FORMATS)
         status = HTLR_FAIL(HTLR_ERROR_ARGUMENT,
                            "cannot tell a format from the name '%s': it must end in .npy, .csv, "
-                           ".txt, .vti (on a grid) or .vtu (on a mesh)",
+                           ".txt, .vti (on a grid) or .vtu (on a mesh or points)",
                            path ? path : "");
     return htlr_consent(comm, status, 1, &(htlr_argument){"the format of the output", *format});
 }
@@ -59,39 +60,13 @@ static htlr_status write_text(htlr_output *output, htlr_share *share, char separ
     return HTLR_OK;
 }
 
-/* How a vector becomes VTK's arrays. ParaView takes three components for a vector, so two get a
- * third, and the parts of a complex field get an array each. */
-typedef struct vti_layout {
-    int64_t components, padded; /* in a cell */
-    int arrays, width;          /* for one vector; and doubles of a number in each */
-    int64_t bytes;              /* of an array's values */
-} vti_layout;
-
-static vti_layout lay_out_vti(const htlr_share *share) {
-    const int64_t components = htlr_array_components(&share->array);
-    const int arrays = components > 1 ? share->width : 1;
-    vti_layout layout = {components, components == 2 ? 3 : components, arrays,
-                         share->width / arrays, 0};
-    layout.bytes = htlr_shape_size(&share->array.grid) / components * layout.padded * layout.width *
-                   (int64_t)sizeof(double);
-    return layout;
-}
-
-static htlr_shape_text name_array(const htlr_share *share, const vti_layout *layout,
-                                  int64_t array) {
-    htlr_shape_text name;
-    char number[24] = "";
-    if (share->array.vectors > 1)
-        (void)snprintf(number, sizeof number, "_%" PRId64, array / layout->arrays);
-    (void)snprintf(name.text, sizeof name.text, "values%s%s", number,
-                   layout->arrays == 1 ? ""
-                   : array % 2         ? "_imaginary"
-                                       : "_real");
-    return name;
+static int64_t array_bytes(const htlr_share *share, const htlr_vtk_layout *layout) {
+    return htlr_shape_size(&share->array.grid) / layout->components * layout->padded *
+           layout->width * (int64_t)sizeof(double);
 }
 
 static void write_vti_head(htlr_output *output, const htlr_share *share, const htlr_grid *grid,
-                           const vti_layout *layout) {
+                           const htlr_vtk_layout *layout) {
     int64_t cells[3] = {0};
     double origin[3] = {0}, step[3] = {1, 1, 1};
     for (int k = 0; k < grid->dim; k++) {
@@ -109,32 +84,32 @@ static void write_vti_head(htlr_output *output, const htlr_share *share, const h
         "<VTKFile type=\"ImageData\" version=\"1.0\" byte_order=\"%s\" header_type=\"UInt64\">\n"
         "<ImageData WholeExtent=\"%s\" Origin=\"%.17g %.17g %.17g\" Spacing=\"%.17g %.17g "
         "%.17g\">\n"
-        "<Piece Extent=\"%s\">\n<CellData %s=\"%s\">\n",
+        "<Piece Extent=\"%s\">\n<CellData %s=\"values%s\">\n",
         __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__ ? "BigEndian" : "LittleEndian", extent, origin[0],
         origin[1], origin[2], step[0], step[1], step[2], extent,
         layout->padded == 3   ? "Vectors"
         : layout->padded == 9 ? "Tensors"
                               : "Scalars",
-        name_array(share, layout, 0).text);
+        htlr_vtk_name_array(layout, share->array.vectors, 0).text);
     char components[32] = "";
     if (layout->padded > 1)
         (void)snprintf(components, sizeof components, " NumberOfComponents=\"%d\"",
                        (int)layout->padded);
     for (int64_t array = 0; array < share->array.vectors * layout->arrays; array++)
         htlr_output_print(output,
-                          "<DataArray type=\"Float64\" Name=\"%s\"%s format=\"appended\" "
+                          "<DataArray type=\"Float64\" Name=\"values%s\"%s format=\"appended\" "
                           "offset=\"%" PRId64 "\"/>\n",
-                          name_array(share, layout, array).text,
+                          htlr_vtk_name_array(layout, share->array.vectors, array).text,
                           layout->width == 1 ? components
                                              : " NumberOfComponents=\"2\" ComponentName0=\"real\" "
                                                "ComponentName1=\"imaginary\"",
-                          array * ((int64_t)sizeof layout->bytes + layout->bytes));
+                          array * ((int64_t)sizeof(int64_t) + array_bytes(share, layout)));
     htlr_output_print(output,
                       "</CellData>\n</Piece>\n</ImageData>\n<AppendedData encoding=\"raw\">\n_");
 }
 
 /* Writes `count` entries of a field's part, from its entry `first` on. */
-static void write_vti_part(htlr_output *output, const vti_layout *layout, int64_t start,
+static void write_vti_part(htlr_output *output, const htlr_vtk_layout *layout, int64_t start,
                            int64_t first, int64_t count, const double *values) {
     enum { BATCH = 1 << 14 };
     double batch[BATCH + 1];
@@ -155,10 +130,12 @@ static void write_vti_part(htlr_output *output, const vti_layout *layout, int64_
 
 /* Each array is one block: its length in bytes, then its values. */
 static void write_vti(htlr_output *output, const htlr_share *share, const htlr_grid *grid) {
-    const vti_layout layout = lay_out_vti(share);
+    const htlr_vtk_layout layout =
+        htlr_vtk_lay_out((int)htlr_array_components(&share->array), share->width);
     const int64_t size = htlr_shape_size(&share->array.grid),
                   entry = share->width * (int64_t)sizeof(double);
-    const int64_t prefix = sizeof layout.bytes, block_bytes = prefix + layout.bytes;
+    const int64_t bytes = array_bytes(share, &layout), prefix = sizeof bytes,
+                  block_bytes = prefix + bytes;
     write_vti_head(output, share, grid, &layout);
     for (int64_t done = 0; done < share->count;) {
         const int64_t first = (share->first + done) % size, vector = (share->first + done) / size;
@@ -167,7 +144,7 @@ static void write_vti(htlr_output *output, const htlr_share *share, const htlr_g
         for (int part = 0; part < layout.arrays; part++) {
             const int64_t block = output->end + (vector * layout.arrays + part) * block_bytes;
             if (first == 0)
-                htlr_output_write(output, block, &layout.bytes, prefix);
+                htlr_output_write(output, block, &bytes, prefix);
             if (layout.components == 1)
                 htlr_output_write(output, block + prefix + first * entry, values, count * entry);
             else
@@ -195,12 +172,13 @@ static htlr_status write_share(htlr_share *share, const char *path, file_format 
 
 static htlr_status check_writing(const htlr_operator *op, const char *path, file_format format,
                                  const htlr_array *array, htlr_scalar scalar, int components,
-                                 const double *values) {
+                                 bool lacks_values) {
     const htlr_shape shape = htlr_array_shape(array);
-    if (format == VTU)
-        return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "%s: a .vtu file is written by htlr_mesh_write_vtu",
+    if (format == VTU && !op->scattered)
+        return HTLR_FAIL(HTLR_ERROR_ARGUMENT,
+                         "%s: a .vtu file needs points; a mesh's is written by htlr_mesh_write_vtu",
                          path);
-    if (format == VTI && op->unknowns->axes != op->grid.dim)
+    if (format == VTI && (op->scattered || op->unknowns->axes != op->grid.dim))
         return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "%s: a .vti file needs a grid; use .vtu", path);
     HTLR_REQUIRE(components >= 1 && components <= HTLR_MOST_COMPONENTS,
                  "cannot write %d components; give from 1 to %d", components, HTLR_MOST_COMPONENTS);
@@ -210,7 +188,7 @@ static htlr_status check_writing(const htlr_operator *op, const char *path, file
         return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "%u is not a sum of HTLR_ARRAY flags", array->flags);
     if (scalar != HTLR_REAL && scalar != HTLR_COMPLEX)
         return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "the scalar type is neither real nor complex");
-    if (!values && htlr_operator_local_size(op) > 0)
+    if (lacks_values)
         return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "the vector is NULL");
     return HTLR_OK;
 }
@@ -222,23 +200,24 @@ static htlr_shape vector_shape(const htlr_unknowns *unknowns) {
     return shape;
 }
 
-htlr_status htlr_write_vectors(const htlr_operator *op, const char *path, unsigned array,
-                               htlr_scalar scalar, int64_t vectors, const double *values) {
-    return htlr_write_fields(op, path, array, scalar, htlr_operator_rows(op), vectors, values);
-}
-
-htlr_status htlr_write_fields(const htlr_operator *op, const char *path, unsigned array,
-                              htlr_scalar scalar, int components, int64_t vectors,
+static htlr_status write_side(const htlr_operator *op, bool on_targets, const char *path,
+                              unsigned array, htlr_scalar scalar, int components, int64_t vectors,
                               const double *values) {
     if (!op)
         return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "the operator is NULL");
     MPI_Comm comm = op->placement.comm;
     const htlr_grid *grid = &op->grid;
-    htlr_array form = {vector_shape(op->unknowns), vectors, array, 0};
+    const htlr_unknowns *unknowns = htlr_operator_side(op, HTLR_FORWARD, on_targets);
+    htlr_array form = {vector_shape(unknowns), vectors, array, 0};
     htlr_array_add_components(&form, components, 1);
     file_format format = NPY;
     HTLR_TRY(find_format(comm, path, &format));
-    HTLR_TRY(htlr_agree(comm, check_writing(op, path, format, &form, scalar, components, values)));
+    HTLR_TRY(htlr_agree(comm, check_writing(op, path, format, &form, scalar, components,
+                                            !values && unknowns->local_size)));
+    if (format == VTU)
+        return htlr_write_points_vtu(
+            comm, unknowns, path,
+            &(htlr_vtu_values){"values", scalar, components, vectors, values});
     if (format == VTI)
         form.flags = 0;
 
@@ -246,11 +225,28 @@ htlr_status htlr_write_fields(const htlr_operator *op, const char *path, unsigne
     htlr_status status = htlr_share_create(
         comm, &form, format == VTI ? HTLR_ORDER_VTK : HTLR_ORDER_C, scalar, &share);
     if (status == HTLR_OK)
-        status = htlr_share_collect(&share, op, values);
+        status = htlr_share_collect(&share, htlr_held_of(unknowns), values);
     if (status == HTLR_OK)
         status = write_share(&share, path, format, grid);
     htlr_share_release(&share);
     return status;
+}
+
+htlr_status htlr_write_vectors(const htlr_operator *op, const char *path, unsigned array,
+                               htlr_scalar scalar, int64_t vectors, const double *values) {
+    return write_side(op, true, path, array, scalar, htlr_operator_rows(op), vectors, values);
+}
+
+htlr_status htlr_write_fields(const htlr_operator *op, const char *path, unsigned array,
+                              htlr_scalar scalar, int components, int64_t vectors,
+                              const double *values) {
+    return write_side(op, false, path, array, scalar, components, vectors, values);
+}
+
+htlr_status htlr_write_target_fields(const htlr_operator *op, const char *path, unsigned array,
+                                     htlr_scalar scalar, int components, int64_t vectors,
+                                     const double *values) {
+    return write_side(op, true, path, array, scalar, components, vectors, values);
 }
 
 htlr_status htlr_check_writable(MPI_Comm comm, const char *path) {

@@ -11,7 +11,7 @@ htlr_status htlr_mesh_grid(const htlr_mesh *mesh, double oversample, int64_t *sh
                            double *upper) {
     if (!mesh)
         return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "the mesh is NULL");
-    if (!(oversample > 0) || isinf(oversample))
+    if (!(oversample > 0 || (oversample == 0 && !shape)) || isinf(oversample))
         return HTLR_FAIL(HTLR_ERROR_ARGUMENT,
                          "the oversampling is %g; it must be a positive number", oversample);
     double sides[3] = {1, 1, 1};

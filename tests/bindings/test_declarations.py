@@ -21,7 +21,8 @@ NOT_IN_PYTHON = {
     "apply": "Operator.apply calls htlr_apply_general, of which it is one case",
     "operator_set_coefficient": "it is one case of htlr_operator_set_blocks",
     "input_open": "it is one case of htlr_input_open_field",
-    "write_vectors": "it is one case of htlr_write_fields",
+    "write_vectors": "it is one case of htlr_write_target_fields",
+    "mesh_write_vtu": "it is one case of htlr_mesh_write_fields",
     "problem_kernel_shape": "Python shows no problem, and an Operator has `components`",
     "plan": "htlr.plan calls htlr_plan_view, which gives the same and more",
 }

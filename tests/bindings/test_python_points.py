@@ -2,7 +2,9 @@
 
 import gc
 import sys
+import tempfile
 import unittest
+from pathlib import Path
 
 import numpy as np
 
@@ -116,6 +118,46 @@ class Products(unittest.TestCase):
         self.assertRaises(ZeroDivisionError, A.apply, U[OWN])
         broken.clear()
         assert_close(A @ U[OWN], expected)
+
+
+class Files(unittest.TestCase):
+    def setUp(self):
+        own = tempfile.TemporaryDirectory()
+        self.addCleanup(own.cleanup)
+        self.folder = Path(comm.bcast(own.name) if comm else own.name)
+
+    def read(self, text):
+        if comm is None or comm.rank == 0:
+            (self.folder / "x.csv").write_text(text, "utf-8")
+        points = htlr.read_points(self.folder / "x.csv", comm=comm)
+        return np.vstack(comm.allgather(points) if comm else [points]).tolist()
+
+    def test_tables_of_points(self):
+        for text in ("0.5 7\n-2 3.25\n", "\ufeffx,y\r\n0.5,7\r\n-2,3.25", "x;y\n0,5;7\n-2;3,25\n",
+                     "Stations\n\n# east north\n0,5\t7\n-2\t3,25\n"):
+            self.assertEqual(self.read(text), [[0.5, 7], [-2, 3.25]])
+        self.assertEqual(self.read("x,y\n5,7\n2,3\n"), [[5, 7], [2, 3]])
+        self.assertEqual(self.read("5,7\n2,-3\n"), [[5, 7], [2, -3]])
+        self.assertEqual(self.read("0.5\n7\n"), [[0.5], [7]])
+
+    def test_tables_that_could_be_misread(self):
+        for words, text in (("one coordinate or two", "5,7\n2,3\n"),
+                            ("number the rows", ",x,y\n0,0.5,7\n1,2,3\n"),
+                            ("number the rows", "id,x,y\n1,0.5,7\n2,2,3\n3,4,4\n"),
+                            ("number the columns", "0,1\n0.5,7\n2,3\n"),
+                            ("no point", "0.5,7o\n0.5,7\n2,3\n"),
+                            ("every cell is empty", "0.5,7\n,\n2,3\n"),
+                            ("transposed", "5 2 3 4\n5 6 7 8\n"), ("complex", "1+2j\n3\n"),
+                            ("line 2, column 2: 'nan'", "0.5 7\n2 nan\n")):
+            self.assertRaisesRegex(htlr.InputError, words, self.read, text)
+
+    def test_vectors_on_either_side(self):
+        A, path = operator("laplace-gradient", True), self.folder / "u.npy"
+        for on_targets, whole, own in (True, Y, AIMS), (False, U, OWN):
+            A.write(path, whole[own], on_targets=on_targets)
+            assert_close(np.load(path), whole, 0)
+            assert_close(A.read(path, on_targets=on_targets), whole[own], 0)
+            self.assertRaises(htlr.InputError, A.read, path, on_targets=not on_targets)
 
 
 class Refusals(unittest.TestCase):

@@ -44,6 +44,29 @@ class Mesh(CommandTest):
         self.assert_close(self.load("v.npy"), np.linalg.solve(matrix, u), 2e-3)
         self.assertIn(b'NumberOfCells="800"', (self.folder / "f.vtu").read_bytes())
 
+    def test_without_oversample_the_tolerance_holds_on_a_graded_mesh(self):
+        x, areas = self.write_mesh(np.linspace(0, 1, 21)**4)
+        u = self.save("u.npy", self.random.standard_normal((800, 2)))
+        y = self.save("y.npy", x[:9] + 1)
+        problem = "apply --mesh square.msh --kernel-expr '[exp(-r), d1]' --tol 1e-9 --in u.npy"
+        square = ("apply --mesh square.msh --kernel-expr '[exp(-r), 0; 0, d1]' --self 3 --tol 1e-9 "
+                  "--in u.npy")
+        reports = together(lambda run: self.report(*run), [
+            (f"{square} --out f.npy", 3), (f"{square} --out f.vtu", 1),
+            (f"{problem} --targets y.npy --out g.npy", 1),
+            ("apply --mesh square.msh --kernel gaussian --rank 3 --leaf 8 --admissibility weak "
+             "--in 1 --out h.npy", 1)])
+        self.assertEqual([report["grid"] for report in reports[::3]], ["none", "40x40"])
+
+        def blocks(at):
+            return np.stack([np.exp(-distance(at[:, None], x)), at[:, :1] - x[:, 0]]) * areas
+
+        own = np.einsum("cij,jc->ic", blocks(x) * (1 - np.eye(800)), u) + 3 * u
+        self.assert_close(self.load("f.npy"), own, 1e-9)
+        self.assert_close(self.load("g.npy"), np.einsum("cij,jc->i", blocks(y), u), 1e-8)
+        appended = (self.folder / "f.vtu").read_bytes().split(b"\n</AppendedData>")[0]
+        self.assert_close(np.frombuffer(appended[-800 * 24:]).reshape(800, 3)[:, :2], own, 1e-9)
+
     def test_warnings_and_refusals_are_printed_once(self):
         self.write_mesh(np.linspace(0, 1, 21)**4)
         (self.folder / "cut.msh").write_bytes((self.folder / "square.msh").read_bytes()[:-99])

@@ -40,7 +40,7 @@ class Quadrature(CommandTest):
                  "--grid 8 --kernel-expr x1*r --quadrature order4": "order4 needs a translation",
                  "--grid 8 --kernel laplace --quadrature gauss": "midpoint|cell|galerkin",
                  "--grid 8x8 --kernel laplace --periodic 1,3": "axes from 1 to 2",
-                 "--mesh plate.msh --kernel laplace --self 0": "--self or --mesh"}
+                 "--mesh plate.msh --oversample 2 --kernel laplace --self 0": "--self or --over"}
         results = together(self.htlr, (f"bench {case}" for case in cases))
         for words, result in zip(cases.values(), results):
             self.assertEqual(result.returncode, 2, result.stderr)

@@ -10,6 +10,7 @@ htlr=$(realpath "$1")
 cases=(
     "1e-12 apply --grid 200x136 --kernel laplace --in random"
     "1e-7 solve --grid 200x136 --kernel laplace --rhs random --rtol 1e-11"
+    "1e-9 apply --points points.txt --kernel laplace --in random --tol 1e-10"
 )
 
 skip() {
@@ -88,6 +89,8 @@ print(f"they differ by {difference:.1e}")
 sys.exit(0 if difference <= float(sys.argv[1]) else 1)
 END
 }
+
+awk 'BEGIN { for (i = 0; i < 5000; i++) printf "%.6f %.6f\n", rand() ^ 3, rand() }' >points.txt
 
 on_two_hosts info | tee ranks
 [[ $(grep -cw host1 ranks) == 3 && $(grep -cw host2 ranks) == 2 ]] ||

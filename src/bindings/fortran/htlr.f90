@@ -497,6 +497,21 @@ module htlr
             import
             type(c_ptr), value :: input
         end function
+        integer(c_int64_t) function htlr_input_size(input) bind(c)
+            import
+            type(c_ptr), value :: input
+        end function
+        integer(c_int) function htlr_input_components(input) bind(c)
+            import
+            type(c_ptr), value :: input
+        end function
+        integer(c_int) function htlr_input_read_in_turn(input, count, scalar, values) bind(c)
+            import
+            type(c_ptr), value :: input
+            integer(c_int64_t), value :: count
+            integer(c_int), value :: scalar
+            type(*), intent(inout) :: values(*)
+        end function
         integer(c_int) function htlr_input_read(input, op, scalar, values) bind(c)
             import
             type(c_ptr), value :: input, op
@@ -734,6 +749,29 @@ contains
         htlr_mesh_write_vtu = c_write(mesh, to_c(path), to_c(name), scalar, vectors, values)
     end function
 
+    integer(c_int) function htlr_mesh_write_fields( &
+            mesh, path, name, scalar, components, vectors, values)
+        type(c_ptr), intent(in) :: mesh
+        character(*), intent(in) :: path, name
+        integer(c_int), intent(in) :: scalar, components
+        integer(c_int64_t), intent(in) :: vectors
+        type(*), intent(in) :: values(*)
+        interface
+            integer(c_int) function c_write_cells( &
+                    mesh, path, name, scalar, components, vectors, values) &
+                    bind(c, name="htlr_mesh_write_fields")
+                import
+                type(c_ptr), value :: mesh
+                character(kind=c_char), intent(in) :: path(*), name(*)
+                integer(c_int), value :: scalar, components
+                integer(c_int64_t), value :: vectors
+                type(*), intent(in) :: values(*)
+            end function
+        end interface
+        htlr_mesh_write_fields = c_write_cells(mesh, to_c(path), to_c(name), scalar, components, &
+                                               vectors, values)
+    end function
+
     integer(c_int) function htlr_input_open(comm, path, dim, shape, input)
         integer, intent(in) :: comm, dim
         character(*), intent(in) :: path
@@ -771,6 +809,22 @@ contains
                                              int(rows, c_int), int(columns, c_int), input)
     end function
 
+    integer(c_int) function htlr_input_open_points(comm, path, dim, input)
+        integer, intent(in) :: comm, dim
+        character(*), intent(in) :: path
+        type(c_ptr), intent(out) :: input
+        interface
+            integer(c_int) function c_open_points(comm, path, dim, input) &
+                    bind(c, name="htlr_input_open_points_fint")
+                import
+                integer(c_int), value :: comm, dim
+                character(kind=c_char), intent(in) :: path(*)
+                type(c_ptr), intent(out) :: input
+            end function
+        end interface
+        htlr_input_open_points = c_open_points(int(comm, c_int), to_c(path), int(dim, c_int), input)
+    end function
+
     integer(c_int) function htlr_write_fields(op, path, array, scalar, components, vectors, values)
         type(c_ptr), intent(in) :: op
         character(*), intent(in) :: path
@@ -791,6 +845,29 @@ contains
         end interface
         htlr_write_fields = c_write_fields(op, to_c(path), array, scalar, components, vectors, &
                                            values)
+    end function
+
+    integer(c_int) function htlr_write_target_fields( &
+            op, path, array, scalar, components, vectors, values)
+        type(c_ptr), intent(in) :: op
+        character(*), intent(in) :: path
+        integer(c_int), intent(in) :: array, scalar, components
+        integer(c_int64_t), intent(in) :: vectors
+        type(*), intent(in) :: values(*)
+        interface
+            integer(c_int) function c_write_targets( &
+                    op, path, array, scalar, components, vectors, values) &
+                    bind(c, name="htlr_write_target_fields")
+                import
+                type(c_ptr), value :: op
+                character(kind=c_char), intent(in) :: path(*)
+                integer(c_int), value :: array, scalar, components
+                integer(c_int64_t), value :: vectors
+                type(*), intent(in) :: values(*)
+            end function
+        end interface
+        htlr_write_target_fields = c_write_targets(op, to_c(path), array, scalar, components, &
+                                                   vectors, values)
     end function
 
     integer(c_int) function htlr_write_vectors(op, path, array, scalar, vectors, values)

@@ -7,7 +7,7 @@
 
 from ._errors import (AccuracyError, ArgumentError, ConvergenceError, Error, InputError,
                       KernelError, OperatorWarning, OutOfMemoryError, OutputError)
-from ._files import check_writable
+from ._files import check_writable, read_points
 from ._kernel import Kernel
 from ._library import version as _version
 from ._machine import Machine, machine
@@ -22,4 +22,4 @@ __version__ = _version()
 __all__ = ["AccuracyError", "ArgumentError", "ConvergenceError", "Error", "InputError", "Kernel",
            "KernelError", "Level", "Machine", "Mesh", "Operator", "OperatorWarning",
            "OutOfMemoryError", "OutputError", "Plan", "Points", "Solver", "check_writable",
-           "machine", "plan", "solve"]
+           "machine", "plan", "read_points", "solve"]

@@ -1,4 +1,4 @@
-"""Files of vectors. An Operator reads and writes them."""
+"""Files of points, and of vectors, which an Operator reads and writes."""
 
 from __future__ import annotations
 
@@ -29,6 +29,21 @@ class Input(Handle):
 
     def dtype(self) -> np.dtype[Any]:
         return np.dtype(np.complex128 if query("input_scalar", self) else np.float64)
+
+
+def read_points(path: str | os.PathLike[str], *, comm: Any = None) -> NDArray[np.float64]:
+    """The points in a .npy or text file, as (count, dim). Each rank gets one run of them."""
+    handle = fortran_handle(comm)
+    with together(comm):
+        check_texts(path)
+    rank, ranks = (0, 1) if comm is None else (comm.rank, comm.size)
+    with Handle("input_close", "input_open_points_fint", handle, path, 0) as file:
+        with together(comm):
+            total = query("input_size", file)
+            points = np.empty((total * (rank + 1) // ranks - total * rank // ranks,
+                               query("input_components", file)))
+        call("input_read_in_turn", file, len(points), 0, points)
+    return points
 
 
 def check_writable(path: str | os.PathLike[str], *, comm: Any = None) -> None:

@@ -1,4 +1,4 @@
-"""Quasi-uniform meshes."""
+"""Meshes."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._arrays import as_doubles, integers, numbers, scalar_of, unmasked
+from ._arrays import as_doubles, component_axes, integers, numbers, scalar_of, unmasked
 from ._errors import ArgumentError
 from ._library import Handle, call, check_texts, fortran_handle, query, texts, together
 
@@ -74,13 +74,18 @@ class Mesh(Handle):
         return texts("mesh_warning", self, oversample)
 
     def write_vtu(self, path: str | os.PathLike[str], values: ArrayLike,
-                  name: str = "values") -> None:
-        """The mesh for ParaView, with a value for each cell. Several vectors add a leading axis."""
+                  name: str = "values", *, components: int = 1) -> None:
+        """The mesh for ParaView, with a value for each cell, or a last axis of `components`.
+
+        Several vectors add a leading axis.
+        """
         with together(self.comm):
             check_texts(path, name)
             given = numbers("a vector", values)
-            if given.ndim not in (1, 2) or given.shape[-1] != self.local_size:
+            shape = (self.local_size, *component_axes(components))
+            if shape not in (given.shape, given.shape[1:]):
                 raise ArgumentError(f"the array has the shape {given.shape}, but a vector has "
-                                    f"({self.local_size},), and several add a leading axis")
+                                    f"{shape}, and several add a leading axis")
         (array,) = as_doubles([given], False, self.comm)
-        call("mesh_write_vtu", self, path, name, scalar_of(array), len(np.atleast_2d(array)), array)
+        call("mesh_write_fields", self, path, name, scalar_of(array), components,
+             1 if array.shape == shape else len(array), array)

@@ -300,39 +300,45 @@ class Operator(Handle):
         return error.value
 
     def read(self, path: str | os.PathLike[str],
-             components: int | tuple[int, int] | None = None) -> Array:
+             components: int | tuple[int, int] | None = None, *, on_targets: bool = False) -> Array:
         """This rank's part of the vectors in a .npy or text file, in `local_shape`.
 
         The result has a leading axis if the file has one. It has the components of a product's
-        input, unless their number is given, or the shape of a matrix at each unknown.
+        input, or `on_targets` those of its result, unless their number is given, or the shape of a
+        matrix at each unknown.
         """
-        given = self.components[1] if components is None else components
+        given = self.components[not on_targets] if components is None else components
+        separate = on_targets and self._targets is not None
+        whole = np.array([self.global_targets], np.int64) if separate else self._global_shape
         block = given if isinstance(given, tuple) else (given, 1)
-        with Input(path, self._global_shape, block, self.comm) as file:
+        with Input(path, whole, block, self.comm) as file:
             with together(self.comm):
-                values = np.empty((*file.leading_axes(), *self.local_shape,
+                values = np.empty((*file.leading_axes(), *self._sites(on_targets),
                                    *component_axes(*block)), file.dtype())
-            call("input_read", file, self, scalar_of(values), values)
+            if separate:
+                call("input_read_in_turn", file, self.local_targets, scalar_of(values), values)
+            else:
+                call("input_read", file, self, scalar_of(values), values)
         return values
 
     def write(self, path: str | os.PathLike[str], u: ArrayLike, *, flat: bool = False,
-              components: int | None = None) -> None:
-        """Writes vectors, given as for apply, to a .npy, .csv, .txt or .vti file.
+              components: int | None = None, on_targets: bool = True) -> None:
+        """Writes vectors, given as for apply, to .npy, .csv, .txt, .vti or, on points, .vtu.
 
         In the file a vector has the grid's shape, or with `flat` one axis. It has the components
-        of a product's result, unless their number is given.
+        of a product's result, or if not `on_targets` of its input, unless their number is given.
         """
         with together(self.comm):
             check_texts(path)
-        width = self.components[0] if components is None else components
-        space = Space(self.local_shape, width)
+        width = self.components[not on_targets] if components is None else components
+        space = Space(self._sites(on_targets), width)
         count, (values,) = self._vectors(u, spaces=[space], is_complex=False)
         # Where a rank's box is one cell thick, only the others can tell a leading axis of 1.
         stacked = values.shape not in space.shapes
         if self.comm is not None:
             stacked = self.comm.allreduce(stacked, op=max)
-        call("write_fields", self, path, FLAT * bool(flat) | STACKED * stacked, scalar_of(values),
-             width, count, values)
+        call("write_target_fields" if on_targets else "write_fields", self, path,
+             FLAT * bool(flat) | STACKED * stacked, scalar_of(values), width, count, values)
 
     def figures(self) -> dict[str, float]:
         """Memory, work, traffic and balance, under the keys of the command's reports."""

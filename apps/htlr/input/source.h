@@ -1,15 +1,34 @@
 /* Where the values of a vector come from: a number, an expression, a file, or random[:SEED]. */
-#ifndef HTLR_COMMAND_SOURCE_H
-#define HTLR_COMMAND_SOURCE_H
+#ifndef HTLR_COMMAND_INPUT_SOURCE_H
+#define HTLR_COMMAND_INPUT_SOURCE_H
 
 #include "htlr/io.h"
 
 #include "expression/expression.h"
 
+/* What a vector is, before there is an operator. */
+typedef struct vector_space {
+    int dim;  /* of a point */
+    int axes; /* of an array */
+    int64_t shape[3];
+    /* NULL, or this rank's run of a file of points, one after another. The space owns them. */
+    double *points;
+    int64_t first, count;
+} vector_space;
+
+/* This rank's unknowns: the space's points, or else the operator's. */
+static inline int64_t count_local(const vector_space *space, const htlr_operator *op) {
+    return space->points ? space->count : htlr_operator_local_size(op);
+}
+
+/* Some of the space's own points, laid out as htlr_operator_points does. */
+void space_points(const vector_space *space, int64_t first, int64_t count, double *points);
+
 /* Starts zeroed. */
 typedef struct source {
     enum { SOURCE_NONE, SOURCE_NUMBER, SOURCE_EXPRESSION, SOURCE_FILE, SOURCE_RANDOM } kind;
     const char *option, *text;
+    const vector_space *space; /* borrowed */
     htlr_scalar scalar;
     value_shape shape; /* at one unknown */
     int64_t vectors;   /* the caller may raise it for SOURCE_RANDOM */
@@ -19,13 +38,6 @@ typedef struct source {
     expression *formula;
     htlr_input *input;
 } source;
-
-/* What a vector is, before there is an operator. */
-typedef struct vector_space {
-    int dim;  /* of a point */
-    int axes; /* of an array */
-    int64_t shape[3];
-} vector_space;
 
 /* The shapes that a value may have, the last of them its fullest. A row will do for a column. */
 typedef struct shape_list {
@@ -44,7 +56,8 @@ static inline int source_components(const source *from) {
     return from->shape.rows * from->shape.columns;
 }
 
-/* Collective. Fills zeroed vectors. `scalar` is complex if the source's is. */
+/* Collective. Fills zeroed vectors. `scalar` is complex if the source's is. A space of points needs
+ * no operator. */
 htlr_status source_fill(const source *from, const htlr_operator *op, htlr_scalar scalar,
                         double *values);
 

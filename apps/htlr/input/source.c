@@ -1,4 +1,4 @@
-#include "source.h"
+#include "input/source.h"
 
 #include <ctype.h>
 #include <errno.h>
@@ -131,7 +131,8 @@ static htlr_status check_shape(const shape_list *allowed, const source *from) {
 
 htlr_status source_open(const char *option, const char *text, const vector_space *space,
                         const shape_list *allowed, source *from) {
-    *from = (source){.option = option, .text = text, .shape = allowed->shapes[0], .vectors = 1};
+    *from = (source){
+        .option = option, .text = text, .space = space, .shape = allowed->shapes[0], .vectors = 1};
     TRY(blame(option, classify(space, allowed, from)));
     /* Zero is zero in any shape. */
     if (from->kind == SOURCE_NUMBER && from->number[0] == 0 && from->number[1] == 0)
@@ -191,12 +192,30 @@ static void fill_random(const source *from, int64_t vector, int64_t count, const
     }
 }
 
+void space_points(const vector_space *space, int64_t first, int64_t count, double *points) {
+    for (int k = 0; k < space->dim; k++)
+        for (int64_t i = 0; i < count; i++)
+            points[k * count + i] = space->points[(first + i) * space->dim + k];
+}
+
+static htlr_status find_indices(const vector_space *space, const htlr_operator *op, int64_t first,
+                                int64_t count, int64_t *indices) {
+    if (!space->points)
+        return library(htlr_operator_indices(op, first, count, indices));
+    for (int64_t i = 0; i < count; i++)
+        indices[i] = space->first + first + i;
+    return HTLR_OK;
+}
+
 static htlr_status fill_formula(const source *from, const htlr_operator *op, int64_t first,
                                 int64_t count, int width, double *values) {
     static double points[3 * CHUNK], results[2 * CHUNK];
-    const int dim = htlr_operator_dim(op), parts = scalar_width(from->scalar),
+    const int dim = from->space->dim, parts = scalar_width(from->scalar),
               doubles = parts * source_components(from);
-    TRY(library(htlr_operator_points(op, first, count, points)));
+    if (from->space->points)
+        space_points(from->space, first, count, points);
+    else
+        TRY(library(htlr_operator_points(op, first, count, points)));
     if (expression_evaluate(from->formula, dim, count, points, NULL, results) != 0)
         return REFUSE("cannot evaluate '%.200s'", from->text);
     for (int64_t i = 0; i < count * doubles; i++) {
@@ -223,20 +242,23 @@ static htlr_status fill_chunk(const source *from, const htlr_operator *op, int64
         return HTLR_OK;
     }
     static int64_t indices[CHUNK];
-    TRY(library(htlr_operator_indices(op, first, count, indices)));
+    TRY(find_indices(from->space, op, first, count, indices));
     for (int64_t i = count * components - 1; i >= 0; i--)
         indices[i] = indices[i / components] * components + i % components;
     for (int64_t v = 0; v < from->vectors; v++)
         fill_random(from, v, count * components, indices, width,
-                    values + (v * htlr_operator_local_size(op) + first) * doubles);
+                    values + (v * count_local(from->space, op) + first) * doubles);
     return HTLR_OK;
 }
 
 htlr_status source_fill(const source *from, const htlr_operator *op, htlr_scalar scalar,
                         double *values) {
+    const int64_t size = count_local(from->space, op), most = CHUNK / source_components(from);
     if (from->kind == SOURCE_FILE)
-        return blame(from->option, library(htlr_input_read(from->input, op, scalar, values)));
-    const int64_t size = htlr_operator_local_size(op), most = CHUNK / source_components(from);
+        return blame(from->option,
+                     library(from->space->points
+                                 ? htlr_input_read_in_turn(from->input, size, scalar, values)
+                                 : htlr_input_read(from->input, op, scalar, values)));
     htlr_status status = HTLR_OK;
     for (int64_t first = 0; status == HTLR_OK && first < size; first += most)
         status = fill_chunk(from, op, first, size - first < most ? size - first : most,
