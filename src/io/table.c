@@ -419,16 +419,25 @@ static htlr_status check_points(const reader *r, FILE *file, const htlr_array *w
                          "%s, line %" PRId64 " could number the columns or be a point; leave a "
                          "header out (" PANDAS "), or start a point with 0.0",
                          r->name, table->first_line);
-    if (named && title->numbers > 0)
+    if (title->cells > table->columns && title->habits.separator != ' ' &&
+        title->cells <= r->first.indent + table->columns + r->first.trailing)
+        return HTLR_FAIL(HTLR_ERROR_INPUT,
+                         "%s, line %" PRId64 " names %" PRId64
+                         " columns, but one is empty; fill it in or delete it",
+                         r->name, title->number, title->cells);
+    const bool one_word_more = title->numbers == table->columns && title->words == 1 &&
+                               title->number + 1 == table->first_line;
+    if ((named && title->numbers > 0) || one_word_more)
         return HTLR_FAIL(HTLR_ERROR_INPUT,
                          "%s, line %" PRId64 ", column %" PRId64
                          ": %s; if the line is a header and no point, start it with #",
                          r->name, title->number, title->fault_column, title->fault);
-    if (r->empty_row)
+    const int64_t empty = table->columns == 1 && !r->empty_row ? r->inner_blank_line : r->empty_row;
+    if (empty)
         return HTLR_FAIL(HTLR_ERROR_INPUT,
                          "%s, line %" PRId64 ": every cell is empty; if no point is missing "
                          "there, delete the line",
-                         r->name, r->empty_row);
+                         r->name, empty);
     reader other = {.name = r->name};
     if (r->habits.separator == ',' && !named && read_table(&other, file) == HTLR_OK &&
         other.table.rows == table->rows && would_fit(wanted, table->rows, other.table.columns))

@@ -108,8 +108,8 @@ contains
     ! The last rank has all the targets, and the first no point.
     subroutine points_act_on_targets()
         integer, parameter :: n = 90, m = 40
-        type(c_ptr) :: problem, op
-        real(c_double) :: x(2, n), w(n), y(2, m), u(n), f(m), dense(m, n), expected(n)
+        type(c_ptr) :: problem, op, input
+        real(c_double) :: x(2, n), w(n), y(2, m), u(n), f(m), dense(m, n), expected(n), back(2, m)
         integer :: rank, ranks, i, j, lo, hi, own
         call MPI_Comm_rank(MPI_COMM_WORLD, rank)
         call MPI_Comm_size(MPI_COMM_WORLD, ranks)
@@ -134,6 +134,16 @@ contains
         call ok(htlr_apply(op, x(1, lo:hi), f))
         if (.not. all(abs(f(:own) - matmul(dense(:own, :), w * x(1, :))) < 1d-8)) &
             error stop "the product on targets is wrong"
+        call ok(htlr_write_target_fields(op, "targets.csv", 0, HTLR_REAL, 2, 1_c_int64_t, y))
+        call ok(htlr_input_open_points(MPI_COMM_WORLD%MPI_VAL, "targets.csv", 0, input))
+        if (htlr_input_size(input) /= m) error stop "the file's points are miscounted"
+        if (htlr_input_components(input) /= 2) error stop "their coordinates are miscounted"
+        call refused(htlr_input_read_in_turn(input, 1_c_int64_t, HTLR_REAL, back), &
+                     HTLR_ERROR_ARGUMENT, "the ranks take")
+        call ok(htlr_input_read_in_turn(input, int(merge(m, 0, rank == 0), c_int64_t), HTLR_REAL, &
+                                        back))
+        if (rank == 0 .and. .not. all(abs(back - y) <= 0)) error stop "other points came back"
+        call htlr_input_close(input)
         call htlr_operator_destroy(op)
 
         call ok(htlr_problem_set_points(problem, 2, int(hi - lo + 1, c_int64_t), x(:, lo:hi)))

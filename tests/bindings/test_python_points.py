@@ -147,6 +147,8 @@ class Files(unittest.TestCase):
                             ("number the columns", "0,1\n0.5,7\n2,3\n"),
                             ("no point", "0.5,7o\n0.5,7\n2,3\n"),
                             ("every cell is empty", "0.5,7\n,\n2,3\n"),
+                            ("every cell is empty", "0.5\n\n2\n"), ("no point", "x\nabout 5\n2\n"),
+                            ("one is empty", "x,y\n0.5,\n2,\n"),
                             ("transposed", "5 2 3 4\n5 6 7 8\n"), ("complex", "1+2j\n3\n"),
                             ("line 2, column 2: 'nan'", "0.5 7\n2 nan\n")):
             self.assertRaisesRegex(htlr.InputError, words, self.read, text)

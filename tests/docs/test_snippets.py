@@ -69,13 +69,14 @@ def cut_down(arguments):
 
 def make_inputs(arguments, shape):
     for option, value in zip(arguments, arguments[1:]):
-        values = np.random.default_rng(0).uniform(1, 2, shape)
+        table = option in ("--points", "--targets")
+        values = np.random.default_rng(0).uniform(1, 2, (*shape, 2) if table else shape)
         if option == "--out":
             continue
         if value.endswith(".npy"):
             np.save(value, values)
         elif value.endswith((".csv", ".txt")):
-            np.savetxt(value, values.ravel())
+            np.savetxt(value, values if table else values.ravel())
         elif value.endswith(".msh"):
             Path(value).write_text(TWO_TRIANGLES)
 

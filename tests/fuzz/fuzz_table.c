@@ -13,7 +13,8 @@ static void count_value(void *count, const double value[2]) {
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
-    static const htlr_shape grids[] = {{1, {1}}, {2, {2, 3}}, {3, {2, 1, 2}}};
+    const htlr_shape grids[] = {
+        {1, {1}}, {2, {2, 3}}, {3, {2, 1, 2}}, htlr_array_for_points(0).grid};
     FILE *file = size ? fmemopen((void *)data, size, "rb") : NULL;
     if (!file)
         return 0;
@@ -25,7 +26,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
             contents.is_npy)
             continue;
         if (htlr_table_read(file, "table", &contents.table, count_value, &count) != HTLR_OK ||
-            count != contents.array.vectors * htlr_shape_size(&grids[i]))
+            count != contents.array.vectors * htlr_shape_size(&contents.array.grid))
             abort();
     }
     (void)fclose(file);
