@@ -5,6 +5,7 @@
 
 #include "base/numbers.h"
 #include "kernel/bessel.h"
+#include "simd/roots.h"
 
 /* glibc has vector forms of these functions, but announces them only under -ffast-math. */
 #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
@@ -43,22 +44,6 @@ FOR_EACH_CPU static void decay(int count, double rate, const double *t, double *
         values[i] = rate * t[i] < FADED ? values[i] : 0;
 }
 
-/* 1 / sqrt(x) to the last bit or two, at a few times the rate of the instructions for the root and
- * the quotient. Halving the exponent gives it to 4%, and two steps of the series of (1 - e)^(-1/2)
- * follow. */
-static inline double inverse_root(double x) {
-    uint64_t bits = 0;
-    double y = 0;
-    memcpy(&bits, &x, sizeof bits);
-    bits = 0x5fe6eb50c7b537a9U - (bits >> 1);
-    memcpy(&y, &bits, sizeof y);
-    double e = 1 - x * y * y;
-    y += y * e * (0.5 + e * (0.375 + e * (0.3125 + e * 0.2734375)));
-    e = 1 - x * y * y;
-    y += y * e * (0.5 + e * 0.375);
-    return x > 0 ? y : INFINITY;
-}
-
 FOR_EACH_CPU static void take_roots(int count, double *squares) {
     for (int i = 0; i < count; i++)
         squares[i] = sqrt(squares[i]);
@@ -74,8 +59,7 @@ FOR_EACH_CPU static void laplace(int dim, const double *parameters, int count, d
         for (int i = 0; i < count; i++)
             values[i] = -0.25 / M_PI * log(squares[i]);
     else
-        for (int i = 0; i < count; i++)
-            values[i] = 0.25 / M_PI * inverse_root(squares[i]);
+        htlr_inverse_roots(count, 0.25 / M_PI, squares, values);
 }
 
 /* Without a sigma it is sqrt(dim). */
@@ -182,8 +166,9 @@ FOR_EACH_CPU static void gradient(int dim, const double *parameters, int count, 
                                   double *restrict values) {
     const double factor = dim == 1 ? -0.5 : -0.5 / M_PI / (dim - 1);
     (void)parameters;
+    htlr_inverse_roots(count, 1, squares, values);
     for (int i = 0; i < count; i++)
-        values[i] = factor / ((dim > 1 ? squares[i] : 1) * (dim != 2 ? sqrt(squares[i]) : 1));
+        values[i] *= factor * (dim > 1 ? values[i] : 1) * (dim > 2 ? values[i] : 1);
 }
 
 FOR_EACH_CPU static void hessian(int dim, const double *parameters, int count, double *squares,
@@ -227,15 +212,15 @@ static void maxwell(int dim, const double *parameters, int count, double *r,
 
 void htlr_green(int dim, double complex k, double r, double complex *value, double complex *slope) {
     const double parameters[2 * HTLR_MAX_KEYS] = {[0] = creal(k), [HTLR_MAX_KEYS] = cimag(k)};
-    double square = r * r, values[2];
+    double squares[WIDEST_VECTOR] = {r * r}, values[1 + WIDEST_VECTOR];
     if (k == 0) {
-        laplace(dim, parameters, 1, &square, values);
-        gradient(dim, parameters, 1, &square, values + 1);
+        laplace(dim, parameters, 1, squares, values);
+        gradient(dim, parameters, 1, squares, values + 1);
         *value = values[0];
         *slope = values[1];
         return;
     }
-    helmholtz(dim, parameters, 1, &square, values);
+    helmholtz(dim, parameters, 1, squares, values);
     *value = __builtin_complex(values[0], values[1]);
     *slope = wave_slope(dim, k, r, *value);
 }

@@ -21,7 +21,7 @@ static const double HTLR_SPARSE_LEVEL_PART = 0.25, HTLR_FEW_CLUSTERS = 2000;
 
 /* The other levels are nearly all of the work. Where they hold little of the energy of K, they get
  * up to so many times the tolerance, as long as that comes to this part of its square. */
-static const double HTLR_LOOSEST_LEVEL = 3, HTLR_FULL_LEVELS_SHARE = 0.6;
+static const double HTLR_LOOSEST_LEVEL = 3, HTLR_FULL_LEVELS_SHARE = 0.4;
 
 /* The errors of dropped blocks add up without cancelling. */
 static const double HTLR_DROPPING_PART = 0.1;

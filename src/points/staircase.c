@@ -5,6 +5,11 @@
 
 #include "base/numbers.h"
 
+/* A matrix is applied as often transposed as not, and then takes whole steps of its columns. */
+static double cost_of(int depth) {
+    return depth + ((depth + HTLR_STEP - 1) & -HTLR_STEP);
+}
+
 /* tails[step][depth] is what that depth leaves out. Returns the sum for the depths at which a
  * further column is worth less than `price`. */
 static double cut_at(const htlr_slope *slope, const double *tails, double price, bool cutting) {
@@ -12,7 +17,8 @@ static double cut_at(const htlr_slope *slope, const double *tails, double price,
     for (int first = 0; first < slope->rows; first += HTLR_STEP, tails += slope->columns + 1) {
         int depth = 0;
         for (int j = 1; j <= slope->columns; j++)
-            depth = tails[j] + price * j < tails[depth] + price * depth ? j : depth;
+            depth =
+                tails[j] + price * cost_of(j) < tails[depth] + price * cost_of(depth) ? j : depth;
         lost += tails[depth];
         for (int64_t i = first; cutting && i < htlr_min(first + HTLR_STEP, slope->rows); i++)
             memset(slope->values + i * slope->columns + depth, 0,
