@@ -25,7 +25,7 @@ static void report(const htlr_method *method, const char *activity, double fract
 static int leaf_size(const htlr_cloud *cloud, double tolerance) {
     const double digits = -log10(tolerance),
                  cheap = cloud->kernel.callback && cloud->invariant ? 0.6 : 1;
-    const double size = cloud->tree.dim == 3 ? 4 * digits * digits : 6.5 * digits;
+    const double size = cloud->tree.dim == 3 ? 4.6 * digits * digits : 6.5 * digits;
     return (int)fmax(24, cloud->invariant ? cheap * size : fmax(size, 96));
 }
 
@@ -51,6 +51,7 @@ static htlr_status take_request(htlr_cloud *cloud, const htlr_cloud_request *req
     *tree = (htlr_point_tree){
         .dim = cloud->kernel.dim, .sides = 1 + request->has_targets, .clips = !cloud->invariant};
     tree->leaf_size = leaf_size(cloud, tolerance);
+    tree->stretches = tree->dim == 3 && cloud->invariant; /* where that gains more than it takes */
     memcpy(tree->lower, request->lower, sizeof tree->lower);
     memcpy(tree->upper, request->upper, sizeof tree->upper);
     HTLR_TRY(htlr_simd_select(&cloud->simd));

@@ -136,22 +136,21 @@ static double median_of(int count, const double *values) {
 static void find_scales(const htlr_cloud *cloud, const row_sizes *sizes, double weight,
                         htlr_exact_rows *rows) {
     const int planes = htlr_planes(cloud->shape);
-    double bulk[HTLR_ROWS];
+    double bulk[HTLR_ROWS], scales[HTLR_TRIALS][HTLR_ROWS];
     for (int row = 0; row < rows->count; row++) {
         double constant = 0;
         for (int output = 0; output < htlr_outputs(cloud->shape); output++)
             constant = hypot(constant, rows->sums[row][1][output]);
-        rows->scales[0][row] = sizes->norms[row] * sqrt(cloud->shape.reals);
-        rows->scales[1][row] =
-            fmax(fmax(constant, rows->scales[0][row]), 0.1 * sizes->sums[row] / sqrt(planes));
+        scales[0][row] = sizes->norms[row] * sqrt(cloud->shape.reals);
+        scales[1][row] =
+            fmax(fmax(constant, scales[0][row]), 0.1 * sizes->sums[row] / sqrt(planes));
         bulk[row] = fmax(0, sizes->sums[row] / planes - sizes->peaks[row]);
     }
     rows->typical = weight > 0 ? median_of(rows->count, bulk) / weight : 0;
-    for (int trial = 0; trial < HTLR_TRIALS; trial++) {
-        const double median = median_of(rows->count, rows->scales[trial]);
-        for (int row = 0; row < rows->count; row++)
-            rows->scales[trial][row] = fmax(rows->scales[trial][row], median);
-    }
+    const double medians[] = {median_of(rows->count, scales[0]), median_of(rows->count, scales[1])};
+    rows->mix = medians[1] > 0 ? medians[0] / medians[1] : 1;
+    for (int row = 0; row < rows->count; row++)
+        rows->scales[row] = fmax(medians[0], fmax(scales[0][row], rows->mix * scales[1][row]));
 }
 
 htlr_status htlr_sum_exact_rows(htlr_cloud *cloud, htlr_arena *arena, htlr_exact_rows *rows) {
@@ -181,24 +180,22 @@ static htlr_status require_finite(const htlr_cloud *cloud) {
 
 htlr_status htlr_check_rows(const htlr_cloud *cloud, const htlr_exact_rows *rows, double *error) {
     const htlr_point_blocks *b = &cloud->blocks;
-    *error = 0;
-    for (int trial = 0; trial < HTLR_TRIALS; trial++) {
-        double energy = 0;
-        htlr_clear_values(cloud, HTLR_TARGETS);
-        for (int channel = 0; channel < htlr_inputs(cloud->shape); channel++)
-            for (int64_t i = 0; i < cloud->tree.sites[HTLR_SOURCES].count; i++)
-                b->in[channel * b->stride + i] = trial_value(cloud, rows, trial, channel, i);
-        HTLR_TRY(htlr_sum_over_sites(cloud, HTLR_TARGETS));
-        for (int row = 0; row < rows->count; row++)
-            for (int output = 0; output < htlr_outputs(cloud->shape) && rows->sites[row] >= 0;
-                 output++) {
-                const double difference =
-                    b->out[output * b->stride + rows->sites[row]] - rows->sums[row][trial][output];
-                energy +=
-                    fabs(difference) > 1e-300 ? pow(difference / rows->scales[trial][row], 2) : 0;
-            }
-        HTLR_TRY(htlr_reduce(cloud->placement->comm, require_finite(cloud), &energy, 1, MPI_SUM));
-        *error = fmax(*error, sqrt(energy / rows->count));
-    }
+    double energy = 0;
+    htlr_clear_values(cloud, HTLR_TARGETS);
+    for (int channel = 0; channel < htlr_inputs(cloud->shape); channel++)
+        for (int64_t i = 0; i < cloud->tree.sites[HTLR_SOURCES].count; i++)
+            b->in[channel * b->stride + i] = trial_value(cloud, rows, 0, channel, i) +
+                                             rows->mix * trial_value(cloud, rows, 1, channel, i);
+    HTLR_TRY(htlr_sum_over_sites(cloud, HTLR_TARGETS));
+    for (int row = 0; row < rows->count; row++)
+        for (int output = 0; output < htlr_outputs(cloud->shape) && rows->sites[row] >= 0;
+             output++) {
+            const double difference = b->out[output * b->stride + rows->sites[row]] -
+                                      rows->sums[row][0][output] -
+                                      rows->mix * rows->sums[row][1][output];
+            energy += fabs(difference) > 1e-300 ? pow(difference / rows->scales[row], 2) : 0;
+        }
+    HTLR_TRY(htlr_reduce(cloud->placement->comm, require_finite(cloud), &energy, 1, MPI_SUM));
+    *error = sqrt(energy / rows->count);
     return HTLR_OK;
 }

@@ -12,7 +12,8 @@ typedef struct htlr_exact_rows {
     int64_t sites[HTLR_ROWS]; /* on this rank, or -1 */
     double *weights;          /* of this rank's sources: the sum of their points' magnitudes */
     double typical;           /* the mean size of k in a typical row, without its largest entry */
-    double scales[HTLR_TRIALS][HTLR_ROWS];
+    double mix;               /* one product takes the signs and so many times the constant */
+    double scales[HTLR_ROWS];
     double sums[HTLR_ROWS][HTLR_TRIALS][HTLR_MAX_SIDE * HTLR_MAX_REALS];
 } htlr_exact_rows;
 

@@ -1,5 +1,6 @@
 #include "points/subdomains.h"
 
+#include <math.h>
 #include <string.h>
 
 #include "base/numbers.h"
@@ -319,17 +320,57 @@ static htlr_status settle(sorter *s, int side, const arrivals *list, htlr_gatewa
     return htlr_link_tie(s->comm, list->count, list->ties, NULL, NULL, &tree->arena, link);
 }
 
+/* A leaf's direct blocks cost its size squared, and its shared ones a constant. They are level in
+ * the middle of the range of sizes, but even points all have leaves at one place in that range. */
+static htlr_status find_stretch(const sorter *s, double *stretch) {
+    enum { TRIED = 6 };
+    const htlr_point_tree *tree = s->tree;
+    const double children = 1 << tree->dim, middle = tree->leaf_size / sqrt(children);
+    double costs[TRIED] = {0};
+    int best = 0;
+    for (int i = 0; i < TRIED; i++) {
+        const double growth = pow(children, (double)i / TRIED);
+        for (const htlr_cluster *c = tree->clusters; c < tree->clusters + tree->owned; c++) {
+            const double count = c->leaf ? (double)htlr_max(c->counts[0], c->counts[1]) : 0;
+            const double size = count * growth / (count * growth > tree->leaf_size ? children : 1);
+            costs[i] +=
+                c->leaf ? count * (size / middle + middle / fmax(size, middle / children)) : 0;
+        }
+    }
+    HTLR_TRY(htlr_reduce(s->comm, HTLR_OK, costs, TRIED, MPI_SUM));
+    for (int i = 1; i < TRIED; i++)
+        best = costs[i] < costs[best] ? i : best;
+    *stretch = costs[best] < 0.92 * costs[0] ? exp2((double)best / TRIED) : 1;
+    return HTLR_OK;
+}
+
+static htlr_status sort_points(sorter *s, double stretch, const htlr_given_points given[2],
+                               htlr_gateway gateways[2], arrivals lists[2]) {
+    const int sides = s->tree->sides == 2 ? 2 : 1;
+    htlr_arena_release(&s->scratch);
+    s->spare = NULL;
+    s->tree->count = s->tree->tops = 0;
+    HTLR_TRY(htlr_agree(s->comm, htlr_plant_root(s->tree, stretch)));
+    for (int side = 0; side < sides; side++) {
+        htlr_arena_drop(&s->tree->arena, gateways[side].places);
+        HTLR_TRY(htlr_agree(s->comm, take_points(s, side, &given[side], &gateways[side])));
+    }
+    HTLR_TRY(build_top(s));
+    for (int side = 0; side < sides; side++)
+        HTLR_TRY(move(s, side, &gateways[side], &lists[side]));
+    return htlr_agree(s->comm, grow(s));
+}
+
 static htlr_status distribute(sorter *s, const htlr_given_points given[2], htlr_gateway gateways[2],
                               htlr_link links[2]) {
     const int sides = s->tree->sides == 2 ? 2 : 1;
     arrivals lists[2] = {{0}};
-    HTLR_TRY(htlr_agree(s->comm, htlr_plant_root(s->tree)));
-    for (int side = 0; side < sides; side++)
-        HTLR_TRY(htlr_agree(s->comm, take_points(s, side, &given[side], &gateways[side])));
-    HTLR_TRY(build_top(s));
-    for (int side = 0; side < sides; side++)
-        HTLR_TRY(move(s, side, &gateways[side], &lists[side]));
-    HTLR_TRY(htlr_agree(s->comm, grow(s)));
+    double stretch = 1;
+    HTLR_TRY(sort_points(s, 1, given, gateways, lists));
+    if (s->tree->stretches)
+        HTLR_TRY(find_stretch(s, &stretch));
+    if (stretch > 1)
+        HTLR_TRY(sort_points(s, stretch, given, gateways, lists));
     HTLR_TRY(recount_top(s));
     HTLR_TRY(tally_levels(s));
     for (int side = 0; side < sides; side++)

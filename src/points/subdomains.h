@@ -20,8 +20,8 @@ typedef struct htlr_gateway {
     bool merges; /* some points have the same place */
 } htlr_gateway;
 
-/* Collective. Builds the tree, which comes with its dim, sides, leaf_size and bounds. There is a
- * gateway and a link, from the tree's arena, for each of those sides. */
+/* Collective. Builds the tree, which comes with its dim, sides, leaf_size and bounds. Each of those
+ * sides gets a gateway and a link, which start zeroed, from the tree's arena. */
 htlr_status htlr_distribute_points(MPI_Comm comm, const htlr_given_points given[2],
                                    htlr_point_tree *tree, htlr_gateway gateways[2],
                                    htlr_link links[2]);

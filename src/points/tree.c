@@ -31,13 +31,13 @@ htlr_cluster *htlr_add_clusters(htlr_point_tree *tree, int64_t count) {
 
 /* Polynomials are at their worst on a cluster's faces. Along an axis with room to spare, the points
  * begin at a third of the side: a plane of them then lies on no face, on any level. */
-htlr_status htlr_plant_root(htlr_point_tree *tree) {
+htlr_status htlr_plant_root(htlr_point_tree *tree, double stretch) {
     double extent = 0, reach = 0;
     for (int k = 0; k < tree->dim; k++) {
         extent = fmax(extent, tree->upper[k] - tree->lower[k]);
         reach = fmax(reach, fmax(fabs(tree->lower[k]), fabs(tree->upper[k])));
     }
-    extent = fmax(extent, reach > 0 ? ldexp(reach, CENTRE_BITS - 52) : 1);
+    extent = stretch * fmax(extent, reach > 0 ? ldexp(reach, CENTRE_BITS - 52) : 1);
     const double unit = ldexp(1, ilogb(extent) + 1 - SIDE_BITS),
                  step = ldexp(unit, SIDE_BITS - CENTRE_BITS);
     tree->side = unit * ceil((extent + 4 * step) / unit);

@@ -44,6 +44,7 @@ typedef struct htlr_point_tree {
     int leaf_size;
     double side;                /* of the root */
     double lower[3], upper[3];  /* around all points */
+    bool stretches;             /* the root may grow, so that leaves come out at their best size */
     bool clips;                 /* nodes stay within those bounds */
     int32_t tops, owned, count; /* where the top, this rank's clusters and the ghosts end */
     htlr_cluster *clusters;
@@ -68,8 +69,8 @@ static inline htlr_frame htlr_frame_of(const htlr_point_tree *tree, const htlr_c
     return htlr_frame_at(tree, cluster->level, cluster->centre);
 }
 
-/* Makes the root around the tree's bounds. */
-htlr_status htlr_plant_root(htlr_point_tree *tree);
+/* Makes the root around the tree's bounds, so many times as wide as it has to be. */
+htlr_status htlr_plant_root(htlr_point_tree *tree, double stretch);
 
 /* Appends so many clusters, zeroed. The array may move. NULL on failure. */
 htlr_cluster *htlr_add_clusters(htlr_point_tree *tree, int64_t count);
