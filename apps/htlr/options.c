@@ -24,7 +24,7 @@ const option_spec option_specs[OPTION_COUNT] = {
     [OPT_MAX_ITER] = {"max-iter", "M", KIND_COUNT, SOLVE, "the most iterations (5000)"},
     [OPT_RESTART] = {"restart", "M", KIND_COUNT, SOLVE,
                      "iterations between restarts of GMRES (100, if they fit)"},
-    [OPT_PRECOND] = {"precond", "auto|none|multilevel", KIND_CHOICE, SOLVE,
+    [OPT_PRECOND] = {"precond", "auto|none|multilevel|factor", KIND_CHOICE, SOLVE,
                      "the preconditioner (auto)"},
     [OPT_GUESS] = {"guess", "U", KIND_TEXT, SOLVE, "start from this, to resume a solve (0)"},
     [OPT_REPEAT] = {"repeat", "R", KIND_COUNT, BENCH, "timed products, after a warm-up (5)"},

@@ -6,6 +6,8 @@
 #include "progress.h"
 #include "report.h"
 
+static const char *const PRECONDITIONERS[] = {"auto", "none", "multilevel", "factor"};
+
 static int watch(void *context, int64_t iteration, double residual) {
     (void)context;
     if (iteration == 0)
@@ -49,7 +51,9 @@ static htlr_status deliver(job *work, htlr_status outcome, double setup_seconds,
     TRY(job_write(work));
     if (outcome != HTLR_ERROR_INTERRUPTED)
         TRY(job_check(work, work->sought, work->given, &error));
-    if (outcome == HTLR_OK)
+    if (htlr_solver_warning(work->solver))
+        warn("%s", htlr_solver_warning(work->solver));
+    else if (outcome == HTLR_OK)
         comment_on_check(work, error);
     TRY(job_report(work, error));
     report_number("iterations", (double)htlr_solver_iterations(work->solver));
@@ -57,6 +61,7 @@ static htlr_status deliver(job *work, htlr_status outcome, double setup_seconds,
     report_truth("converged", htlr_solver_converged(work->solver));
     report_number("solve_seconds", seconds);
     report_number("setup_seconds", setup_seconds);
+    report_text("preconditioner", PRECONDITIONERS[htlr_solver_preconditioner(work->solver)]);
     report_number("preconditioner_levels", htlr_solver_levels(work->solver));
     return job_report_end(work);
 }

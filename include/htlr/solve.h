@@ -28,9 +28,10 @@ typedef enum htlr_solve_method {
 HTLR_API htlr_status htlr_solver_set_method(htlr_solver *solver, htlr_solve_method method);
 
 typedef enum htlr_preconditioner {
-    HTLR_PRECONDITIONER_AUTO = 0, /* the multilevel cycle, unless the operator needs none */
+    HTLR_PRECONDITIONER_AUTO = 0, /* the one for the unknowns, unless the operator needs none */
     HTLR_PRECONDITIONER_NONE = 1,
-    HTLR_PRECONDITIONER_MULTILEVEL = 2
+    HTLR_PRECONDITIONER_MULTILEVEL = 2, /* on a grid */
+    HTLR_PRECONDITIONER_FACTOR = 3 /* sparse inverse factors, on points or a mesh's own cells */
 } htlr_preconditioner;
 
 HTLR_API htlr_status htlr_solver_set_preconditioner(htlr_solver *solver,
@@ -89,7 +90,14 @@ HTLR_API int htlr_solver_converged(const htlr_solver *solver);
  * more than those. The array is the solver's, and lasts until its next solve. NULL before any. */
 HTLR_API const double *htlr_solver_history(const htlr_solver *solver);
 
-/* The grids of the preconditioner that is set up, or 0 where none is in use. */
+/* NULL, or what the user should be told of a solve that converged: on points or a mesh's own cells,
+ * that K's tolerance was too loose for it. The text is the solver's, until its next solve. */
+HTLR_API const char *htlr_solver_warning(const htlr_solver *solver);
+
+/* The preconditioner that is set up. It is never HTLR_PRECONDITIONER_AUTO. */
+HTLR_API htlr_preconditioner htlr_solver_preconditioner(const htlr_solver *solver);
+
+/* The grids of the multilevel preconditioner, or 0 where that is not in use. */
 HTLR_API int htlr_solver_levels(const htlr_solver *solver);
 
 #endif

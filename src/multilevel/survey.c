@@ -4,6 +4,7 @@
 #include <math.h>
 
 #include "base/numbers.h"
+#include "krylov/vectors.h"
 #include "parallel/collective.h"
 
 enum { SHELL_SAMPLES = 32, LINE_SAMPLES = 256, SEED = 0x5e1f };
@@ -141,6 +142,43 @@ static htlr_status survey_numbers(const htlr_operator *op, htlr_survey *survey) 
     return HTLR_OK;
 }
 
+/* Collective. Two steps of the power method, from noise with a mean. */
+static htlr_status measure_cloud(htlr_operator *op, double *x, double *y, double *strength) {
+    const int64_t size = op->unknowns->local_size;
+    const int channels = htlr_inputs(htlr_kernel_shape(&op->kernel));
+    const htlr_space space = {&op->placement, 1, size * channels};
+    for (int64_t i = 0, index = 0; i < size; i++) {
+        op->unknowns->indices(op->unknowns, i, 1, &index);
+        for (int c = 0; c < channels; c++)
+            y[c * size + i] = htlr_random_uniform(SEED, index * channels + c);
+    }
+    HTLR_TRY(htlr_norm(&space, y, strength));
+    for (int step = 0; step < 2 && isnormal(*strength); step++) {
+        htlr_combine(&space, 1 / *strength, y, 0, NULL, x);
+        HTLR_TRY(htlr_cloud_apply(
+            op->cloud, &(htlr_product){.channels = channels, .alpha = 1, .x = x, .y = y}));
+        HTLR_TRY(htlr_norm(&space, y, strength));
+    }
+    return HTLR_OK;
+}
+
+static htlr_status survey_cloud(htlr_operator *op, htlr_survey *survey) {
+    const int64_t size = op->unknowns->local_size,
+                  length = size * htlr_inputs(htlr_kernel_shape(&op->kernel));
+    const bool bare = !htlr_kernel_is(&op->kernel, HTLR_KERNEL_FINITE) &&
+                      (op->rule.has_self ? op->rule.self[0] == 0 && op->rule.self[1] == 0
+                                         : !op->unknowns->have_extent);
+    for (int64_t i = 0; i < size && bare && !survey->hollow; i++)
+        survey->hollow = htlr_field_size(&op->fields[HTLR_DIAG], i) == 0;
+    htlr_arena arena = {0};
+    double *x = HTLR_TAKE(&arena, 2 * length, double);
+    htlr_status status = htlr_agree(op->placement.comm, x ? HTLR_OK : HTLR_ERROR_MEMORY);
+    if (status == HTLR_OK)
+        status = measure_cloud(op, x, x + length, &survey->strength);
+    htlr_arena_release(&arena);
+    return status;
+}
+
 /* Of the magnitudes on this rank. */
 typedef struct spread {
     double least, most;
@@ -175,13 +213,15 @@ static double product_of(double x, double y, double z) {
     return ldexp(fraction, exponents[0] + exponents[1] + exponents[2]);
 }
 
-htlr_status htlr_survey_operator(const htlr_operator *op, htlr_survey *survey) {
-    enum { ROW_SUM, MINUS_LEAST_A, A, B, C, WAVELENGTH, FINITE, FLAT, COUNT };
+htlr_status htlr_survey_operator(htlr_operator *op, htlr_survey *survey) {
+    enum { ROW_SUM, MINUS_LEAST_A, A, B, C, WAVELENGTH, FINITE, FLAT, HOLLOW, COUNT };
     MPI_Comm comm = op->placement.comm;
     const int64_t size = op->unknowns->local_size;
     *survey = (htlr_survey){.wavelength = INFINITY};
     const htlr_status status =
-        (htlr_kernel_is_matrix(&op->kernel) ? survey_numbers : survey_kernel)(op, survey);
+        op->scattered
+            ? survey_cloud(op, survey)
+            : (htlr_kernel_is_matrix(&op->kernel) ? survey_numbers : survey_kernel)(op, survey);
     const spread a = spread_of(&op->fields[HTLR_DIAG], size);
     double most[COUNT] = {[ROW_SUM] = survey->strength,
                           [MINUS_LEAST_A] = -a.least,
@@ -190,7 +230,8 @@ htlr_status htlr_survey_operator(const htlr_operator *op, htlr_survey *survey) {
                           [C] = spread_of(&op->fields[HTLR_RIGHT], size).most,
                           [WAVELENGTH] = survey->wavelength,
                           [FINITE] = survey->finite,
-                          [FLAT] = survey->flat};
+                          [FLAT] = survey->flat,
+                          [HOLLOW] = survey->hollow};
     HTLR_TRY(htlr_reduce(comm, status, most, COUNT, MPI_MAX));
     double means[] = {mean_square(op, HTLR_LEFT, most[B]), mean_square(op, HTLR_RIGHT, most[C])};
     HTLR_TRY(htlr_reduce(comm, HTLR_OK, means, 2, MPI_SUM));
@@ -201,6 +242,7 @@ htlr_status htlr_survey_operator(const htlr_operator *op, htlr_survey *survey) {
         .wavelength = most[WAVELENGTH],
         .finite = most[FINITE] != 0,
         .flat = most[FLAT] != 0,
+        .hollow = most[HOLLOW] != 0,
         .lift = op->kernel.rule && most[A] == 0 ? op->kernel.rule->lift : 0};
     return HTLR_OK;
 }

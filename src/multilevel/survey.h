@@ -1,4 +1,5 @@
-/* What a few hundred kernel values and one pass over the coefficients tell of an operator. */
+/* What a few hundred kernel values and one pass over the coefficients tell of an operator. On
+ * scattered unknowns two products take the place of those values, and only the sizes are found. */
 #ifndef HTLR_MULTILEVEL_SURVEY_H
 #define HTLR_MULTILEVEL_SURVEY_H
 
@@ -11,11 +12,12 @@ typedef struct htlr_survey {
     double wavelength; /* of k, or infinity where it does not oscillate */
     bool finite;       /* k has a limit at x = y */
     bool flat;         /* and no cusp there */
-    double lift;       /* for op->lift, where A is singular as K takes constants to zero; or 0 */
+    bool hollow; /* at some scattered unknown a is 0, and so is a singular kernel's own entry */
+    double lift; /* for op->lift, where A is singular as K takes constants to zero; or 0 */
 } htlr_survey;
 
 /* Collective, and the same on all ranks. */
-htlr_status htlr_survey_operator(const htlr_operator *op, htlr_survey *survey);
+htlr_status htlr_survey_operator(htlr_operator *op, htlr_survey *survey);
 
 /* Local. values[i] = k(x_i, y), for y a `fraction` of a cell from x_i along the last axis. `y` is
  * scratch of the size of x. */

@@ -3,6 +3,7 @@
  * then fixed, as a host's Krylov method needs. */
 #include "solve/setup.h"
 
+#include <inttypes.h>
 #include <math.h>
 #include <stdio.h>
 
@@ -20,9 +21,10 @@ typedef struct trial {
 /* CG goes far enough to meet any direction in which a cycle is not definite. The sum is definite if
  * the operator is, and CG has nothing else to turn to: a glance will do. */
 static const trial GMRES_TRIAL = {1e-3, 12}, CG_TRIAL = {1e-7, 16}, CG_GLANCE = {1e-7, 3};
+static const trial FACTOR_TRIAL = {1e-2, 20};
 
 /* |b K c| / |a| below which plain iterations cost less than the set-up: with one local inverse,
- * and with up to one for each window. */
+ * and with up to one for each window or unknown. */
 static const double WORTH_CHEAP = 100, WORTH_DEAR = 1000;
 
 /* An operator whose norm is within this factor of 1 is left as it is. */
@@ -64,30 +66,39 @@ static htlr_status multiply(void *context, int reals, const double *x, double *y
     return status;
 }
 
+htlr_map htlr_setup_inverse(const htlr_setup *setup) {
+    if (setup->dense)
+        return (htlr_map){htlr_dense_solve, setup->dense};
+    if (setup->factor)
+        return (htlr_map){htlr_factor_apply, setup->factor};
+    return (htlr_map){setup->multilevel ? htlr_multilevel_apply : NULL, setup->multilevel};
+}
+
 static htlr_status precondition(void *context, int reals, const double *x, double *y) {
     const htlr_setup *setup = context;
-    const htlr_map map = setup->dense ? (htlr_map){htlr_dense_solve, setup->dense}
-                                      : (htlr_map){htlr_multilevel_apply, setup->multilevel};
-    return apply_shifted(setup, map, setup->balance, reals, x, y);
+    return apply_shifted(setup, htlr_setup_inverse(setup), setup->balance, reals, x, y);
 }
 
 htlr_status htlr_setup_krylov(htlr_setup *setup, int reals, htlr_krylov *krylov) {
     htlr_operator *op = setup->op;
     *krylov = (htlr_krylov){
         .space = space_of(setup, reals), .matrix = {multiply, setup}, .weights = setup->volumes};
-    if (setup->multilevel || setup->dense)
+    if (htlr_setup_inverse(setup).apply)
         krylov->preconditioner = (htlr_map){precondition, setup};
 
     const int64_t bytes =
-        setup->multilevel ? htlr_multilevel_spare_bytes(setup->multilevel) : op->memory_bytes;
+        setup->multilevel
+            ? htlr_multilevel_spare_bytes(setup->multilevel)
+            : op->memory_bytes - (setup->factor ? htlr_factor_bytes(setup->factor) : 0);
     double vectors = (double)bytes / (double)htlr_max(krylov->space.length * 8, 1);
     HTLR_TRY(htlr_reduce(op->placement.comm, HTLR_OK, &vectors, 1, MPI_MIN));
     const double fitting = (vectors - 3) / (krylov->preconditioner.apply ? 2 : 1);
     if (fitting < 3)
         return HTLR_FAIL(HTLR_ERROR_TOO_LARGE,
                          "the solve will not fit in memory: a rank has room for %.0f more vectors, "
-                         "and needs %d; use more nodes or a coarser grid",
-                         fmax(0, floor(vectors)), krylov->preconditioner.apply ? 9 : 6);
+                         "and needs %d; use more nodes or %s",
+                         fmax(0, floor(vectors)), krylov->preconditioner.apply ? 9 : 6,
+                         op->scattered ? "fewer unknowns" : "a coarser grid");
     krylov->restart = (int)fmin(fitting, setup->dense ? DENSE_RESTART : setup->restart);
     return HTLR_OK;
 }
@@ -120,15 +131,17 @@ static void fill_with_noise(const bench *b, uint64_t seed, double *x) {
 /* Noise is nearly all of high frequency, and (A - a) makes the low ones of it: f has both. */
 static htlr_status make_right_side(const bench *b) {
     const htlr_field *a = &b->setup->op->fields[HTLR_DIAG];
-    const int reals = b->space.reals;
+    const int reals = b->space.reals, side = htlr_operator_rows(b->setup->op);
     const double half = ldexp(1, -b->setup->balance);
     double rough = 0, smooth = 0;
     fill_with_noise(b, SEED, b->u);
     HTLR_TRY(multiply(b->setup, reals, b->u, b->f));
     for (int64_t i = 0; i < b->space.length / reals && b->setup->survey.most_diagonal > 0; i++)
-        htlr_store(b->f, reals, i,
-                   htlr_load(b->f, reals, i) -
-                       htlr_times(htlr_field_at(a, i) * half * half, htlr_load(b->u, reals, i)));
+        for (int column = 0, row = (int)(i % side); column < side; column++)
+            htlr_store(b->f, reals, i,
+                       htlr_load(b->f, reals, i) -
+                           htlr_times(htlr_field_entry(a, i / side, row, column) * half * half,
+                                      htlr_load(b->u, reals, i - row + column)));
     HTLR_TRY(htlr_norm(&b->space, b->u, &rough));
     HTLR_TRY(htlr_norm(&b->space, b->f, &smooth));
     htlr_combine(&b->space, 2 / rough, b->u, smooth > 0 ? 1 / smooth : 0, b->f, b->f);
@@ -183,11 +196,27 @@ static htlr_status require_hermitian(const bench *b) {
                      b->space.reals == 2 ? "Hermitian" : "symmetric");
 }
 
+static htlr_status require_positive(const htlr_unknowns *unknowns, const double *weights) {
+    for (int64_t i = 0, index = 0; i < unknowns->local_size; i++)
+        if (!(weights[i] > 0)) {
+            unknowns->indices(unknowns, i, 1, &index);
+            return HTLR_FAIL(HTLR_ERROR_CONVERGENCE,
+                             "CG cannot converge: it works in the inner product of the weights, "
+                             "and that of unknown %" PRId64 " is %g; try gmres",
+                             index, weights[i]);
+        }
+    return HTLR_OK;
+}
+
 static htlr_status take_volumes(htlr_setup *setup) {
     const htlr_unknowns *unknowns = setup->op->unknowns;
-    setup->volumes = HTLR_TAKE(&setup->arena, unknowns->local_size, double);
+    const int side = htlr_operator_rows(setup->op);
+    setup->volumes = HTLR_TAKE(&setup->arena, unknowns->local_size * side, double);
     HTLR_TRY(htlr_agree(setup->op->placement.comm, setup->arena.status));
     unknowns->volumes(unknowns, 0, unknowns->local_size, setup->volumes);
+    HTLR_TRY(htlr_agree(setup->op->placement.comm, require_positive(unknowns, setup->volumes)));
+    for (int64_t i = unknowns->local_size * side - 1; i > 0; i--)
+        setup->volumes[i] = setup->volumes[i / side];
     /* Only their ratios matter, whatever the unit of length. */
     const htlr_space space = space_of(setup, 1);
     double largest = 0;
@@ -263,13 +292,15 @@ static htlr_status choose_smoothing(const bench *b) {
 }
 
 static bool is_worth(const htlr_setup *setup, double threshold) {
-    return setup->preconditioner == HTLR_PRECONDITIONER_MULTILEVEL ||
+    return setup->preconditioner != HTLR_PRECONDITIONER_AUTO ||
            setup->survey.strength > threshold * setup->survey.least_diagonal;
 }
 
-static void drop_multilevel(htlr_setup *setup) {
+static void drop_preconditioner(htlr_setup *setup) {
     htlr_multilevel_destroy(setup->multilevel);
+    htlr_factor_destroy(setup->factor);
     setup->multilevel = NULL;
+    setup->factor = NULL;
 }
 
 static htlr_status build_multilevel(const bench *b) {
@@ -283,17 +314,50 @@ static htlr_status build_multilevel(const bench *b) {
                                 : "grids, and cannot serve a mesh");
     HTLR_TRY(htlr_multilevel_create(setup->op, setup->method == HTLR_CG, &setup->multilevel));
     if (!htlr_multilevel_is_cheap(setup->multilevel) && !is_worth(setup, WORTH_DEAR)) {
-        drop_multilevel(setup);
+        drop_preconditioner(setup);
         return HTLR_OK;
     }
     HTLR_TRY(htlr_multilevel_coarsen(setup->multilevel, &setup->survey));
     return choose_smoothing(b);
 }
 
+/* For CG the factors are definite, or there are none. For GMRES they can do harm, as with a kernel
+ * that oscillates between neighbours. */
+static htlr_status build_factor(const bench *b) {
+    htlr_setup *setup = b->setup;
+    const bool cg = setup->method == HTLR_CG;
+    double by_factor = INFINITY, plain = INFINITY;
+    if (!is_worth(setup, WORTH_DEAR))
+        return HTLR_OK;
+    HTLR_TRY(htlr_factor_create(
+        setup->op, fmax(setup->survey.strength, setup->survey.most_diagonal), cg, &setup->factor));
+    if (cg || setup->preconditioner != HTLR_PRECONDITIONER_AUTO)
+        return HTLR_OK;
+    HTLR_TRY(make_right_side(b));
+    HTLR_TRY(run_trial(b, &FACTOR_TRIAL, true, &by_factor));
+    if (by_factor > FACTOR_TRIAL.goal)
+        HTLR_TRY(run_trial(b, &FACTOR_TRIAL, false, &plain));
+    return plain < by_factor ? HTLR_FAIL(HTLR_ERROR_CONVERGENCE,
+                                         "in a trial the factor preconditioner did worse than none")
+                             : HTLR_OK;
+}
+
+static htlr_status require_suitable(const htlr_setup *setup) {
+    const bool scattered = setup->op->scattered;
+    HTLR_REQUIRE(setup->preconditioner != HTLR_PRECONDITIONER_MULTILEVEL || !scattered,
+                 "the multilevel preconditioner is for grids, and cannot serve points or a mesh; "
+                 "use factor, or auto");
+    HTLR_REQUIRE(setup->preconditioner != HTLR_PRECONDITIONER_FACTOR || scattered,
+                 "the factor preconditioner is for points and a mesh's own cells, and cannot serve "
+                 "a grid or a transfer to one; use auto");
+    return HTLR_OK;
+}
+
 static htlr_status prepare_iteration(htlr_setup *setup, htlr_arena *scratch) {
     htlr_operator *op = setup->op;
     const int reals = htlr_scalar_reals(htlr_operator_scalar(op));
     bench b = {.setup = setup, .space = space_of(setup, reals)};
+    HTLR_TRY(require_suitable(setup));
     b.f = HTLR_TAKE(scratch, b.space.length, double);
     b.u = HTLR_TAKE(scratch, b.space.length, double);
     b.spare = HTLR_TAKE(scratch, b.space.length, double);
@@ -301,6 +365,10 @@ static htlr_status prepare_iteration(htlr_setup *setup, htlr_arena *scratch) {
 
     if (setup->survey.least_diagonal == 0 && !op->scattered)
         HTLR_TRY(op->unknowns->require_lossless(op->unknowns));
+    if (setup->survey.hollow && setup->method == HTLR_CG)
+        return HTLR_FAIL(
+            HTLR_ERROR_CONVERGENCE,
+            "CG cannot converge: the operator is not positive definite, as " HTLR_HOLLOW);
     if (!op->unknowns->equal_volumes && setup->method == HTLR_CG)
         HTLR_TRY(take_volumes(setup));
     if (setup->method == HTLR_CG && !is_hermitian_by_form(op))
@@ -308,10 +376,10 @@ static htlr_status prepare_iteration(htlr_setup *setup, htlr_arena *scratch) {
     if (setup->preconditioner == HTLR_PRECONDITIONER_NONE || !is_worth(setup, WORTH_CHEAP))
         return HTLR_OK;
 
-    const htlr_status status = build_multilevel(&b);
+    const htlr_status status = op->scattered ? build_factor(&b) : build_multilevel(&b);
     if (!is_bearable(status) || setup->preconditioner != HTLR_PRECONDITIONER_AUTO)
         return status;
-    drop_multilevel(setup);
+    drop_preconditioner(setup);
     (void)snprintf(setup->why_plain, sizeof setup->why_plain, "%s", htlr_error_message());
     return HTLR_OK;
 }
@@ -325,7 +393,7 @@ static htlr_status prepare_dense(htlr_setup *setup) {
 }
 
 static void drop_method(htlr_setup *setup) {
-    drop_multilevel(setup);
+    drop_preconditioner(setup);
     htlr_dense_destroy(setup->dense);
     setup->dense = NULL;
     setup->revision = -1;

@@ -3,8 +3,14 @@
 #define HTLR_SOLVE_SETUP_H
 
 #include "dense/dense.h"
+#include "factor/factor.h"
 #include "krylov/krylov.h"
 #include "multilevel/multilevel.h"
+
+/* Ends a message, where the survey says so. */
+#define HTLR_HOLLOW                                                                                \
+    "its diagonal has zeros: a singular kernel is 0 at a point itself. Give the points a self "    \
+    "term (--self) or a diagonal term (--diag), or use a mesh"
 
 /* Starts zeroed. */
 typedef struct htlr_setup {
@@ -18,8 +24,9 @@ typedef struct htlr_setup {
     htlr_survey survey;
     htlr_dense *dense;
     htlr_multilevel *multilevel;
+    htlr_factor *factor;
     char why_plain[HTLR_MESSAGE_SIZE]; /* where a preconditioner was wanted, why there is none */
-    double *volumes;                   /* of a mesh's cells, in whose inner product CG works */
+    double *volumes;                   /* the weights of CG's inner product, for each component */
 
     /* The iteration runs on 4^-balance A, so that no inner product leaves the range. Unless that is
      * A, its maps pass their input through `balanced`. */
@@ -39,6 +46,9 @@ void htlr_setup_release(htlr_setup *setup);
 /* Collective. The iteration on the balanced operator, within the memory that is left. The caller
  * says when it ends. */
 htlr_status htlr_setup_krylov(htlr_setup *setup, int reals, htlr_krylov *krylov);
+
+/* What stands for the inverse of A itself. It is empty where nothing does. */
+htlr_map htlr_setup_inverse(const htlr_setup *setup);
 
 static inline htlr_krylov_fn *htlr_setup_iteration(const htlr_setup *setup) {
     return setup->method == HTLR_CG ? htlr_cg : htlr_gmres;

@@ -15,6 +15,11 @@
  * quadrature's error on the diagonal, and not by the kernel. */
 static const double MEANINGLESS_GROWTH = 1e6;
 
+/* A residual against the exact matrix at which a solution says little, and the rows that show it.
+ */
+static const double POOR_RESIDUAL = 0.01;
+enum { CHECKED_ROWS = 32 };
+
 typedef struct session {
     htlr_solver *solver;
     htlr_space space;
@@ -48,7 +53,22 @@ static bool has_long_cells(const htlr_operator *op) {
            most > 2.5 * least;
 }
 
+static const char *advise_on_scattered(const htlr_solver *solver) {
+    const htlr_operator *op = solver->op;
+    if (solver->preconditioner == HTLR_PRECONDITIONER_NONE && solver->method != HTLR_DENSE)
+        return "try the preconditioner";
+    if (solver->setup.survey.least_diagonal > 0)
+        return "try a larger diagonal term, a longer restart, or the dense method";
+    if (op->unknowns->have_extent && op->rule.quadrature != HTLR_QUADRATURE_GALERKIN)
+        return "try the quadrature galerkin, or a diagonal term: on long or uneven cells a "
+               "first-kind operator is otherwise indefinite";
+    return "the operator may be singular or nearly so: try a diagonal term, and look for points "
+           "that coincide";
+}
+
 static const char *advise_on_speed(const htlr_solver *solver) {
+    if (solver->op->scattered)
+        return advise_on_scattered(solver);
     if (solver->setup.survey.least_diagonal == 0 && has_long_cells(solver->op))
         return "try the quadrature galerkin, cells with equal sides, or the dense method: long "
                "cells make this operator indefinite";
@@ -98,6 +118,53 @@ static htlr_status explain(const htlr_solver *solver, const htlr_krylov *krylov,
                      advise_on_speed(solver),
                      solver->setup.why_plain[0] ? ". It ran with no preconditioner: " : "",
                      solver->setup.why_plain);
+}
+
+/* Adds to the message of a failure what is known to cause it on scattered unknowns. */
+static htlr_status add_cause(const htlr_solver *solver, double growth, htlr_status status) {
+    const htlr_survey *survey = &solver->setup.survey;
+    const double tolerance = solver->op->method.tolerance, error = tolerance * survey->strength;
+    if (status != HTLR_ERROR_CONVERGENCE || !solver->op->scattered)
+        return status;
+    if (survey->hollow)
+        return HTLR_FAIL(status, "%s. The likely cause is that " HTLR_HOLLOW, htlr_error_message());
+    if (solver->method == HTLR_DENSE)
+        return status;
+    if (survey->least_diagonal > 0 && error > survey->least_diagonal)
+        return HTLR_FAIL(
+            status,
+            "%s. The tolerance of K, %g, is too loose for the diagonal term: it allows "
+            "an error of %.1e beside %.1e. Try a tolerance (--tol) of %.0e",
+            htlr_error_message(), tolerance, error, survey->least_diagonal,
+            0.1 * survey->least_diagonal / survey->strength);
+    if (tolerance * growth > 1)
+        return HTLR_FAIL(
+            status, "%s. The tolerance of K, %g, may be too loose: |u| is %.1e times |f| / |A|",
+            htlr_error_message(), tolerance, growth);
+    return status;
+}
+
+/* Collective. A small residual with K can be a large one with the exact matrix, by up to K's
+ * tolerance times the growth. Where that is much, some rows of it are measured. */
+static htlr_status look_at_exact_residual(const session *s, const double *f, const double *u,
+                                          double growth) {
+    htlr_solver *solver = s->solver;
+    const double tolerance = solver->op->method.tolerance,
+                 poor = fmax(POOR_RESIDUAL, 3 * solver->tolerance);
+    double residual = 0;
+    if (solver->method == HTLR_DENSE || solver->warning[0] || !(tolerance * growth > poor))
+        return HTLR_OK;
+    HTLR_TRY(htlr_check(solver->op, HTLR_FORWARD, s->space.reals == 2 ? HTLR_COMPLEX : HTLR_REAL, 1,
+                        u, f, CHECKED_ROWS, &residual));
+    if (residual > poor)
+        (void)snprintf(
+            solver->warning, sizeof solver->warning,
+            "the tolerance of K, %g, is too loose for %s: against the exact matrix the "
+            "residual is about %.1e, so u may be far off. Try a tolerance (--tol) of %.0e",
+            tolerance,
+            solver->setup.survey.least_diagonal > 0 ? "the diagonal term" : "this equation",
+            residual, 0.1 / growth);
+    return HTLR_OK;
 }
 
 /* ---- Solving ---- */
@@ -158,7 +225,13 @@ static htlr_status iterate(session *s, const double *f, double largest, htlr_kry
         status = htlr_largest(&s->space, u, &largest);
     *growth = ldexp(setup->survey.strength, -2 * setup->balance) * norms[1] / norms[0];
     htlr_shift_exponents(&s->space, shift, u, u);
-    return status == HTLR_OK ? require_range(krylov, largest, shift) : status;
+    HTLR_TRY(status);
+    HTLR_TRY(require_range(krylov, largest, shift));
+    if (krylov->ending != HTLR_CONVERGED || !s->solver->op->scattered)
+        return HTLR_OK;
+    /* f itself is gone if u is the same array. */
+    htlr_shift_exponents(&s->space, exponent, s->f, s->f);
+    return look_at_exact_residual(s, s->f, u, *growth);
 }
 
 /* A right-hand side that has no solution fails like any other, but after no iteration. */
@@ -205,7 +278,8 @@ static htlr_status solve_one(session *s, const double *f, double *u) {
         /* A stop outranks an earlier failure: the caller has to know that work was left. */
         if (krylov.ending == HTLR_STOPPED)
             s->failure.status = HTLR_OK;
-        htlr_failure_record(&s->failure, explain(solver, &krylov, growth));
+        htlr_failure_record(&s->failure,
+                            add_cause(solver, growth, explain(solver, &krylov, growth)));
         s->halted = s->halted || krylov.ending == HTLR_STOPPED;
         keep_results(solver, &krylov);
     }
@@ -246,6 +320,7 @@ htlr_status htlr_solve(htlr_solver *solver, htlr_scalar scalar, int64_t vectors,
     solver->iterations = 0;
     solver->residual = NAN;
     solver->converged = false;
+    solver->warning[0] = '\0';
     HTLR_TRY(check_call(solver, scalar, vectors, f, u));
 
     const htlr_operator *op = solver->op;
@@ -269,13 +344,12 @@ static htlr_status precondition_all(htlr_solver *solver, htlr_scalar scalar, int
     HTLR_TRY(htlr_solver_prepare(solver));
     const int reals = htlr_scalar_reals(scalar);
     const int64_t length = htlr_operator_length(solver->op) * reals;
+    const htlr_map inverse = htlr_setup_inverse(&solver->setup);
     for (int64_t v = 0; v < vectors; v++) {
         const double *in = length ? r + v * length : NULL;
         double *out = length ? z + v * length : NULL;
-        if (solver->setup.dense)
-            HTLR_TRY(htlr_dense_solve(solver->setup.dense, reals, in, out));
-        else if (solver->setup.multilevel)
-            HTLR_TRY(htlr_multilevel_apply(solver->setup.multilevel, reals, in, out));
+        if (inverse.apply)
+            HTLR_TRY(inverse.apply(inverse.context, reals, in, out));
         else if (in != out)
             memcpy(out, in, length * sizeof *out);
     }

@@ -42,7 +42,7 @@ htlr_status htlr_solver_set_method(htlr_solver *solver, htlr_solve_method method
 htlr_status htlr_solver_set_preconditioner(htlr_solver *solver,
                                            htlr_preconditioner preconditioner) {
     HTLR_REQUIRE(solver, "the solver is NULL");
-    HTLR_REQUIRE((unsigned)preconditioner <= HTLR_PRECONDITIONER_MULTILEVEL,
+    HTLR_REQUIRE((unsigned)preconditioner <= HTLR_PRECONDITIONER_FACTOR,
                  "there is no preconditioner number %d", (int)preconditioner);
     solver->preconditioner = preconditioner;
     return HTLR_OK;
@@ -124,6 +124,16 @@ int htlr_solver_converged(const htlr_solver *solver) {
 
 const double *htlr_solver_history(const htlr_solver *solver) {
     return solver ? solver->history : NULL;
+}
+
+const char *htlr_solver_warning(const htlr_solver *solver) {
+    return solver && solver->warning[0] ? solver->warning : NULL;
+}
+
+htlr_preconditioner htlr_solver_preconditioner(const htlr_solver *solver) {
+    if (solver && solver->setup.factor)
+        return HTLR_PRECONDITIONER_FACTOR;
+    return htlr_solver_levels(solver) ? HTLR_PRECONDITIONER_MULTILEVEL : HTLR_PRECONDITIONER_NONE;
 }
 
 int htlr_solver_levels(const htlr_solver *solver) {

@@ -21,6 +21,7 @@ struct htlr_solver {
     int64_t iterations;
     double residual;
     double *history;
+    char warning[HTLR_MESSAGE_SIZE];
     htlr_arena results;
 };
 

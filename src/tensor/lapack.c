@@ -14,6 +14,11 @@ void dgemv_(const char *, const int *, const int *, const double *, const double
             const double *, const int *, const double *, double *, const int *, size_t);
 void dgesv_(const int *, const int *, double *, const int *, int *, double *, const int *, int *);
 void dgetrf_(const int *, const int *, double *, const int *, int *, int *);
+void zgetrf_(const int *, const int *, double *, const int *, int *, int *);
+void dgetrs_(const char *, const int *, const int *, const double *, const int *, const int *,
+             double *, const int *, int *, size_t);
+void zgetrs_(const char *, const int *, const int *, const double *, const int *, const int *,
+             double *, const int *, int *, size_t);
 void dstev_(const char *, const int *, double *, double *, double *, const int *, double *, int *,
             size_t);
 void dgeqrf_(const int *, const int *, double *, const int *, double *, double *, const int *,
@@ -66,6 +71,18 @@ bool htlr_divide_rows(int size, int count, double *matrix, int *pivots, double *
     int info = 0;
     htlr_blas_enter(1);
     dgesv_(&size, &count, matrix, &size, pivots, rows, &size, &info);
+    htlr_blas_leave();
+    return info == 0;
+}
+
+bool htlr_divide_both(int reals, int size, int count, double *matrix, int *pivots, double *rows,
+                      double *columns) {
+    int info = 0;
+    htlr_blas_enter(1);
+    (reals == 2 ? zgetrf_ : dgetrf_)(&size, &size, matrix, &size, pivots, &info);
+    for (int side = 0; side < (columns ? 2 : 1) && info == 0; side++)
+        (reals == 2 ? zgetrs_ : dgetrs_)(side ? "T" : "N", &size, &count, matrix, &size, pivots,
+                                         side ? columns : rows, &size, &info, 1);
     htlr_blas_leave();
     return info == 0;
 }

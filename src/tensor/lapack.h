@@ -44,6 +44,11 @@ void htlr_gemv_batch(bool transposed, int count, int rows, int columns, const do
  * destroyed. `pivots` is scratch for `size` numbers. False if the matrix is singular. */
 bool htlr_divide_rows(int size, int count, double *matrix, int *pivots, double *rows);
 
+/* The same for numbers of `reals` doubles. Unless `columns` is NULL, its `count` vectors are
+ * replaced by the inverse times them. */
+bool htlr_divide_both(int reals, int size, int count, double *matrix, int *pivots, double *rows,
+                      double *columns);
+
 /* Of a matrix with rows <= columns, which is destroyed: chosen[0], ..., chosen[rows - 1] are
  * columns that make a well-conditioned square. `chosen` has room for `columns` + `rows`. */
 void htlr_choose_columns(int rows, int columns, double *matrix, int *chosen);

@@ -32,7 +32,7 @@ module htlr
         enumerator :: HTLR_FORWARD = 0, HTLR_TRANSPOSE = 1, HTLR_ADJOINT = 2
         enumerator :: HTLR_GMRES = 0, HTLR_CG = 1, HTLR_DENSE = 2
         enumerator :: HTLR_PRECONDITIONER_AUTO = 0, HTLR_PRECONDITIONER_NONE = 1
-        enumerator :: HTLR_PRECONDITIONER_MULTILEVEL = 2
+        enumerator :: HTLR_PRECONDITIONER_MULTILEVEL = 2, HTLR_PRECONDITIONER_FACTOR = 3
         enumerator :: HTLR_PHASE_CONTRACTION = 0, HTLR_PHASE_NEAR = 1, HTLR_PHASE_FAR = 2
         enumerator :: HTLR_PHASE_WAITING = 3, HTLR_PHASE_EXPANSION = 4
         enumerator :: HTLR_MOST_LEVELS = 66, HTLR_MOST_COMPONENTS = 9
@@ -417,6 +417,10 @@ module htlr
             import
             type(c_ptr), value :: solver
         end function
+        integer(c_int) function htlr_solver_preconditioner(solver) bind(c)
+            import
+            type(c_ptr), value :: solver
+        end function
         integer(c_int) function htlr_solver_levels(solver) bind(c)
             import
             type(c_ptr), value :: solver
@@ -585,6 +589,18 @@ contains
             end function
         end interface
         text = htlr_text(c_error_message())
+    end function
+
+    function htlr_solver_warning(solver) result(text)
+        type(c_ptr), intent(in) :: solver
+        character(:), allocatable :: text
+        interface
+            type(c_ptr) function c_warning(solver) bind(c, name="htlr_solver_warning")
+                import
+                type(c_ptr), value :: solver
+            end function
+        end interface
+        text = htlr_text(c_warning(solver))
     end function
 
     function htlr_operator_warning(op, index) result(text)

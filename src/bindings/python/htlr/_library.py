@@ -65,7 +65,7 @@ PROTOTYPES = {
     "solver_set_use_guess": "i:pi", "solver_set_monitor": "i:ppp", "solve": "i:pilpp",
     "precondition": "i:pilpp", "solver_iterations": "l:p", "solver_residual": "d:p",
     "solver_converged": "i:p", "solver_history": "p:p", "solver_setup": "i:p",
-    "solver_levels": "i:p",
+    "solver_levels": "i:p", "solver_preconditioner": "i:p", "solver_warning": "s:p",
     "input_open_field_fint": "i:isipiip", "input_close": "v:p", "input_scalar": "i:p",
     "input_vectors": "l:p", "input_array": "u:p", "input_read": "i:ppip",
     "input_open_points_fint": "i:isip", "input_size": "l:p", "input_components": "i:p",

@@ -2,24 +2,27 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import Any, Callable
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._arrays import Array, scalar_of
-from ._errors import ConvergenceError
+from ._errors import ConvergenceError, OperatorWarning
 from ._kernel import doubles_at
-from ._library import MONITOR, Handle, call, choose, guarded, query, together
+from ._library import MONITOR, Handle, call, choose, guarded, query, text, together
 from ._operator import Operator
+
+PRECONDITIONERS = ("auto", "none", "multilevel", "factor")
 
 
 class Solver(Handle):
     """Sets up once, and serves any number of right-hand sides.
 
-    `method` is "gmres", "cg" or "dense", and `precond` is "auto", "none" or "multilevel".
-    `monitor(iteration, residual)` may return True to stop a solve. The properties describe the last
-    solve.
+    `method` is "gmres", "cg" or "dense", and `precond` is "auto", "none", "multilevel" (on a grid)
+    or "factor" (on points and meshes). `monitor(iteration, residual)` may return True to stop a
+    solve. The properties describe the last solve.
     """
 
     def __init__(self, operator: Operator, *, method: str = "gmres", precond: str = "auto",
@@ -33,8 +36,7 @@ class Solver(Handle):
             super().__init__("solver_destroy", "solver_create", operator)
             call("solver_set_monitor", self, self._monitor, None)
             call("solver_set_method", self, choose("method", method, ("gmres", "cg", "dense")))
-            call("solver_set_preconditioner", self,
-                 choose("precond", precond, ("auto", "none", "multilevel")))
+            call("solver_set_preconditioner", self, choose("precond", precond, PRECONDITIONERS))
             call("solver_set_tolerance", self, rtol)
             if max_iter is not None:
                 call("solver_set_max_iterations", self, max_iter)
@@ -56,6 +58,8 @@ class Solver(Handle):
         except ConvergenceError as error:
             error.iterate = u
             raise
+        if text("solver_warning", self):
+            warnings.warn(text("solver_warning", self), OperatorWarning, stacklevel=2)
         return u
 
     def precondition(self, r: ArrayLike) -> Array:
@@ -70,8 +74,13 @@ class Solver(Handle):
         return self.operator._for_scipy(matvec=lambda r: self.precondition(r.ravel()))
 
     @property
+    def preconditioner(self) -> str:
+        """The one that is set up: "none", "multilevel" or "factor"."""
+        return PRECONDITIONERS[int(query("solver_preconditioner", self))]
+
+    @property
     def levels(self) -> int:
-        """The grids of the preconditioner that is set up, or 0 where none is in use."""
+        """The grids of the multilevel preconditioner, or 0 where that is not in use."""
         return int(query("solver_levels", self))
 
     @property
