@@ -76,7 +76,7 @@ static void check(medium m, double tolerance, int points, int64_t cost) {
                                 .context = &m,
                                 .tolerance = tolerance};
     const htlr_grid grid = {
-        m.dim, {m.dim == 3 ? m.cells : 1, m.cells, m.cells}, {0}, {1, 1, m.last_side}};
+        m.dim, {m.dim == 3 ? m.cells : 1, m.cells, m.cells}, .step = {1, 1, m.last_side}};
     const htlr_region all = htlr_region_of(grid.cells);
     htlr_cell_rule *rule = NULL;
     htlr_index cell = {{0}};

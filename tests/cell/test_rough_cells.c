@@ -268,7 +268,7 @@ static void a_weak_jump_beside_the_centre_is_found(void **state) {
     enum { SIDE = 64, CELL = 37, RAYS = 200000 };
     const double step = 1.0 / SIDE, gap = 0.01 * step;
     double wall = (CELL + 0.5) * step - gap, expected = 0, got = 0;
-    const htlr_grid grid = {2, {1, SIDE, SIDE}, {0}, {1, step, step}};
+    const htlr_grid grid = {2, {1, SIDE, SIDE}, .step = {1, step, step}};
     const htlr_kernel kernel = {
         .dim = 2, .callback = screened_by_a_wall, .context = &wall, .tolerance = 1e-6};
     htlr_cell_rule *rule = NULL;
