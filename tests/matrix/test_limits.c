@@ -176,6 +176,21 @@ static double complex blemished(int dim, const double x[3], const double y[3]) {
     return gaussian(dim, x, y) * (hypot(x[0] - 0.37, x[1] - 0.61) < 0.03 ? 2 + y[0] : 1);
 }
 
+/* One of the lines that look for an interface meets the disc. */
+static void a_small_inclusion_is_held(void **state) {
+    const trial t = {{48, 48}, .formula = blemished, .tolerance = 1e-6};
+    htlr_operator *op = trial_operator(&t, MPI_COMM_WORLD);
+    double complex *x = normal_vectors(&t, 1, 1);
+    double complex *got = whole_product(op, MPI_COMM_WORLD, HTLR_FORWARD, 1, x);
+    double complex *expected = direct_product(&t, op, MPI_COMM_WORLD, HTLR_FORWARD, 1, x);
+    (void)state;
+    assert_at_most(relative_error(trial_size(&t), got, expected), t.tolerance);
+    htlr_operator_destroy(op);
+    free(x);
+    free(got);
+    free(expected);
+}
+
 /* More narrow bumps, each at an offset of its own, than repeated attempts can find. */
 static double complex speckled(int dim, const double x[3], const double y[3]) {
     double complex value = gaussian(dim, x, y);
@@ -190,8 +205,6 @@ static void never_misses_its_tolerance_in_silence(void **state) {
     (void)state;
     check_refusal(&(trial){{1024, 1024}, .name = "helmholtz:k=3000", .tolerance = 1e-6}, 0,
                   HTLR_ERROR_ACCURACY, "oscillates");
-    check_refusal(&(trial){{48, 48}, .formula = blemished, .tolerance = 1e-6}, 0,
-                  HTLR_ERROR_ACCURACY, "reached about");
     check_refusal(&(trial){{3000}, .formula = speckled, .tolerance = 1e-6, .rough_diagonal = true},
                   0, HTLR_ERROR_ACCURACY, "reached about");
 }
@@ -242,6 +255,7 @@ int main(void) {
         cmocka_unit_test(what_will_not_fit_is_refused_with_its_size),
         cmocka_unit_test(sixteen_vectors_stay_within_the_memory_limit),
         cmocka_unit_test(evaluations_count_every_attempt),
+        cmocka_unit_test(a_small_inclusion_is_held),
         cmocka_unit_test(never_misses_its_tolerance_in_silence),
         cmocka_unit_test(a_kernel_whose_squares_are_out_of_range_is_refused),
         cmocka_unit_test(a_nan_on_one_rank_fails_on_all)};
