@@ -2,10 +2,10 @@
 #ifndef HTLR_CELL_RULE_H
 #define HTLR_CELL_RULE_H
 
-#include "cell/cell_integral.h"
 #include "cell/reduced_rule.h"
 #include "cell/sentinel.h"
 #include "cell/shells.h"
+#include "geometry/grid.h"
 
 enum { HTLR_CELLS_AT_ONCE = 128 };
 
@@ -18,6 +18,8 @@ typedef struct htlr_product_rule {
     htlr_ray_rule ray;
     htlr_sentinel sentinel;
 } htlr_product_rule;
+
+typedef struct htlr_cell_rule htlr_cell_rule;
 
 struct htlr_cell_rule {
     htlr_kernel kernel;
