@@ -84,6 +84,10 @@ htlr_status run_solve(job *work) {
     if (work->shape.rows != work->shape.columns)
         return REFUSE("a solve needs a square kernel, and this one is %d x %d", work->shape.rows,
                       work->shape.columns);
+    if (integer_or(&work->opts, OPT_PRECOND, 0) ==
+        (work->has_grid ? HTLR_PRECONDITIONER_FACTOR : HTLR_PRECONDITIONER_MULTILEVEL))
+        return REFUSE("--precond multilevel is for --grid, and factor for --points and for --mesh "
+                      "without --oversample");
     TRY(job_open(work, OPT_RHS));
     TRY(job_build(work));
     TRY(agree(configure(work)));

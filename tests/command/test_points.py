@@ -113,9 +113,12 @@ class Points(CommandTest):
                  ("--quadrature cell", "--quadrature or --points", 1),
                  ("--targets y.csv --diag 1", "--diag or --targets", 1)]
         runs = [(f"apply --points x.npy --kernel laplace --in 1 --out f.npy {words}", ranks)
-                for words, _, ranks in cases] + [("plan --points x.npy --ranks 2", 1)]
-        for cause, result in zip([case[1] for case in cases] + ["plan does not take --points"],
-                                 together(lambda run: self.htlr(*run), runs)):
+                for words, _, ranks in cases]
+        runs += [("plan --points x.npy --ranks 2", 1),
+                 ("solve --points x.npy --kernel laplace --rhs 1 --out u.npy "
+                  "--precond multilevel", 1)]
+        causes = [case[1] for case in cases] + ["plan does not take --points", "is for --grid"]
+        for cause, result in zip(causes, together(lambda run: self.htlr(*run), runs)):
             self.assertEqual((result.returncode, result.stderr.count(cause)), (2, 1), result.stderr)
 
 
