@@ -91,6 +91,16 @@ static const setting points[] = {
     {&uniform_points, 3163, 2, 1e-6, NULL},
     {0}};
 
+static const setting periodic[] = {
+    {&laplace_kernel, 128, 3, 1e-6, NULL},
+    {&laplace_kernel, 100, 3, 1e-6, NULL},
+    {&laplace_kernel, 127, 3, 1e-6, NULL},
+    {&yukawa_kernel, 128, 3, 1e-6, NULL},
+    {&hessian_kernel, 96, 3, 1e-5, NULL},
+    {&laplace_kernel, 2048, 2, 1e-7, NULL},
+    {&laplace_kernel, 2047, 2, 1e-7, NULL},
+    {0}};
+
 const part parts[] = {
     {"targets", &fftw_table, targets, true},
     {"others", &fftw_table, others, true},
@@ -98,6 +108,7 @@ const part parts[] = {
     {"scaling", &scaling_table, scaling, true},
     {"waves", &fftw_table, waves, false},
     {"fields", &fftw_table, fields, false},
+    {"periodic", &periodic_table, periodic, false},
     {"points", &point_table, points, false},
     {"sizes", &size_table, sizes, false},
     {"varying", &varying_table, varying, false},

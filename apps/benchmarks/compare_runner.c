@@ -131,8 +131,13 @@ static htlr_problem *describe(MPI_Comm comm, const setting *s, int threads) {
 }
 
 bool start_htlr(MPI_Comm comm, const setting *s, int threads, runner *r) {
+    return start_periodic(comm, s, threads, 0, r);
+}
+
+bool start_periodic(MPI_Comm comm, const setting *s, int threads, int axes, runner *r) {
     *r = with_vectors(comm, s, false);
     r->problem = describe(comm, s, threads);
+    require(htlr_problem_set_periodic(r->problem, s->dim, (int[]){axes > 0, axes > 1, axes > 2}));
     MPI_Barrier(comm);
     const double before = memory_mark(), start = MPI_Wtime();
     htlr_status status = htlr_operator_create(comm, r->problem, &r->op);

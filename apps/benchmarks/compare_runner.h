@@ -44,6 +44,9 @@ double *normal_vector(int64_t count);
  * then says why. The runner is to be released either way. */
 bool start_htlr(MPI_Comm comm, const setting *s, int threads, runner *r);
 
+/* The same, with the first `axes` periodic. */
+bool start_periodic(MPI_Comm comm, const setting *s, int threads, int axes, runner *r);
+
 /* The same for FFTW, with the diagonal of `op`. It ends the job if it fails. */
 void start_fftw(MPI_Comm comm, const setting *s, bool single, htlr_operator *op, runner *r);
 

@@ -170,6 +170,35 @@ const table size_table = {"Times are ns an unknown.",
                           "htlr | of dgemm's rate | build, s | error | " SIZE_COLUMNS, alone,
                           false};
 
+/* ---- Periodic axes against open ones ---- */
+
+/* A row for each number of periodic axes. The open operator is built twice, as the first
+ * construction of a process also loads the BLAS. */
+static bool against_open(const setting *s) {
+    runner r[1 + 3] = {0};
+    bool well = start_htlr(MPI_COMM_SELF, s, 1, r);
+    release(1, r);
+    *r = (runner){0};
+    for (int axes = 0; well && axes <= s->dim; axes++)
+        well = start_periodic(MPI_COMM_SELF, s, 1, axes, &r[axes]);
+    if (well)
+        race(MPI_COMM_SELF, ROUNDS, 1 + s->dim, r);
+    else
+        print_refusal(s);
+    for (int axes = 1; well && axes <= s->dim; axes++) {
+        print_case(s);
+        printf("| %d | %.1f | %.2f | %.2f | %.2f | %.1f | %.0e |\n", axes, nanoseconds(s, &r[axes]),
+               r[axes].seconds / r->seconds, r[axes].flops / r->flops, r[axes].build_seconds,
+               r[axes].build_seconds / r->build_seconds, error_of(&r[axes], r[axes].op));
+    }
+    release(1 + 3, r);
+    return well;
+}
+
+const table periodic_table = {"Times are ns an unknown, and ratios are to the open box.",
+                              "periodic axes | htlr | ratio | of flops | build, s | ratio | error",
+                              against_open, false};
+
 /* ---- Kernels that no FFT can apply ---- */
 
 typedef struct measures {

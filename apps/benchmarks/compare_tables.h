@@ -12,7 +12,8 @@ typedef struct table {
     bool all_ranks; /* call `run`; else rank 0 alone does */
 } table;
 
-extern const table fftw_table, scaling_table, size_table, general_table, varying_table;
+extern const table fftw_table, scaling_table, size_table, periodic_table, general_table,
+    varying_table;
 
 void print_heading(const char *name, const table *t);
 

@@ -90,7 +90,12 @@ static double least_tucker_work(const htlr_builder *builder, const htlr_scheme *
     const int64_t *cells = builder->grid.cells;
     const bool solid = cells[0] > FEW && cells[1] > FEW && cells[2] > FEW;
     const double digits = -log10(builder->method.tolerance);
-    return htlr_planes(builder->shape) * (solid ? 17 * pow(digits, 2.45) : 25 * digits) *
+    /* Where clusters do not fill a period, they have over twice as many near offsets. */
+    double unaligned = 1;
+    for (int axis = 0; axis < HTLR_AXES; axis++)
+        unaligned *= builder->grid.periodic[axis] && cells[axis] > 16 && cells[axis] % 8 ? 2 : 1;
+    return unaligned * htlr_planes(builder->shape) *
+           (solid ? 17 * pow(digits, 2.45) : 25 * digits) *
            pow(fmin(FEW / proposal->finest, 1), solid ? 3 : 2);
 }
 

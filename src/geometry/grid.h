@@ -57,7 +57,9 @@ static inline bool htlr_grid_is_periodic(const htlr_grid *grid) {
 /* An offset in cells, less whole periods. A tie keeps its sign, so mirror images stay that. */
 static inline double htlr_grid_nearest(const htlr_grid *grid, int axis, double offset) {
     const double period = (double)grid->cells[axis];
-    return grid->periodic[axis] && 2 * fabs(offset) > period ? remainder(offset, period) : offset;
+    if (!grid->periodic[axis] || 2 * fabs(offset) <= period)
+        return offset;
+    return fabs(offset) <= period ? offset - copysign(period, offset) : remainder(offset, period);
 }
 
 /* The coordinate of a cell's centre. `cell` may lie between whole numbers. */

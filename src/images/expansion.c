@@ -3,11 +3,12 @@
 #include <math.h>
 #include <string.h>
 
+#include "base/clones.h"
 #include "base/numbers.h"
 #include "kernel/gauss.h"
 #include "tensor/lapack.h"
 
-enum { MOST = HTLR_MAX_EXPANSION_ORDER, RUN = 64 };
+enum { MOST = HTLR_MAX_EXPANSION_ORDER, LANES = 16, RUN = 4 * LANES };
 
 static const double ROUNDING = 2e-15;
 
@@ -174,21 +175,23 @@ static htlr_status fill_table(htlr_fill_fn fill, void *context, htlr_arena *scra
     return analyse(table, scratch);
 }
 
-/* Along each axis, the largest coefficient of the highest degree. Returns the largest of all. */
-static double measure_tails(const htlr_expansion *table, double tails[HTLR_AXES]) {
+/* peaks[axis][degree], which start as zero: the largest coefficient. Returns the largest of all. */
+static double find_peaks(const htlr_expansion *table, double peaks[HTLR_AXES][MOST]) {
     const htlr_expansion_axis *axes = table->axes;
-    const htlr_region all = {.upper = {htlr_expansion_side(&axes[0]), htlr_expansion_side(&axes[1]),
-                                       htlr_expansion_side(&axes[2])}};
-    htlr_index at = {{0}};
+    const int64_t runs = htlr_expansion_side(&axes[2]) / axes[2].order;
+    const double *data = table->data;
     double largest = 0;
-    for (int64_t i = 0; i < table->planes * htlr_expansion_size(table); i++) {
-        const double size = fabs(table->data[i]);
-        largest = size > largest ? size : largest;
-        for (int axis = 0; axis < HTLR_AXES; axis++)
-            if (size > tails[axis] && axes[axis].span > 0 &&
-                !((at.at[axis] + 1) % axes[axis].order))
-                tails[axis] = size;
-        htlr_region_advance(&all, &at);
+    for (int64_t run = 0; run < table->planes * htlr_expansion_size(table) / axes[2].order; run++) {
+        const int64_t line = run / runs;
+        double *first = &peaks[0][line / htlr_expansion_side(&axes[1]) % axes[0].order],
+               *second = &peaks[1][line % axes[1].order], own = 0;
+        for (int k = 0; k < axes[2].order; k++, data++) {
+            peaks[2][k] = fabs(*data) > peaks[2][k] ? fabs(*data) : peaks[2][k];
+            own = fabs(*data) > own ? fabs(*data) : own;
+        }
+        *first = fmax(*first, own);
+        *second = fmax(*second, own);
+        largest = fmax(largest, own);
     }
     return largest;
 }
@@ -214,8 +217,10 @@ htlr_status htlr_expansion_fit(htlr_fill_fn fill, void *context, double gap, dou
             table->data ? fill_table(fill, context, &scratch, table) : HTLR_ERROR_MEMORY;
         htlr_arena_release(&scratch);
         HTLR_TRY(status);
-        double tails[HTLR_AXES] = {0};
-        const double largest = fmax(measure_tails(table, tails), magnitude);
+        double peaks[HTLR_AXES][MOST] = {{0}}, tails[HTLR_AXES];
+        const double largest = fmax(find_peaks(table, peaks), magnitude);
+        for (int axis = 0; axis < HTLR_AXES; axis++)
+            tails[axis] = table->axes[axis].span > 0 ? peaks[axis][table->axes[axis].order - 1] : 0;
         const double allowed =
             fmax(accuracy.tolerance * fmax(accuracy.size, largest), ROUNDING * largest);
         if (fmax(tails[0], fmax(tails[1], tails[2])) <= allowed)
@@ -288,6 +293,18 @@ htlr_status htlr_expansion_add(const htlr_expansion *from, int averages, const d
     return status;
 }
 
+htlr_status htlr_expansion_shorten(const htlr_expansion *from, double tolerance, htlr_arena *arena,
+                                   htlr_expansion *to) {
+    double peaks[HTLR_AXES][MOST] = {{0}};
+    const double allowed = from->data ? tolerance * find_peaks(from, peaks) : 0;
+    *to = *from;
+    to->data = NULL;
+    for (int axis = 0; axis < HTLR_AXES; axis++)
+        for (int *order = &to->axes[axis].order; *order > 1 && peaks[axis][*order - 1] <= allowed;)
+            --*order;
+    return htlr_expansion_add(from, 0, NULL, arena, to);
+}
+
 /* ---- Values ---- */
 
 /* The series, summed over the first axis for one panel of the second, and then over that too. */
@@ -298,12 +315,12 @@ typedef struct partial_sums {
 } partial_sums;
 
 /* to[i] = the sum over k of the polynomial k at t, times from[k * stride + i] */
-static void sum_series(int order, double t, const double *from, int64_t stride, int64_t count,
-                       double *to) {
+FOR_EACH_CPU static void sum_series(int order, double t, const double *from, int64_t stride,
+                                    int64_t count, double *to) {
     double polynomials[MOST];
     list_polynomials(order, t, polynomials);
-    memset(to, 0, count * sizeof *to);
-    for (int k = 0; k < order; k++)
+    memcpy(to, from, count * sizeof *to);
+    for (int k = 1; k < order; k++)
         htlr_add_multiple(count, polynomials[k], from + k * stride, to);
 }
 
@@ -331,26 +348,29 @@ static double sign_of(double x) {
 }
 
 /* Clenshaw's recurrence, for points of one panel side by side. */
-static void sum_run(const htlr_expansion *table, const partial_sums *sums, int panel, int count,
-                    const double *t, const double *x, double *values) {
+FOR_EACH_CPU static void sum_run(const htlr_expansion *table, const partial_sums *sums, int panel,
+                                 int count, const double *t, const double *x, double *values) {
     const int order = table->axes[2].order, side = htlr_expansion_side(&table->axes[2]);
     for (int plane = 0; plane < table->planes; plane++) {
         const double *c = sums->line + plane * side + panel * order;
         const unsigned odd = table->odd[plane];
         const double sign =
             (odd & 1 ? sign_of(sums->at[0]) : 1) * (odd & 2 ? sign_of(sums->at[1]) : 1);
-        double next[RUN], after[RUN];
-        for (int i = 0; i < count; i++)
-            next[i] = after[i] = 0;
-        for (int k = order - 1; k; k--)
-            for (int i = 0; i < count; i++) {
-                const double own = c[k] + 2 * t[i] * next[i] - after[i];
-                after[i] = next[i];
-                next[i] = own;
-            }
-        for (int i = 0; i < count; i++)
-            values[i * table->planes + plane] =
-                (c[0] + t[i] * next[i] - after[i]) * sign * (odd & 4 ? sign_of(x[i]) : 1);
+        for (int first = 0; first < count; first += LANES) {
+            double next[LANES] = {0}, after[LANES] = {0};
+            for (int k = order - 1; k; k--)
+#pragma omp simd
+                for (int i = 0; i < LANES; i++) {
+                    const double own = (c[k] - after[i]) + 2 * t[first + i] * next[i];
+                    after[i] = next[i];
+                    next[i] = own;
+                }
+#pragma omp simd
+            for (int i = 0; i < LANES; i++)
+                next[i] = ((c[0] - after[i]) + t[first + i] * next[i]) * sign;
+            for (int i = first; i < count && i < first + LANES; i++)
+                values[i * table->planes + plane] = next[i - first] * (odd & 4 ? sign_of(x[i]) : 1);
+        }
     }
 }
 
@@ -369,9 +389,10 @@ htlr_status htlr_expansion_evaluate(const htlr_expansion *table, int dim, int64_
     if (!sums.line)
         return HTLR_ERROR_MEMORY;
     sums.slab = sums.line + line;
+    double t[RUN] = {0};
     for (int64_t i = 0, run = 0; i < count; i += run) {
         const double at[] = {first ? first[i] : 0, second ? second[i] : 0};
-        double t[RUN];
+
         const int panel = locate(&table->axes[2], last[i], t);
         for (run = 1; run < RUN && i + run < count && (!first || first[i + run] == at[0]) &&
                       (!second || second[i + run] == at[1]) &&

@@ -65,6 +65,10 @@ htlr_status htlr_expansion_fit(htlr_fill_fn fill, void *context, double gap, dou
 htlr_status htlr_expansion_add(const htlr_expansion *from, int averages, const double *widths,
                                htlr_arena *arena, htlr_expansion *to);
 
+/* A copy with only as many orders as leave about that error, relative to its largest value. */
+htlr_status htlr_expansion_shorten(const htlr_expansion *from, double tolerance, htlr_arena *arena,
+                                   htlr_expansion *to);
+
 /* values[point][plane] at d[coordinate][point]. The parities hold exactly. */
 htlr_status htlr_expansion_evaluate(const htlr_expansion *table, int dim, int64_t count,
                                     const double *d, double *values);

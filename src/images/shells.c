@@ -112,11 +112,20 @@ static htlr_status sum_at(const summer *s, const double d[HTLR_AXES], double *su
     for (int line = 0; line < r[0].count * r[1].count; line++) {
         const int i = line / r[1].count, j = line % r[1].count;
         const double outer[] = {d[0] + r[0].shifts[i], d[1] + r[1].shifts[j]};
-        for (int k = i < r[0].inside && j < r[1].inside ? r[2].inside : 0; k < r[2].count; k++) {
+        const double weight = r[0].weights[i] * r[1].weights[j];
+        for (int k = i < r[0].inside && j < r[1].inside ? r[2].inside : 0, run = 0; k < r[2].count;
+             k += run) {
+            run = (int)htlr_min(r[2].count - k, b.room - b.count);
             for (int c = 0; c + 1 < dim; c++)
-                b.x[c * b.room + b.count] = outer[HTLR_AXES - dim + c];
-            b.x[(dim - 1) * b.room + b.count] = d[2] + r[2].shifts[k];
-            b.weights[b.count++] = r[0].weights[i] * r[1].weights[j] * r[2].weights[k];
+                for (int n = 0; n < run; n++)
+                    b.x[c * b.room + b.count + n] = outer[HTLR_AXES - dim + c];
+            double *restrict last = b.x + (dim - 1) * b.room + b.count, *restrict weights =
+                                                                            b.weights + b.count;
+            for (int n = 0; n < run; n++) {
+                last[n] = d[2] + r[2].shifts[k + n];
+                weights[n] = weight * r[2].weights[k + n];
+            }
+            b.count += run;
             if (b.count == b.room)
                 HTLR_TRY(flush(s, &b, sums));
         }

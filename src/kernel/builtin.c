@@ -3,6 +3,7 @@
 #include <math.h>
 #include <string.h>
 
+#include "base/clones.h"
 #include "base/numbers.h"
 #include "kernel/bessel.h"
 #include "simd/roots.h"
@@ -13,9 +14,6 @@ double exp(double) __attribute__((simd("notinbranch")));
 double log(double) __attribute__((simd("notinbranch")));
 double sin(double) __attribute__((simd("notinbranch")));
 double cos(double) __attribute__((simd("notinbranch")));
-#define FOR_EACH_CPU __attribute__((target_clones("avx512f", "avx2", "default")))
-#else
-#define FOR_EACH_CPU
 #endif
 
 /* Pairs are taken a chunk at a time, padded to whole vectors: no value then depends on whether it

@@ -142,38 +142,50 @@ static double *move_region(const htlr_array *array, int channels, const htlr_reg
     return buffer;
 }
 
+static inline void run_between(htlr_direction direction, int64_t count, int64_t stride,
+                               double *restrict own, double *restrict copy) {
+    for (int64_t i = 0; direction == HTLR_TO_USERS && i < count; i++)
+        copy[i * stride] = own[i * stride];
+    for (int64_t i = 0; direction != HTLR_TO_USERS && i < count; i++)
+        own[i * stride] =
+            copy[i * stride] + (direction == HTLR_ADD_TO_OWNERS ? own[i * stride] : 0);
+}
+
+/* The lines of a loop are often short and far apart, so the next ones are fetched ahead. */
 static void run_loop(const htlr_leg *loop, htlr_direction direction, const htlr_array *array,
-                     int channels) {
+                     int channel) {
+    enum { AHEAD = 8 };
+    const htlr_numbering *numbering = &array->numbering;
+    const htlr_region *sent = &loop->sent;
+    const int64_t first = htlr_place(numbering, htlr_region_index(sent, 0)),
+                  distance = htlr_place(numbering, htlr_region_index(&loop->received, 0)) - first,
+                  length = htlr_region_side(sent, 2), lines = htlr_region_side(sent, 1);
     const bool by_lines = array->rows == 1 && htlr_array_has_lines(array);
-    const int64_t run = by_lines ? htlr_region_side(&loop->sent, 2) : array->rows,
-                  stride = by_lines ? 1 : array->row_stride;
-    htlr_region starts = loop->sent;
-    htlr_index index = htlr_region_index(&starts, 0);
-    const int64_t distance = htlr_place(&array->numbering, htlr_region_index(&loop->received, 0)) -
-                             htlr_place(&array->numbering, index);
-    if (by_lines)
-        starts.upper[2] = starts.lower[2] + 1;
-    do
-        for (int channel = 0; channel < channels; channel++) {
-            const int64_t place = htlr_place(&array->numbering, index);
-            double *restrict own = array->data + htlr_array_offset(array, place, channel);
-            double *restrict copy =
-                array->data + htlr_array_offset(array, place + distance, channel);
-            assert(place + distance >= 0 && place + distance < array->numbering.places);
-            for (int64_t i = 0; direction == HTLR_TO_USERS && i < run * stride; i += stride)
-                copy[i] = own[i];
-            for (int64_t i = 0; direction != HTLR_TO_USERS && i < run * stride; i += stride)
-                own[i] = copy[i] + (direction == HTLR_ADD_TO_OWNERS ? own[i] : 0);
+    double *data = array->data + channel * array->channel_stride;
+    for (int64_t layer = 0; layer < htlr_region_side(sent, 0); layer++)
+        for (int64_t line = 0; line < lines; line++) {
+            const int64_t place =
+                first + layer * numbering->strides[0] + line * numbering->strides[1];
+            assert(place + distance >= 0 && place + distance + length <= numbering->places);
+            if (by_lines && line + AHEAD < lines) {
+                __builtin_prefetch(data + place + AHEAD * numbering->strides[1]);
+                __builtin_prefetch(data + place + AHEAD * numbering->strides[1] + distance, 1);
+            }
+            if (by_lines)
+                run_between(direction, length, 1, data + place, data + place + distance);
+            for (int64_t i = place; !by_lines && i < place + length; i++)
+                run_between(direction, array->rows, array->row_stride,
+                            data + htlr_array_offset(array, i, 0),
+                            data + htlr_array_offset(array, i + distance, 0));
         }
-    while (htlr_region_advance(&starts, &index));
 }
 
 htlr_status htlr_relay_begin(const htlr_relay *relay, htlr_direction direction,
                              const htlr_array *array, int channels) {
     const bool reverse = direction != HTLR_TO_USERS;
     double *next = relay->outgoing;
-    for (int i = 0; i < relay->loop_count; i++)
-        run_loop(&relay->loops[i], direction, array, channels);
+    for (int i = 0; i < relay->loop_count * channels; i++)
+        run_loop(&relay->loops[i % relay->loop_count], direction, array, i / relay->loop_count);
     if (!relay->exchange)
         return HTLR_OK;
     assert(array->rows % relay->rows == 0);

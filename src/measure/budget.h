@@ -166,6 +166,10 @@ static const double HTLR_EXCESS_SHARE = 0.5;
 /* Rounding errors may add this much to the cutting, out of what the three sources leave. */
 static const double HTLR_ROUNDING_SHARE = 0.25;
 
+/* The same part of it, for each periodic axis whose images fall between a level's points. Those
+ * errors lie only next to the faces, so it comes on top. */
+static const double HTLR_SEAM_SHARE = 0.1;
+
 /* A term's claim on the cutting. `width` is relative to the widest term of its level. */
 double htlr_cutting_weight(int height, double width);
 

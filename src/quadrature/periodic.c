@@ -11,7 +11,7 @@
 enum { BATCH = 512 };
 
 /* Of the tolerance, for the sum over images. Ewald's costs as little to rounding. */
-static const double IMAGE_SHARE = 1e-3, FINEST = 1e-14;
+static const double IMAGE_SHARE = 1e-3, FINEST = 1e-14, ROUGH = 1e-4;
 
 typedef struct periodic_rule {
     htlr_rule hooks;
@@ -19,6 +19,7 @@ typedef struct periodic_rule {
     htlr_kernel open;
     htlr_images images;
     htlr_expansion averaged; /* the images' table, as the rule has it */
+    htlr_expansion rough;    /* the same, for norms */
     double background[HTLR_MAX_PLANES], own[HTLR_MAX_PLANES];
     htlr_index offsets[HTLR_MAX_TAPS];
 } periodic_rule;
@@ -60,14 +61,15 @@ static htlr_status sample_entries(const htlr_rule *hooks, bool rough, int64_t co
     const periodic_rule *r = (const periodic_rule *)hooks;
     htlr_kernel kernel = r->open;
     kernel.rough = rough;
-    return sum_images(r, &kernel, &r->averaged, count, x, y, values);
+    return sum_images(r, &kernel, rough ? &r->rough : &r->averaged, count, x, y, values);
 }
 
 static htlr_status sample_points(const htlr_rule *hooks, bool rough, int64_t count, const double *x,
                                  const double *y, double *values) {
     const periodic_rule *r = (const periodic_rule *)hooks;
-    (void)rough;
-    return sum_images(r, &r->images.kernel, &r->images.table, count, x, y, values);
+    return sum_images(r, &r->images.kernel,
+                      rough && !hooks->averages ? &r->rough : &r->images.table, count, x, y,
+                      values);
 }
 
 static htlr_status copy_diagonal(const htlr_rule *hooks, int count, const double *centres,
@@ -222,6 +224,7 @@ htlr_status htlr_attach_images(const htlr_grid *grid, double tolerance, const ht
                     .lift = has_zero_mean(kernel, grid) && !selfless ? lift_of(kernel, grid) : 0};
     HTLR_TRY(htlr_images_create(kernel, &request, arena, &r->images));
     HTLR_TRY(average_table(r, arena));
+    HTLR_TRY(htlr_expansion_shorten(&r->averaged, ROUGH, arena, &r->rough));
     HTLR_TRY(wrap_stencil(r, arena));
     if (htlr_needs_background(kernel, grid)) {
         htlr_arena scratch = {0};

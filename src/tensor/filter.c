@@ -1,8 +1,11 @@
 #include "tensor/filter.h"
 
+#include <complex.h>
 #include <math.h>
 #include <string.h>
 
+#include "base/arena.h"
+#include "base/numbers.h"
 #include "tensor/lapack.h"
 
 void htlr_spectrum_begin(double points, htlr_spectrum *spectrum) {
@@ -108,4 +111,49 @@ htlr_status htlr_design_filter(const htlr_spectrum *spectrum, htlr_filter *filte
         *found = suffices(spectrum, s, filter);
     }
     return HTLR_OK;
+}
+
+static bool shifts_well(const htlr_spectrum *spectrum, double fraction, const htlr_shift *shift) {
+    double energy = 0, norm = 0;
+    for (int i = 0; i < spectrum->count; i++) {
+        const double u = 2 * spectrum->frequencies[i];
+        const double complex turn = cexp(I * u);
+        double complex response = 0;
+        for (int k = 2 * shift->reach - 1; k >= 0; k--)
+            response = response * turn + shift->taps[k];
+        const double error = cabs(response - cexp(I * u * (fraction + shift->reach - 1)));
+        energy += spectrum->widths[i] * pow(error * spectrum->density[i], 2);
+        norm = fmax(norm, error * spectrum->height[i]);
+    }
+    return energy <= 1 && norm <= 1;
+}
+
+/* Least squares, with the taps in rows from the middle out: one triangle then serves every reach.
+ * The weights have a floor, so that no frequency grows much. */
+htlr_status htlr_design_shift(const htlr_spectrum *spectrum, double fraction, htlr_shift *shift) {
+    enum { TAPS = 2 * HTLR_MAX_SHIFT_REACH, STRIDE = 2 * HTLR_MAX_FREQUENCIES };
+    htlr_arena arena = {0};
+    double *rows = HTLR_TAKE(&arena, (TAPS + 1) * STRIDE, double), solution[TAPS];
+    *shift = (htlr_shift){1, {1, 0}};
+    for (int i = 0; rows && i < spectrum->count; i++) {
+        const double weight =
+            sqrt(spectrum->widths[i]) * (0.1 + spectrum->density[i] + 3 * spectrum->height[i]);
+        for (int row = 0; row <= TAPS; row++) {
+            const double k = row == TAPS ? fraction : row % 2 ? (row + 1) / 2 : -(row / 2);
+            rows[row * STRIDE + 2 * i] = weight * cos(2 * spectrum->frequencies[i] * k);
+            rows[row * STRIDE + 2 * i + 1] = weight * sin(2 * spectrum->frequencies[i] * k);
+        }
+    }
+    const htlr_status status =
+        rows ? htlr_compress_columns(TAPS + 1, (int)htlr_max(2 * spectrum->count, TAPS + 1), STRIDE,
+                                     rows)
+             : HTLR_ERROR_MEMORY;
+    while (status == HTLR_OK && shift->reach && !shifts_well(spectrum, fraction, shift)) {
+        shift->reach = (shift->reach + 1) % (HTLR_MAX_SHIFT_REACH + 1);
+        htlr_solve_lower(2 * shift->reach, STRIDE, rows, rows + TAPS * STRIDE, solution);
+        for (int row = 0; row < 2 * shift->reach; row++)
+            shift->taps[shift->reach - 1 + (row % 2 ? (row + 1) / 2 : -(row / 2))] = solution[row];
+    }
+    htlr_arena_release(&arena);
+    return status;
 }

@@ -36,4 +36,16 @@ double htlr_filter_response(const htlr_filter *filter, double frequency);
 /* The count + 1 taps of one side, from the middle out. Both sides add up to 2. */
 void htlr_filter_taps(const htlr_filter *filter, double *taps);
 
+enum { HTLR_MAX_SHIFT_REACH = 24 };
+
+/* Moves the halved line by a fraction of its spacing: its value at j - fraction is the sum of
+ * taps[k + reach - 1] times that at j - k, for k from 1 - reach to reach. */
+typedef struct htlr_shift {
+    int reach;
+    double taps[2 * HTLR_MAX_SHIFT_REACH];
+} htlr_shift;
+
+/* The shortest whose error is at most 1 in both measures. The reach is 0 if there is none. */
+htlr_status htlr_design_shift(const htlr_spectrum *spectrum, double fraction, htlr_shift *shift);
+
 #endif

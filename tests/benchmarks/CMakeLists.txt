@@ -9,7 +9,7 @@ if(TARGET fftw_convolution)
   # It fails if the library refuses a row, or if FFTW's closed forms give another matrix.
   set(compare $<TARGET_FILE:htlr-compare>)
   htlr_add_mpi_run(compare.2 2 ${compare} targets others general scaling waves points side=6)
-  htlr_add_mpi_run(compare_fields.1 1 ${compare} fields side=6)
+  htlr_add_mpi_run(compare_fields.1 1 ${compare} fields periodic side=6)
   htlr_add_mpi_run(compare_varying.1 1 ${compare} varying 2D shrink=64)
 
   htlr_add_mpi_run(compare_one_row.1 1 ${compare} all laplace 2D 1e-4 native shrink=256)

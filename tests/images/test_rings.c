@@ -32,6 +32,27 @@ static const struct {
       .tolerance = 1e-6,
       .periodic = {1, 1},
       .quadrature = HTLR_QUADRATURE_ORDER6}},
+    {"kronecker", {{64, 48}, .name = "laplace", .tolerance = 1e-7, .periodic = {1, 1}}},
+    {"kronecker", {{151, 90}, .name = "laplace", .tolerance = 1e-8, .periodic = {1, 1}}},
+    {"kronecker",
+     {{9, 301},
+      .upper = {0.03, 1},
+      .name = "helmholtz:k=5+9i",
+      .tolerance = 1e-5,
+      .periodic = {0, 1}}},
+    {"kronecker",
+     {{2, 20, 24},
+      .upper = {2, 20, 24},
+      .name = "laplace",
+      .tolerance = 1e-5,
+      .periodic = {1, 0, 1},
+      .quadrature = HTLR_QUADRATURE_CELL}},
+    {"kronecker",
+     {{123, 30, 1},
+      .upper = {123, 30, 1},
+      .name = "laplace",
+      .tolerance = 1e-5,
+      .periodic = {1, 1, 1}}},
     {"stored", {{32, 27}, .name = "laplace", .tolerance = 1e-5, .periodic = {1, 1}}},
 };
 
@@ -106,7 +127,33 @@ static void products_and_plans(void **state) {
     unsetenv("HTLR_BACKEND");
 }
 
+/* Two ranks meet along two faces, and not one. */
+static void opposite_faces_are_neighbours(void **state) {
+    trial t = {{512, 512}, .name = "gaussian:sigma=0.002", .tolerance = 1e-4};
+    (void)state;
+    if (world_size() > 1)
+        skip();
+    const double open = planned(&t, 2, HTLR_FIGURE_MAX_RECEIVED_VALUES);
+    t.periodic[0] = t.periodic[1] = 1;
+    assert_true(planned(&t, 1, HTLR_FIGURE_MAX_NEIGHBOURS) == 0);
+    assert_true(planned(&t, 2, HTLR_FIGURE_MAX_NEIGHBOURS) == 1);
+    assert_true(planned(&t, 2, HTLR_FIGURE_MAX_RECEIVED_VALUES) >= 2 * open);
+}
+
+/* A prime has a seam on every level. */
+static void traffic_follows_a_subdomain(void **state) {
+    const trial small = {{1021, 1021}, .name = "laplace", .tolerance = 1e-4, .periodic = {1, 1}},
+                large = {{8191, 8191}, .name = "laplace", .tolerance = 1e-4, .periodic = {1, 1}};
+    (void)state;
+    if (world_size() > 1)
+        skip();
+    assert_at_most(planned(&large, 1024, HTLR_FIGURE_MAX_RECEIVED_VALUES),
+                   2 * planned(&small, 16, HTLR_FIGURE_MAX_RECEIVED_VALUES));
+}
+
 int main(void) {
-    const struct CMUnitTest tests[] = {cmocka_unit_test(products_and_plans)};
+    const struct CMUnitTest tests[] = {cmocka_unit_test(products_and_plans),
+                                       cmocka_unit_test(opposite_faces_are_neighbours),
+                                       cmocka_unit_test(traffic_follows_a_subdomain)};
     return RUN_ON_ALL_RANKS(tests);
 }

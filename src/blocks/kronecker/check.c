@@ -6,8 +6,9 @@
 
 #include "base/complex_numbers.h"
 #include "base/numbers.h"
+#include "blocks/kronecker/factor.h"
 #include "parallel/collective.h"
-#include "quadrature/gaussian_mean.h"
+
 #include "tensor/lapack.h"
 
 enum { PIECE = 16384 };
@@ -39,20 +40,21 @@ static double *factors_of(const factor_table *table, int64_t gaussian, int power
 static void list_factors(const check *c, const htlr_builder *builder, const htlr_region *places,
                          const factor_table *table) {
     const int averages = htlr_kernel_averages(&builder->kernel);
-    double aspect[HTLR_AXES];
-    htlr_cell_aspect(&builder->grid, averages, aspect);
+
     for (int axis = 0; axis < HTLR_AXES; axis++)
         for (int power = 0; power <= HTLR_MAX_POWER; power++)
             for (int j = 0; htlr_form_has(&c->fit->form, axis, power) && j < c->fit->sum.count;
                  j++) {
-                const double complex rate =
-                    htlr_gaussian_rate(&c->fit->sum.list[j]) * aspect[axis] * aspect[axis];
+                const htlr_factor factor =
+                    htlr_factor_along(&builder->grid, averages, axis,
+                                      htlr_gaussian_rate(&c->fit->sum.list[j]), power);
                 double *real = factors_of(table, j, power, axis), *imaginary = real + table->length;
                 for (int64_t i = 0; i < table->sides[axis]; i++) {
                     const double n = offset_at(c, axis, places->lower[axis] + i);
-                    const double complex value = averages || creal(rate) * n * n < 100
-                                                     ? htlr_gaussian_mean(rate, power, averages, n)
-                                                     : 0;
+                    const double complex value =
+                        averages || factor.periodic || creal(factor.rate) * n * n < 100
+                            ? htlr_factor_value(&factor, n)
+                            : 0;
                     real[i] = creal(value);
                     imaginary[i] = cimag(value);
                 }
@@ -103,9 +105,11 @@ static void subtract(const check *c, htlr_block_shape shape, const factor_table 
 }
 
 static htlr_error weights_at(const check *c, const htlr_grid *grid, int axis, int64_t place) {
-    return htlr_axis_weights(grid->cells[axis], fabs(offset_at(c, axis, place)),
+    const bool halfway = grid->periodic[axis] && 2 * llabs(place) == grid->cells[axis];
+    return htlr_axis_weights(grid->cells[axis], grid->periodic[axis],
+                             fabs(offset_at(c, axis, place)),
                              c->nodes ? c->nodes[axis].offsets[place]
-                                      : 1 + (c->mirrored[axis] && place));
+                                      : (1.0 + (c->mirrored[axis] && place)) / (1 + halfway));
 }
 
 static htlr_error add_up(const check *c, const htlr_builder *builder, const htlr_region *piece,
@@ -199,10 +203,15 @@ htlr_status htlr_check_fit(htlr_builder *builder, const htlr_norms *norms, const
                .places = htlr_view_domain(&builder->grid, &(htlr_view){.kind = HTLR_DIFFERENCE})};
     for (int axis = 0; axis < HTLR_AXES; axis++) {
         c.mirrored[axis] = is_mirrored(builder->shape, norms, &fit->form, axis);
+        if (builder->grid.periodic[axis]) {
+            c.places.lower[axis] = -(builder->grid.cells[axis] / 2);
+            c.places.upper[axis] = 1 - c.places.lower[axis];
+        }
         if (c.mirrored[axis] || c.nodes)
             c.places.lower[axis] = 0;
         if (c.nodes) {
-            htlr_list_nodes(builder->grid.cells[axis], &c.nodes[axis]);
+            htlr_list_nodes(builder->grid.cells[axis], builder->grid.periodic[axis],
+                            &c.nodes[axis]);
             c.places.upper[axis] = c.nodes[axis].count;
         }
     }

@@ -24,11 +24,11 @@ htlr_error htlr_factor_size(const htlr_factor *factor) {
     htlr_nodes nodes;
     htlr_error size = {0};
     double peak = 0, whole = 0;
-    htlr_list_nodes(factor->cells, &nodes);
+    htlr_list_nodes(factor->cells, factor->periodic, &nodes);
     for (int i = 0; i < nodes.count; i++) {
-        const double energy = energy_of(
-            htlr_gaussian_mean(factor->rate, factor->power, factor->averages, nodes.at[i]));
-        const htlr_error weights = htlr_axis_weights(factor->cells, nodes.at[i], nodes.offsets[i]);
+        const double energy = energy_of(htlr_factor_value(factor, nodes.at[i]));
+        const htlr_error weights =
+            htlr_axis_weights(factor->cells, factor->periodic, nodes.at[i], nodes.offsets[i]);
         size.energy += weights.energy * energy;
         size.sum += weights.energy * sqrt(energy);
         whole += weights.sum * energy;
@@ -42,7 +42,8 @@ htlr_error htlr_factor_size(const htlr_factor *factor) {
 double htlr_factor_rounding(const htlr_factor *factor, int halvings) {
     const double square = (double)factor->cells * (double)factor->cells;
     return DBL_EPSILON * sqrt(1 + halvings) *
-           (halvings ? htlr_overshoot(factor->rate, factor->power, square) : 1);
+           (halvings && !factor->periodic ? htlr_overshoot(factor->rate, factor->power, square)
+                                          : 1);
 }
 
 /* The factor at n is the integral over positive frequencies u of this times cos(u n), or for an odd
@@ -60,9 +61,39 @@ static double top_frequency(double complex rate) {
     return sqrt(180 / creal(1 / rate));
 }
 
-/* The grid sees only the middle of a factor that is wider than it, and no finer frequencies. */
+htlr_factor htlr_factor_along(const htlr_grid *grid, int averages, int axis, double complex rate,
+                              int power) {
+    double aspect[HTLR_AXES];
+    htlr_cell_aspect(grid, averages, aspect);
+    return (htlr_factor){rate * aspect[axis] * aspect[axis], power, grid->cells[axis],
+                         aspect[axis] > 0 ? averages : 0, grid->periodic[axis]};
+}
+
+/* The images are summed one by one, or by their Fourier series if that has fewer terms. */
+double complex htlr_factor_value(const htlr_factor *factor, double n) {
+    const double period = (double)factor->cells, step = 2 * M_PI / period;
+    if (!factor->periodic)
+        return htlr_gaussian_mean(factor->rate, factor->power, factor->averages, n);
+    const double reach = sqrt(48 / creal(factor->rate)) + factor->averages,
+                 waves = top_frequency(factor->rate) / step;
+    double complex sum = 0;
+    if (2 * reach / period < waves) {
+        for (int64_t m = llround(ceil((-reach - n) / period)); n + (double)m * period <= reach; m++)
+            sum += htlr_gaussian_mean(factor->rate, factor->power, factor->averages,
+                                      n + (double)m * period);
+        return factor->power % 2 && n == 0 ? 0 : sum;
+    }
+    for (int q = 0; q <= waves; q++)
+        sum += (q ? 2 : 1) * transform(factor->rate, factor, q * step) *
+               (factor->power % 2 ? sin : cos)(q * step * n);
+    return sum / period;
+}
+
+/* The grid sees only the middle of a factor that is wider than it, and no finer frequencies. Around
+ * a period the longest wave is shorter. */
 static double complex visible_rate(const htlr_factor *factor) {
-    const double least = 0.5 / ((double)factor->cells * (double)factor->cells);
+    const double least =
+        (factor->periodic ? 4 : 0.5) / ((double)factor->cells * (double)factor->cells);
     return factor->rate + fmax(least - creal(factor->rate), 0);
 }
 
@@ -177,16 +208,64 @@ static htlr_status fit_band(const htlr_factor *factor, const htlr_line *line, do
     return HTLR_OK;
 }
 
-htlr_status htlr_factor_band_on(const htlr_factor *factor, const htlr_line *line, double allowed,
-                                htlr_factor_band *band) {
+static htlr_status find_open_band(const htlr_factor *factor, const htlr_line *line, double allowed,
+                                  htlr_factor_band *band) {
     double rows[(MOST_FITTED + 3) * POINTS];
-    memset(band, 0, sizeof *band);
     const bool fitted = line->halvings && ldexp(top_frequency(factor->rate), line->halvings) > M_PI;
     if (fitted)
         HTLR_TRY(fit_band(factor, line, allowed, rows, band));
     /* A band over the whole line has no end to fit. */
     if (!fitted || (band->reach < 0 && line->points <= HTLR_MAX_REACH + 1))
         cut_band(factor, line, fitted ? 0 : allowed, band);
+    return HTLR_OK;
+}
+
+/* With all images, by the Fourier series. Half way round a ring, two taps meet the same point. */
+static void sum_images(const htlr_factor *factor, const htlr_line *line, int64_t reach,
+                       htlr_factor_band *band) {
+    const double period = ldexp((double)factor->cells, -line->halvings);
+    double complex taps[HTLR_MAX_REACH + 1] = {0};
+    double waves[HTLR_MAX_REACH + 1];
+    memset(band, 0, sizeof *band);
+    band->reach = reach > HTLR_MAX_REACH ? -1 : (int)reach;
+    for (int k = 0; !line->halvings && k <= band->reach; k++)
+        taps[k] = htlr_factor_value(factor, k);
+    for (int q = 0; line->halvings && band->reach >= 0 && 2 * q < period; q++) {
+        const double u = 2 * M_PI * q / period;
+        const double complex value = transform(factor->rate, factor, ldexp(u, -line->halvings));
+        list_waves(factor->power % 2, u, (q ? 2 : 1) / period / gain(line, u), band->reach + 1, 1,
+                   waves);
+        for (int k = 0; k <= band->reach; k++)
+            taps[k] += waves[k] * value;
+    }
+    for (int k = 0; k <= band->reach; k++) {
+        const double share = line->repeats && 2 * k == period ? 0.5 : 1;
+        band->taps[0][k] = share * creal(taps[k]);
+        band->taps[1][k] = share * cimag(taps[k]);
+    }
+}
+
+/* Where the input repeats, the open band does the same as the sum, and is shorter if it is narrow.
+ */
+static htlr_status find_periodic_band(const htlr_factor *factor, const htlr_line *line,
+                                      double allowed, htlr_factor_band *band) {
+    const double period = ldexp((double)factor->cells, -line->halvings);
+    const bool ring = period == floor(period);
+    const int64_t whole = ring ? line->points / 2 : line->points - 1;
+    htlr_line endless = *line;
+    endless.points = INT32_MAX;
+    band->reach = -1;
+    if (line->repeats && ldexp(2 / sqrt(creal(factor->rate)), -line->halvings) < (double)whole)
+        HTLR_TRY(find_open_band(factor, &endless, allowed, band));
+    if (ring ? band->reach < 0 || band->reach > whole : !line->repeats)
+        sum_images(factor, line, whole, band);
+    return HTLR_OK;
+}
+
+htlr_status htlr_factor_band_on(const htlr_factor *factor, const htlr_line *line, double allowed,
+                                htlr_factor_band *band) {
+    memset(band, 0, sizeof *band);
+    HTLR_TRY((factor->periodic ? find_periodic_band : find_open_band)(factor, line, allowed, band));
     /* The factor is a function of target minus source. */
     for (int k = 0; factor->power % 2 && k <= band->reach; k++) {
         band->taps[0][k] *= -1;

@@ -5,16 +5,24 @@
 
 #include <complex.h>
 
-#include "blocks/kronecker/offsets.h"
 #include "blocks/kronecker/product.h"
+#include "measure/offsets.h"
 #include "tensor/filter.h"
 
 typedef struct htlr_factor {
     double complex rate;
     int power;
     int64_t cells;
-    int averages; /* as in gaussian_mean.h */
+    int averages;  /* as in gaussian_mean.h */
+    bool periodic; /* it is summed over its images, `cells` apart */
 } htlr_factor;
+
+/* That of a Gaussian of the fit, whose rate is in the least side of a cell. */
+htlr_factor htlr_factor_along(const htlr_grid *grid, int averages, int axis, double complex rate,
+                              int power);
+
+/* At an offset. */
+double complex htlr_factor_value(const htlr_factor *factor, double n);
 
 /* What a relative error of 1 in the factor would weigh. */
 htlr_error htlr_factor_size(const htlr_factor *factor);
@@ -42,6 +50,9 @@ typedef struct htlr_line {
     int halvings;
     const htlr_filter *filters;
     int64_t points;
+    /* For a periodic factor: the band's input repeats, as on a ring. If not, and the factor has to
+     * bring its images itself, the band spans the line. */
+    bool repeats;
 } htlr_line;
 
 /* The taps of the real and the imaginary part, as htlr_band takes them. */

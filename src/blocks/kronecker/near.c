@@ -3,8 +3,9 @@
 #include <math.h>
 #include <string.h>
 
-#include "quadrature/gaussian_mean.h"
+#include "blocks/kronecker/factor.h"
 #include "scheme/diagonal.h"
+#include "tensor/lapack.h"
 
 /* Along one axis a stencil is a sum of three: the cell, its two neighbours, and their difference.
  */
@@ -15,16 +16,16 @@ static const int STRIDES[] = {PARTS * PARTS, PARTS, 1};
 /* Takes from a tap what the Gaussians put at its offset. */
 static void subtract_fit(const htlr_builder *builder, const htlr_fit *fit, htlr_tap *tap) {
     const int averages = htlr_kernel_averages(&builder->kernel);
-    double aspect[HTLR_AXES];
-    htlr_cell_aspect(&builder->grid, averages, aspect);
+
     for (const htlr_piece *piece = fit->form.pieces; piece < fit->form.pieces + fit->form.count;
          piece++)
         for (const htlr_gaussian *g = fit->sum.list; g < fit->sum.list + fit->sum.count; g++) {
             double complex value = 1;
-            for (int axis = 0; axis < HTLR_AXES; axis++)
-                value *= htlr_gaussian_mean(htlr_gaussian_rate(g) * aspect[axis] * aspect[axis],
-                                            piece->powers[axis], aspect[axis] > 0 ? averages : 0,
-                                            (double)-tap->offset.at[axis]);
+            for (int axis = 0; axis < HTLR_AXES; axis++) {
+                const htlr_factor factor = htlr_factor_along(
+                    &builder->grid, averages, axis, htlr_gaussian_rate(g), piece->powers[axis]);
+                value *= htlr_factor_value(&factor, (double)-tap->offset.at[axis]);
+            }
             value = htlr_piece_weight(piece, g, 0) * creal(value) +
                     htlr_piece_weight(piece, g, 1) * cimag(value);
             for (int part = 0; part < builder->shape.reals; part++)
@@ -98,8 +99,14 @@ htlr_status htlr_correct_near(htlr_builder *builder, const htlr_fit *fit, htlr_k
     const int reach = htlr_corrected_reach(htlr_kernel_averages(&builder->kernel));
     const int planes = htlr_planes(builder->shape), most = planes * MOST_PRODUCTS;
     HTLR_TRY(htlr_list_near_entries(builder, reach, correction));
-    for (int i = 0; i < correction->count; i++)
-        subtract_fit(builder, fit, &correction->taps[i]);
+    for (htlr_tap *tap = correction->taps; tap < correction->taps + correction->count; tap++) {
+        subtract_fit(builder, fit, tap);
+        /* Around a period of two cells, both neighbours are the same. */
+        for (int axis = 0; axis < HTLR_AXES; axis++)
+            if (tap->offset.at[axis] && builder->grid.periodic[axis] &&
+                builder->grid.cells[axis] == 2)
+                htlr_scale(planes, 0.5, tap->entry);
+    }
     if (!reach || plan->term_count + most > HTLR_MAX_TERMS ||
         plan->tap_count + 2 * (PARTS + most) > HTLR_MAX_PLAN_TAPS)
         return HTLR_OK;

@@ -25,6 +25,7 @@ typedef struct planner {
     unsigned powers[HTLR_AXES]; /* bit k: some piece has the power k */
     double aspect[HTLR_AXES];
     int averages;
+
     int active; /* axes of more than one cell */
     htlr_error cutting, aliasing;
     double caution; /* multiplies every excess, so that the bands have more room */
@@ -136,8 +137,8 @@ static term term_of(const planner *p, const htlr_gaussian *gaussian) {
     for (int axis = 0; axis < HTLR_AXES; axis++)
         for (int power = 0; power < POWERS; power++) {
             t.factors[axis][power] =
-                (htlr_factor){htlr_gaussian_rate(gaussian) * pow(p->aspect[axis], 2), power,
-                              p->grid->cells[axis], p->aspect[axis] > 0 ? p->averages : 0};
+                htlr_factor_along(p->grid, p->averages, axis, htlr_gaussian_rate(gaussian), power);
+
             if (has_power(p, axis, power))
                 own[axis][power] = htlr_factor_size(&t.factors[axis][power]);
         }
@@ -169,7 +170,8 @@ static unsigned axes_to_halve(const planner *p, const htlr_planned_level *level)
     unsigned axes = 0;
     for (int axis = 0; axis < HTLR_AXES; axis++) {
         const int64_t points = htlr_region_side(&level->members, axis);
-        const bool gains = htlr_whole_packs(points / 2 + OVERHANG) < htlr_whole_packs(points);
+        const int64_t overhang = level->rings[axis] && points % 2 == 0 ? 0 : OVERHANG;
+        const bool gains = htlr_whole_packs(points / 2 + overhang) < htlr_whole_packs(points);
         spacings[axis] = gains ? ldexp(p->aspect[axis], level->halvings[axis]) : INFINITY;
         finest = fmin(finest, spacings[axis]);
     }
@@ -229,12 +231,21 @@ static htlr_status design_transfer(planner *p, int height, int axis, double shar
     return HTLR_OK;
 }
 
+static void settle_axis(const planner *p, int axis, htlr_planned_level *level) {
+    const int64_t cells = p->grid->cells[axis], spacing = (int64_t)1 << level->halvings[axis];
+    htlr_region *members = &level->members;
+    level->rings[axis] = p->grid->periodic[axis] && cells % spacing == 0;
+    members->lower[axis] = level->rings[axis] ? 0 : 2 * htlr_floor_div(members->lower[axis], 2);
+    members->upper[axis] = level->rings[axis] ? cells / spacing : members->upper[axis];
+}
+
 /* The first tap of all is 1, so a band that is left at zero is the identity. */
 static htlr_status add_levels(planner *p, int most) {
     htlr_kronecker_plan *plan = p->plan;
 
     keep_taps(p, 1, (double[]){1});
     plan->rising[0].members = htlr_region_of(p->grid->cells);
+    memcpy(plan->rising[0].rings, p->grid->periodic, sizeof p->grid->periodic);
     for (plan->levels = 1; plan->levels < most && !p->failed; plan->levels++) {
         const int height = plan->levels - 1;
         htlr_planned_level *level = &plan->rising[height], *above = level + 1;
@@ -256,7 +267,7 @@ static htlr_status add_levels(planner *p, int most) {
         const htlr_kronecker halving = htlr_product_of(&level->transfer, plan->taps);
         above->members = htlr_touched_by(&halving, &level->members);
         for (int axis = 0; axis < HTLR_AXES; axis++)
-            above->members.lower[axis] = 2 * htlr_floor_div(above->members.lower[axis], 2);
+            settle_axis(p, axis, above);
     }
     return HTLR_OK;
 }
@@ -375,7 +386,8 @@ void htlr_move_to_cells(htlr_roles roles, int reals, int first, htlr_kronecker_p
 static htlr_status add_bands(planner *p, const term *t, double share, int axis, band_table bands) {
     const htlr_planned_level *level = &p->plan->rising[t->height];
     const htlr_line line = {level->halvings[axis], p->filters[axis],
-                            htlr_region_side(&level->members, axis)};
+                            htlr_region_side(&level->members, axis),
+                            level->rings[axis] || level->seams[axis].turns};
     const int parts = p->active * __builtin_popcount(p->powers[axis]);
     const htlr_error allowed = {share / parts * p->cutting.energy,
                                 share / parts * p->cutting.patch_energy,
@@ -413,6 +425,69 @@ static htlr_status add_term(planner *p, const term *t, double share) {
     return HTLR_OK;
 }
 
+/* The longest band of a level's terms, were there a seam; or -1 if one would be too long. */
+static htlr_status find_reach(planner *p, int height, int axis, double total, int *reach) {
+    const int tap_count = p->plan->tap_count;
+    for (const term *t = p->terms; !p->failed && t < p->terms + p->count; t++) {
+        band_table bands = {0};
+        if (t->height == height)
+            HTLR_TRY(add_bands(p, t, cutting_weight(p, t) / total, axis, bands));
+        for (int power = 0; power < POWERS; power++)
+            *reach = (int)htlr_max(*reach, bands[axis][power][0].reach);
+    }
+    *reach = p->failed ? -1 : *reach;
+    p->plan->tap_count = tap_count;
+    p->failed = false;
+    return HTLR_OK;
+}
+
+/* In multiply-adds for one line: its two ends are dense blocks, and a tap costs about two. */
+static bool seam_pays(const htlr_seam *seam, int reach, int products) {
+    const double points = (double)(seam->upper - seam->lower),
+                 end = points - seam->period + 1.5 * reach;
+    return points > HTLR_MAX_REACH || 3 * end * end < 2 * products * (points - 2 * reach) * points;
+}
+
+/* A seam lets short bands serve a long line. */
+static htlr_status choose_seam(planner *p, int height, int axis, double total) {
+    htlr_planned_level *level = &p->plan->rising[height];
+    htlr_seam *seam = &level->seams[axis];
+    htlr_spectrum spectrum;
+    int reach = 0, turns = 0, products = 0;
+    for (const term *t = p->terms; t < p->terms + p->count; t++)
+        products += t->height == height ? p->form->count / p->shape.columns : 0;
+    *seam = (htlr_seam){1,
+                        level->members.lower[axis],
+                        level->members.upper[axis],
+                        ldexp((double)p->grid->cells[axis], -level->halvings[axis]),
+                        {{0}}};
+    HTLR_TRY(find_reach(p, height, axis, total, &reach));
+    seam->turns = 0;
+    if (reach < 0 || !seam_pays(seam, reach, products))
+        return HTLR_OK;
+    htlr_spectrum_begin(2 * seam->period, &spectrum);
+    for (const term *t = p->terms; t < p->terms + p->count; t++)
+        for (int power = 0; t->height == height && power < POWERS; power++)
+            if (has_power(p, axis, power))
+                htlr_factor_spectrum(
+                    &t->factors[axis][power], level->halvings[axis] - 1,
+                    relative_size(p, t->sizes[axis][power],
+                                  HTLR_SEAM_SHARE * htlr_transfer_share(height - 1)),
+                    &spectrum);
+    for (;; turns++) {
+        const double distance = (turns + 1) * seam->period;
+        htlr_shift shift;
+        HTLR_TRY(htlr_design_shift(&spectrum, distance - floor(distance), &shift));
+        if (shift.reach && turns && !htlr_seam_reaches(seam, turns + 1, &shift, reach))
+            break;
+        if (!shift.reach || turns == HTLR_MAX_TURNS)
+            return HTLR_OK;
+        seam->shifts[turns] = shift;
+    }
+    seam->turns = turns;
+    return HTLR_OK;
+}
+
 static htlr_status add_terms(planner *p) {
     double total = 0;
     for (const term *t = p->terms; t < p->terms + p->count; t++)
@@ -420,6 +495,9 @@ static htlr_status add_terms(planner *p) {
     for (int height = 0; height < p->plan->levels; height++) {
         htlr_planned_level *level = &p->plan->rising[height];
         level->first_term = p->plan->term_count;
+        for (int axis = 0; axis < HTLR_AXES && !p->failed; axis++)
+            if (p->grid->periodic[axis] && !level->rings[axis])
+                HTLR_TRY(choose_seam(p, height, axis, total));
         for (const term *t = p->terms; !p->failed && t < p->terms + p->count; t++)
             if (t->height == height) {
                 HTLR_TRY(add_term(p, t, cutting_weight(p, t) / total));
@@ -484,6 +562,7 @@ htlr_status htlr_draft_plan(const htlr_plan_request *request, const htlr_fit *fi
     htlr_cell_aspect(p.grid, p.averages, p.aspect);
     for (int axis = 0; axis < HTLR_AXES; axis++) {
         p.active += p.grid->cells[axis] > 1;
+
         for (int power = 0; power < POWERS; power++)
             p.powers[axis] |= (unsigned)htlr_form_has(p.form, axis, power) << power;
     }

@@ -5,6 +5,7 @@
 
 #include "blocks/kronecker/gaussians.h"
 #include "blocks/kronecker/product.h"
+#include "level/seam.h"
 
 enum { HTLR_MAX_HEIGHT = 56 }; /* levels; a cluster's side then fits in 64 bits */
 enum { HTLR_MAX_TERMS = 2560, HTLR_MAX_PLAN_TAPS = 32768 };
@@ -22,10 +23,13 @@ typedef struct htlr_planned_product {
 } htlr_planned_product;
 
 /* The members of a level: on the last one the cells, and above it points 2^halvings cells apart,
- * which run a little past the grid. */
+ * which run a little past the grid. Along a periodic axis they are a ring instead, for as long as
+ * they fill the period. */
 typedef struct htlr_planned_level {
     htlr_region members;
     int halvings[HTLR_AXES];
+    bool rings[HTLR_AXES];
+    htlr_seam seams[HTLR_AXES];    /* without one, a periodic axis's bands span it */
     htlr_planned_product transfer; /* to the level above */
     int gaussians, first_term, terms;
     double work;        /* as in htlr_estimate */

@@ -67,6 +67,8 @@ typedef struct htlr_summand {
     const htlr_array *array;
     htlr_region valid;
     bool coupling; /* of the channels of a vector, by the entries; otherwise each stays itself */
+    /* Where not 0, `valid` runs from 0 to this along the axis, and the array repeats beyond it. */
+    int64_t periods[HTLR_AXES];
 } htlr_summand;
 
 typedef struct htlr_sum {

@@ -28,9 +28,10 @@ typedef struct sphere {
 } sphere;
 
 /* The points stay within twice the box, however thin that is. Values need not be finite. */
-static htlr_status sample_sphere(htlr_builder *builder, double radius, sphere *s) {
+static htlr_status sample_sphere(htlr_builder *builder, const int64_t cells[HTLR_AXES],
+                                 double radius, sphere *s) {
     const htlr_grid *grid = &builder->grid;
-    const htlr_kernel kernel = htlr_pointwise(&builder->kernel);
+    const htlr_kernel open = htlr_without_images(&builder->kernel), kernel = htlr_pointwise(&open);
     const int first = htlr_grid_first_axis(grid), planes = htlr_planes(builder->shape);
     double aspect[HTLR_AXES], x[HTLR_AXES * DIRECTIONS], y[HTLR_AXES * DIRECTIONS] = {0};
     double values[HTLR_MAX_PLANES * DIRECTIONS];
@@ -38,7 +39,7 @@ static htlr_status sample_sphere(htlr_builder *builder, double radius, sphere *s
     for (int i = 0; i < DIRECTIONS; i++) {
         double point[HTLR_AXES], length = 0;
         for (int axis = 0; axis < HTLR_AXES; axis++) {
-            point[axis] = fmin(aspect[axis] * (double)grid->cells[axis], radius) *
+            point[axis] = fmin(aspect[axis] * (double)cells[axis], radius) *
                           (1 + htlr_random_uniform(axis, i)) * (i >> axis & 1 ? -1 : 1);
             length = hypot(length, point[axis]);
         }
@@ -90,6 +91,7 @@ typedef struct search {
     double slack;
     monomial candidates[MONOMIALS], chosen[HTLR_MAX_MONOMIALS];
     double aspect[HTLR_AXES];
+    int64_t cells[HTLR_AXES]; /* see htlr_fitted_cells */
     htlr_distances nodes[HTLR_AXES];
     int shells[HTLR_MAX_SHELLS]; /* the number of each shell that holds an offset */
     double range, diameter;      /* the kernel's and the grid's, in a cell's least side */
@@ -121,7 +123,7 @@ static htlr_status find_monomials(htlr_builder *builder, search *s, htlr_form *f
     htlr_region powers = {0};
     htlr_cell_aspect(grid, htlr_kernel_averages(&builder->kernel), aspect);
     for (int axis = 0; axis < HTLR_AXES; axis++) {
-        s->diameter = hypot(s->diameter, aspect[axis] * (double)(grid->cells[axis] - 1));
+        s->diameter = hypot(s->diameter, aspect[axis] * (double)(s->cells[axis] - 1));
         powers.upper[axis] = aspect[axis] > 0 ? HTLR_MAX_POWER + 1 : 1;
     }
     for (int degree = 0; degree <= HTLR_MAX_POWER; degree++)
@@ -132,7 +134,8 @@ static htlr_status find_monomials(htlr_builder *builder, search *s, htlr_form *f
                     (monomial){{(int)at[0], (int)at[1], (int)at[2]}};
         }
     for (int i = 0; i < SPHERES; i++)
-        HTLR_TRY(sample_sphere(builder, pow(s->diameter, (i + 0.4) / SPHERES), &s->spheres[i]));
+        HTLR_TRY(sample_sphere(builder, s->cells, pow(s->diameter, (i + 0.4) / SPHERES),
+                               &s->spheres[i]));
     for (s->number = 0; s->number < htlr_numbers(builder->shape); s->number++) {
         bool any = false, fits = false;
         int count = -1;
@@ -197,7 +200,9 @@ static void list_shells(const htlr_builder *builder, search *s, htlr_radials *ra
     double counts[HTLR_MAX_SHELLS] = {0};
     htlr_cell_aspect(&builder->grid, averages, s->aspect);
     for (int axis = 0; axis < HTLR_AXES; axis++)
-        htlr_list_distances(builder->grid.cells[axis], s->aspect[axis], averages, &s->nodes[axis]);
+        htlr_list_distances(s->cells[axis],
+                            builder->grid.periodic[axis] ? builder->grid.cells[axis] : 0,
+                            s->aspect[axis], averages, &s->nodes[axis]);
     s->range = INFINITY;
     for (int axis = 0; builder->kernel.range > 0 && axis < HTLR_AXES; axis++)
         if (s->aspect[axis] > 0)
@@ -269,7 +274,7 @@ static void weigh_shells(const search *s, const htlr_form *form, htlr_radials *r
 static htlr_status sample_pieces(htlr_builder *builder, search *s, const htlr_radials *radials,
                                  htlr_form *form, double complex *values) {
     for (int shell = 0; shell < radials->shells; shell++) {
-        HTLR_TRY(sample_sphere(builder, sqrt(radials->squares[shell]), s->spheres));
+        HTLR_TRY(sample_sphere(builder, s->cells, sqrt(radials->squares[shell]), s->spheres));
         for (int first = 0, count = 0; first < form->count; first += count) {
             const htlr_piece *pieces = form->pieces + first;
             double misfit = 0, factors[HTLR_MAX_REALS * HTLR_MAX_MONOMIALS] = {0};
@@ -357,12 +362,14 @@ static htlr_status find_form(htlr_builder *builder, search *s, htlr_arena *arena
     return HTLR_OK;
 }
 
-htlr_status htlr_find_form(htlr_builder *builder, double slack, htlr_form *form,
+htlr_status htlr_find_form(htlr_builder *builder, double slack, int range, htlr_form *form,
                            htlr_radials *radials) {
     htlr_arena arena = {0};
     search *s = HTLR_TAKE(&arena, 1, search);
     form->count = 0;
     if (s) {
+        for (int axis = 0; axis < HTLR_AXES; axis++)
+            s->cells[axis] = htlr_fitted_cells(&builder->grid, axis, range);
         s->planes = builder->shape.reals;
         s->slack = fmax(slack / sqrt(htlr_numbers(builder->shape)), 1e-13);
     }

@@ -12,7 +12,7 @@
 #include <complex.h>
 
 #include "base/arena.h"
-#include "blocks/kronecker/offsets.h"
+#include "measure/offsets.h"
 
 enum {
     HTLR_MAX_MONOMIALS = 3 /* in one number */,
@@ -48,8 +48,9 @@ typedef struct htlr_radials {
     double values[HTLR_MAX_RADIALS][HTLR_MAX_REALS][HTLR_MAX_SHELLS];
 } htlr_radials;
 
-/* Local. The form holds within a relative `slack`. `radials` starts zeroed. */
-htlr_status htlr_find_form(htlr_builder *builder, double slack, htlr_form *form,
+/* Local. The form holds within a relative `slack`. `radials` starts zeroed. Both are those of the
+ * kernel without its images, and `range` is as for htlr_fitted_cells. */
+htlr_status htlr_find_form(htlr_builder *builder, double slack, int range, htlr_form *form,
                            htlr_radials *radials);
 
 #endif

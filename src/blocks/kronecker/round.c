@@ -64,6 +64,7 @@ static bool share_last_pass(const htlr_round *s, const htlr_strand *a, const htl
 /* Returns their slots. */
 static int64_t place_rings(htlr_round *s) {
     const htlr_summand *first = s->sum->summands;
+    const int axis = s->sum->roles.axes[HTLR_LINES];
     int64_t used = 0, reach = 0;
     for (const htlr_strand *own = s->strands; own < s->strands + s->count; own++)
         reach = own->summand == first ? htlr_max(reach, own->bands[HTLR_LINES]->reach) : reach;
@@ -74,9 +75,9 @@ static int64_t place_rings(htlr_round *s) {
              own->keeper < i && !share_last_pass(s, &s->strands[own->keeper], own);)
             own->keeper++;
         own->ahead = own->summand == first ? reach - band->reach : 0;
-        own->slots =
-            htlr_min(htlr_span_length(htlr_band_reads(band, (htlr_span){0, ROW})) + own->ahead,
-                     htlr_region_side(&own->summand->valid, s->sum->roles.axes[HTLR_LINES]));
+        own->slots = htlr_span_length(htlr_band_reads(band, (htlr_span){0, ROW})) + own->ahead;
+        if (!own->summand->periods[axis])
+            own->slots = htlr_min(own->slots, htlr_region_side(&own->summand->valid, axis));
         own->ring = own->keeper < i ? s->strands[own->keeper].ring
                                     : (1 + used) * htlr_ring_line(s->columns);
         used += s->flat || own->keeper < i ? 0 : own->slots;

@@ -10,6 +10,7 @@ enum {
     ROW = HTLR_LANES,
     MAX_SPAN = 2 * HTLR_MAX_REACH + 2 * ROW, /* rows of input for eight of output */
     MAX_LINES = 256,
+    MARGIN = HTLR_MAX_REACH + 2 * HTLR_LANES + 1, /* that a tile may read past its array */
     BRICK_COLUMNS = 16
 };
 
@@ -186,8 +187,20 @@ static htlr_span whole_rows(htlr_span s) {
     return (htlr_span){s.lower, s.lower + htlr_whole_packs(htlr_span_length(s))};
 }
 
+static int64_t period_of(const worker *w, const htlr_strand *s, int role) {
+    return s->summand->periods[w->round->sum->roles.axes[role]];
+}
+
+/* An array that repeats is valid as far as any band reads. */
 static htlr_span valid_span(const worker *w, const htlr_strand *s, int role) {
-    return htlr_span_of(&s->summand->valid, w->round->sum->roles.axes[role]);
+    const htlr_span own = htlr_span_of(&s->summand->valid, w->round->sum->roles.axes[role]);
+    const int64_t margin = period_of(w, s, role) ? MARGIN : 0;
+    return (htlr_span){own.lower - margin, own.upper + margin};
+}
+
+static int64_t wrapped(int64_t index, int64_t period) {
+    return period && (index < 0 || index >= period) ? index - htlr_floor_div(index, period) * period
+                                                    : index;
 }
 
 static void begin_tile(const worker *w, int number) {
@@ -200,7 +213,8 @@ static void begin_tile(const worker *w, int number) {
     progress *p = &w->bench->strands[number];
     for (int64_t i = layers.lower; i < layers.upper; i++)
         p->layers[i - layers.lower] =
-            (i >= valid.lower && i < valid.upper ? i : array->region.upper[axis]) *
+            (i >= valid.lower && i < valid.upper ? wrapped(i, period_of(w, s, HTLR_LAYERS))
+                                                 : array->region.upper[axis]) *
             stride_of(array, axis);
     p->next_line = htlr_max(htlr_band_reads(s->bands[HTLR_LINES], w->tile[HTLR_LINES]).lower,
                             valid_span(w, s, HTLR_LINES).lower);
@@ -216,42 +230,77 @@ static htlr_span turned_span(const worker *w, const htlr_strand *turner) {
     return htlr_band_reads(turner->turning, whole_rows(w->tile[HTLR_COLUMNS]));
 }
 
-/* The pass across the layers, on one line, for all strands that share it. */
-static void turn_line(const worker *w, int number, int64_t line) {
+/* The pass across the layers, on some columns of one line. It writes whole packs of them, from the
+ * one that holds the first. */
+static void turn_columns(const worker *w, int number, int64_t line, htlr_span columns,
+                         double *rows) {
     const htlr_strand *s = &w->round->strands[number];
     const htlr_array *array = s->summand->array;
     const htlr_band *across = s->bands[HTLR_LAYERS];
-    const htlr_span needed = turned_span(w, s);
+    const progress *p = &w->bench->strands[number];
     const int channels =
         s->summand->coupling ? htlr_inputs(w->round->shape) : htlr_outputs(w->round->shape);
-    const htlr_span valid = valid_span(w, s, HTLR_COLUMNS);
+    const int64_t first = htlr_floor_div(columns.lower, ROW) * ROW,
+                  layer = w->tile[HTLR_LAYERS].lower;
+    const int64_t start = array->numbering.origin +
+                          (w->vector * channels + s->input) * array->channel_stride +
+                          wrapped(line, period_of(w, s, HTLR_LINES)) *
+                              stride_of(array, w->round->sum->roles.axes[HTLR_LINES]) +
+                          first;
+    const htlr_band_input input = {
+        *across, array->data + start,
+        p->layers + origin_of(across, layer) -
+            htlr_band_reads(across, (htlr_span){layer, layer + ROW}).lower,
+        ROW};
+    const htlr_band_output output = {HTLR_TRANSPOSE_ROWS,
+                                     rows,
+                                     ROW,
+                                     (int64_t)ROW * ROW,
+                                     htlr_ceil_div(columns.upper - first, ROW),
+                                     input.data + p->later,
+                                     p->later_rows,
+                                     p->later_count};
+    w->pass->simd->bands(1, &input, &output);
+}
+
+/* The columns of `needed` that lie past the ends of a period. They are copies, if the tile has the
+ * other end too. The turned rows start at `base`, and have those of `turned`. */
+static void turn_images(const worker *w, int number, int64_t line, htlr_span needed,
+                        htlr_span turned, int64_t base) {
+    const int64_t period = period_of(w, &w->round->strands[number], HTLR_COLUMNS);
+    for (int64_t at = needed.lower, count = 0; at < needed.upper; at += count) {
+        _Alignas(64) double spare[(MARGIN + 2 * ROW) * ROW];
+        const int64_t from = wrapped(at, period);
+        count = htlr_min(period - from, needed.upper - at);
+        if (from == at)
+            continue;
+        const bool at_hand = from >= turned.lower && from + count <= turned.upper;
+        if (!at_hand)
+            turn_columns(w, number, line, (htlr_span){from, from + count}, spare);
+        memcpy(w->turned + (at - base) * ROW,
+               at_hand ? w->turned + (from - base) * ROW : spare + from % ROW * ROW,
+               count * ROW * sizeof *spare);
+    }
+}
+
+/* For all strands that share that pass. */
+static void turn_line(const worker *w, int number, int64_t line) {
+    const htlr_strand *s = &w->round->strands[number];
+    const htlr_span needed = turned_span(w, s),
+                    valid =
+                        htlr_span_of(&s->summand->valid, w->round->sum->roles.axes[HTLR_COLUMNS]);
     const htlr_span read = {htlr_min(htlr_max(needed.lower, valid.lower), needed.upper),
                             htlr_max(htlr_min(needed.upper, valid.upper), needed.lower)};
-    const int64_t base = htlr_floor_div(needed.lower, ROW) * ROW,
-                  first = htlr_floor_div(read.lower, ROW) * ROW;
-    if (htlr_span_length(read) > 0) {
-        const int64_t layer = w->tile[HTLR_LAYERS].lower;
-        const int64_t start =
-            array->numbering.origin + (w->vector * channels + s->input) * array->channel_stride +
-            line * stride_of(array, w->round->sum->roles.axes[HTLR_LINES]) + first;
-        const htlr_band_input input = {
-            *across, array->data + start,
-            w->bench->strands[number].layers + origin_of(across, layer) -
-                htlr_band_reads(across, (htlr_span){layer, layer + ROW}).lower,
-            ROW};
-        const progress *p = &w->bench->strands[number];
-        const htlr_band_output output = {HTLR_TRANSPOSE_ROWS,
-                                         w->turned + (first - base) * ROW,
-                                         ROW,
-                                         (int64_t)ROW * ROW,
-                                         htlr_ceil_div(read.upper - first, ROW),
-                                         input.data + p->later,
-                                         p->later_rows,
-                                         p->later_count};
-        w->pass->simd->bands(1, &input, &output);
+    const int64_t base = htlr_floor_div(needed.lower, ROW) * ROW;
+    if (htlr_span_length(read) > 0)
+        turn_columns(w, number, line, read,
+                     w->turned + (htlr_floor_div(read.lower, ROW) * ROW - base) * ROW);
+    if (period_of(w, s, HTLR_COLUMNS)) {
+        turn_images(w, number, line, needed, read, base);
+    } else {
+        clear_rows(w->turned, needed.lower - base, read.lower - base);
+        clear_rows(w->turned, read.upper - base, needed.upper - base);
     }
-    clear_rows(w->turned, needed.lower - base, read.lower - base);
-    clear_rows(w->turned, read.upper - base, needed.upper - base);
     w->bench->turner = number;
     w->bench->turned_line = line;
 }
