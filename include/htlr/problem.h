@@ -20,7 +20,8 @@ HTLR_API void htlr_problem_destroy(htlr_problem *problem);
  * place in C order: the last coordinate runs fastest. */
 HTLR_API htlr_status htlr_problem_set_grid(htlr_problem *problem, int dim, const int64_t *shape);
 
-/* The box that the grid covers. The default is the unit box. */
+/* The box that the grid covers, or that repeats along the periodic axes of points. The default is
+ * the unit box. */
 HTLR_API htlr_status htlr_problem_set_box(htlr_problem *problem, int dim, const double *lower,
                                           const double *upper);
 

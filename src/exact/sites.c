@@ -2,6 +2,7 @@
 
 #include "base/numbers.h"
 #include "parallel/consensus.h"
+#include "tensor/lapack.h"
 
 enum { CHUNK = 512 };
 
@@ -9,15 +10,22 @@ htlr_status htlr_exact_values(const htlr_operator *op, int64_t count, double *x,
                               double *values) {
     if (op->unknowns->arguments)
         op->unknowns->arguments(op->unknowns, &op->kernel, count, x, y);
+    if (op->repetition)
+        return htlr_repeated_values(op->repetition, count, x, y, values);
     return op->scattered ? htlr_kernel_between(&op->kernel, count, x, y, values)
                          : htlr_kernel_evaluate(&op->kernel, count, x, y, values);
 }
 
-/* a + b integral c */
-static void dress_block(const htlr_operator *op, int64_t place, const double *integral,
+/* a + b integral c, where the integral first gains a point's own images. */
+static void dress_block(const htlr_operator *op, int64_t place, double *integral,
                         double complex *block) {
     const htlr_block_shape shape = htlr_kernel_shape(&op->kernel);
     const htlr_field *fields = op->fields;
+    if (op->repetition) {
+        double weight = 0;
+        op->unknowns->volumes(op->unknowns, place, 1, &weight);
+        htlr_add_multiple(htlr_planes(shape), weight, op->repetition->others, integral);
+    }
     for (int row = 0; row < shape.rows; row++) {
         double complex left[HTLR_MAX_SIDE] = {0};
         for (int k = 0; k < shape.rows; k++) {

@@ -22,6 +22,7 @@ struct htlr_operator {
     htlr_matrix *matrix;
     htlr_cloud *cloud;
     bool scattered;
+    htlr_repetition *repetition; /* of points with periodic axes; else NULL */
     bool borrows_matrix;
     htlr_unknowns *unknowns, *targets; /* the same, unless A is rectangular */
     htlr_partition partition;

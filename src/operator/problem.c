@@ -109,7 +109,8 @@ htlr_status htlr_problem_set_grid(htlr_problem *problem, int dim, const int64_t 
 
 htlr_status htlr_problem_set_box(htlr_problem *problem, int dim, const double *lower,
                                  const double *upper) {
-    HTLR_TRY(check_grid_problem(problem));
+    if (!problem || !problem->points.name)
+        HTLR_TRY(check_grid_problem(problem));
     HTLR_TRY(check_box(dim, lower, upper));
     store_box(problem, dim, lower, upper);
     return HTLR_OK;
@@ -146,7 +147,6 @@ htlr_status htlr_problem_set_unknowns(htlr_problem *problem, int dim, const int6
 htlr_status htlr_problem_set_scattered(htlr_problem *problem, int dim, htlr_scatter_fn scatter,
                                        const void *context) {
     HTLR_TRY(htlr_problem_set_grid(problem, dim, (int64_t[]){1, 1, 1}));
-    store_box(problem, 0, NULL, NULL);
     hold(problem, (htlr_holding){.kind = HTLR_HOLDS_OWN}, (htlr_arena){0});
     problem->scatter = scatter;
     problem->factory_context = context;
@@ -411,11 +411,11 @@ static htlr_status check_periodic(const htlr_problem *problem, const htlr_grid *
     HTLR_REQUIRE(!problem->periodic_dim || problem->periodic_dim == problem->dim,
                  "the periodic axes are flagged for %d dimensions, and the problem has %d",
                  problem->periodic_dim, problem->dim);
+    HTLR_REQUIRE(!problem->scatter || !problem->box_dim || htlr_grid_is_periodic(grid),
+                 "a box goes with points only where it repeats along a periodic axis");
     if (!htlr_grid_is_periodic(grid))
         return HTLR_OK;
-    HTLR_REQUIRE(!problem->scatter,
-                 "periodic axes are for grids, and do not go with points or cells");
-    HTLR_REQUIRE(!problem->factory,
+    HTLR_REQUIRE(!problem->factory && (!problem->scatter || problem->points.name),
                  "periodic axes do not go with a mesh, which has no box to repeat");
     HTLR_REQUIRE(
         problem->method.tolerance > 0,

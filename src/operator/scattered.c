@@ -44,6 +44,25 @@ static void cover_with_grid(htlr_operator *op, const double bounds[6]) {
     op->rule.grid = *grid;
 }
 
+/* Until it is covered, the grid is the box as one cell. */
+static htlr_status repeat_box(htlr_operator *op, const double bounds[6]) {
+    htlr_grid *box = &op->grid;
+    htlr_repetition *r = op->repetition = HTLR_TAKE(&op->arena, 1, htlr_repetition);
+    double extents[3] = {0}, longest = 0;
+    HTLR_TRY(op->arena.status);
+    r->dim = box->dim;
+    for (int k = 0, axis = htlr_grid_first_axis(box); k < box->dim && k < 3; k++, axis++) {
+        r->lower[k] = box->origin[axis];
+        r->periods[k] = box->periodic[axis] ? box->step[axis] : 0;
+        extents[k] = -bounds[3 + k] - bounds[k];
+        longest = fmax(longest, r->periods[k]);
+        box->periodic[axis] = false;
+    }
+    return htlr_repetition_begin(
+        &op->kernel, op->method.tolerance, extents,
+        longest / (1 + pow((double)op->unknowns->global_size, 1.0 / r->dim)), &op->arena, r);
+}
+
 htlr_status htlr_scatter_unknowns(htlr_operator *op, MPI_Comm callers,
                                   const htlr_problem *problem) {
     double bounds[6];
@@ -53,6 +72,8 @@ htlr_status htlr_scatter_unknowns(htlr_operator *op, MPI_Comm callers,
         HTLR_TRY(
             htlr_point_list_unknowns(&problem->targets, &op->placement, callers, &op->targets));
     HTLR_TRY(find_bounds(op, bounds));
+    if (htlr_grid_is_periodic(&op->grid))
+        HTLR_TRY(htlr_agree(op->placement.comm, repeat_box(op, bounds)));
     cover_with_grid(op, bounds);
     return HTLR_OK;
 }
@@ -66,6 +87,8 @@ static htlr_status list_points(htlr_operator *op, htlr_arena *arena, htlr_cloud_
             return HTLR_ERROR_MEMORY;
         double *weights = unknowns->equal_volumes ? NULL : x + op->kernel.dim * count;
         unknowns->points(unknowns, 0, count, x);
+        if (op->repetition)
+            htlr_wrap_points(op->repetition, count, x);
         if (weights)
             unknowns->volumes(unknowns, 0, count, weights);
         request->points[side] = (htlr_given_points){count, x, weights};
@@ -80,7 +103,8 @@ static htlr_status list_points(htlr_operator *op, htlr_arena *arena, htlr_cloud_
 }
 
 htlr_status htlr_build_cloud(htlr_operator *op) {
-    htlr_cloud_request request = {.has_targets = htlr_has_targets(op)};
+    htlr_cloud_request request = {.has_targets = htlr_has_targets(op),
+                                  .repetition = op->repetition};
     htlr_arena scratch = {0};
     double bounds[6];
     HTLR_TRY(find_bounds(op, bounds));

@@ -28,7 +28,7 @@ typedef struct htlr_link {
 /* Where the values of a key start. */
 typedef int64_t (*htlr_locate_fn)(const void *context, int64_t key);
 
-/* Collective. No tie names this rank. Without `locate` a key is the start itself. */
+/* Collective. A tie may name this rank too. Without `locate` a key is the start itself. */
 htlr_status htlr_link_tie(MPI_Comm comm, int64_t count, const htlr_tie *ties, htlr_locate_fn locate,
                           const void *context, htlr_arena *arena, htlr_link *link);
 

@@ -44,8 +44,8 @@ static void place_samples(const search *s, int count, double *x, double *weights
             const int along = (s->side == HTLR_SOURCES ? 1 : -1) * htlr_offset_along(offset, k);
             const bool apart = along * along > 1;
             const double u = htlr_random_uniform(SEED + k, i);
-            x[k * count + i] =
-                s->step * (along + (along < 0 ? -1 : 1) * ((apart ? u * u : u) - 0.5));
+            x[k * count + i] = s->step * s->cloud->tree.aspect[k] *
+                               (along + (along < 0 ? -1 : 1) * ((apart ? u * u : u) - 0.5));
             weights[i] *= apart ? 2 * u : 1;
         }
     }

@@ -12,6 +12,8 @@ typedef struct htlr_cloud_request {
     bool has_targets;
     htlr_given_points points[2]; /* by side */
     double lower[3], upper[3];   /* around those of all ranks; 0 past the dimension */
+    const htlr_repetition
+        *repetition; /* or NULL. It outlives the cloud, and the points are in its box. */
     /* NULL, or what takes the place of the diagonal: an entry for each of this rank's points. */
     const double *diagonal;
 } htlr_cloud_request;

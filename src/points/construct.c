@@ -51,7 +51,9 @@ static htlr_status take_request(htlr_cloud *cloud, const htlr_cloud_request *req
     *tree = (htlr_point_tree){
         .dim = cloud->kernel.dim, .sides = 1 + request->has_targets, .clips = !cloud->invariant};
     tree->leaf_size = leaf_size(cloud, tolerance);
-    tree->stretches = tree->dim == 3 && cloud->invariant; /* where that gains more than it takes */
+    tree->repetition = request->repetition;
+    tree->stretches = tree->dim == 3 && cloud->invariant &&
+                      !tree->repetition; /* where that gains more than it takes */
     memcpy(tree->lower, request->lower, sizeof tree->lower);
     memcpy(tree->upper, request->upper, sizeof tree->upper);
     HTLR_TRY(htlr_simd_select(&cloud->simd));
@@ -103,7 +105,7 @@ static htlr_status reach_tolerance(htlr_cloud *cloud, const htlr_method *method,
         report(method, "checking", 0);
         HTLR_TRY(htlr_check_rows(cloud, rows, &error));
         if (error <= goal)
-            return HTLR_OK;
+            return htlr_agree(cloud->placement->comm, htlr_store_far_images(cloud));
         if (tolerance == HTLR_TIGHTEST)
             break;
         tolerance = fmax(HTLR_TIGHTEST, tolerance * fmax(0.5 * goal / error, 1e-3));

@@ -34,7 +34,8 @@ static htlr_status sample_block(forge *f, int offset) {
     for (int k = 0; k < f->cloud->tree.dim; k++)
         for (int64_t i = 0; i < targets.count; i++)
             f->x[k * targets.count + i] =
-                targets.x[k * targets.stride + i] + f->step * htlr_offset_along(offset, k);
+                targets.x[k * targets.stride + i] +
+                f->step * f->cloud->tree.aspect[k] * htlr_offset_along(offset, k);
     return htlr_evaluate_block(&f->evaluator, false,
                                (htlr_point_set){targets.count, targets.count, f->x},
                                f->bases[HTLR_SOURCES].points, f->block);
@@ -284,19 +285,22 @@ static bool repays(const htlr_cloud *cloud, int l) {
             offsets++;
             blocks += htlr_offset_frequency(cloud->tree.dim, offset);
         }
-    const double direct = targets[0] * fmin(blocks, sources[0]) / 2 * cloud->pair_work *
-                          fmin(size, sources[1] / sources[0]) * fmin(size, targets[1] / targets[0]);
+    const double direct = targets[0] *
+                          (cloud->tree.repetition ? blocks : fmin(blocks, sources[0])) / 2 *
+                          cloud->pair_work * fmin(size, sources[1] / sources[0]) *
+                          fmin(size, targets[1] / targets[0]);
     return offsets > 0 &&
            PRODUCTS * direct >
                offsets * rank * rank * (3 * rank * cloud->shape.reals + cloud->pair_work);
 }
 
 htlr_status htlr_make_cores(htlr_cloud *cloud) {
-    for (int level = cloud->tree.depth; level >= HTLR_FIRST_FAR && cloud->invariant; level--) {
+    for (int level = cloud->tree.depth; level >= htlr_first_far(&cloud->tree) && cloud->invariant;
+         level--) {
         if (cloud->blocks.levels[level].cores || !repays(cloud, level))
             continue;
         HTLR_TRY(make_level(cloud, level));
-        for (int other = HTLR_FIRST_FAR; other <= cloud->tree.depth; other++)
+        for (int other = htlr_first_far(&cloud->tree); other <= cloud->tree.depth; other++)
             HTLR_TRY(borrow(cloud, level, other));
     }
     return HTLR_OK;

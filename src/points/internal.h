@@ -17,9 +17,9 @@
 #include "points/cloud.h"
 #include "points/values.h"
 
-/* Clusters are apart from this level on. An offset is target minus source, in clusters: those from
+/* An offset is target minus source, in clusters: those from
  * -3 to 3 along each axis are numbered in base 7. */
-enum { HTLR_FIRST_FAR = 2, HTLR_OFFSETS = 343 };
+enum { HTLR_OFFSETS = 343 };
 
 /* What polynomials make of the blocks at an offset. */
 typedef enum htlr_verdict { HTLR_UNTRIED, HTLR_SMOOTH, HTLR_NEGLIGIBLE } htlr_verdict;
@@ -109,6 +109,8 @@ typedef struct htlr_point_blocks {
     double direct_flops;
     bool evaluates; /* on any rank */
 
+    double *far_images; /* the entries of their block, on the root's owner; zero until the rest is
+                           checked */
     htlr_sites ghosts;
     int link_count, peers;
     htlr_link links[HTLR_LINKS];

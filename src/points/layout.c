@@ -25,6 +25,10 @@ static int64_t round_up(int64_t count) {
     return htlr_ceil_div(count, HTLR_LANES) * HTLR_LANES;
 }
 
+static bool has_ghosts(const htlr_cloud *cloud) {
+    return cloud->placement->ranks > 1 || cloud->tree.repetition;
+}
+
 /* ---- Slots ---- */
 
 static htlr_status find_coarsest(planner *p, const htlr_shared_blocks *shared) {
@@ -81,7 +85,7 @@ static void number_ghosts(planner *p, const htlr_shared_blocks *shared) {
                 if (tree->clusters[child].counts[side])
                     require(p, side, 2 * child + 1, 1 + 2 * (parent->level + 1) + side);
         }
-    for (int64_t i = 0; i < shared->count && p->cloud->placement->ranks > 1; i++)
+    for (int64_t i = 0; i < shared->count && has_ghosts(p->cloud); i++)
         require(p, HTLR_SOURCES, 2 * shared->items[i].clusters[HTLR_SOURCES] + 1, HTLR_HALO);
     for (int64_t i = 0; i < p->blocks->direct_count; i++)
         require(p, HTLR_SOURCES, p->blocks->direct[i].sets[HTLR_SOURCES], HTLR_HALO);
@@ -160,6 +164,15 @@ static htlr_status fetch_ghost_sites(const planner *p) {
         memset(values + own->count, 0, ghosts->count * sizeof *values);
         HTLR_TRY(htlr_link_run(&p->blocks->links[HTLR_HALO], false, (htlr_channels){values, 0, 1}));
         memcpy(ghosts->x + k * ghosts->count, values + own->count, ghosts->count * sizeof *values);
+    }
+    for (const need *n = p->needs; n < p->needs + p->count; n++) {
+        const htlr_cluster *ghost = &p->cloud->tree.clusters[n->set / 2];
+        double shift[3];
+        htlr_image_shift(p->cloud->tree.repetition, ghost->image, shift);
+        for (int k = 0; k < p->cloud->tree.dim && k < 3 && n->set % 2 == 0; k++)
+            for (int64_t i = 0; i < ghost->held[HTLR_SOURCES]; i++)
+                ghosts->x[k * ghosts->count + ghost->first[HTLR_SOURCES] - own->count + i] +=
+                    shift[k];
     }
     return HTLR_OK;
 }
@@ -325,7 +338,7 @@ htlr_status htlr_lay_out_cloud(htlr_cloud *cloud, const htlr_shared_blocks *shar
     htlr_status status = find_coarsest(&p, shared);
     if (status == HTLR_OK)
         status = htlr_agree(p.comm, arrange(&p, shared));
-    if (status == HTLR_OK && cloud->placement->ranks > 1)
+    if (status == HTLR_OK && has_ghosts(cloud))
         status = tie_links(&p);
     if (status == HTLR_OK)
         status = fetch_ghost_sites(&p);

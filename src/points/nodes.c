@@ -32,7 +32,7 @@ htlr_status htlr_set_order(htlr_cloud *cloud, int level, int order) {
         basis->scales[k] = 1 / lagrange(basis, k, basis->nodes[k]);
     l->size = (int)lround(pow(order, cloud->tree.dim));
     l->stride = (l->size + HTLR_STEP - 1) / HTLR_STEP * HTLR_STEP;
-    for (int i = 0; i < 4 && level > HTLR_FIRST_FAR; i++) {
+    for (int i = 0; i < 4 && level > htlr_first_far(&cloud->tree); i++) {
         double *matrix =
             HTLR_TAKE(&cloud->blocks.arena, order * l[-1].basis.order + HTLR_SLACK, double);
         if (!matrix)

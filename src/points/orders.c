@@ -21,12 +21,12 @@ typedef struct survey {
 
 /* Two clusters at that offset, anywhere among the points. False if there is no room for them. */
 static bool place_block(const htlr_point_tree *tree, int level, int offset, htlr_frame frames[2]) {
-    const double side = htlr_cluster_side(tree, level);
     double centres[2][3] = {{0}};
     for (int k = 0; k < tree->dim && k < 3; k++) {
-        const double shift = htlr_offset_along(offset, k) * side,
+        const double side = htlr_cluster_side(tree, level) * tree->aspect[k],
+                     shift = htlr_offset_along(offset, k) * side,
                      spare = tree->upper[k] - tree->lower[k] - fabs(shift);
-        if (spare + side < 0)
+        if (spare + side < 0 && !(tree->repetition && tree->repetition->periods[k] > 0))
             return false;
         centres[0][k] = tree->clips
                             ? tree->lower[k] + fmax(0, -shift) +
@@ -75,22 +75,22 @@ static double scale_of(const survey *s, int level, double typical) {
 static void share_tolerance(const survey *s) {
     const htlr_point_tree *tree = &s->cloud->tree;
     double few = HTLR_FEW_CLUSTERS, all = 0, full = 0;
-    for (int level = HTLR_FIRST_FAR; level <= tree->depth; level++)
+    for (int level = htlr_first_far(tree); level <= tree->depth; level++)
         few = fmax(few, tree->tallies[level][HTLR_TARGETS][0] / 4);
-    for (int level = HTLR_FIRST_FAR; level <= tree->depth; level++) {
+    for (int level = htlr_first_far(tree); level <= tree->depth; level++) {
         const double *sources = tree->tallies[level][HTLR_SOURCES],
                      *targets = tree->tallies[level][HTLR_TARGETS];
         const double blocks = pow(6, tree->dim) - pow(3, tree->dim);
         const double norm =
             s->sizes[level] * sqrt(targets[1] * sources[1] * blocks / (sources[0] + 2 * blocks));
-        all = hypot(all, norm);
+        all = hypot(all, tree->repetition && level < 3 ? 0 : norm);
         full = targets[0] < few ? full : hypot(full, norm);
     }
+    const double sparse = HTLR_SPARSE_LEVEL_PART * (tree->repetition ? HTLR_PERIODIC_PART : 1);
     const double loose =
         full > 0 ? fmin(HTLR_LOOSEST_LEVEL, fmax(1, sqrt(HTLR_FULL_LEVELS_SHARE) * all / full)) : 1;
-    for (int level = HTLR_FIRST_FAR; level <= tree->depth; level++) {
-        const double part =
-            tree->tallies[level][HTLR_TARGETS][0] < few ? HTLR_SPARSE_LEVEL_PART : loose;
+    for (int level = htlr_first_far(tree); level <= tree->depth; level++) {
+        const double part = tree->tallies[level][HTLR_TARGETS][0] < few ? sparse : loose;
         s->cloud->blocks.levels[level].tolerance =
             fmax(HTLR_TIGHTEST, s->cloud->blocks.tolerance * (s->cloud->invariant ? part : 1));
     }
@@ -129,7 +129,7 @@ static int order_of(const survey *s, int level) {
         return (int)fmin(s->prober.order, 2 - log10(l->tolerance));
     for (int order = 2; order < s->prober.order; order++) {
         bool enough = s->errors[level][order] <= 1;
-        for (int above = HTLR_FIRST_FAR; above < level; above++)
+        for (int above = htlr_first_far(&s->cloud->tree); above < level; above++)
             enough &= ldexp(s->errors[above][order], 2 - order * (level - above)) <= 1;
         if (enough)
             return order;
@@ -144,10 +144,10 @@ static htlr_status survey_levels(survey *s, double typical, double *orders) {
     HTLR_TRY(
         htlr_prober_begin(cloud, cloud->tree.dim == 3 ? 19 : 28, LINES, &s->arena, &s->prober));
     HTLR_TRY(htlr_prober_begin(cloud, 2, 2, &s->arena, &glance));
-    for (int level = HTLR_FIRST_FAR; level <= cloud->tree.depth + BELOW; level++)
+    for (int level = htlr_first_far(&cloud->tree); level <= cloud->tree.depth + BELOW; level++)
         HTLR_TRY(probe_level(s, &glance, level));
     share_tolerance(s);
-    for (int level = HTLR_FIRST_FAR; level <= cloud->tree.depth; level++) {
+    for (int level = htlr_first_far(&cloud->tree); level <= cloud->tree.depth; level++) {
         HTLR_TRY(probe_level(s, &s->prober, level));
 
         cloud->blocks.levels[level].scale = scale_of(s, level, typical);
@@ -219,7 +219,7 @@ static htlr_status mark_rough(htlr_cloud *cloud, htlr_arena *arena) {
     for (int32_t i = 0; i < 2 * tree->owned && status == HTLR_OK; i++) {
         htlr_cluster *cluster = &tree->clusters[i / 2];
         cluster->rough[i % 2] = false;
-        if (cluster->reached && cluster->level >= HTLR_FIRST_FAR)
+        if (cluster->reached && cluster->level >= htlr_first_far(&cloud->tree))
             status = test_cluster(cloud, &e, arena, i % 2, cluster);
         if (i < 2 * tree->tops)
             marks[i] = cluster->rough[i % 2];
@@ -235,11 +235,12 @@ htlr_status htlr_choose_orders(htlr_cloud *cloud, double typical) {
     MPI_Comm comm = cloud->placement->comm;
     double orders[HTLR_DEEPEST + 1] = {0};
     survey s = {.cloud = cloud};
-    if (cloud->tree.depth < HTLR_FIRST_FAR)
+    if (cloud->tree.depth < htlr_first_far(&cloud->tree))
         return HTLR_OK;
     htlr_status status =
         htlr_reduce(comm, survey_levels(&s, typical, orders), orders, HTLR_DEEPEST + 1, MPI_MAX);
-    for (int level = HTLR_FIRST_FAR; level <= cloud->tree.depth && status == HTLR_OK; level++)
+    for (int level = htlr_first_far(&cloud->tree); level <= cloud->tree.depth && status == HTLR_OK;
+         level++)
         status = htlr_set_order(cloud, level, (int)orders[level]);
     status = htlr_agree(comm, status);
     if (status == HTLR_OK && !cloud->invariant)

@@ -68,16 +68,21 @@ static int measure(const htlr_point_tree *tree, pair *p) {
     const double sides[] = {htlr_cluster_side(tree, p->clusters[0]->level),
                             htlr_cluster_side(tree, p->clusters[1]->level)};
     double farthest = 0, offset = 0, digit = 1;
+    bool aligned = sides[0] == sides[1];
     for (int k = 0; k < tree->dim && k < 3; k++, digit *= 7) {
-        const double distance =
+        double distance =
             p->clusters[HTLR_TARGETS]->centre[k] - p->clusters[HTLR_SOURCES]->centre[k];
+        if (tree->repetition) { /* a cluster may be longer than a period */
+            distance /= tree->aspect[k];
+            aligned &= fabs(distance - sides[0] * rint(distance / sides[0])) < 1e-5 * sides[0];
+        }
         farthest = fabs(distance) > farthest ? fabs(distance) : farthest;
         offset += digit * (distance + 3 * sides[0]);
     }
     p->gap = farthest - 0.5 * (sides[0] + sides[1]);
     for (int side = 0; side < 2; side++)
         p->apart[side] = p->gap > 0.99 * sides[side];
-    return sides[0] == sides[1] && farthest < 3.5 * sides[0] ? (int)(offset / sides[0] + 0.5) : -1;
+    return aligned && farthest < 3.5 * sides[0] ? (int)(offset / sides[0] + 0.5) : -1;
 }
 
 /* Its error is that of the level on which clusters are this far apart. */
@@ -86,8 +91,9 @@ static htlr_status probe_pair(const walk *w, pair *p) {
     const htlr_point_level *levels = cloud->blocks.levels;
     const htlr_frame frames[] = {htlr_frame_of(&cloud->tree, p->clusters[0]),
                                  htlr_frame_of(&cloud->tree, p->clusters[1])};
-    const int level = (int)fmin(fmax(ceil(log2(0.99 * cloud->tree.side / p->gap)), HTLR_FIRST_FAR),
-                                cloud->tree.depth);
+    const int level =
+        (int)fmin(fmax(ceil(log2(0.99 * cloud->tree.side / p->gap)), htlr_first_far(&cloud->tree)),
+                  cloud->tree.depth);
     htlr_smoothness s;
     HTLR_TRY(htlr_probe_frames(&w->prober, frames, &s));
     const double error = levels[level].tolerance * fmax(s.size, levels[level].scale);
@@ -206,6 +212,16 @@ static htlr_status reply(const walk *w, const htlr_routed *questions, htlr_arena
     return htlr_route_items(comm, count, askers, told, sizeof *told, arena, answers);
 }
 
+static void move_to_image(const htlr_point_tree *tree, int image, htlr_cluster *ghost) {
+    double shift[3];
+    htlr_image_shift(tree->repetition, image, shift);
+    ghost->image = (int16_t)image;
+    ghost->child = ghost->children = 0;
+    ghost->reached = false;
+    for (int k = 0; k < 3; k++)
+        ghost->centre[k] += shift[k];
+}
+
 static htlr_status adopt(htlr_point_tree *tree, const htlr_routed *answers) {
     const answer *told = answers->items;
     for (int64_t i = 0; i < answers->count; i++) {
@@ -215,8 +231,7 @@ static htlr_status adopt(htlr_point_tree *tree, const htlr_routed *answers) {
         if (!parent->children++)
             parent->child = tree->count - 1;
         *ghost = told[i].child;
-        ghost->child = ghost->children = 0;
-        ghost->reached = false;
+        move_to_image(tree, parent->image, ghost);
     }
     return HTLR_OK;
 }
@@ -241,6 +256,34 @@ static htlr_status resume(walk *w) {
     return status;
 }
 
+static void visit_images(walk *w) {
+    htlr_cloud *cloud = w->cloud;
+    htlr_point_tree *tree = &cloud->tree;
+    for (int image = 1; image < tree->repetition->count && w->status == HTLR_OK; image++) {
+        htlr_cluster *ghost = htlr_add_clusters(tree, 1);
+        w->status = tree->arena.status;
+        if (!ghost)
+            return;
+        *ghost = tree->clusters[0];
+        move_to_image(tree, image, ghost);
+        visit(w, tree->count - 1, 0);
+    }
+    if (tree->clusters->owner != cloud->placement->rank || !tree->repetition->images.table.data ||
+        w->status != HTLR_OK)
+        return;
+    const int32_t set = !tree->clusters->leaf;
+    const int64_t count =
+        htlr_set_size(cloud, 0, set) * htlr_set_size(cloud, 1, set) * htlr_planes(cloud->shape);
+    w->status = htlr_cloud_afford(cloud, (double)count * sizeof(double));
+    cloud->blocks.far_images =
+        w->status == HTLR_OK ? HTLR_TAKE(&cloud->blocks.arena, count, double) : NULL;
+    if (cloud->blocks.far_images)
+        add_direct(w, (htlr_direct_block){
+                          .sets = {set, set}, .rank = -1, .stored = cloud->blocks.far_images});
+    else if (w->status == HTLR_OK)
+        w->status = HTLR_ERROR_MEMORY;
+}
+
 htlr_status htlr_find_blocks(htlr_cloud *cloud, htlr_shared_blocks *shared) {
     htlr_point_tree *tree = &cloud->tree;
     walk w = {.cloud = cloud, .shared = shared};
@@ -253,6 +296,8 @@ htlr_status htlr_find_blocks(htlr_cloud *cloud, htlr_shared_blocks *shared) {
         order = (int)htlr_max(order, cloud->blocks.levels[level].basis.order);
     w.status = htlr_prober_begin(cloud, order, LINES, &w.scratch, &w.prober);
     visit(&w, 0, 0);
+    if (tree->repetition)
+        visit_images(&w);
     htlr_status status = HTLR_OK;
     for (double waiting = 1; waiting > 0 && status == HTLR_OK;) {
         waiting = (double)w.waiting;

@@ -2,13 +2,20 @@
 
 #include "base/numbers.h"
 #include "points/shares.h"
+#include "tensor/lapack.h"
 
-enum { EXTREMES = 2 };
+enum { EXTREMES = 2, NODES = HTLR_DIAGONAL_NODES };
+
+/* From the value at node i to coefficient j. */
+static double chebyshev_weight(int count, int i, int j) {
+    return cos(M_PI * i * j / (count - 1)) * 2 / (count - 1) * (i % (count - 1) ? 1 : 0.5) *
+           (j % (count - 1) ? 1 : 0.5);
+}
 
 htlr_status htlr_prober_begin(htlr_cloud *cloud, int order, int lines, htlr_arena *arena,
                               htlr_prober *prober) {
     const int count = order + 2, planes = htlr_planes(cloud->shape);
-    const int64_t samples = count * 2 * cloud->tree.dim * (lines + EXTREMES);
+    const int64_t samples = htlr_max(NODES, count * 2 * cloud->tree.dim * (lines + EXTREMES));
     *prober = (htlr_prober){.cloud = cloud,
                             .order = order,
                             .lines = lines,
@@ -20,9 +27,12 @@ htlr_status htlr_prober_begin(htlr_cloud *cloud, int order, int lines, htlr_aren
     for (int i = 0; i < count; i++) {
         prober->nodes[i] = cos(M_PI * i / (count - 1));
         for (int j = 0; j < count; j++)
-            prober->transform[i * count + j] = cos(M_PI * i * j / (count - 1)) * 2 / (count - 1) *
-                                               (i % (count - 1) ? 1 : 0.5) *
-                                               (j % (count - 1) ? 1 : 0.5);
+            prober->transform[i * count + j] = chebyshev_weight(count, i, j);
+    }
+    for (int i = 0; i < NODES; i++) {
+        prober->places[i] = 0.5 + 0.5 * cos(M_PI * i / (NODES - 1));
+        for (int j = 0; j < HTLR_DIAGONAL_TAIL; j++)
+            prober->tails[j][i] = chebyshev_weight(NODES, i, NODES - 1 - j);
     }
     return HTLR_OK;
 }
@@ -96,32 +106,69 @@ static void read_series(const htlr_prober *p, htlr_smoothness *s) {
     s->size = s->peak * sqrt(s->size);
 }
 
+static htlr_status sample(const htlr_prober *p, int64_t count, double *peak) {
+    double largest = 0, poison = 0;
+    HTLR_TRY(
+        htlr_kernel_sample(&p->cloud->kernel, count, p->pairs, p->pairs + 3 * count, p->values));
+    p->cloud->evaluations += count;
+    count *= htlr_planes(p->cloud->shape);
+#pragma omp simd reduction(max : largest) reduction(+ : poison)
+    for (int64_t i = 0; i < count; i++) {
+        largest = fabs(p->values[i]) > largest ? fabs(p->values[i]) : largest;
+        poison += 0 * p->values[i];
+    }
+    *peak = poison == 0 ? largest : INFINITY;
+    return HTLR_OK;
+}
+
+/* Its nodes are spaced by the logarithm of the distance, in which a smooth kernel stays smooth. */
+static htlr_status follow_diagonal(const htlr_prober *p, const htlr_frame frames[2], double *peak,
+                                   double *kink) {
+    const int planes = htlr_planes(p->cloud->shape);
+    double ends[2][3][2] = {{{0}}}, lengths[2] = {0}, reach = 0;
+    for (int line = 0; line < 2; line++)
+        for (int k = 0; k < p->cloud->tree.dim && k < 3; k++) {
+            choose_line(&frames[HTLR_TARGETS], &frames[HTLR_SOURCES], line, k, ends[line][k]);
+            lengths[line] = hypot(lengths[line], ends[line][k][0] - ends[line][k][1]);
+            reach = fmax(reach, fabs(ends[line][k][0]));
+        }
+    const double growth = log(lengths[1] / lengths[0]) + 0x1p-20, whole = expm1(growth);
+    for (int i = 0; i < NODES; i++) {
+        const double part = expm1(growth * p->places[i]) / whole;
+        for (int end = 0; end < 2; end++)
+            for (int k = 0; k < 3; k++)
+                p->pairs[(3 * end + k) * NODES + i] =
+                    ends[0][k][end] + part * (ends[1][k][end] - ends[0][k][end]);
+    }
+    HTLR_TRY(sample(p, NODES, peak));
+    for (int line = 0; line < planes * HTLR_DIAGONAL_TAIL; line++) {
+        double coefficient = 0;
+        for (int i = 0; i < NODES; i++)
+            coefficient += p->tails[line / planes][i] * p->values[i * planes + line % planes];
+        *kink = fmax(*kink, fabs(coefficient) - 2e-15 * *peak * (1 + reach / lengths[0]));
+    }
+    return HTLR_OK;
+}
+
 htlr_status htlr_probe_frames(const htlr_prober *prober, const htlr_frame frames[2],
                               htlr_smoothness *smoothness) {
-    htlr_cloud *cloud = prober->cloud;
+    const htlr_cloud *cloud = prober->cloud;
     const int count = prober->order + 2, planes = htlr_planes(cloud->shape);
-    const int64_t lines = 2 * cloud->tree.dim * (prober->lines + EXTREMES), samples = count * lines;
+    const int64_t lines = 2 * cloud->tree.dim * (prober->lines + EXTREMES);
     htlr_frame moved[2] = {frames[0], frames[1]};
+    double peak = 0;
     for (int k = 0; k < 3 && cloud->invariant; k++) {
         moved[HTLR_TARGETS].middle[k] -= moved[HTLR_SOURCES].middle[k];
         moved[HTLR_SOURCES].middle[k] = 0;
     }
     *smoothness = (htlr_smoothness){0};
+    HTLR_TRY(follow_diagonal(prober, moved, &peak, &smoothness->kink));
     place_lines(prober, moved, lines);
-    HTLR_TRY(htlr_kernel_sample(&cloud->kernel, samples, prober->pairs, prober->pairs + 3 * samples,
-                                prober->values));
-    cloud->evaluations += samples;
-    double peak = 0, poison = 0;
-#pragma omp simd reduction(max : peak) reduction(+ : poison)
-    for (int64_t i = 0; i < samples * planes; i++) {
-        peak = fabs(prober->values[i]) > peak ? fabs(prober->values[i]) : peak;
-        poison += 0 * prober->values[i];
-    }
-    smoothness->peak = poison == 0 ? peak : INFINITY;
+    HTLR_TRY(sample(prober, count * lines, &smoothness->peak));
+    smoothness->peak = fmax(smoothness->peak, peak);
     if (!isnormal(smoothness->peak))
         return HTLR_OK;
-    for (int64_t i = 0; i < samples * planes; i++)
-        prober->values[i] *= 1 / peak;
+    htlr_scale(count * lines * planes, 1 / smoothness->peak, prober->values);
     cloud->simd->contract(prober->values, count, lines * planes, prober->transform, count,
                           prober->series);
     read_series(prober, smoothness);
@@ -129,7 +176,7 @@ htlr_status htlr_probe_frames(const htlr_prober *prober, const htlr_frame frames
 }
 
 bool htlr_is_smooth(const htlr_smoothness *smoothness, int side, int order, double allowed) {
-    return isfinite(smoothness->peak) &&
+    return isfinite(smoothness->peak) && smoothness->kink <= HTLR_KINK_PART * allowed &&
            smoothness->typical[side][order] <= HTLR_NEAREST_BLOCK * allowed &&
            smoothness->extreme[side][order] <= HTLR_NEAREST_POINTS * allowed;
 }

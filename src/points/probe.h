@@ -1,16 +1,18 @@
 /* How smooth the kernel is between two boxes. It is sampled along lines through each, and the tail
  * of a line's Chebyshev series is the error of interpolating it. Some lines run through the nearest
- * and the farthest points of the boxes, where a cut-off shows first. */
+ * and the farthest points of the boxes, where a cut-off shows first. A last one runs from the
+ * nearest pair to the farthest, and so crosses any kink. */
 #ifndef HTLR_POINTS_PROBE_H
 #define HTLR_POINTS_PROBE_H
 
 #include "points/internal.h"
 
-enum { HTLR_MAX_LINES = 8 };
+enum { HTLR_DIAGONAL_NODES = 48, HTLR_DIAGONAL_TAIL = 3 };
 
 /* Arrays are by side, and then by order. Sizes are root mean squares of an entry's norm. */
 typedef struct htlr_smoothness {
     double size, peak; /* the peak is infinite where a value is not finite */
+    double kink;       /* the end of that last series, beyond rounding */
     double typical[2][HTLR_MOST_NODES], extreme[2][HTLR_MOST_NODES];
 } htlr_smoothness;
 
@@ -18,6 +20,7 @@ typedef struct htlr_prober {
     htlr_cloud *cloud;
     int order, lines; /* the highest that it can judge; and typical lines along each axis */
     double nodes[HTLR_MOST_NODES + 2], *transform, *pairs, *values, *series;
+    double places[HTLR_DIAGONAL_NODES], tails[HTLR_DIAGONAL_TAIL][HTLR_DIAGONAL_NODES];
 } htlr_prober;
 
 htlr_status htlr_prober_begin(htlr_cloud *cloud, int order, int lines, htlr_arena *arena,

@@ -42,7 +42,8 @@ static htlr_status choose_rows(const htlr_cloud *cloud, htlr_exact_rows *rows, d
     int64_t end = 0;
     HTLR_TRY(
         htlr_mpi(MPI_Scan(&own->count, &end, 1, MPI_INT64_T, MPI_SUM, cloud->placement->comm)));
-    rows->count = (int)htlr_min(HTLR_ROWS, total);
+    const int64_t images = cloud->tree.repetition ? cloud->tree.repetition->count : 1;
+    rows->count = (int)htlr_min(htlr_max(4, HTLR_ROWS * 27 / htlr_max(images, 27)), total);
     for (int row = 0; row < rows->count; row++) {
         const int64_t site =
             (int64_t)((row + htlr_random_uniform(SEED, row)) * (double)total / rows->count) -
@@ -69,11 +70,21 @@ static void add_sizes(int count, const double *plane, const double *weights, int
     sizes->peaks[row] = fmax(sizes->peaks[row], peak);
 }
 
+static void add_sums(const htlr_cloud *cloud, int count, const double *planes, const double *values,
+                     double sums[HTLR_TRIALS][HTLR_MAX_SIDE * HTLR_MAX_REALS]) {
+    for (int trial = 0; trial < HTLR_TRIALS; trial++)
+        for (int input = 0; input < htlr_inputs(cloud->shape); input++, values += count)
+            for (int output = 0; output < htlr_outputs(cloud->shape); output++) {
+                const htlr_plane_use use = htlr_plane_between(cloud->shape, output, input);
+                sums[trial][output] +=
+                    use.sign * cloud->simd->dot(count, planes + use.plane * count, values);
+            }
+}
+
 static htlr_status sum_own_sources(htlr_cloud *cloud, htlr_arena *arena, const double *x,
                                    htlr_exact_rows *rows, row_sizes *sizes) {
     const htlr_sites *own = &cloud->tree.sites[HTLR_SOURCES];
-    const int planes = htlr_planes(cloud->shape), inputs = htlr_inputs(cloud->shape),
-              outputs = htlr_outputs(cloud->shape);
+    const int planes = htlr_planes(cloud->shape), inputs = htlr_inputs(cloud->shape);
     double *block =
         HTLR_TAKE(arena, (HTLR_ROWS * planes + HTLR_TRIALS * inputs) * HTLR_ROW_SIZE, double);
     htlr_evaluator e;
@@ -81,25 +92,27 @@ static htlr_status sum_own_sources(htlr_cloud *cloud, htlr_arena *arena, const d
     double *values = block + HTLR_ROWS * planes * HTLR_ROW_SIZE;
     for (int64_t first = 0; first < own->count; first += HTLR_ROW_SIZE) {
         const int count = (int)htlr_min(HTLR_ROW_SIZE, own->count - first);
-        HTLR_TRY(htlr_evaluate_block(&e, false, (htlr_point_set){rows->count, HTLR_ROWS, x},
-                                     (htlr_point_set){count, own->count, own->x + first}, block));
         for (int line = 0; line < HTLR_TRIALS * inputs; line++)
             for (int i = 0; i < count; i++)
                 values[line * count + i] =
                     trial_value(cloud, rows, line / inputs, line % inputs, first + i);
-        for (int row = 0; row < rows->count; row++) {
-            for (int plane = 0; plane < planes; plane++)
-                add_sizes(count, block + (row * planes + plane) * count, rows->weights + first, row,
-                          sizes);
-            for (int line = 0; line < HTLR_TRIALS * inputs; line++)
-                for (int output = 0; output < outputs; output++) {
-                    const htlr_plane_use use =
-                        htlr_plane_between(cloud->shape, output, line % inputs);
-                    rows->sums[row][line / inputs][output] +=
-                        use.sign * cloud->simd->dot(count,
-                                                    block + (row * planes + use.plane) * count,
-                                                    values + line * count);
-                }
+        for (int64_t image = 0;
+             image < (cloud->tree.repetition ? cloud->tree.repetition->count : 1); image++) {
+            double shift[3], moved[3 * HTLR_ROW_SIZE];
+            htlr_image_shift(cloud->tree.repetition, image, shift);
+            for (int k = 0; k < cloud->tree.dim && k < 3; k++)
+                for (int i = 0; i < count; i++)
+                    moved[k * count + i] = own->x[k * own->count + first + i] + shift[k];
+            for (int row = 0; row < rows->count; row += e.tile) {
+                const int64_t tile = htlr_min(e.tile, rows->count - row);
+                HTLR_TRY(htlr_evaluate_block(&e, false, (htlr_point_set){tile, HTLR_ROWS, x + row},
+                                             (htlr_point_set){count, count, moved}, block));
+                for (int64_t line = 0; line < tile * planes && !image; line++)
+                    add_sizes(count, block + line * count, rows->weights + first,
+                              row + (int)(line / planes), sizes);
+                for (int64_t t = 0; t < tile; t++)
+                    add_sums(cloud, count, block + t * planes * count, values, rows->sums[row + t]);
+            }
         }
     }
     cloud->evaluations += e.evaluations;
@@ -132,16 +145,19 @@ static double median_of(int count, const double *values) {
 }
 
 /* A row is judged by its own size, or by the median if that is more. No one large row can then hide
- * the errors of the rest. A constant may be all but annihilated, and says nothing of |K| then. */
+ * the errors of the rest. A constant may be all but annihilated, and says nothing of |K| then.
+ * Images can cancel half of a row. */
 static void find_scales(const htlr_cloud *cloud, const row_sizes *sizes, double weight,
                         htlr_exact_rows *rows) {
     const int planes = htlr_planes(cloud->shape);
     double bulk[HTLR_ROWS], scales[HTLR_TRIALS][HTLR_ROWS];
     for (int row = 0; row < rows->count; row++) {
         double constant = 0;
-        for (int output = 0; output < htlr_outputs(cloud->shape); output++)
+        for (int output = 0; output < htlr_outputs(cloud->shape) && !cloud->tree.repetition;
+             output++)
             constant = hypot(constant, rows->sums[row][1][output]);
-        scales[0][row] = sizes->norms[row] * sqrt(cloud->shape.reals);
+        scales[0][row] =
+            sizes->norms[row] * sqrt(cloud->shape.reals) * (cloud->tree.repetition ? 0.5 : 1);
         scales[1][row] =
             fmax(fmax(constant, scales[0][row]), 0.1 * sizes->sums[row] / sqrt(planes));
         bulk[row] = fmax(0, sizes->sums[row] / planes - sizes->peaks[row]);

@@ -1,5 +1,6 @@
 /* Some rows of K by direct sums. They give the scale of the error, and check the finished matrix:
- * on random signs, for the Frobenius norm, and on a constant, on which errors may add up. */
+ * on random signs, for the Frobenius norm, and on a constant, on which errors may add up. They
+ * leave out the far images of a periodic box. */
 #ifndef HTLR_POINTS_ROWS_H
 #define HTLR_POINTS_ROWS_H
 

@@ -23,12 +23,20 @@ static const double HTLR_SPARSE_LEVEL_PART = 0.25, HTLR_FEW_CLUSTERS = 2000;
  * up to so many times the tolerance, as long as that comes to this part of its square. */
 static const double HTLR_LOOSEST_LEVEL = 3, HTLR_FULL_LEVELS_SHARE = 0.4;
 
+/* With periodic axes the coarse levels have many more blocks, and a harmonic kernel's largely
+ * cancel. Sparse levels then get this part of theirs, and the sum over far images the second. */
+static const double HTLR_PERIODIC_PART = 0.25, HTLR_IMAGE_PART = 1e-3;
+
 /* The errors of dropped blocks add up without cancelling. */
 static const double HTLR_DROPPING_PART = 0.1;
 
 /* Of a level's error of interpolation, most is in its nearest blocks, and there between the nearest
  * points. So many times the mean is still a smooth kernel's. */
 static const double HTLR_NEAREST_BLOCK = 8, HTLR_NEAREST_POINTS = 400;
+
+/* A kink has no such pattern, and its series falls slowly. This much at the end of a long one is
+ * about the mean error at the usual orders. */
+static const double HTLR_KINK_PART = 3e-3;
 
 /* The sampled rows of the finished matrix must be within this, as they are only a sample. */
 static const double HTLR_CHECKED_PART = 0.85;

@@ -175,7 +175,7 @@ static htlr_status store_all(htlr_cloud *cloud, double room, double entries) {
         bool full = false;
 #pragma omp for schedule(dynamic, 16)
         for (int64_t i = 0; i < b->direct_count; i++)
-            if (!full && !htlr_failure_seen(&failure))
+            if (!full && !b->direct[i].stored && !htlr_failure_seen(&failure))
                 htlr_failure_record(&failure, store_block(&m, &d, &b->direct[i], &full));
         htlr_arena_release(&m.arena);
     }
@@ -217,7 +217,8 @@ static void count_entries(htlr_cloud *cloud) {
         const double entries = entries_of(cloud, block),
                      lines = (double)(htlr_set_size(cloud, 0, block->sets[0]) +
                                       htlr_set_size(cloud, 1, block->sets[1]));
-        b->entries[block->stored != NULL] += entries;
+        b->entries[block->stored != NULL] +=
+            block->stored && block->stored == b->far_images ? 0 : entries;
         b->direct_flops += !block->stored    ? 2 * cloud->pair_work * entries
                            : block->rank < 0 ? products * entries
                                              : products * block->rank * lines;
@@ -239,4 +240,31 @@ htlr_status htlr_store_blocks(htlr_cloud *cloud, htlr_storage storage) {
     HTLR_TRY(htlr_reduce(comm, HTLR_OK, &evaluated, 1, MPI_MAX));
     b->evaluates = evaluated > 0;
     return HTLR_OK;
+}
+
+htlr_status htlr_store_far_images(const htlr_cloud *cloud) {
+    if (!cloud->blocks.far_images)
+        return HTLR_OK;
+    const int32_t set = !cloud->tree.clusters->leaf, planes = htlr_planes(cloud->shape);
+    const double *centre = cloud->tree.clusters->centre;
+    const htlr_point_set sources = htlr_set_points(cloud, HTLR_SOURCES, set, centre,
+                                                   cloud->blocks.workers),
+                         targets = htlr_set_points(cloud, HTLR_TARGETS, set, centre,
+                                                   cloud->blocks.workers);
+    const int64_t count = sources.count;
+    htlr_arena arena = {0};
+    double *d = HTLR_TAKE(&arena, (3 + planes) * count, double), *row = cloud->blocks.far_images;
+    htlr_status status = arena.status;
+    for (int64_t t = 0; t < targets.count && status == HTLR_OK; t++) {
+        for (int k = 0; k < cloud->tree.dim; k++)
+            for (int64_t i = 0; i < count; i++)
+                d[k * count + i] =
+                    targets.x[k * targets.stride + t] - sources.x[k * sources.stride + i];
+        status = htlr_expansion_evaluate(&cloud->tree.repetition->images.table, cloud->tree.dim,
+                                         count, d, d + 3 * count);
+        for (int64_t i = 0; i < planes * count; i++)
+            *row++ = d[3 * count + i % count * planes + i / count];
+    }
+    htlr_arena_release(&arena);
+    return status;
 }

@@ -9,4 +9,7 @@
  */
 htlr_status htlr_store_blocks(htlr_cloud *cloud, htlr_storage storage);
 
+/* Local. Gives the block of the far images its entries. */
+htlr_status htlr_store_far_images(const htlr_cloud *cloud);
+
 #endif

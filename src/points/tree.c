@@ -9,7 +9,8 @@ enum { SIDE_BITS = 5, CENTRE_BITS = 12 };
 
 htlr_frame htlr_frame_at(const htlr_point_tree *tree, int level, const double centre[3]) {
     const double half = 0.5 * htlr_cluster_side(tree, level);
-    htlr_frame frame = {{centre[0], centre[1], centre[2]}, {half, half, half}};
+    htlr_frame frame = {{centre[0], centre[1], centre[2]},
+                        {half * tree->aspect[0], half * tree->aspect[1], half * tree->aspect[2]}};
     for (int k = 0; k < 3 && tree->clips; k++) {
         const double lower = fmax(centre[k] - half, tree->lower[k]),
                      upper = fmin(centre[k] + half, tree->upper[k]);
@@ -31,7 +32,30 @@ htlr_cluster *htlr_add_clusters(htlr_point_tree *tree, int64_t count) {
 
 /* Polynomials are at their worst on a cluster's faces. Along an axis with room to spare, the points
  * begin at a third of the side: a plane of them then lies on no face, on any level. */
+static double lower_face(const htlr_point_tree *tree, int k) {
+    const double spare = tree->side - (tree->upper[k] - tree->lower[k]);
+    return tree->lower[k] - (spare > tree->side / 2 ? tree->side / 3 : spare / 2);
+}
+
+static void fit_to_periods(htlr_point_tree *tree, htlr_cluster *root) {
+    const htlr_repetition *r = tree->repetition;
+    for (int k = 0; k < tree->dim && k < 3; k++)
+        tree->side = k == 0 || r->periods[k] == 0 ? r->sides[k] : tree->side;
+    for (int k = 0; k < tree->dim && k < 3; k++) {
+        tree->aspect[k] = r->sides[k] / tree->side;
+        root->centre[k] = (r->periods[k] > 0 ? r->lower[k] : lower_face(tree, k)) + r->sides[k] / 2;
+    }
+}
+
 htlr_status htlr_plant_root(htlr_point_tree *tree, double stretch) {
+    htlr_cluster *root = htlr_add_clusters(tree, 1);
+    if (!root)
+        return HTLR_ERROR_MEMORY;
+    tree->aspect[0] = tree->aspect[1] = tree->aspect[2] = 1;
+    if (tree->repetition) {
+        fit_to_periods(tree, root);
+        return HTLR_OK;
+    }
     double extent = 0, reach = 0;
     for (int k = 0; k < tree->dim; k++) {
         extent = fmax(extent, tree->upper[k] - tree->lower[k]);
@@ -41,14 +65,8 @@ htlr_status htlr_plant_root(htlr_point_tree *tree, double stretch) {
     const double unit = ldexp(1, ilogb(extent) + 1 - SIDE_BITS),
                  step = ldexp(unit, SIDE_BITS - CENTRE_BITS);
     tree->side = unit * ceil((extent + 4 * step) / unit);
-    htlr_cluster *root = htlr_add_clusters(tree, 1);
-    if (!root)
-        return HTLR_ERROR_MEMORY;
-    for (int k = 0; k < tree->dim; k++) {
-        const double spare = tree->side - (tree->upper[k] - tree->lower[k]);
-        const double margin = spare > tree->side / 2 ? tree->side / 3 : spare / 2;
-        root->centre[k] = step * round((tree->lower[k] - margin) / step) + tree->side / 2;
-    }
+    for (int k = 0; k < tree->dim; k++)
+        root->centre[k] = step * round(lower_face(tree, k) / step) + tree->side / 2;
     return HTLR_OK;
 }
 
@@ -103,7 +121,8 @@ htlr_status htlr_add_children(htlr_point_tree *tree, int32_t parent, const int64
                                 .level = above->level + 1,
                                 .reached = above->reached};
         for (int k = 0; k < tree->dim; k++)
-            child->centre[k] = above->centre[k] + (octant >> k & 1 ? quarter : -quarter);
+            child->centre[k] =
+                above->centre[k] + (octant >> k & 1 ? quarter : -quarter) * tree->aspect[k];
         above->children++;
     }
     return HTLR_OK;

@@ -6,7 +6,7 @@
 #ifndef HTLR_POINTS_TREE_H
 #define HTLR_POINTS_TREE_H
 
-#include "base/arena.h"
+#include "points/repetition.h"
 
 /* The two sides of K. They are one and the same unless there are separate targets. */
 enum { HTLR_SOURCES, HTLR_TARGETS };
@@ -26,6 +26,7 @@ typedef struct htlr_cluster {
     int32_t slots[2];          /* of its nodes, among the level's */
     int32_t child;             /* the first; 0 until this rank knows them */
     int32_t owner, id;         /* its rank, and its number there */
+    int16_t image;             /* of the box, in which a ghost lies */
     uint8_t level, children;
     bool leaf;
     bool reached;  /* this rank owns it, or a cluster within it */
@@ -42,8 +43,9 @@ typedef struct htlr_point_tree {
     int dim, depth;
     int sides; /* 2 with separate targets, and otherwise 1 */
     int leaf_size;
-    double side;                /* of the root */
-    double lower[3], upper[3];  /* around all points */
+    double side, aspect[3];            /* the root's sides are their products */
+    const htlr_repetition *repetition; /* or NULL */
+    double lower[3], upper[3];         /* around all points */
     bool stretches;             /* the root may grow, so that leaves come out at their best size */
     bool clips;                 /* nodes stay within those bounds */
     int32_t tops, owned, count; /* where the top, this rank's clusters and the ghosts end */
@@ -61,6 +63,11 @@ typedef struct htlr_frame {
 
 static inline double htlr_cluster_side(const htlr_point_tree *tree, int level) {
     return tree->side / (double)((int64_t)1 << level);
+}
+
+/* The coarsest on which clusters can be apart. */
+static inline int htlr_first_far(const htlr_point_tree *tree) {
+    return tree->repetition ? 0 : 2;
 }
 
 htlr_frame htlr_frame_at(const htlr_point_tree *tree, int level, const double centre[3]);

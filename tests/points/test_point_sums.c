@@ -81,6 +81,8 @@ static void every_kind_of_kernel(void **state) {
         {3, LINE, 2000, "stokes", .tolerance = 1e-3},
         {3, PLANE, 2000, "helmholtz:k=8", .tolerance = 1e-3, .storage = HTLR_STORAGE_PER_BLOCK},
         {2, LATTICE, 3000, .callback = CUT_OFF, .tolerance = 1e-8},
+        {1, GRADED, 4000, .callback = CUT_OFF, .tolerance = 1e-6},
+        {1, UNIFORM, 1300, .callback = WENDLAND, .tolerance = 8e-10, .seed = 189},
         {2, UNIFORM, 3000, .callback = WENDLAND, .tolerance = 1e-6, .weighted = true},
         {2, GRADED, 3000, .callback = DRIFT, .tolerance = 1e-6, .storage = HTLR_STORAGE_PER_BLOCK},
         {2, UNIFORM, 4000, .callback = VARYING, .tolerance = 1e-6, .targets = 3000, .threads = 2},
@@ -133,9 +135,12 @@ static void random_cases(void **state) {
     for (uint64_t seed = first_seed; seed < first_seed + seeds; seed++) {
         const scatter s = random_case(seed);
         const double start = MPI_Wtime();
-        htlr_operator *op = build_scatter(&s);
-        double ratios[INPUTS];
-        measure_errors(&s, op, seed % 2, ratios);
+        htlr_problem *problem = describe_scatter(&s);
+        htlr_operator *op = NULL;
+        double ratios[INPUTS] = {INFINITY, INFINITY, INFINITY};
+        if (htlr_operator_create(MPI_COMM_WORLD, problem, &op) == HTLR_OK)
+            measure_errors(&s, op, seed % 2, ratios);
+        htlr_problem_destroy(problem);
         for (int v = 0; v < INPUTS; v++)
             worst[v] = ratios[v] <= worst[v] ? worst[v] : ratios[v];
         if (world_rank() == 0)
@@ -144,6 +149,7 @@ static void random_cases(void **state) {
                    (int)seed, s.dim, s.spread, (int)s.count, (int)s.targets,
                    s.callback ? "callback" : s.name, s.callback, s.tolerance, MPI_Wtime() - start,
                    ratios[ROUGH], ratios[SMOOTH], ratios[LOCALISED]);
+        (void)fflush(stdout);
         htlr_operator_destroy(op);
     }
     for (int v = 0; v < INPUTS; v++)
