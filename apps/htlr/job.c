@@ -72,7 +72,12 @@ static htlr_status describe_mesh(job *work) {
 static htlr_status describe_points(job *work) {
     TRY(points_describe(&work->opts, work->problem, &work->space));
     work->grid.dim = work->space.dim;
-    return HTLR_OK;
+    domain box = work->grid;
+    if (!given(&work->opts, OPT_BOX))
+        return HTLR_OK;
+    TRY(options_box(&work->opts, &box));
+    return blame("box",
+                 library(htlr_problem_set_box(work->problem, box.dim, box.lower, box.upper)));
 }
 
 static htlr_status describe_periods(const job *work) {

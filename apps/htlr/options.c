@@ -33,7 +33,8 @@ const option_spec option_specs[OPTION_COUNT] = {
                    "measure the error on this many rows, by direct sums"},
     [OPT_RANKS] = {"ranks", "P", KIND_COUNT, PLAN, "the ranks of the run"},
     [OPT_GRID] = {"grid", "256x256", KIND_TEXT, PROBLEM, "cells along each of 1, 2 or 3 axes"},
-    [OPT_BOX] = {"box", "0:1,0:2", KIND_TEXT, PROBLEM, "what the grid covers (the unit box)"},
+    [OPT_BOX] = {"box", "0:1,0:2", KIND_TEXT, PROBLEM,
+                 "what the grid covers, or what repeats with --points (the unit box)"},
     [OPT_PERIODIC] = {"periodic", "AXES", KIND_TEXT, PROBLEM,
                       "the axes along which the box repeats, as in 1,3 (none)"},
     [OPT_MESH] = {"mesh", "FILE.msh", KIND_TEXT, PROBLEM,
@@ -144,8 +145,7 @@ static htlr_status check_pairs(const options *opts) {
                                           {OPT_KERNEL_EXPR, OPT_KERNEL_PLUGIN},
                                           {OPT_GRID, OPT_POINTS},
                                           {OPT_MESH, OPT_POINTS},
-                                          {OPT_BOX, OPT_POINTS},
-                                          {OPT_PERIODIC, OPT_POINTS},
+                                          {OPT_BOX, OPT_MESH},
                                           {OPT_RANK, OPT_POINTS},
                                           {OPT_QUADRATURE, OPT_POINTS},
                                           {OPT_GRID, OPT_TARGETS},
@@ -156,8 +156,7 @@ static htlr_status check_pairs(const options *opts) {
                                           {OPT_SELF, OPT_OVERSAMPLE},
                                           {OPT_TOL, OPT_RANK},
                                           {OPT_TRANSPOSE, OPT_ADJOINT}};
-    static const option needs[][2] = {{OPT_BOX, OPT_GRID},
-                                      {OPT_OVERSAMPLE, OPT_MESH},
+    static const option needs[][2] = {{OPT_OVERSAMPLE, OPT_MESH},
                                       {OPT_WEIGHTS, OPT_POINTS},
                                       {OPT_SYMMETRIC, OPT_KERNEL_EXPR},
                                       {OPT_PLUGIN_ARGS, OPT_KERNEL_PLUGIN},
@@ -246,7 +245,7 @@ static htlr_status read_box(const char *text, domain *space) {
         char *end = NULL;
         (k % 2 ? space->upper : space->lower)[k / 2] = strtod(at, &end);
         if (end == at || *end != (k == 2 * space->dim - 1 ? '\0' : ":,"[k % 2]))
-            return REFUSE("--box takes LOWER:UPPER for each of the grid's %d axes, as in %.*s, "
+            return REFUSE("--box takes LOWER:UPPER for each of the %d axes, as in %.*s, "
                           "not '%s'",
                           space->dim, 4 * space->dim - 1, "0:1,0:2,0:3", text);
         at = end + 1;
@@ -254,10 +253,14 @@ static htlr_status read_box(const char *text, domain *space) {
     return HTLR_OK;
 }
 
+htlr_status options_box(const options *opts, domain *space) {
+    return given(opts, OPT_BOX) ? read_box(opts->text[OPT_BOX], space) : HTLR_OK;
+}
+
 htlr_status options_domain(const options *opts, domain *space) {
     *space = (domain){.upper = {1, 1, 1}};
     TRY(read_grid(opts->text[OPT_GRID], space));
-    return given(opts, OPT_BOX) ? read_box(opts->text[OPT_BOX], space) : HTLR_OK;
+    return options_box(opts, space);
 }
 
 htlr_status options_periodic(const options *opts, int dim, int periodic[3]) {

@@ -107,6 +107,9 @@ typedef struct domain {
 
 htlr_status options_domain(const options *opts, domain *space);
 
+/* Only the box, of a domain that has its dim. */
+htlr_status options_box(const options *opts, domain *space);
+
 /* A flag for each axis. */
 htlr_status options_periodic(const options *opts, int dim, int periodic[3]);
 

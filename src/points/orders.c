@@ -83,7 +83,7 @@ static void share_tolerance(const survey *s) {
         const double blocks = pow(6, tree->dim) - pow(3, tree->dim);
         const double norm =
             s->sizes[level] * sqrt(targets[1] * sources[1] * blocks / (sources[0] + 2 * blocks));
-        all = hypot(all, tree->repetition && level < 3 ? 0 : norm);
+        all = hypot(all, level < 2 ? 0 : tree->repetition && level == 2 ? norm / 2 : norm);
         full = targets[0] < few ? full : hypot(full, norm);
     }
     const double sparse = HTLR_SPARSE_LEVEL_PART * (tree->repetition ? HTLR_PERIODIC_PART : 1);
@@ -94,6 +94,20 @@ static void share_tolerance(const survey *s) {
         s->cloud->blocks.levels[level].tolerance =
             fmax(HTLR_TIGHTEST, s->cloud->blocks.tolerance * (s->cloud->invariant ? part : 1));
     }
+}
+
+static htlr_status allow_for_images(const survey *s, int level) {
+    htlr_cloud *cloud = s->cloud;
+    htlr_point_level *l = &cloud->blocks.levels[level];
+    double sizes[2];
+    HTLR_TRY(
+        htlr_repeated_sizes(cloud->tree.repetition, ldexp(1, -(int)htlr_max(level, 3)), sizes));
+    /* In whole steps, so that levels can still share their cores. */
+    const double excess = fmax(sizes[0], level < 3 ? s->sizes[level] : 0) / sizes[1];
+    if (excess > 1 && isfinite(excess))
+        l->tolerance =
+            fmax(HTLR_TIGHTEST, ldexp(l->tolerance, -2 * (int)(log2(excess) / 2 + 0.25)));
+    return HTLR_OK;
 }
 
 static void judge_offsets(survey *s, int level) {
@@ -151,8 +165,11 @@ static htlr_status survey_levels(survey *s, double typical, double *orders) {
         HTLR_TRY(probe_level(s, &s->prober, level));
 
         cloud->blocks.levels[level].scale = scale_of(s, level, typical);
+        if (cloud->tree.repetition)
+            HTLR_TRY(allow_for_images(s, level));
         judge_offsets(s, level);
-        orders[level] = order_of(s, level);
+        /* The root has the far images, whose errors add up. */
+        orders[level] = (double)htlr_min(order_of(s, level) + (level == 0), s->prober.order);
     }
     return HTLR_OK;
 }

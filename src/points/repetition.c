@@ -2,6 +2,7 @@
 
 #include <math.h>
 
+#include "base/numbers.h"
 #include "points/shares.h"
 #include "tensor/lapack.h"
 
@@ -84,5 +85,25 @@ htlr_status htlr_repeated_values(const htlr_repetition *r, int64_t count, double
     for (int64_t i = 0; i < count; i++)
         if (x[i] == 0 && (r->dim < 2 || x[count + i] == 0) && (r->dim < 3 || x[2 * count + i] == 0))
             htlr_add_multiple(planes, 1, r->centre, values + i * planes);
+    return HTLR_OK;
+}
+
+htlr_status htlr_repeated_sizes(const htlr_repetition *r, double part, double sizes[2]) {
+    enum { PAIRS = 24, SEED = 0x512e };
+    const htlr_block_shape shape = htlr_kernel_shape(&r->images.kernel);
+    double x[3 * PAIRS], y[3 * PAIRS] = {0}, values[PAIRS * HTLR_MAX_PLANES];
+    for (int k = 0; k < r->dim && k < 3; k++)
+        for (int i = 0; i < PAIRS; i++) {
+            const double u = htlr_random_uniform(SEED + k, i);
+            x[k * PAIRS + i] = part * r->sides[k] * (i % r->dim == k ? 1 + 2 * u : 3 * u) *
+                               (i / 3 >> k & 1 ? 1 : -1);
+        }
+    for (int repeated = 0; repeated < 2; repeated++) {
+        HTLR_TRY(repeated ? htlr_repeated_values(r, PAIRS, x, y, values)
+                          : htlr_kernel_evaluate(&r->images.kernel, PAIRS, x, y, values));
+        sizes[repeated] = 0;
+        for (int i = 0; i < PAIRS; i++)
+            sizes[repeated] += htlr_entry_norm(shape, values + i * htlr_planes(shape)) / PAIRS;
+    }
     return HTLR_OK;
 }

@@ -34,4 +34,9 @@ void htlr_wrap_points(const htlr_repetition *r, int64_t count, double *x);
 htlr_status htlr_repeated_values(const htlr_repetition *r, int64_t count, double *x, double *y,
                                  double *values);
 
+/* The typical norms of the open kernel and of its sum over images, between one and three times that
+ * part of the root's side apart. Images can cancel most of a kernel, such as a logarithm's
+ * constant. */
+htlr_status htlr_repeated_sizes(const htlr_repetition *r, double part, double sizes[2]);
+
 #endif

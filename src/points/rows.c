@@ -146,7 +146,7 @@ static double median_of(int count, const double *values) {
 
 /* A row is judged by its own size, or by the median if that is more. No one large row can then hide
  * the errors of the rest. A constant may be all but annihilated, and says nothing of |K| then.
- * Images can cancel half of a row. */
+ *  */
 static void find_scales(const htlr_cloud *cloud, const row_sizes *sizes, double weight,
                         htlr_exact_rows *rows) {
     const int planes = htlr_planes(cloud->shape);
@@ -156,8 +156,7 @@ static void find_scales(const htlr_cloud *cloud, const row_sizes *sizes, double 
         for (int output = 0; output < htlr_outputs(cloud->shape) && !cloud->tree.repetition;
              output++)
             constant = hypot(constant, rows->sums[row][1][output]);
-        scales[0][row] =
-            sizes->norms[row] * sqrt(cloud->shape.reals) * (cloud->tree.repetition ? 0.5 : 1);
+        scales[0][row] = sizes->norms[row] * sqrt(cloud->shape.reals);
         scales[1][row] =
             fmax(fmax(constant, scales[0][row]), 0.1 * sizes->sums[row] / sqrt(planes));
         bulk[row] = fmax(0, sizes->sums[row] / planes - sizes->peaks[row]);
@@ -180,6 +179,11 @@ htlr_status htlr_sum_exact_rows(htlr_cloud *cloud, htlr_arena *arena, htlr_exact
         weight += rows->weights[i];
     HTLR_TRY(htlr_reduce(comm, HTLR_OK, &weight, 1, MPI_SUM));
     find_scales(cloud, &sizes, weight, rows);
+    double repeated[] = {1, 1};
+    if (cloud->tree.repetition)
+        HTLR_TRY(htlr_agree(comm, htlr_repeated_sizes(cloud->tree.repetition, 0.125, repeated)));
+    for (int row = 0; row < rows->count && repeated[1] < repeated[0]; row++)
+        rows->scales[row] *= repeated[1] / repeated[0];
     return HTLR_OK;
 }
 

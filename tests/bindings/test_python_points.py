@@ -40,6 +40,13 @@ def operator(k, targets=False, **options):
 
 
 class Products(unittest.TestCase):
+    def test_a_periodic_chain_has_its_madelung_constant(self):
+        chain = htlr.Points([[0, 0, 0], [0, 0, 1]], comm=comm and MPI.COMM_SELF)
+        op = htlr.Operator(chain, "laplace", box=[(0, 1), (0, 1), (0, 2)],
+                           periodic=[False, False, True])
+        np.testing.assert_allclose(op @ np.array([1.0, -1.0]),
+                                   np.array([-1, 1]) * 2 * np.log(2) / (4 * np.pi), rtol=1e-6)
+
     def test_weights_self_and_a_solve(self):
         A = operator("laplace", self_term=40, diag=lambda x: x[0])
         dense = laplace(X, X) * W + np.diag(40 + X[:, 0])

@@ -108,7 +108,7 @@ class Points(CommandTest):
                  ("--weights short.npy", "(699,), but a vector here has shape (700,)", 1),
                  ("--targets y.csv --in w.npy --transpose", "(230,)", 1),
                  ("--targets w.npy", "points here have shape (count, 2)", 1),
-                 ("--weights 1i", "real", 1), ("--box 0:1,0:1", "--box or --points", 1),
+                 ("--weights 1i", "real", 1), ("--box 0:1,0:1", "only where it repeats", 1),
                  ("--rank 4", "--rank or --points", 1), ("--out f.vti", ".vtu", 1),
                  ("--quadrature cell", "--quadrature or --points", 1),
                  ("--targets y.csv --diag 1", "--diag or --targets", 1)]

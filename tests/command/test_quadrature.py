@@ -34,6 +34,14 @@ class Quadrature(CommandTest):
         self.assertLess(report["error"], 1e-9)
         self.assert_close(self.load("f.npy"), -1.6155426267128247 / (4 * np.pi) * u, 1e-9)
 
+    def test_so_has_a_sheet_of_points(self):
+        cells = np.indices((4, 1, 6)).reshape(3, -1).T
+        self.save("x.npy", 1.0 * cells)
+        u = self.save("u.npy", (-1.0) ** cells.sum(axis=1))
+        self.report("apply --points x.npy --box 0:4,0:1,0:6 --periodic 1,3 --kernel laplace "
+                    "--in u.npy --out f.npy", 2)
+        self.assert_close(self.load("f.npy"), -1.6155426267128247 / (4 * np.pi) * u, 1e-6)
+
     def test_refusals_name_both_sides(self):
         cases = {"--grid 8 --kernel laplace --self x1": "--self",
                  "--grid 8 --kernel laplace --self 1+2i": "self is complex",

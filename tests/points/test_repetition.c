@@ -51,16 +51,18 @@ static void madelung_constants(void **state) {
     try_crystal((int[]){1, 200, 1}, 1e-5, 2 * log(2));
 }
 
-/* On a rough and a constant vector, and in a transpose. */
+/* K is mostly a few long waves, which one rough vector can all but miss. These also have a mean. */
 static void check_products(htlr_operator *op, double tolerance) {
+    enum { VECTORS = 6 };
     const int64_t length =
-        3 * htlr_max(htlr_operator_local_size(op), htlr_operator_local_targets(op));
+        2 * VECTORS * htlr_max(htlr_operator_local_size(op), htlr_operator_local_targets(op));
     double *x = calloc(2 * length + 1, sizeof *x), *y = x + length, error = 0;
     for (htlr_mode mode = HTLR_FORWARD; mode <= HTLR_TRANSPOSE; mode++) {
         for (int64_t i = 0; i < length; i++)
             x[i] = htlr_random_uniform(world_rank(), i) - (mode ? 0.5 : 0.4);
-        assert_ok(htlr_apply_general(op, mode, HTLR_REAL, 1, NULL, x, NULL, y));
-        assert_ok(htlr_check(op, mode, HTLR_REAL, 1, x, y, 40, &error));
+        assert_ok(htlr_apply_general(op, mode, HTLR_REAL, VECTORS, NULL, x, NULL, y));
+        assert_ok(htlr_check(op, mode, HTLR_REAL, VECTORS, x, y, 40, &error));
+
         assert_at_most(error, tolerance);
     }
     free(x);
@@ -74,6 +76,7 @@ static void products_are_the_exact_matrix(void **state) {
         double upper[3];
     } cases[] = {
         {{2, UNIFORM, 3000, "laplace", .tolerance = 1e-8, .weighted = true}, {1, 1}, {1, 0.7}},
+        {{2, UNIFORM, 2000, "laplace", .tolerance = 1e-5}, {1, 1}, {1e-5, 1.3e-5}},
         {{2, PLUMMER, 2000, "laplace-gradient", .tolerance = 1e-5, .targets = 900},
          {1, 1},
          {0.3, 1}},

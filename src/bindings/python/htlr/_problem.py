@@ -22,16 +22,20 @@ STORAGES = ("auto", "per-block")
 QUADRATURES = ("midpoint", "cell", "galerkin", "order4", "order6")
 
 
+def _set_box(problem: Handle, dim: int, box: ArrayLike | None) -> None:
+    if box is not None:
+        ends = unmasked("the box", box).astype(np.float64)
+        if ends.shape != (dim, 2):
+            raise ArgumentError(f"box must be a pair (lower, upper) for each of {dim} axes")
+        call("problem_set_box", problem, dim, *np.ascontiguousarray(ends.T))
+
+
 def _set_grid(problem: Handle, grid: Sequence[int], box: ArrayLike | None) -> None:
     if np.ndim(grid) > 1 and np.size(grid) > 3:
         raise ArgumentError("the domain is a table, and no grid's shape: give htlr.Points(table)")
     shape = integers("the sides of the grid", grid).ravel()
     call("problem_set_grid", problem, len(shape), shape)
-    if box is not None:
-        ends = unmasked("the box", box).astype(np.float64)
-        if ends.shape != (len(shape), 2):
-            raise ArgumentError(f"box must be a pair (lower, upper) for each of {len(shape)} axes")
-        call("problem_set_box", problem, len(shape), *np.ascontiguousarray(ends.T))
+    _set_box(problem, len(shape), box)
 
 
 def _set_mesh(problem: Handle, mesh: Mesh, oversample: float | None, fixed: bool) -> None:
@@ -114,11 +118,14 @@ class Problem(Handle):
         super().__init__("problem_destroy", "problem_create")
         if not isinstance(domain, (Mesh, Points)):
             _set_grid(self, domain, box)
-        elif box is not None or local_indices is not None or local_box is not None:
-            raise ArgumentError("a mesh or points take neither box nor local_indices nor local_box")
+        elif local_indices is not None or local_box is not None:
+            raise ArgumentError("a mesh or points take neither local_indices nor local_box")
         elif isinstance(domain, Points):
             call("problem_set_points", self, domain.dim, len(domain.points), domain.points,
                  domain.weights)
+            _set_box(self, domain.dim, box)
+        elif box is not None:
+            raise ArgumentError("a mesh takes no box")
         else:
             _set_mesh(self, domain, oversample, fixed_rank is not None)
         self.targets = None
