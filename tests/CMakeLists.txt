@@ -12,7 +12,7 @@ set(HTLR_TEST_LABELS quick stack long)
 # that has no test here, gives the first of its tests in the alphabet.
 set(HTLR_TESTS_quick
     topology.1 limits_of_process.1 placement.2 exchange.2 self.1 sweep_cancelling.1 paper.1
-    backends.1 properties.1 ranks.3 products.1 refusals.1 overlap.1 transfer.2 mesh_operator.1
+    backends.1 properties.1 ranks.3 point_operator.1 products.1 refusals.1 overlap.1 transfer.2 mesh_operator.1
     methods.1 together.1 vector_files.3 declarations python fortran.3 example.c command_mesh
     package.setup)
 # What CI runs again on another MPI and another BLAS.

@@ -3,7 +3,7 @@
 #define HTLR_FACTOR_SUBMATRIX_H
 
 #include "factor/gather.h"
-#include "points/values.h"
+#include "points/sites/values.h"
 
 /* What the matrix needs of each node beside its point: three blocks, row by row, whose numbers have
  * `reals` doubles. They are b, c times the weight, and the diagonal block of A. */

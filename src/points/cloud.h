@@ -3,7 +3,7 @@
 #define HTLR_POINTS_CLOUD_H
 
 #include "matrix/matrix.h"
-#include "points/subdomains.h"
+#include "points/sites/subdomains.h"
 
 typedef struct htlr_cloud htlr_cloud;
 

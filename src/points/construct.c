@@ -6,11 +6,11 @@
 #include "base/numbers.h"
 #include "machine/blas.h"
 #include "parallel/collective.h"
-#include "points/cores.h"
+#include "points/bases/cores.h"
+#include "points/bases/orders.h"
 #include "points/layout.h"
-#include "points/orders.h"
 #include "points/rows.h"
-#include "points/shares.h"
+#include "points/sites/shares.h"
 #include "points/store.h"
 
 enum { ATTEMPTS = 5, BYTES_TO_SORT = 120 /* for each point, while the tree is built */ };

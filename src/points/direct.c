@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "base/numbers.h"
-#include "points/nodes.h"
+#include "points/bases/nodes.h"
 #include "tensor/lapack.h"
 
 /* Part of a row, and where its reactions go. */

@@ -3,7 +3,7 @@
 #include "base/numbers.h"
 #include "parallel/collective.h"
 #include "points/internal.h"
-#include "points/shares.h"
+#include "points/sites/shares.h"
 
 static double shared_flops(const htlr_cloud *cloud, int l) {
     const htlr_point_level *level = &cloud->blocks.levels[l];

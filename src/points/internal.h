@@ -15,7 +15,7 @@
 #include <math.h>
 
 #include "points/cloud.h"
-#include "points/values.h"
+#include "points/sites/values.h"
 
 /* An offset is target minus source, in clusters: those from
  * -3 to 3 along each axis are numbered in base 7. */

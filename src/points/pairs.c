@@ -5,8 +5,8 @@
 #include "base/numbers.h"
 #include "parallel/collective.h"
 #include "parallel/route.h"
-#include "points/probe.h"
-#include "points/shares.h"
+#include "points/bases/probe.h"
+#include "points/sites/shares.h"
 
 /* Leaves with fewer entries than this between them are not worth a probe. */
 enum { FEW_ENTRIES = 1500, LINES = 2 };

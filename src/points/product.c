@@ -6,9 +6,9 @@
 
 #include "base/numbers.h"
 #include "parallel/collective.h"
+#include "points/bases/nodes.h"
 #include "points/direct.h"
 #include "points/layout.h"
-#include "points/nodes.h"
 #include "tensor/lapack.h"
 
 static htlr_channels channels_of(const htlr_cloud *cloud, int side, double *data) {

@@ -5,7 +5,7 @@
 
 #include "base/numbers.h"
 #include "parallel/collective.h"
-#include "points/nodes.h"
+#include "points/bases/nodes.h"
 #include "points/product.h"
 
 enum { SEED = 0x4085 };

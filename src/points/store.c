@@ -95,21 +95,14 @@ static htlr_status store_by_crosses(maker *m, depot *d, htlr_direct_block *block
         .watched = pairs * planes};
     bool done = false;
     c.most = (int)(c.lengths[0] * c.lengths[1] / (c.lengths[0] + c.lengths[1]));
-    double *space = htlr_arena_grow(&m->arena, m->space,
-                                    (c.most + 1) * (c.lengths[0] + c.lengths[1] + 1) +
-                                        2 * HTLR_SLACK + 4 * c.watched + 6 * pairs,
-                                    sizeof *space);
+    const int64_t room = htlr_lay_out_crossing(&c, NULL);
+    double *space =
+        htlr_arena_grow(&m->arena, m->space, room + c.watched + 6 * pairs, sizeof *space);
     if (!space)
         return HTLR_ERROR_MEMORY;
-    c.factors[0] = m->space = space;
-    c.factors[1] = c.factors[0] + (c.most + 1) * c.lengths[0] + HTLR_SLACK;
-    c.coefficients = c.factors[1] + (c.most + 1) * c.lengths[1] + HTLR_SLACK;
-    c.residuals = c.coefficients + c.most;
-    m->line = c.residuals + c.watched;
-    int64_t *places = (int64_t *)(m->line + c.watched);
-    c.places[0] = places;
-    c.places[1] = places + c.watched;
-    HTLR_TRY(watch(m, pairs, places, c.residuals, (double *)(places + 2 * c.watched)));
+    htlr_lay_out_crossing(&c, m->space = space);
+    m->line = space + room;
+    HTLR_TRY(watch(m, pairs, c.places[0], c.residuals, m->line + c.watched));
     HTLR_TRY(htlr_add_crosses(&c, block->allowed * block->allowed / (double)planes, &done));
     block->stored = done ? allot(d, htlr_max(1, c.rank * (c.lengths[0] + c.lengths[1]))) : NULL;
     if (!block->stored)

@@ -1,6 +1,5 @@
-/* The samples of a block from a few of its rows and columns: adaptive cross approximation. Entries
- * at random, one in each row and each column, watch the residual and supply the pivots, so that
- * parts of the block that no cross has met are still found. */
+/* The samples of a block from a few of its rows and columns, by tensor/cross.h. Entries at random,
+ * one in each row and each column, watch the residual. */
 #ifndef HTLR_SCHEME_CROSS_H
 #define HTLR_SCHEME_CROSS_H
 

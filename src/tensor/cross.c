@@ -4,6 +4,21 @@
 
 #include "tensor/lapack.h"
 
+/* The line after the last factor is scratch. */
+int64_t htlr_lay_out_crossing(htlr_crossing *c, double *space) {
+    const int64_t first = (c->most + 1) * c->lengths[0] + HTLR_SLACK,
+                  second = (c->most + 1) * c->lengths[1] + HTLR_SLACK;
+    if (space) {
+        c->factors[0] = space;
+        c->factors[1] = space + first;
+        c->coefficients = c->factors[1] + second;
+        c->residuals = c->coefficients + c->most;
+        c->places[0] = (int64_t *)(c->residuals + c->watched);
+        c->places[1] = c->places[0] + c->watched;
+    }
+    return first + second + c->most + 3 * c->watched;
+}
+
 static int64_t largest_of(int64_t count, const double *values, double *energy) {
     double largest = 0;
     int64_t place = 0;
@@ -30,9 +45,9 @@ static htlr_status take_line(htlr_crossing *c, int end, int64_t place) {
     return HTLR_OK;
 }
 
-htlr_status htlr_add_crosses(htlr_crossing *crossing, double allowed, bool *done) {
+htlr_status htlr_add_crosses(htlr_crossing *c, double allowed, bool *done) {
     enum { LAST_CROSS = 10 }; /* may have this many times the energy allowed */
-    htlr_crossing *c = crossing;
+
     const double entries = (double)c->lengths[0] * (double)c->lengths[1];
     double last = 0, watched = 0, energies[2];
     for (*done = false; c->rank < c->most; c->rank++) {

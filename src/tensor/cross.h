@@ -16,15 +16,19 @@ typedef struct htlr_crossing {
     void *context;
     int64_t lengths[2];
     int rank, most;
-    double *factors[2];   /* [cross][length], with room for one more than `most` and HTLR_SLACK */
-    double *coefficients; /* scratch for `most` */
     int64_t watched;
-    const int64_t *places[2];
-    double *residuals; /* at first the watched entries */
+    double *factors[2]; /* [cross][length] */
+    double *coefficients;
+    int64_t *places[2]; /* of the watched entries; the second array follows the first */
+    double *residuals;  /* at first those entries */
 } htlr_crossing;
+
+/* Gives the arrays their room, from `space` on. Returns the number of doubles, and only that if
+ * `space` is NULL. */
+int64_t htlr_lay_out_crossing(htlr_crossing *c, double *space);
 
 /* Adds crosses until the mean squared error of an entry is about `allowed` at most. *done is false
  * if `most` of them were not enough. */
-htlr_status htlr_add_crosses(htlr_crossing *crossing, double allowed, bool *done);
+htlr_status htlr_add_crosses(htlr_crossing *c, double allowed, bool *done);
 
 #endif

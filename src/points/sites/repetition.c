@@ -1,9 +1,9 @@
-#include "points/repetition.h"
+#include "points/sites/repetition.h"
 
 #include <math.h>
 
 #include "base/numbers.h"
-#include "points/shares.h"
+#include "points/sites/shares.h"
 #include "tensor/lapack.h"
 
 /* Each costs a product about 0.5 ms at 1e-6. */

@@ -1,4 +1,4 @@
-#include "points/subdomains.h"
+#include "points/sites/subdomains.h"
 
 #include <math.h>
 #include <string.h>

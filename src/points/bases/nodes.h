@@ -1,7 +1,7 @@
 /* A cluster's nodes, and the way between them and its members: its children's nodes, or a leaf's
  * sites. */
-#ifndef HTLR_POINTS_NODES_H
-#define HTLR_POINTS_NODES_H
+#ifndef HTLR_POINTS_BASES_NODES_H
+#define HTLR_POINTS_BASES_NODES_H
 
 #include "points/internal.h"
 

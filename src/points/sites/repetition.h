@@ -1,8 +1,8 @@
 /* Points in a box that repeats along some axes. The root's sides are the periods times powers of
  * two, so the clusters of nearby images are ghosts like any other, at the usual offsets. The sum
  * over all further images is smooth across the root, and is one block of the root with itself. */
-#ifndef HTLR_POINTS_REPETITION_H
-#define HTLR_POINTS_REPETITION_H
+#ifndef HTLR_POINTS_SITES_REPETITION_H
+#define HTLR_POINTS_SITES_REPETITION_H
 
 #include "images/images.h"
 

@@ -1,8 +1,8 @@
 /* The error that blocks between points may have. It is relative to the far blocks of the same
  * level, and not to K. No close pair or dense cluster can then loosen it, and it holds on any patch
  * and for any weights. These are parts of the tolerance, in the root mean square. */
-#ifndef HTLR_POINTS_SHARES_H
-#define HTLR_POINTS_SHARES_H
+#ifndef HTLR_POINTS_SITES_SHARES_H
+#define HTLR_POINTS_SITES_SHARES_H
 
 /* The two are independent, and together leave a third for points that lie worse than at random. */
 static const double HTLR_INTERPOLATION_PART = 0.45, HTLR_TRIMMING_PART = 0.5;

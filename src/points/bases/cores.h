@@ -1,8 +1,8 @@
 /* Shared cores, for an invariant kernel. In singular bases a core's entries fall off along both
  * indices, and sooner the further the offset, so each is trimmed to a staircase. A large one is
  * first split into two factors of low rank. */
-#ifndef HTLR_POINTS_CORES_H
-#define HTLR_POINTS_CORES_H
+#ifndef HTLR_POINTS_BASES_CORES_H
+#define HTLR_POINTS_BASES_CORES_H
 
 #include "points/internal.h"
 

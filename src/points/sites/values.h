@@ -1,6 +1,6 @@
 /* Kernel values between sets of points, a plane at a time. */
-#ifndef HTLR_POINTS_VALUES_H
-#define HTLR_POINTS_VALUES_H
+#ifndef HTLR_POINTS_SITES_VALUES_H
+#define HTLR_POINTS_SITES_VALUES_H
 
 #include "base/arena.h"
 #include "kernel/builtin.h"

@@ -1,7 +1,7 @@
-#include "points/probe.h"
+#include "points/bases/probe.h"
 
 #include "base/numbers.h"
-#include "points/shares.h"
+#include "points/sites/shares.h"
 #include "tensor/lapack.h"
 
 enum { EXTREMES = 2, NODES = HTLR_DIAGONAL_NODES };

@@ -1,6 +1,6 @@
 /* The order of each level's polynomials, and where they fail. */
-#ifndef HTLR_POINTS_ORDERS_H
-#define HTLR_POINTS_ORDERS_H
+#ifndef HTLR_POINTS_BASES_ORDERS_H
+#define HTLR_POINTS_BASES_ORDERS_H
 
 #include "points/internal.h"
 

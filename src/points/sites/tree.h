@@ -3,10 +3,10 @@
  *
  * All ranks know the top of the tree, down to where a cluster lies on one rank. Below that a rank
  * has its own clusters, and after them ghosts of other ranks' as it needs them. */
-#ifndef HTLR_POINTS_TREE_H
-#define HTLR_POINTS_TREE_H
+#ifndef HTLR_POINTS_SITES_TREE_H
+#define HTLR_POINTS_SITES_TREE_H
 
-#include "points/repetition.h"
+#include "points/sites/repetition.h"
 
 /* The two sides of K. They are one and the same unless there are separate targets. */
 enum { HTLR_SOURCES, HTLR_TARGETS };

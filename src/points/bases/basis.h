@@ -4,8 +4,8 @@
  * They are real vectors over [component][node], with the nodes weighted as in a Gauss rule. The
  * real and the imaginary parts of a kernel share them, so its blocks stay linear over the complex
  * numbers. */
-#ifndef HTLR_POINTS_BASIS_H
-#define HTLR_POINTS_BASIS_H
+#ifndef HTLR_POINTS_BASES_BASIS_H
+#define HTLR_POINTS_BASES_BASIS_H
 
 #include "points/internal.h"
 

@@ -1,13 +1,13 @@
-#include "points/cores.h"
+#include "points/bases/cores.h"
 
 #include <float.h>
 #include <string.h>
 
 #include "base/numbers.h"
 
-#include "points/basis.h"
-#include "points/shares.h"
-#include "points/staircase.h"
+#include "points/bases/basis.h"
+#include "points/bases/staircase.h"
+#include "points/sites/shares.h"
 #include "tensor/lapack.h"
 #include "tensor/range.h"
 

@@ -1,4 +1,4 @@
-#include "points/values.h"
+#include "points/sites/values.h"
 
 #include <string.h>
 

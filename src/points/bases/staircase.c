@@ -1,4 +1,4 @@
-#include "points/staircase.h"
+#include "points/bases/staircase.h"
 
 #include <math.h>
 #include <string.h>

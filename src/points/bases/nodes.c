@@ -1,4 +1,4 @@
-#include "points/nodes.h"
+#include "points/bases/nodes.h"
 
 #include "kernel/gauss.h"
 #include "tensor/lapack.h"

@@ -1,10 +1,10 @@
-#include "points/orders.h"
+#include "points/bases/orders.h"
 
 #include "base/numbers.h"
 #include "parallel/collective.h"
-#include "points/nodes.h"
-#include "points/probe.h"
-#include "points/shares.h"
+#include "points/bases/nodes.h"
+#include "points/bases/probe.h"
+#include "points/sites/shares.h"
 
 /* Sizes are also taken on this many levels below the leaves, for a kernel that fades within one. */
 enum { BELOW = 2, LEVELS = HTLR_DEEPEST + 1 + BELOW, LINES = 6, SEED = 0x0bde };

@@ -1,6 +1,6 @@
 /* Matrices whose entries fall off along both indices, trimmed to staircases. */
-#ifndef HTLR_POINTS_STAIRCASE_H
-#define HTLR_POINTS_STAIRCASE_H
+#ifndef HTLR_POINTS_BASES_STAIRCASE_H
+#define HTLR_POINTS_BASES_STAIRCASE_H
 
 #include "base/arena.h"
 #include "simd/points.h"

@@ -1,4 +1,4 @@
-#include "points/tree.h"
+#include "points/sites/tree.h"
 
 #include <math.h>
 #include <string.h>

@@ -2,8 +2,8 @@
  * of a line's Chebyshev series is the error of interpolating it. Some lines run through the nearest
  * and the farthest points of the boxes, where a cut-off shows first. A last one runs from the
  * nearest pair to the farthest, and so crosses any kink. */
-#ifndef HTLR_POINTS_PROBE_H
-#define HTLR_POINTS_PROBE_H
+#ifndef HTLR_POINTS_BASES_PROBE_H
+#define HTLR_POINTS_BASES_PROBE_H
 
 #include "points/internal.h"
 

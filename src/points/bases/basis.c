@@ -1,9 +1,9 @@
-#include "points/basis.h"
+#include "points/bases/basis.h"
 
 #include <string.h>
 
 #include "base/numbers.h"
-#include "points/nodes.h"
+#include "points/bases/nodes.h"
 #include "tensor/lapack.h"
 #include "tensor/range.h"
 

@@ -1,10 +1,10 @@
 /* From the points that the ranks happen to hold to the tree. A rank's subdomain is a run of whole
  * clusters in the tree's order, with an equal share of the sites. */
-#ifndef HTLR_POINTS_SUBDOMAINS_H
-#define HTLR_POINTS_SUBDOMAINS_H
+#ifndef HTLR_POINTS_SITES_SUBDOMAINS_H
+#define HTLR_POINTS_SITES_SUBDOMAINS_H
 
 #include "parallel/link.h"
-#include "points/tree.h"
+#include "points/sites/tree.h"
 
 /* Coordinate k of point i is x[k * count + i]. Without weights they are 1. */
 typedef struct htlr_given_points {
