@@ -254,6 +254,12 @@ void measure_errors(const scatter *s, htlr_operator *op, bool transposed, double
         free(row);
     }
     MPI_Allreduce(MPI_IN_PLACE, sums, 3 * INPUTS, MPI_DOUBLE, MPI_SUM, MPI_COMM_WORLD);
+    /* The sampled rows may all lie where a kernel has faded. The patch's columns then count as a
+     * tenth of typical ones. */
+    double part = 0;
+    for (int64_t j = 0; j < length; j++)
+        part += x[LOCALISED * length + j] != 0 ? 1.0 / (double)length : 0;
+    sums[LOCALISED][2] = fmax(sums[LOCALISED][2], 0.01 * part * sums[ROUGH][2]);
     for (int v = 0; v < INPUTS; v++)
         ratios[v] =
             sums[v][0] == 0 ? 0 : sqrt(sums[v][0] / fmax(sums[v][1], sums[v][2])) / s->tolerance;

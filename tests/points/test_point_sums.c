@@ -72,6 +72,7 @@ static void every_kind_of_kernel(void **state) {
     const scatter cases[] = {
         {1, GRADED, 3000, "yukawa:kappa=30", .tolerance = 1e-12},
         {1, UNIFORM, 2000, "helmholtz:k=200", .tolerance = 1e-8, .targets = 700},
+        {1, UNIFORM, 647, "gaussian:sigma=0.05", .tolerance = 6.3e-9, .seed = 294},
         {2, UNIFORM, 4000, "gaussian:sigma=0.02", .tolerance = 1e-6},
         {2, PLUMMER, 2500, "matern:nu=1.5,length=0.2", .tolerance = 1e-11, .targets = 4000},
         {2, CLOSE_PAIR, 2500, "laplace-hessian", .tolerance = 1e-6},
@@ -120,7 +121,7 @@ static scatter random_case(uint64_t seed) {
     const int dim = 1 + (int)(3 * u[0]);
     return (scatter){dim,
                      (spread)(SPREADS * u[1]),
-                     (int64_t)(500 * pow(30, u[2])),
+                     (int64_t)(500 * pow(100, u[2] * u[2])),
                      NAMES[(int)((dim > 1 ? 10 : 8) * u[3])],
                      u[4] < 0.6 ? BUILT_IN : (callback)(1 + (CALLBACKS - 1) * (u[4] - 0.6) / 0.4),
                      pow(10, -2 - (dim == 3 ? 6 : 10) * u[5]),

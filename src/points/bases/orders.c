@@ -130,7 +130,7 @@ static void judge_offsets(survey *s, int level) {
                          extreme = fmax(block->extreme[0][order], block->extreme[1][order]);
             double *sum = &s->errors[level][order];
             *sum = fmax(hypot(*sum, sqrt(s->frequencies[offset]) * typical / allowed),
-                        extreme / (HTLR_NEAREST_POINTS * allowed));
+                        extreme / allowed);
         }
     }
 }

@@ -100,7 +100,8 @@ static void read_series(const htlr_prober *p, htlr_smoothness *s) {
         s->size += s->typical[side][0] / (2 * p->cloud->tree.dim);
         for (int j = 0; j <= p->order; j++) {
             s->typical[side][j] = s->peak * sqrt(s->typical[side][j]);
-            s->extreme[side][j] = s->peak * sqrt(s->extreme[side][j]);
+            s->extreme[side][j] =
+                s->peak * sqrt(s->extreme[side][j]) / HTLR_NEAREST_POINTS[p->cloud->tree.dim];
         }
     }
     s->size = s->peak * sqrt(s->size);
@@ -178,5 +179,5 @@ htlr_status htlr_probe_frames(const htlr_prober *prober, const htlr_frame frames
 bool htlr_is_smooth(const htlr_smoothness *smoothness, int side, int order, double allowed) {
     return isfinite(smoothness->peak) && smoothness->kink <= HTLR_KINK_PART * allowed &&
            smoothness->typical[side][order] <= HTLR_NEAREST_BLOCK * allowed &&
-           smoothness->extreme[side][order] <= HTLR_NEAREST_POINTS * allowed;
+           smoothness->extreme[side][order] <= allowed;
 }

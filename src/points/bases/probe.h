@@ -13,7 +13,8 @@ enum { HTLR_DIAGONAL_NODES = 48, HTLR_DIAGONAL_TAIL = 3 };
 typedef struct htlr_smoothness {
     double size, peak; /* the peak is infinite where a value is not finite */
     double kink;       /* the end of that last series, beyond rounding */
-    double typical[2][HTLR_MOST_NODES], extreme[2][HTLR_MOST_NODES];
+    double typical[2][HTLR_MOST_NODES],
+        extreme[2][HTLR_MOST_NODES]; /* the second over what it may be */
 } htlr_smoothness;
 
 typedef struct htlr_prober {

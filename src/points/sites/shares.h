@@ -31,8 +31,9 @@ static const double HTLR_PERIODIC_PART = 0.25, HTLR_IMAGE_PART = 1e-3;
 static const double HTLR_DROPPING_PART = 0.1;
 
 /* Of a level's error of interpolation, most is in its nearest blocks, and there between the nearest
- * points. So many times the mean is still a smooth kernel's. */
-static const double HTLR_NEAREST_BLOCK = 8, HTLR_NEAREST_POINTS = 400;
+ * points. So many times the mean is still a smooth kernel's. The nearest points are the more of a
+ * block the fewer its dimensions, and the second is by those. */
+static const double HTLR_NEAREST_BLOCK = 8, HTLR_NEAREST_POINTS[] = {0, 10, 80, 400};
 
 /* A kink has no such pattern, and its series falls slowly. This much at the end of a long one is
  * about the mean error at the usual orders. */
