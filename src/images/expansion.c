@@ -206,7 +206,7 @@ static void guess_order(double gap, double ratio, htlr_expansion_axis *axis) {
 htlr_status htlr_expansion_fit(htlr_fill_fn fill, void *context, double gap, double magnitude,
                                htlr_accuracy accuracy, int64_t most, htlr_arena *arena,
                                htlr_expansion *table) {
-    const double expected = fmax(accuracy.tolerance * fmax(accuracy.size, magnitude), 1e-300);
+    const double expected = fmax(accuracy.tolerance * accuracy.size, 1e-300);
     for (int axis = 0; axis < HTLR_AXES; axis++)
         guess_order(gap, fmin(0.1 * magnitude / expected, 0.1 / ROUNDING), &table->axes[axis]);
     table->data = NULL;
@@ -221,8 +221,7 @@ htlr_status htlr_expansion_fit(htlr_fill_fn fill, void *context, double gap, dou
         const double largest = fmax(find_peaks(table, peaks), magnitude);
         for (int axis = 0; axis < HTLR_AXES; axis++)
             tails[axis] = table->axes[axis].span > 0 ? peaks[axis][table->axes[axis].order - 1] : 0;
-        const double allowed =
-            fmax(accuracy.tolerance * fmax(accuracy.size, largest), ROUNDING * largest);
+        const double allowed = fmax(accuracy.tolerance * accuracy.size, ROUNDING * largest);
         if (fmax(tails[0], fmax(tails[1], tails[2])) <= allowed)
             return HTLR_OK;
         htlr_arena_drop(arena, table->data);

@@ -17,7 +17,7 @@ typedef struct htlr_unit_cell {
 /* From the offsets to the nearest image beyond `inner`, along the axis where that is least. */
 double htlr_gap_beyond(const htlr_unit_cell *cell, const int64_t inner[HTLR_AXES]);
 
-/* An error may be `tolerance` times the larger of `size` and the function. */
+/* An error may be `tolerance` times `size`, or else is rounding. */
 typedef struct htlr_accuracy {
     double tolerance, size;
 } htlr_accuracy;

@@ -42,31 +42,54 @@ static void compare_mirrored(const double *values, const double *mirrored, int a
         table->odd[plane] |= odd[plane] << axis;
 }
 
-/* Gives the table its parities, and *size about the mean of |k|. */
-static htlr_status probe(htlr_images *images, double spacing, double *size) {
+static htlr_status find_parities(htlr_images *images, const double *points, const double *values) {
     const htlr_kernel *kernel = &images->kernel;
-    const int first = HTLR_AXES - kernel->dim, planes = images->table.planes;
-    double x[3 * PROBES], y[3 * PROBES] = {0}, values[2][HTLR_MAX_PLANES * PROBES];
-    scatter_probes(&images->cell, kernel->dim, spacing, x);
-    HTLR_TRY(htlr_kernel_evaluate(kernel, PROBES, x, y, values[0]));
-    for (int axis = first; axis < HTLR_AXES; axis++) {
-        scatter_probes(&images->cell, kernel->dim, spacing, x);
-        for (int i = 0; i < PROBES; i++)
-            x[(axis - first) * PROBES + i] *= -1;
-        HTLR_TRY(htlr_kernel_evaluate(kernel, PROBES, x, y, values[1]));
-        compare_mirrored(values[0], values[1], axis, &images->table);
-    }
-    *size = 0;
-    for (int i = 0; i < PROBES; i++) {
-        double share = 1;
-        for (int axis = first; axis < HTLR_AXES; axis++) {
-            const double part = fabs(x[(axis - first) * PROBES + i]) / images->cell.spans[axis];
-            share *= part <= 1 ? part : 0;
-        }
-        *size =
-            fmax(*size, share * htlr_entry_norm(htlr_kernel_shape(kernel), values[0] + i * planes));
+    double x[3 * PROBES], y[3 * PROBES] = {0}, mirrored[HTLR_MAX_PLANES * PROBES];
+    for (int k = 0; k < kernel->dim; k++) {
+        for (int i = 0; i < 3 * PROBES; i++)
+            x[i] = i / PROBES == k ? -points[i] : points[i];
+        HTLR_TRY(htlr_kernel_evaluate(kernel, PROBES, x, y, mirrored));
+        compare_mirrored(values, mirrored, HTLR_AXES - kernel->dim + k, &images->table);
     }
     return HTLR_OK;
+}
+
+/* About the mean size over the spans of what has these values at the probes. */
+static double mean_size(const htlr_images *images, const double *points, const double *values) {
+    const int dim = images->kernel.dim;
+    double size = 0;
+    for (int i = 0; i < PROBES; i++, values += images->table.planes) {
+        double share = 1;
+        for (int k = 0; k < dim; k++) {
+            const double part =
+                fabs(points[k * PROBES + i]) / images->cell.spans[HTLR_AXES - dim + k];
+            share *= part <= 1 ? part : 0;
+        }
+        if (share > 0)
+            size = fmax(size, share * htlr_entry_norm(htlr_kernel_shape(&images->kernel), values));
+    }
+    return size;
+}
+
+/* The images of a wide kernel that changes sign can all but cancel, and are then summed again. */
+static htlr_status sum_decaying(htlr_images *images, const double *points, htlr_accuracy accuracy,
+                                htlr_arena *arena) {
+    const htlr_images blank = *images;
+    const double least = 1e-16 * accuracy.size / accuracy.tolerance;
+    double values[HTLR_MAX_PLANES * PROBES];
+    for (;;) {
+        HTLR_TRY(htlr_sum_by_shells(&images->kernel, &images->cell, accuracy, arena,
+                                    images->untabled, &images->table));
+        HTLR_TRY(htlr_images_evaluate(images, PROBES, points, values));
+        HTLR_TRY(htlr_add_images(&images->kernel, &images->cell, NULL, images->cell.nearest, PROBES,
+                                 points, values));
+        const double size = fmax(mean_size(images, points, values), least);
+        if (!(size < 0.03 * accuracy.size))
+            return HTLR_OK;
+        accuracy.size = size;
+        htlr_arena_drop(arena, images->table.data);
+        *images = blank;
+    }
 }
 
 htlr_status htlr_images_create(const htlr_kernel *kernel, const htlr_image_request *request,
@@ -86,12 +109,14 @@ htlr_status htlr_images_create(const htlr_kernel *kernel, const htlr_image_reque
             (htlr_expansion_axis){images->cell.spans[axis],  images->cell.periods[axis], 1, 1, true,
                                   {images->cell.spans[axis]}};
     }
-    htlr_accuracy accuracy = {request->tolerance, 0};
-    HTLR_TRY(probe(images, request->spacing, &accuracy.size));
+    double points[3 * PROBES] = {0}, origins[3 * PROBES] = {0}, values[HTLR_MAX_PLANES * PROBES];
+    scatter_probes(&images->cell, kernel->dim, request->spacing, points);
+    HTLR_TRY(htlr_kernel_evaluate(&images->kernel, PROBES, points, origins, values));
+    HTLR_TRY(find_parities(images, points, values));
+    const htlr_accuracy accuracy = {request->tolerance, mean_size(images, points, values)};
     return htlr_has_convention(kernel)
                ? htlr_sum_by_theta(&images->kernel, &images->cell, accuracy, arena, &images->table)
-               : htlr_sum_by_shells(&images->kernel, &images->cell, accuracy, arena,
-                                    images->untabled, &images->table);
+               : sum_decaying(images, points, accuracy, arena);
 }
 
 static htlr_status add_image(const htlr_kernel *kernel, const htlr_unit_cell *cell, htlr_index m,

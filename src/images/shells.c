@@ -11,6 +11,7 @@ enum {
     MOST_POINTS = 32,       /* of a rule, along an axis of a quarter of a shell */
     MOST_UNTABLED = 1000,   /* images that every entry may have to sum */
     MOST_VALUES = 1 << 26,  /* of the kernel, for one table of one shell */
+    FEW_VALUES = 1 << 23,   /* the same, where the shell could go untabled */
     VALUES = 4096,          /* doubles from one call of the kernel */
     CHECKED_VALUES = 200000 /* of the kernel, against a shell's table */
 };
@@ -135,17 +136,19 @@ static htlr_status sum_at(const summer *s, const double d[HTLR_AXES], double *su
 
 /* ---- Which shells count ---- */
 
-/* The first are corners. The others fill the box, more densely about the lines of images. */
+enum { FACES = 2 * HTLR_AXES, PROBES = FACES + 3 };
+
+/* First the middle of each face, which is nearest to an image, and a corner. The others fill the
+ * box, more densely about the lines of images. */
 static void choose_probe(const htlr_unit_cell *cell, int i, double d[HTLR_AXES]) {
     for (int axis = 0; axis < HTLR_AXES; axis++) {
-        const double at = i < 2 ? 1 - 2 * i : 2 * htlr_random_uniform(axis, i) - 1;
-        d[axis] = cell->spans[axis] * (cell->periods[axis] > 0 ? at
-                                       : i < 2                 ? 0
-                                                               : pow(at, 1 + i % 2 * 4));
+        const bool periodic = cell->periods[axis] > 0;
+        const double at = 2 * htlr_random_uniform(axis, i) - 1;
+        d[axis] = cell->spans[axis] * (i < FACES    ? (i / 2 == axis) * (1 - i % 2 * 2)
+                                       : i == FACES ? periodic
+                                                    : pow(at, periodic ? 1 : 1 + i % 2 * 4));
     }
 }
-
-enum { PROBES = 4 };
 
 static htlr_status sum_at_probes(summer *s, const shell *sh, int points,
                                  double sums[PROBES][HTLR_MAX_PLANES + 1]) {
@@ -154,6 +157,23 @@ static htlr_status sum_at_probes(summer *s, const shell *sh, int points,
         double d[HTLR_AXES];
         choose_probe(s->cell, i, d);
         HTLR_TRY(sum_at(s, d, sums[i]));
+    }
+    return HTLR_OK;
+}
+
+/* Rules of a few points can miss where a kernel that falls steeply is largest. */
+static htlr_status add_nearest_images(const summer *s, shell *sh) {
+    const int dim = s->kernel->dim;
+    for (int face = 0; face < FACES; face++) {
+        const int axis = face / 2;
+        double x[HTLR_AXES] = {0}, y[HTLR_AXES] = {0}, value[HTLR_MAX_PLANES];
+        if (sh->outer[axis] == sh->inner[axis])
+            continue;
+        x[axis - (HTLR_AXES - dim)] =
+            (1 - face % 2 * 2) *
+            ((sh->inner[axis] + 1) * s->cell->periods[axis] - s->cell->spans[axis]);
+        HTLR_TRY(htlr_kernel_evaluate(s->kernel, 1, x, y, value));
+        sh->magnitude = fmax(sh->magnitude, htlr_entry_norm(htlr_kernel_shape(s->kernel), value));
     }
     return HTLR_OK;
 }
@@ -191,7 +211,7 @@ static htlr_status refuse_tail(const summer *s, const shell *last) {
 static htlr_status list_shells(summer *s, htlr_accuracy *accuracy, shell *shells, int *count) {
     const int64_t *nearest = s->cell->nearest;
     const double first[] = {(double)nearest[0], (double)nearest[1], (double)nearest[2]};
-    double sums[PROBES][HTLR_MAX_PLANES + 1], total[HTLR_MAX_PLANES] = {0}, size = 0;
+    double sums[PROBES][HTLR_MAX_PLANES + 1], total = 0, sizes = 0, size = 0;
     int quiet = 0;
     for (*count = 0; quiet < 3; ++*count) {
         shell *sh = &shells[*count];
@@ -201,13 +221,13 @@ static htlr_status list_shells(summer *s, htlr_accuracy *accuracy, shell *shells
             return refuse_tail(s, sh - 1);
         *sh = shell_around(s->cell, *count ? sh[-1].outer : first);
         HTLR_TRY(sum_at_probes(s, sh, 3, sums));
+        HTLR_TRY(add_nearest_images(s, sh));
         for (int i = 0; i < PROBES; i++)
             sh->magnitude = fmax(sh->magnitude, sums[i][s->planes]);
-        for (int plane = 0; plane < s->planes; plane++)
-            total[plane] += sums[0][plane];
+        total += sums[0][0];
+        sizes += sums[0][s->planes];
         /* Where the terms cancel, so rough a rule says nothing of their sum. */
-        size = fmax(size,
-                    fabs(total[0]) > 0.99 * sh->magnitude && s->planes == 1 ? fabs(total[0]) : 0);
+        size = fabs(total) > 0.99 * sizes ? sizes : 0;
         const double allowed = accuracy->tolerance * fmax(accuracy->size, 0.1 * size);
         quiet = sh->magnitude <= 0.03 * allowed ? quiet + 1 : 0;
     }
@@ -217,6 +237,11 @@ static htlr_status list_shells(summer *s, htlr_accuracy *accuracy, shell *shells
 }
 
 /* ---- One shell ---- */
+
+static bool is_small(const shell *sh) {
+    return (2 * sh->outer[0] + 1) * (2 * sh->outer[1] + 1) * (2 * sh->outer[2] + 1) <=
+           MOST_UNTABLED;
+}
 
 /* The fewest points with which one more would not change the sum. *found is false if none do. */
 static htlr_status settle_rules(summer *s, const shell *sh, double allowed, bool *found) {
@@ -279,11 +304,12 @@ static htlr_status check_table(const summer *s, const htlr_expansion *table, dou
  * or resolved. */
 static htlr_status tabulate(summer *s, const shell *sh, htlr_accuracy accuracy, bool near,
                             htlr_arena *arena, htlr_expansion *table, bool *smooth) {
-    const double allowed = accuracy.tolerance * fmax(accuracy.size, sh->magnitude);
-    HTLR_TRY(settle_rules(s, sh, accuracy.tolerance * accuracy.size, smooth));
+    const double allowed = accuracy.tolerance * accuracy.size;
+    HTLR_TRY(settle_rules(s, sh, allowed, smooth));
     if (*smooth && sh->magnitude > 0.03 * allowed) {
         HTLR_TRY(htlr_expansion_fit(fill, s, sh->gap, sh->magnitude, accuracy,
-                                    MOST_VALUES / count_terms(s), arena, table));
+                                    (is_small(sh) ? FEW_VALUES : MOST_VALUES) / count_terms(s),
+                                    arena, table));
         *smooth = table->data != NULL;
     }
     return *smooth && near && !s->kernel->radial ? check_table(s, table, allowed, smooth) : HTLR_OK;
@@ -292,7 +318,7 @@ static htlr_status tabulate(summer *s, const shell *sh, htlr_accuracy accuracy, 
 /* ---- All ---- */
 
 static htlr_status leave_untabled(const shell *sh, int64_t untabled[HTLR_AXES]) {
-    if ((2 * sh->outer[0] + 1) * (2 * sh->outer[1] + 1) * (2 * sh->outer[2] + 1) > MOST_UNTABLED)
+    if (!is_small(sh))
         return HTLR_FAIL(HTLR_ERROR_ACCURACY,
                          "cannot sum the kernel's periodic images: at distances of about %.3g it "
                          "still counts, and oscillates too fast or is too rough. Damp it more, or "

@@ -56,6 +56,13 @@ class Sums(unittest.TestCase):
             assert_close(column(A), images.sum(axis=(0, 2)).ravel(), 1e-8)
             assert_close(A @ np.eye(A.shape[0])[0], column(A), 1e-8)
 
+    def test_a_narrow_kernel_reaches_the_faces_and_not_the_corners(self):
+        shape = (8, 24, 8)
+        A = htlr.Operator(shape, "gaussian:sigma=0.9", box=[(0, n) for n in shape], periodic=ALL)
+        lines = [np.exp(-(np.arange(n) + n * np.arange(-2, 2)[:, None]) ** 2 / 1.62).sum(axis=0)
+                 for n in shape]
+        assert_close(column(A)[1:], np.einsum("i,j,k", *lines).ravel()[1:], 1e-9)
+
     def test_self_replaces_one_term(self):
         options = {"periodic": ALL, "box": [(0, 4), (0, 3), (0, 5)]}
         own = column(htlr.Operator((4, 3, 5), "laplace", box=options["box"]))[0]
