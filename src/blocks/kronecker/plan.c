@@ -445,7 +445,7 @@ static htlr_status find_reach(planner *p, int height, int axis, double total, in
 static bool seam_pays(const htlr_seam *seam, int reach, int products) {
     const double points = (double)(seam->upper - seam->lower),
                  end = points - seam->period + 1.5 * reach;
-    return points > HTLR_MAX_REACH || 3 * end * end < 2 * products * (points - 2 * reach) * points;
+    return points > HTLR_MAX_REACH || 3 * end * end < 2 * products * (points - reach) * points;
 }
 
 /* A seam lets short bands serve a long line. */

@@ -4,6 +4,9 @@
 
 enum { ROW = HTLR_LANES, MAX_COLUMNS = 256, FEWEST_COLUMNS = 32, FEWEST_FIELD_COLUMNS = 128 };
 
+/* Lines are kept around a period if they are at least this part of it. */
+enum { KEPT_SHARE = 12 };
+
 static bool same_band(const htlr_band *a, const htlr_band *b) {
     return a->taps == b->taps;
 }
@@ -76,11 +79,16 @@ static int64_t place_rings(htlr_round *s) {
             own->keeper++;
         own->ahead = own->summand == first ? reach - band->reach : 0;
         own->slots = htlr_span_length(htlr_band_reads(band, (htlr_span){0, ROW})) + own->ahead;
-        if (!own->summand->periods[axis])
+        const int64_t period = own->summand->periods[axis];
+        const int64_t twice =
+            htlr_span_length(htlr_band_reads(band, htlr_span_of(s->output, axis))) - period;
+        own->kept =
+            period && twice <= period && KEPT_SHARE * twice > period ? htlr_max(twice, 0) : 0;
+        if (!period)
             own->slots = htlr_min(own->slots, htlr_region_side(&own->summand->valid, axis));
         own->ring = own->keeper < i ? s->strands[own->keeper].ring
                                     : (1 + used) * htlr_ring_line(s->columns);
-        used += s->flat || own->keeper < i ? 0 : own->slots;
+        used += s->flat || own->keeper < i ? 0 : own->slots + own->kept;
     }
     return used;
 }

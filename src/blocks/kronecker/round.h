@@ -17,6 +17,9 @@ typedef struct htlr_strand {
     int keeper;               /* the first strand of those that add up in its ring */
     int64_t ahead;       /* lines that it runs in front of its own need, to share the input's */
     int64_t ring, slots; /* where its lines are in the scratch, and how many */
+    /* Around a period the last lines are the first again. Those keep slots of their own, before the
+     * others, if there is room for so many. */
+    int64_t kept;
 } htlr_strand;
 
 /* The strands that one round over the output adds up: those of some successive products, as many

@@ -32,6 +32,7 @@ typedef struct progress {
     const int64_t *later_rows;
     int later_count;
     int64_t later;
+    int64_t first_line, kept; /* of this tile, which keeps none unless it goes all the way round */
 } progress;
 
 /* The last pass of a product, for one channel of the output. */
@@ -218,6 +219,19 @@ static void begin_tile(const worker *w, int number) {
             stride_of(array, axis);
     p->next_line = htlr_max(htlr_band_reads(s->bands[HTLR_LINES], w->tile[HTLR_LINES]).lower,
                             valid_span(w, s, HTLR_LINES).lower);
+    p->first_line = p->next_line;
+    p->kept = htlr_span_length(htlr_band_reads(s->bands[HTLR_LINES], w->tile[HTLR_LINES])) ==
+                      period_of(w, s, HTLR_LINES) + s->kept
+                  ? s->kept
+                  : 0;
+}
+
+/* Where a line is in its strand's ring. */
+static int64_t slot_of(const worker *w, int number, int64_t line) {
+    const htlr_strand *s = &w->round->strands[number];
+    const progress *p = &w->bench->strands[number];
+    const int64_t place = wrapped(line - p->first_line, p->kept ? period_of(w, s, HTLR_LINES) : 0);
+    return place < p->kept ? place : p->kept + (int)(place - p->kept) % (int)s->slots;
 }
 
 static void clear_rows(double *rows, int64_t lower, int64_t upper) {
@@ -389,7 +403,12 @@ static void fill_rings(const worker *w, int64_t first) {
             int64_t *line = &w->bench->strands[i].next_line;
             if (*line >= ends[i])
                 continue;
-            const int64_t slot = (*line - valid_span(w, one, HTLR_LINES).lower) % one->slots;
+            const progress *p = &w->bench->strands[i];
+            if (p->kept && *line >= p->first_line + period_of(w, one, HTLR_LINES)) {
+                *line = ends[i];
+                continue;
+            }
+            const int64_t slot = slot_of(w, i, *line);
             const htlr_band_input input = take_line(w, i, (*line)++);
             const htlr_band_output to =
                 along_columns(w, one->keeper == i ? HTLR_WRITE : HTLR_ADD,
@@ -404,14 +423,14 @@ static void fill_rings(const worker *w, int64_t first) {
 static const int64_t *list_ring(const worker *w, int number, int64_t first) {
     const htlr_strand *s = &w->round->strands[number];
     const htlr_span lines = htlr_band_reads(s->bands[HTLR_LINES], (htlr_span){first, first + ROW});
-    const int64_t lowest = valid_span(w, s, HTLR_LINES).lower,
-                  size = htlr_ring_line(w->round->columns);
+    const int64_t size = htlr_ring_line(w->round->columns);
     progress *p = &w->bench->strands[number];
-    int64_t slot = htlr_max(lines.lower - lowest, 0) % htlr_max(s->slots, 1);
-    for (int64_t line = lines.lower; line < lines.upper; line++) {
-        const bool held = line >= lowest && line < p->next_line;
+    const int64_t again = p->first_line + period_of(w, s, HTLR_LINES), end = p->kept + s->slots;
+    for (int64_t line = lines.lower, slot = end; line < lines.upper; line++) {
+        const bool held = line >= p->first_line && line < p->next_line;
+        if (held && (++slot >= end || line == again))
+            slot = slot_of(w, number, line);
         p->lines[line - lines.lower] = held ? s->ring + slot * size : 0;
-        slot = !held ? slot : slot + 1 == s->slots ? 0 : slot + 1;
     }
     return p->lines + origin_of(s->bands[HTLR_LINES], first) - lines.lower;
 }
