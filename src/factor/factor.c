@@ -39,7 +39,7 @@ static int64_t block_size(const htlr_factor *f) {
 
 /* The work grows with the cube of the components in a set, so a matrix kernel gets fewer nodes. */
 static int neighbours_for(const htlr_operator *op) {
-    const int wanted = op->kernel.dim == 1 ? 15 : op->kernel.dim == 2 ? 39 : 47;
+    const int wanted = op->kernel.dim == 1 ? 15 : 47;
     return (int)htlr_min(wanted, htlr_max(96 / htlr_operator_rows(op), 16) - 1);
 }
 

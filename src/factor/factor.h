@@ -1,7 +1,7 @@
 /* The sparse inverse factors of an operator on scattered unknowns (Vecchia's approximation).
  *
- * Let S hold unknown i and its nearest predecessors, and G be the inverse of A on S. With G_i for
- * its column i and G^i for its row i,
+ * Let S hold unknown i and a few of its predecessors (pattern.h), and G be the inverse of A on S.
+ * With G_i for its column i and G^i for its row i,
  *
  *     M = U L = the sum over i of  G_i (G_ii)^-1 G^i.
  *

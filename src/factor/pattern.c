@@ -1,6 +1,7 @@
 #include "factor/pattern.h"
 
 #include <math.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "base/numbers.h"
@@ -26,11 +27,10 @@ static uint64_t priority_from(uint64_t major, uint64_t minor) {
 }
 
 /* The bits of doubles that are not negative have the order of their values. */
-static uint64_t priority_at(const htlr_node *node, double square) {
+static uint64_t priority_at(double square, uint64_t minor) {
     uint64_t bits = 0;
     memcpy(&bits, &square, sizeof bits);
-    return priority_from(bits,
-                         square > 0 ? hash_of_point(node->x) : htlr_random_bits(SEED, node->index));
+    return priority_from(bits, minor);
 }
 
 /* ---- Sharing out the nodes ---- */
@@ -93,36 +93,58 @@ typedef struct finder {
     const htlr_regions *regions;
     htlr_pattern *pattern;
     htlr_search own, ghosts;
+    int first, wanted;  /* the part of each row that this pass fills */
     double *reaches;    /* squared, of each own node; negative where it asks nobody */
-    htlr_arena scratch; /* of one round */
+    htlr_arena scratch; /* of one pass */
 } finder;
 
+/* For the predecessors of `node` beyond one squared distance, and within another. */
 typedef struct question {
     htlr_node node;
-    double reach;
+    double floor, reach;
 } question;
 
 static int team_for(const finder *f, int64_t searches) {
-    return htlr_team_for(f->placement, 500.0 * f->pattern->width * (double)searches);
+    return htlr_team_for(f->placement, 500.0 * f->wanted * (double)searches);
 }
 
-static void keep(const htlr_nearest *nearest, int width, int32_t *row) {
-    for (int k = 0; k < width; k++)
+static int32_t *part_of_row(const finder *f, int64_t i) {
+    return f->pattern->neighbours + i * f->pattern->width + f->first;
+}
+
+/* Nothing precedes the node of a question that is not worth asking. */
+static question question_of(const finder *f, int64_t i) {
+    question q = {f->pattern->nodes[i], -1, f->reaches[i]};
+    if (f->first == 0)
+        return q;
+    const int32_t last = part_of_row(f, i)[-1];
+    q.floor = last < 0 ? 0 : htlr_squared_distance(q.node.x, f->pattern->nodes[last].x);
+    const uint64_t coarser = q.floor > 0 ? priority_at(HTLR_COARSER * q.floor, 0) : UINT64_MAX;
+    q.node.priority = coarser > q.node.priority ? coarser : q.node.priority;
+    return q;
+}
+
+static void keep(const htlr_nearest *nearest, int wanted, int32_t *row) {
+    for (int k = 0; k < wanted; k++)
         row[k] = k < nearest->count ? (int32_t)nearest->found[k].node : -1;
 }
 
-/* In a pile of coincident nodes, the first with a full row asks for all that follow it. */
+/* In a pile of coincident nodes, the first with a full row asks for all that follow it. Those know
+ * themselves by one neighbour more. */
 static void search_own(finder *f) {
     const htlr_pattern *p = f->pattern;
-    const int width = p->width, wanted = width + (f->placement->ranks > 1);
+    const int wanted = f->wanted, more = f->placement->ranks > 1 && f->first == 0;
 #pragma omp parallel for schedule(dynamic, CHUNK) num_threads(team_for(f, p->owned))
     for (int64_t i = 0; i < p->owned; i++) {
+        const question q = question_of(f, i);
         htlr_nearest n;
-        htlr_nearest_begin(wanted, INFINITY, &n);
-        htlr_search_nearest(&f->own, p->nodes, &p->nodes[i], &n);
-        keep(&n, width, p->neighbours + i * width);
-        const bool piled = n.count > width && n.found[width].square == 0;
-        f->reaches[i] = piled ? -1 : n.count < width ? INFINITY : n.found[width - 1].square;
+        htlr_nearest_begin(wanted + more, q.floor, INFINITY, &n);
+        htlr_search_nearest(&f->own, p->nodes, &q.node, &n);
+        keep(&n, wanted, part_of_row(f, i));
+        if (q.floor == 0 || (n.count > wanted && n.found[wanted].square == 0))
+            f->reaches[i] = -1;
+        else
+            f->reaches[i] = n.count < wanted ? INFINITY : n.found[wanted - 1].square;
     }
 }
 
@@ -136,7 +158,7 @@ static int64_t list_questions(const finder *f, question *questions, int *ranks) 
         const int near = htlr_regions_near(f->regions, p->nodes[i].x, f->reaches[i],
                                            f->placement->rank, ranks ? ranks + count : NULL);
         for (int k = 0; k < near && questions; k++)
-            questions[count + k] = (question){p->nodes[i], f->reaches[i]};
+            questions[count + k] = question_of(f, i);
         count += near;
     }
     return count;
@@ -159,24 +181,24 @@ static int64_t strike_repeats(const htlr_routed *asked, int width, int *told, in
 static htlr_status answer(finder *f, const htlr_routed *asked, htlr_routed *ghosts) {
     const htlr_pattern *p = f->pattern;
     const question *questions = asked->items;
-    int32_t *answers = HTLR_TAKE(&f->scratch, asked->count * p->width, int32_t);
+    int32_t *answers = HTLR_TAKE(&f->scratch, asked->count * f->wanted, int32_t);
     int *told = HTLR_TAKE(&f->scratch, p->owned, int);
     HTLR_TRY(htlr_agree(f->placement->comm, f->scratch.status));
 #pragma omp parallel for schedule(dynamic, CHUNK) num_threads(team_for(f, asked->count))
     for (int64_t i = 0; i < asked->count; i++) {
         htlr_nearest n;
-        htlr_nearest_begin(p->width, questions[i].reach, &n);
+        htlr_nearest_begin(f->wanted, questions[i].floor, questions[i].reach, &n);
         htlr_search_nearest(&f->own, p->nodes, &questions[i].node, &n);
-        keep(&n, p->width, answers + i * p->width);
+        keep(&n, f->wanted, answers + i * f->wanted);
     }
-    const int64_t count = strike_repeats(asked, p->width, told, answers);
+    const int64_t count = strike_repeats(asked, f->wanted, told, answers);
     htlr_node *nodes = HTLR_TAKE(&f->scratch, count, htlr_node);
     int *ranks = HTLR_TAKE(&f->scratch, count, int);
     HTLR_TRY(htlr_agree(f->placement->comm, f->scratch.status));
     for (int64_t k = 0, next = 0; next < count; k++)
         if (answers[k] >= 0) {
             nodes[next] = p->nodes[answers[k]];
-            ranks[next++] = asked->sources[k / p->width];
+            ranks[next++] = asked->sources[k / f->wanted];
         }
     return htlr_route_items(f->placement->comm, count, ranks, nodes, sizeof *nodes, &f->scratch,
                             ghosts);
@@ -184,14 +206,14 @@ static htlr_status answer(finder *f, const htlr_routed *asked, htlr_routed *ghos
 
 static htlr_status take_in(finder *f, const htlr_routed *ghosts) {
     htlr_pattern *p = f->pattern;
-    htlr_node *nodes =
-        htlr_arena_grow(&p->arena, p->nodes, p->owned + ghosts->count, sizeof *nodes);
+    f->ghosts = (htlr_search){.first = f->first ? p->count : p->owned, .count = ghosts->count};
+    p->count = f->ghosts.first + ghosts->count;
+    htlr_node *nodes = htlr_arena_grow(&p->arena, p->nodes, p->count, sizeof *nodes);
     if (!nodes)
         return HTLR_ERROR_MEMORY;
-    memcpy(nodes + p->owned, ghosts->items, ghosts->count * sizeof *nodes);
+    memcpy(nodes + f->ghosts.first, ghosts->items, ghosts->count * sizeof *nodes);
     p->nodes = nodes;
-    p->count = p->owned + ghosts->count;
-    f->ghosts = (htlr_search){.first = p->owned, .count = ghosts->count};
+
     HTLR_TRY(htlr_search_build(f->placement, nodes, &f->scratch, &f->ghosts));
     htlr_search_rank(&f->ghosts, nodes);
     return HTLR_OK;
@@ -201,29 +223,31 @@ static void search_ghosts(const finder *f) {
     const htlr_pattern *p = f->pattern;
 #pragma omp parallel for schedule(dynamic, CHUNK) num_threads(team_for(f, f->ghosts.count))
     for (int64_t i = 0; i < p->owned; i++) {
-        const htlr_node *node = &p->nodes[i];
-        int32_t *row = p->neighbours + i * p->width;
-        htlr_nearest n;
-        if (!htlr_regions_near(f->regions, node->x, fmax(f->reaches[i], 0), f->placement->rank,
-                               NULL))
+        if (!htlr_regions_near(f->regions, p->nodes[i].x, fmax(f->reaches[i], 0),
+                               f->placement->rank, NULL))
             continue;
-        htlr_nearest_begin(p->width, INFINITY, &n);
-        for (; n.count < p->width && row[n.count] >= 0; n.count++) {
+        const question q = question_of(f, i);
+        int32_t *row = part_of_row(f, i);
+        htlr_nearest n;
+        htlr_nearest_begin(f->wanted, q.floor, INFINITY, &n);
+        for (; n.count < f->wanted && row[n.count] >= 0; n.count++) {
             const htlr_node *other = &p->nodes[row[n.count]];
-            n.found[n.count] = (htlr_neighbour){htlr_squared_distance(node->x, other->x),
+            n.found[n.count] = (htlr_neighbour){htlr_squared_distance(q.node.x, other->x),
                                                 other->priority, row[n.count]};
         }
-        htlr_search_nearest(&f->ghosts, p->nodes, node, &n);
-        keep(&n, p->width, row);
+        htlr_search_nearest(&f->ghosts, p->nodes, &q.node, &n);
+        keep(&n, f->wanted, row);
     }
 }
 
-static htlr_status find_neighbours(finder *f, int width) {
+static htlr_status find_neighbours(finder *f, int first, int wanted) {
     MPI_Comm comm = f->placement->comm;
     htlr_routed asked, ghosts;
     htlr_arena_release(&f->scratch);
-    f->pattern->width = width;
-    htlr_search_rank(&f->own, f->pattern->nodes);
+    f->first = first;
+    f->wanted = wanted;
+    if (first == 0)
+        htlr_search_rank(&f->own, f->pattern->nodes);
     search_own(f);
     const int64_t count = list_questions(f, NULL, NULL);
     question *questions = HTLR_TAKE(&f->scratch, count, question);
@@ -238,21 +262,37 @@ static htlr_status find_neighbours(finder *f, int width) {
     return HTLR_OK;
 }
 
-/* Drops the ghosts that are in no row. */
+typedef struct ghost {
+    htlr_node node;
+    int64_t number; /* among the ghosts as they came */
+} ghost;
+
+static int by_index(const void *a, const void *b) {
+    const ghost *one = a, *other = b;
+    return (one->node.index > other->node.index) - (one->node.index < other->node.index);
+}
+
+/* Drops the ghosts that are in no row, and merges those that came in both passes. */
 static htlr_status close_up(htlr_pattern *p, htlr_arena *scratch) {
-    const int64_t ghosts = p->count - p->owned, entries = p->owned * p->width;
-    int32_t *numbers = HTLR_TAKE(scratch, ghosts, int32_t);
-    if (!numbers)
-        return HTLR_ERROR_MEMORY;
-    for (int64_t k = 0; k < entries; k++)
-        if (p->neighbours[k] >= p->owned)
-            numbers[p->neighbours[k] - p->owned] = 1;
-    p->count = p->owned;
-    for (int64_t g = 0; g < ghosts; g++)
-        if (numbers[g]) {
-            numbers[g] = (int32_t)p->count;
-            p->nodes[p->count++] = p->nodes[p->owned + g];
+    const int64_t count = p->count - p->owned, entries = p->owned * p->width;
+    int32_t *numbers = HTLR_TAKE(scratch, count, int32_t);
+    ghost *used = HTLR_TAKE(scratch, count, ghost);
+    HTLR_TRY(scratch->status);
+    int64_t kept = 0;
+    for (int64_t k = 0; k < entries; k++) {
+        const int64_t g = p->neighbours[k] - p->owned;
+        if (g >= 0 && !numbers[g]) {
+            numbers[g] = 1;
+            used[kept++] = (ghost){p->nodes[p->owned + g], g};
         }
+    }
+    qsort(used, kept, sizeof *used, by_index);
+    p->count = p->owned;
+    for (int64_t k = 0; k < kept; k++) {
+        if (k == 0 || used[k].node.index != used[k - 1].node.index)
+            p->nodes[p->count++] = used[k].node;
+        numbers[used[k].number] = (int32_t)p->count - 1;
+    }
     for (int64_t k = 0; k < entries; k++)
         if (p->neighbours[k] >= p->owned)
             p->neighbours[k] = numbers[p->neighbours[k] - p->owned];
@@ -267,16 +307,22 @@ static htlr_status find(finder *f, int width, htlr_arena *arena) {
                         f->reaches && p->neighbours
                             ? htlr_search_build(f->placement, p->nodes, arena, &f->own)
                             : HTLR_ERROR_MEMORY));
+    p->width = 1;
     for (int round = 0; round < ROUNDS; round++) {
-        HTLR_TRY(find_neighbours(f, 1));
+        HTLR_TRY(find_neighbours(f, 0, 1));
         for (int64_t i = 0; i < p->owned; i++) {
             htlr_node *node = &p->nodes[i];
             const int32_t nearest = p->neighbours[i];
-            node->priority = priority_at(
-                node, nearest < 0 ? INFINITY : htlr_squared_distance(node->x, p->nodes[nearest].x));
+            const double square =
+                nearest < 0 ? INFINITY : htlr_squared_distance(node->x, p->nodes[nearest].x);
+            node->priority = priority_at(square, square > 0 ? hash_of_point(node->x)
+                                                            : htlr_random_bits(SEED, node->index));
         }
     }
-    HTLR_TRY(find_neighbours(f, width));
+    const int near = htlr_near_neighbours(width);
+    p->width = width;
+    HTLR_TRY(find_neighbours(f, 0, near));
+    HTLR_TRY(find_neighbours(f, near, width - near));
     return htlr_agree(f->placement->comm, close_up(p, arena));
 }
 

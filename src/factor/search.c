@@ -97,9 +97,10 @@ void htlr_search_rank(const htlr_search *search, htlr_node *nodes) {
 }
 
 /* Until the list is full, its last place holds the reach. */
-void htlr_nearest_begin(int wanted, double reach, htlr_nearest *nearest) {
+void htlr_nearest_begin(int wanted, double floor, double reach, htlr_nearest *nearest) {
     nearest->wanted = wanted;
     nearest->count = 0;
+    nearest->floor = floor;
     nearest->found[wanted - 1] = (htlr_neighbour){reach, 0, -1};
 }
 
@@ -118,7 +119,8 @@ static void scan(const walk *w, int64_t first, int64_t end) {
     for (int64_t i = first; i < end && w->nodes[i].priority > w->node->priority; i++) {
         const htlr_neighbour met = {htlr_squared_distance(w->node->x, w->nodes[i].x),
                                     w->nodes[i].priority, i};
-        if (!is_nearer(met.square, met.priority, &n->found[n->wanted - 1]))
+        if (!is_nearer(met.square, met.priority, &n->found[n->wanted - 1]) ||
+            met.square <= n->floor)
             continue;
         int at = n->count < n->wanted ? n->count++ : n->count - 1;
         for (; at > 0 && is_nearer(met.square, met.priority, &n->found[at - 1]); at--)

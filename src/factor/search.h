@@ -49,11 +49,12 @@ typedef struct htlr_neighbour {
 /* The nearest so far, in order. Of two at one distance, the earlier is the nearer. */
 typedef struct htlr_nearest {
     int wanted, count;
+    double floor;
     htlr_neighbour found[HTLR_MOST_NEIGHBOURS + 1];
 } htlr_nearest;
 
-/* Starts an empty list, for nodes whose squared distance is at most `reach`. */
-void htlr_nearest_begin(int wanted, double reach, htlr_nearest *nearest);
+/* Starts an empty list, for nodes whose squared distance is above `floor` and at most `reach`. */
+void htlr_nearest_begin(int wanted, double floor, double reach, htlr_nearest *nearest);
 
 /* Improves the list with the predecessors of `node`. Safe in threads. */
 void htlr_search_nearest(const htlr_search *search, const htlr_node *nodes, const htlr_node *node,

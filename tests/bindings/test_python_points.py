@@ -56,6 +56,18 @@ class Products(unittest.TestCase):
         assert_close(A.diagonal(), np.diag(dense)[OWN])
         assert_close(htlr.solve(A, (dense @ U)[OWN], rtol=1e-11), U[OWN], 1e-7)
 
+    def test_the_preconditioner_and_the_warning_of_a_loose_tolerance(self):
+        r = np.sqrt(3) * distances(X, X)
+        dense = (1 + r) * np.exp(-r) + 1e-4 * np.eye(N)
+        points = htlr.Points(X[OWN], comm=comm)
+        tight, loose = (htlr.Solver(htlr.Operator(points, "matern:nu=1.5,length=1", tol=tol,
+                                                  diag=1e-4), precond=precond)
+                        for tol, precond in ((1e-12, "factor"), (1e-5, "auto")))
+        assert_close(tight.solve(U[OWN]), np.linalg.solve(dense, U)[OWN], 1e-5)
+        with self.assertWarnsRegex(htlr.OperatorWarning, "too loose for the diagonal term"):
+            loose.solve(U[OWN])
+        self.assertEqual((tight.preconditioner, loose.preconditioner), ("factor", "factor"))
+
     def test_a_line_with_one_weight_and_plain_lists(self):
         A = htlr.Operator(htlr.Points(X[OWN, 0].tolist(), 0.5, comm=comm), "gaussian:sigma=0.1",
                           tol=1e-10)

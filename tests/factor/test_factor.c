@@ -160,7 +160,7 @@ static void first_kind_equations_on_meshes_are_solved(void **state) {
 
 /* Every unknown then has all its predecessors as neighbours. */
 static void on_a_few_points_the_factors_are_the_inverse(void **state) {
-    const cloud clouds[] = {{NULL, 1, 16, 0.1, .weighted = true, .dressed = true},
+    const cloud clouds[] = {{NULL, 1, 12, 0.1, .weighted = true, .dressed = true},
                             {MATERN, 2, 1, 0.1, .dressed = true}};
     (void)state;
     for (int i = 0; i < 2; i++) {

@@ -1,6 +1,7 @@
 /* The order and the neighbours, against a search through all points. */
 #include <math.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "base/numbers.h"
 #include "factor/pattern.h"
@@ -51,20 +52,34 @@ static bool comes_first(const htlr_node *from, const htlr_node *a, const htlr_no
     return one < other || (one == other && a->priority > b->priority);
 }
 
+/* A node's spacing is the distance that is in its priority, whose lower half is a hash. */
+static bool is_coarse_and_beyond(const htlr_node *from, const htlr_node *n, double floor) {
+    const double least = HTLR_COARSER * floor;
+    uint64_t bits = 0;
+    memcpy(&bits, &least, sizeof bits);
+    return floor > 0 && n->priority >> 32 >= bits >> 32 &&
+           htlr_squared_distance(from->x, n->x) > floor;
+}
+
 static void check_row(const htlr_pattern *p, int64_t i, const htlr_pattern *whole) {
     const htlr_node *node = &p->nodes[i], *last = NULL;
+    const int near = htlr_near_neighbours(WIDTH);
+    double floor = 0;
     for (int k = 0; k < WIDTH; k++) {
         const htlr_node *next = NULL;
         for (const htlr_node *n = whole->nodes; n < whole->nodes + whole->owned; n++) {
             if (n->index == node->index)
                 assert_true(n->priority == node->priority);
             if (n->priority > node->priority && (!last || comes_first(node, last, n)) &&
-                (!next || comes_first(node, n, next)))
+                (!next || comes_first(node, n, next)) &&
+                (k < near || is_coarse_and_beyond(node, n, floor)))
                 next = n;
         }
         const int32_t found = p->neighbours[i * WIDTH + k];
         assert_int_equal(found < 0 ? -1 : p->nodes[found].index, next ? next->index : -1);
         last = next ? next : last;
+        if (k == near - 1 && next)
+            floor = htlr_squared_distance(node->x, next->x);
     }
 }
 
@@ -77,6 +92,9 @@ static void rows_hold_the_nearest_predecessors_in_the_order_of_one_rank(void **s
         int64_t owned = part.owned;
         for (int64_t i = 0; i < part.owned; i++)
             check_row(&part, i, &whole);
+        for (int64_t i = 0; i < part.count; i++)
+            for (int64_t g = htlr_max(i + 1, part.owned); g < part.count; g++)
+                assert_true(part.nodes[i].index != part.nodes[g].index);
         assert_at_most((double)owned, 1.1 * (double)size / world_size() + 1);
         MPI_Allreduce(MPI_IN_PLACE, &owned, 1, MPI_INT64_T, MPI_SUM, MPI_COMM_WORLD);
         assert_int_equal(owned, size);

@@ -42,7 +42,7 @@ class ConvergenceError(Error):
 
 
 class OperatorWarning(UserWarning):
-    """An operator was built, but its cells, its mesh or its threads are badly chosen."""
+    """An operator works, but its cells, mesh, threads or tolerance are badly chosen."""
 
 
 BY_STATUS: dict[int, type[Error]] = {
