@@ -10,6 +10,7 @@ htlr=$(realpath "$1")
 cases=(
     "1e-12 apply --grid 200x136 --kernel laplace --in random"
     "1e-7 solve --grid 200x136 --kernel laplace --rhs random --rtol 1e-11"
+    "1e-12 apply --grid 200x136 --periodic 1,2 --kernel laplace --in random"
     "1e-9 apply --points points.txt --kernel laplace --in random --tol 1e-10"
     "1e-9 apply --points points.txt --periodic 1 --kernel laplace --in random --tol 1e-10"
 )

@@ -151,8 +151,7 @@ pip_install() {
     CMAKE_ARGS="${CMAKE_ARGS:-} ${cheaply[*]}" \
         "$python" -m pip install --no-index --no-deps --no-cache-dir --target packages "$1"
     rm -rf repository
-    PYTHONPATH=$work/packages:${PYTHONPATH:-} "$python" -c 'import htlr, importlib.metadata as about, sys
-assert htlr.__version__ == about.version("htlr") == sys.argv[1]' "$version"
+    PYTHONPATH=$work/packages:${PYTHONPATH:-} "$python" "$here/installed.py" "$version"
     PYTHONPATH=$work/packages:${PYTHONPATH:-} "$python" "$root/apps/examples/conductor.py"
 }
 
