@@ -56,7 +56,7 @@ def htlr_commands(script):
 def cut_down(arguments):
     """Shrinks --grid, and returns the shape of a vector."""
     if "--grid" not in arguments:
-        return (2,)
+        return (200,) if "--points" in arguments else (2,)
     place = arguments.index("--grid") + 1
     shape = [int(side) for side in arguments[place].split("x")]
     # A wave needs its cells, and a covariance with a small diagonal is indefinite on a coarse grid.
@@ -68,9 +68,10 @@ def cut_down(arguments):
 
 
 def make_inputs(arguments, shape):
+    columns = 3 if "1,2,3" in arguments else 2
     for option, value in zip(arguments, arguments[1:]):
         table = option in ("--points", "--targets")
-        values = np.random.default_rng(0).uniform(1, 2, (*shape, 2) if table else shape)
+        values = np.random.default_rng(0).uniform(1, 2, (*shape, columns) if table else shape)
         if option == "--out":
             continue
         if value.endswith(".npy"):
