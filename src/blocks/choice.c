@@ -90,10 +90,13 @@ static double least_tucker_work(const htlr_builder *builder, const htlr_scheme *
     const int64_t *cells = builder->grid.cells;
     const bool solid = cells[0] > FEW && cells[1] > FEW && cells[2] > FEW;
     const double digits = -log10(builder->method.tolerance);
-    /* Where clusters do not fill a period, they have over twice as many near offsets. */
+    /* Where clusters do not fill a period, those at the faces have over twice as many neighbours.
+     */
     double unaligned = 1;
     for (int axis = 0; axis < HTLR_AXES; axis++)
-        unaligned *= builder->grid.periodic[axis] && cells[axis] > 16 && cells[axis] % 8 ? 2 : 1;
+        unaligned *= builder->grid.periodic[axis] && cells[axis] > 16 && cells[axis] % 8
+                         ? 1 + fmin(100.0 / (double)cells[axis], 1)
+                         : 1;
     return unaligned * htlr_planes(builder->shape) *
            (solid ? 17 * pow(digits, 2.45) : 25 * digits) *
            pow(fmin(FEW / proposal->finest, 1), solid ? 3 : 2);

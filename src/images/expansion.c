@@ -357,13 +357,14 @@ FOR_EACH_CPU static void sum_run(const htlr_expansion *table, const partial_sums
             (odd & 1 ? sign_of(sums->at[0]) : 1) * (odd & 2 ? sign_of(sums->at[1]) : 1);
         for (int first = 0; first < count; first += LANES) {
             double next[LANES] = {0}, after[LANES] = {0};
-            for (int k = order - 1; k; k--)
+            for (int k = order - 1; k; k--) {
 #pragma omp simd
                 for (int i = 0; i < LANES; i++) {
                     const double own = (c[k] - after[i]) + 2 * t[first + i] * next[i];
                     after[i] = next[i];
                     next[i] = own;
                 }
+            }
 #pragma omp simd
             for (int i = 0; i < LANES; i++)
                 next[i] = ((c[0] - after[i]) + t[first + i] * next[i]) * sign;

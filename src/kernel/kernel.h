@@ -37,9 +37,10 @@ struct htlr_rule {
     /* With periodic axes all of the above take in the images, and so do the point values. */
     htlr_status (*sample_points)(const htlr_rule *rule, bool rough, int64_t count, const double *x,
                                  const double *y, double *values);
-    const htlr_rule *open; /* the rule without them, or NULL */
-    /* Not 0 where K takes constants to zero. Added to k, times the identity, it gives them about
-     * the largest eigenvalue of the others. */
+    const htlr_rule *open;    /* the rule without them, or NULL */
+    unsigned null_components; /* bit k: K takes a constant in that component to zero */
+    /* Not 0 where that is so for all. Added to k, times the identity, it gives constants about the
+     * largest eigenvalue of the other vectors. */
     double lift;
 };
 

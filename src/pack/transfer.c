@@ -26,14 +26,32 @@ bool htlr_is_coupled(const htlr_scheme *scheme, int level) {
                                              : scheme->levels[level + 1].far_count > 0;
 }
 
-void htlr_find_reach(const htlr_scheme *scheme, int level, int64_t reach[HTLR_AXES]) {
+/* A pack's lanes may run on past a strip along the last axis that has one, and must read zeros. */
+htlr_extent htlr_find_extent(const htlr_scheme *scheme, int level) {
+    enum { FEWEST_CLUSTERS = 8 }; /* with strips; fewer are nearly all in them */
     const htlr_level *blocks = &scheme->levels[level];
-    for (int axis = 0; axis < HTLR_AXES; axis++) {
-        reach[axis] = 0;
-        for (int64_t i = 0; htlr_is_coupled(scheme, level) && i < blocks->interaction_count; i++)
-            if (blocks->interactions[i].kind == HTLR_NEAR)
-                reach[axis] = htlr_max(reach[axis], llabs(blocks->interactions[i].offset.at[axis]));
+    const htlr_region all = htlr_tree_clusters(&scheme->tree, level);
+    htlr_extent extent = {0};
+    for (int axis = HTLR_AXES - 1, lanes = HTLR_LANES; htlr_is_coupled(scheme, level) && axis >= 0;
+         axis--) {
+        const int64_t clusters = all.upper[axis];
+        const bool apart = scheme->wraps && scheme->tree.grid.periodic[axis] &&
+                           !blocks->rings[axis] && clusters >= FEWEST_CLUSTERS;
+        for (int64_t i = 0; i < blocks->interaction_count; i++) {
+            const int64_t distance = llabs(blocks->interactions[i].offset.at[axis]);
+            if (blocks->interactions[i].kind == HTLR_NEAR && apart && 2 * distance > clusters)
+                extent.strips[axis] = htlr_max(extent.strips[axis], clusters - distance);
+            else if (blocks->interactions[i].kind == HTLR_NEAR)
+                extent.reach[axis] = htlr_max(extent.reach[axis], distance);
+        }
+        extent.rings[axis] = blocks->rings[axis];
+        if (extent.strips[axis]) {
+            extent.gaps[axis] = htlr_max(extent.reach[axis], extent.strips[axis] + lanes);
+            extent.rings[axis] = clusters + extent.gaps[axis];
+            lanes = 0;
+        }
     }
+    return extent;
 }
 
 /* Functions of one parity meet only the folded rows of that parity; rows in segments have none.
@@ -99,9 +117,8 @@ htlr_status htlr_transfer_compile(const htlr_simd_kernels *simd, const htlr_sche
     for (int axis = 0; axis < HTLR_AXES; axis++) {
         const bool overhang = tree->grid.cells[axis] % tree->sides[level][axis];
         transfer->clipped |= (unsigned)(overhang && !scheme->invariant) << axis;
-        transfer->rings[axis] = blocks->rings[axis];
     }
-    htlr_find_reach(scheme, level, transfer->reach);
+    transfer->extent = htlr_find_extent(scheme, level);
     HTLR_TRY(htlr_fold_create(scheme, level, by_child, arena, &transfer->fold));
     for (unsigned outline = 0; outline < HTLR_OUTLINES; outline++)
         HTLR_TRY(compile_outline(simd, scheme, level, outline, arena, transfer));

@@ -3,11 +3,33 @@
 #ifndef HTLR_PACK_TRANSFER_H
 #define HTLR_PACK_TRANSFER_H
 
+#include <stdlib.h>
+
 #include "level/backend.h"
 #include "pack/fold.h"
 
 /* Bit k of an outline: the cluster is the last along axis k, and is clipped there. */
 enum { HTLR_OUTLINES = 8 };
+
+/* How far a level's near interactions reach, and how they go round the periodic axes.
+ *
+ * Where clusters do not fill a period, those in a *strip* at either face meet the other's at
+ * offsets of nearly the whole axis. The axis is then closed to a ring all the same, with a gap of
+ * zeros that no other offset gets across. */
+typedef struct htlr_extent {
+    int64_t reach[HTLR_AXES];                  /* of the offsets that do not join strips */
+    int64_t strips[HTLR_AXES];                 /* their depth, or 0 */
+    int64_t gaps[HTLR_AXES], rings[HTLR_AXES]; /* the second with the gap; 0 along an open axis */
+} htlr_extent;
+
+/* The axes along which an offset joins the strips. */
+static inline unsigned htlr_strip_axes(const htlr_extent *extent, htlr_index offset) {
+    unsigned axes = 0;
+    for (int axis = 0; axis < HTLR_AXES; axis++)
+        axes |= (unsigned)(extent->strips[axis] && llabs(offset.at[axis]) > extent->reach[axis])
+                << axis;
+    return axes;
+}
 
 typedef struct htlr_transfer {
     htlr_block_shape shape;
@@ -23,15 +45,14 @@ typedef struct htlr_transfer {
     /* Whether there are blocks between the members of this level's clusters, and how far apart
      * those clusters can be. */
     bool coupled;
-    int64_t reach[HTLR_AXES];
-    int64_t rings[HTLR_AXES]; /* as in htlr_level */
-    int source_rows;          /* what a cluster gives to its neighbours, in each channel */
+    htlr_extent extent;
+    int source_rows; /* what a cluster gives to its neighbours, in each channel */
 } htlr_transfer;
 
 bool htlr_is_coupled(const htlr_scheme *scheme, int level);
 
 /* Of the near interactions of a level that is coupled; otherwise zero. */
-void htlr_find_reach(const htlr_scheme *scheme, int level, int64_t reach[HTLR_AXES]);
+htlr_extent htlr_find_extent(const htlr_scheme *scheme, int level);
 
 /* The bytes of a level's transfer, with no work. False unless the level has polynomial bases. */
 bool htlr_transfer_estimate(const htlr_scheme *scheme, int level, htlr_estimate *estimate);

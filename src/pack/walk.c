@@ -3,15 +3,15 @@
 #include "base/numbers.h"
 
 static void number_clusters(const htlr_region *all, htlr_packing *packing) {
-    const int64_t *reach = packing->transfer->reach;
+    const htlr_extent *extent = &packing->transfer->extent;
     htlr_index last;
-    int64_t padded[HTLR_AXES];
+    int64_t padded[HTLR_AXES], reach[HTLR_AXES];
     for (int axis = 0; axis < HTLR_AXES; axis++) {
         const int64_t side = htlr_region_side(&packing->owned, axis);
+        reach[axis] = htlr_max(extent->reach[axis], extent->gaps[axis] + extent->strips[axis]);
         /* Where both ends are off the grid, one run of zeros serves them both. */
         padded[axis] =
-            side +
-            reach[axis] * (side == all->upper[axis] && !packing->transfer->rings[axis] ? 1 : 2);
+            side + reach[axis] * (side == all->upper[axis] && !extent->rings[axis] ? 1 : 2);
         last.at[axis] = side - 1;
     }
     packing->end_to_end = last.at[2] < HTLR_LANES / 2;
@@ -23,20 +23,22 @@ static void number_clusters(const htlr_region *all, htlr_packing *packing) {
     const int64_t margin =
         htlr_whole_packs(htlr_distance(numbering, (htlr_index){{reach[0], reach[1], reach[2]}}));
     numbering->origin = margin - htlr_distance(numbering, htlr_region_index(&packing->owned, 0));
-    /* A shifted read runs on into the next pack. */
+    /* A shifted read runs on into the next pack. With strips, the last two packs stay zero. */
     numbering->places =
-        2 * margin + htlr_whole_packs(htlr_distance(numbering, last) + 1) + HTLR_LANES;
+        2 * margin + htlr_whole_packs(htlr_distance(numbering, last) + 1) +
+        HTLR_LANES * (extent->strips[0] || extent->strips[1] || extent->strips[2] ? 3 : 1);
 }
 
 /* Whole packs, so that none is computed twice. */
 static htlr_region find_interior(const htlr_region *all, const htlr_packing *packing) {
     const htlr_region *owned = &packing->owned;
+    const htlr_extent *extent = &packing->transfer->extent;
     htlr_region interior = *owned;
 
     for (int axis = 0; axis < HTLR_AXES; axis++) {
-        const int64_t reach = packing->transfer->reach[axis], unit = axis == 2 ? HTLR_LANES : 1;
-        const bool around =
-            packing->transfer->rings[axis] && htlr_region_side(owned, axis) < all->upper[axis];
+        const int64_t reach = htlr_max(extent->reach[axis], extent->strips[axis]),
+                      unit = axis == 2 ? HTLR_LANES : 1;
+        const bool around = extent->rings[axis] && htlr_region_side(owned, axis) < all->upper[axis];
         if (around || owned->lower[axis] > 0)
             interior.lower[axis] += htlr_ceil_div(reach, unit) * unit;
         if (around || owned->upper[axis] < all->upper[axis])
@@ -47,19 +49,31 @@ static htlr_region find_interior(const htlr_region *all, const htlr_packing *pac
     return packing->end_to_end || !htlr_region_size(&interior) ? (htlr_region){0} : interior;
 }
 
-/* Of one level's clusters, a rank needs those within `reach` of its own; or, with none, the
+/* Of one level's clusters, a rank needs those within the extent of its own; or, with none, the
  * children of its clusters on the level above. */
 typedef struct cluster_need {
     const htlr_tree *tree;
     int level;
-    const int64_t *reach;
+    const htlr_extent *extent;
 } cluster_need;
+
+static htlr_region neighbours_of(const htlr_extent *extent, const htlr_region *owned) {
+    htlr_region needed = htlr_region_widen(owned, extent->reach);
+    for (int axis = 0; axis < HTLR_AXES && htlr_region_size(owned); axis++) {
+        const int64_t strip = extent->strips[axis], across = extent->gaps[axis] + strip;
+        if (owned->lower[axis] < strip)
+            needed.lower[axis] = owned->lower[axis] - across;
+        if (strip && owned->upper[axis] > extent->rings[axis] - across)
+            needed.upper[axis] = owned->upper[axis] + across;
+    }
+    return needed;
+}
 
 static htlr_claim claim_clusters(const void *context, const htlr_region *subdomain) {
     const cluster_need *need = context;
     const htlr_region owned = htlr_tree_owned(need->tree, need->level, subdomain);
-    if (need->reach)
-        return (htlr_claim){owned, htlr_region_widen(&owned, need->reach)};
+    if (need->extent)
+        return (htlr_claim){owned, neighbours_of(need->extent, &owned)};
     const htlr_region parents = htlr_tree_owned(need->tree, need->level - 1, subdomain);
     return (htlr_claim){owned, htlr_tree_children(need->tree, need->level - 1, &parents)};
 }
@@ -93,8 +107,8 @@ htlr_status htlr_pack_lay_out(const htlr_seat *seat, const htlr_transfer *transf
     stage->ascent = HTLR_TO_USERS;
     stage->descent = HTLR_TO_OWNERS;
     if (transfer->coupled) {
-        const cluster_need neighbours = {seat->tree, stage->level, transfer->reach};
-        HTLR_TRY(find_relay(seat, &neighbours, transfer->rings, transfer->source_rows, arena,
+        const cluster_need neighbours = {seat->tree, stage->level, &transfer->extent};
+        HTLR_TRY(find_relay(seat, &neighbours, transfer->extent.rings, transfer->source_rows, arena,
                             &stage->halo));
     }
     if (transfer->basis) {
@@ -148,7 +162,7 @@ htlr_walk htlr_walk_over(const htlr_packing *packing, const htlr_region *cluster
     if (packing->end_to_end)
         return walk;
     walk.count *= htlr_region_side(clusters, 0) * htlr_region_side(clusters, 1);
-    const int64_t *reach = packing->transfer->reach;
+    const int64_t *reach = packing->transfer->extent.reach;
     const int64_t line_bytes =
         packing->numbering.strides[1] * packing->transfer->source_rows * (int64_t)sizeof(double);
     const int64_t lines = cache_bytes / htlr_max((2 * reach[0] + 1) * line_bytes, 1) - 2 * reach[1];

@@ -196,6 +196,19 @@ static double lift_of(const htlr_kernel *kernel, const htlr_grid *grid) {
     return form->a == 0 ? 0 : (form->power ? -1 : pow(longest / (2 * M_PI), 2)) / volume;
 }
 
+/* A uniform magnetisation along a periodic axis has no field either, where the rule is exact for
+ * it. */
+static unsigned find_null_components(const htlr_kernel *kernel, const htlr_grid *grid) {
+    const bool magnetic = htlr_has_convention(kernel) && htlr_kernel_averages(kernel) &&
+                          htlr_builtin_family(kernel->family)->has_delta;
+    unsigned components = 0;
+    for (int k = 0; k < htlr_kernel_shape(kernel).columns; k++)
+        components |= (unsigned)(has_zero_mean(kernel, grid) ||
+                                 (magnetic && grid->periodic[HTLR_AXES - grid->dim + k]))
+                      << k;
+    return components;
+}
+
 static htlr_status find_diagonal(periodic_rule *r) {
     const double origin[HTLR_AXES] = {0};
     double others[HTLR_MAX_PLANES];
@@ -221,6 +234,7 @@ htlr_status htlr_attach_images(const htlr_grid *grid, double tolerance, const ht
                     .stencil = kernel->rule ? kernel->rule->stencil : (htlr_near_stencil){0},
                     .sample_points = sample_points,
                     .open = kernel->rule,
+                    .null_components = selfless ? 0 : find_null_components(kernel, grid),
                     .lift = has_zero_mean(kernel, grid) && !selfless ? lift_of(kernel, grid) : 0};
     HTLR_TRY(htlr_images_create(kernel, &request, arena, &r->images));
     HTLR_TRY(average_table(r, arena));

@@ -48,13 +48,16 @@ htlr_status htlr_require_in_range(const htlr_operator *op, int reals, const doub
     }
     HTLR_TRY(htlr_reduce(op->placement.comm, HTLR_OK, sums, 2 * side + 1, MPI_SUM));
     for (int i = 0; i < 2 * side; i++)
-        mean = hypot(mean, sums[i]);
+        mean = hypot(mean, op->kernel.rule->null_components >> i / 2 & 1 ? sums[i] : 0);
     mean /= sqrt(*energy * (double)op->unknowns->global_size);
     if (!(mean > fmax(tolerance, 1e-14)))
         return HTLR_OK;
-    return HTLR_FAIL(HTLR_ERROR_CONVERGENCE,
-                     "the right-hand side is outside the range of the operator, which is singular: "
-                     "with every axis periodic, K gives only vectors of zero mean, and the mean of "
-                     "%s is %.2g of its size. Subtract that mean, or add a diagonal term",
-                     b->values ? "f / b" : "f", mean);
+    return HTLR_FAIL(
+        HTLR_ERROR_CONVERGENCE,
+        "the right-hand side is outside the range of the operator, which is singular: "
+        "K gives only vectors of zero mean%s, and there the mean of %s is %.2g of its size. "
+        "Subtract that mean, or add a diagonal term",
+        op->kernel.rule->lift != 0 ? " over the periodic box"
+                                   : " in the components along periodic axes",
+        b->values ? "f / b" : "f", mean);
 }

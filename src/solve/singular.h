@@ -7,8 +7,8 @@
 
 #include "operator/operator.h"
 
-/* Collective, for such an operator. HTLR_ERROR_CONVERGENCE if no u has a residual as low as
- * `tolerance`. The largest entry of f is about 1. */
+/* Collective, for an operator with null components and no diagonal term. HTLR_ERROR_CONVERGENCE if
+ * no u has a residual as low as `tolerance`. The largest entry of f is about 1. */
 htlr_status htlr_require_in_range(const htlr_operator *op, int reals, const double *f,
                                   double tolerance);
 

@@ -238,7 +238,8 @@ static htlr_status iterate(session *s, const double *f, double largest, htlr_kry
 static htlr_status check_solvable(session *s, const double *f, double largest,
                                   htlr_krylov *krylov) {
     const htlr_solver *solver = s->solver;
-    if (solver->setup.survey.lift == 0)
+    const htlr_rule *rule = solver->op->kernel.rule;
+    if (!rule || !rule->null_components || solver->setup.survey.most_diagonal > 0)
         return HTLR_OK;
     htlr_shift_exponents(&s->space, -ilogb(largest), f, s->f);
     const htlr_status status =

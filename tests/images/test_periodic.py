@@ -116,6 +116,14 @@ class Solves(unittest.TestCase):
             A.set_coefficients(diag=0.5)
             assert_close(htlr.solve(A, A @ (u + 1)), u + 1, 1e-6)
 
+    def test_a_film_has_no_uniform_field_in_its_plane(self):
+        A = htlr.Operator((6, 6, 1), "laplace-hessian", periodic=[True, True, False],
+                          quadrature="cell", box=[(0, 6), (0, 6), (0, 1)], tol=1e-10)
+        across, along = np.ones((2, 6, 6, 1, 3)) * np.eye(3)[[2, 0], None, None, None]
+        assert_close(htlr.solve(A, across), -across, 1e-7)
+        with self.assertRaisesRegex(htlr.ConvergenceError, "components along periodic axes"):
+            htlr.solve(A, along)
+
 
 class Refusals(unittest.TestCase):
     def test_each_has_its_reason(self):

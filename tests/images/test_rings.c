@@ -53,6 +53,20 @@ static const struct {
       .name = "laplace",
       .tolerance = 1e-5,
       .periodic = {1, 1, 1}}},
+    {"shared", {{131, 157}, .name = "laplace", .tolerance = 1e-4, .periodic = {1, 1}}},
+    {"shared",
+     {{70, 67, 2},
+      .upper = {70, 67, 2},
+      .name = "laplace",
+      .tolerance = 1e-2,
+      .periodic = {1, 1, 0}}},
+    {"shared",
+     {{7, 203},
+      .upper = {0.04, 1},
+      .formula = leaning,
+      .declarations = INVARIANT | COMPLEX,
+      .tolerance = 1e-5,
+      .periodic = {0, 1}}},
     {"stored", {{32, 27}, .name = "laplace", .tolerance = 1e-5, .periodic = {1, 1}}},
 };
 
@@ -147,8 +161,12 @@ static void traffic_follows_a_subdomain(void **state) {
     (void)state;
     if (world_size() > 1)
         skip();
-    assert_at_most(planned(&large, 1024, HTLR_FIGURE_MAX_RECEIVED_VALUES),
-                   2 * planned(&small, 16, HTLR_FIGURE_MAX_RECEIVED_VALUES));
+    for (int shared = 0; shared < 2; shared++) {
+        setenv("HTLR_BACKEND", shared ? "shared" : "kronecker", 1);
+        assert_at_most(planned(&large, 1024, HTLR_FIGURE_MAX_RECEIVED_VALUES),
+                       2 * planned(&small, 16, HTLR_FIGURE_MAX_RECEIVED_VALUES));
+    }
+    unsetenv("HTLR_BACKEND");
 }
 
 int main(void) {

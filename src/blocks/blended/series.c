@@ -136,7 +136,8 @@ htlr_status htlr_blender_prepare(const htlr_builder *builder, const htlr_scheme 
     const htlr_level *level = &scheme->levels[m->level];
     const htlr_index nearest = nearest_offset(m), opposite = htlr_negated(nearest),
                      sides = sides_of_parts(m);
-    htlr_find_reach(scheme, stage_level, blender->reach);
+    const htlr_extent extent = htlr_find_extent(scheme, stage_level);
+    memcpy(blender->reach, extent.reach, sizeof extent.reach);
     HTLR_TRY(htlr_assembler_prepare(builder, m, arena));
     for (int64_t i = 0; i < level->interaction_count << HTLR_AXES; i++) {
         const htlr_interaction *interaction = &level->interactions[i >> HTLR_AXES];

@@ -26,7 +26,7 @@ static htlr_region held_clusters(const htlr_tree *tree, int level, const htlr_re
 /* Lanes without a block have no weight, and may reach into the padding between two rows. */
 htlr_array htlr_array_for_strokes(const htlr_tree *tree, int level, const htlr_packing *packing) {
     const htlr_region *owned = &packing->owned,
-                      region = held_clusters(tree, level, owned, packing->transfer->reach);
+                      region = held_clusters(tree, level, owned, packing->transfer->extent.reach);
     const int rows = packing->transfer->source_rows;
     if (!htlr_region_size(&region))
         return (htlr_array){.rows = rows};
@@ -343,7 +343,7 @@ static void cut_tiles(const htlr_placement *placement, building *b) {
         b->strokes->tiles.upper[axis] =
             htlr_ceil_div(held->upper[axis] - b->corner.at[axis], sides[axis]);
         b->strokes->periods[axis] =
-            htlr_ceil_div(2 * b->packing->transfer->reach[axis], sides[axis]) + 1;
+            htlr_ceil_div(2 * b->packing->transfer->extent.reach[axis], sides[axis]) + 1;
     }
 }
 

@@ -18,6 +18,19 @@ static int count_stencils(const htlr_scheme *scheme, int level) {
     return !htlr_is_coupled(scheme, level) ? 0 : even ? 1 : 2;
 }
 
+/* For one cluster, on average. */
+static double count_near(const htlr_scheme *scheme, int level) {
+    const htlr_level *blocks = &scheme->levels[level];
+    const htlr_extent extent = htlr_find_extent(scheme, level);
+    const htlr_region all = htlr_tree_clusters(&scheme->tree, level);
+    double count = 0;
+    for (int64_t i = 0; i < blocks->interaction_count; i++)
+        if (blocks->interactions[i].kind == HTLR_NEAR)
+            count += htlr_share_in_strips(&extent, &all,
+                                          htlr_strip_axes(&extent, blocks->interactions[i].offset));
+    return count;
+}
+
 /* GATHER is the worth of each value that a stencil reads, and TRAFFIC that of each coefficient that
  * passes through memory. */
 static double estimate_work(const htlr_scheme *scheme, int level) {
@@ -26,7 +39,7 @@ static double estimate_work(const htlr_scheme *scheme, int level) {
     const int joined = level + !htlr_is_leaf_level(scheme, level);
     const double size = scheme->levels[joined].basis.size;
     const double cells = (double)htlr_tree_cluster_cells(tree, joined);
-    const double near = (double)scheme->levels[level].near_count;
+    const double near = count_near(scheme, level);
     double folding = 1.0 / htlr_planes(scheme->shape);
     for (int axis = 0; axis < HTLR_AXES; axis++)
         folding *= scheme->mirrored[axis] && tree->sides[joined][axis] > 1 ? 2 : 1;

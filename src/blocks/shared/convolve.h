@@ -16,6 +16,10 @@ typedef struct htlr_convolution {
     int64_t fresh[HTLR_MAX_FRESH]; /* the packs to prefetch, as offsets from the one in hand */
 } htlr_convolution;
 
+/* About the part of the packs of `owned` that have a lane in the strips along each of these axes.
+ */
+double htlr_share_in_strips(const htlr_extent *extent, const htlr_region *owned, unsigned axes);
+
 /* Completes one that has its packing and its stencils, and gives the stage's sources their strides.
  */
 htlr_status htlr_convolution_prepare(const htlr_placement *placement, htlr_arena *arena,

@@ -16,6 +16,7 @@ typedef struct compiler {
     int level;
     const htlr_fold *fold;
     bool transposed;
+    htlr_extent extent;
     htlr_arena *keep;
     htlr_stencil *stencil;
 
@@ -34,6 +35,7 @@ typedef struct compiler {
     int widest;
 
     /* The step being filled. */
+    unsigned strip_axes;
     int rows, gather_count;
     htlr_gather *gathers;
     int *parities;         /* of the output rows that each input row feeds through an even plane */
@@ -149,9 +151,13 @@ static htlr_status finish_step(compiler *c) {
     htlr_step *step = &stencil->steps[stencil->step_count++];
     step->gathers = memcpy(gathers, c->gathers, c->gather_count * sizeof *gathers);
     step->component = c->component;
+    step->strip_axes = c->strip_axes;
     step->gather_count = c->gather_count;
     c->rows = c->gather_count = 0;
-    return htlr_sparse_finish(&c->builder, c->keep, &step->matrix, &stencil->values);
+    const int64_t former = stencil->values;
+    HTLR_TRY(htlr_sparse_finish(&c->builder, c->keep, &step->matrix, &stencil->values));
+    stencil->flops[c->strip_axes] += 2 * (double)(stencil->values - former);
+    return HTLR_OK;
 }
 
 static int fed_parity(const htlr_fold *fold, const htlr_orbit *orbit, int row, int sum) {
@@ -209,12 +215,21 @@ static bool is_unused(const compiler *c, int64_t orbit, int row) {
     return true;
 }
 
+static bool is_adjacent(const compiler *c) {
+    return c->stencil->adjacent_dim && !c->strip_axes;
+}
+
+/* Whether the steps in hand are for this orbit. */
+static bool is_in_hand(const compiler *c, const htlr_orbit *orbit) {
+    return htlr_strip_axes(&c->extent, orbit->offset) == c->strip_axes;
+}
+
 /* The rows from `first` to `end` of one orbit, from row `to` of the step's input on. */
 static void add_gather(compiler *c, int64_t number, int first, int end, int to) {
     const htlr_orbit *orbit = &c->stencil->orbits[number];
     const int axes = __builtin_popcount(orbit->axes), rows = end - first;
     c->gathers[c->gather_count++] = (htlr_gather){(int32_t)number, first, rows, to};
-    c->stencil->additions += (int64_t)(rows << axes) * (c->stencil->adjacent_dim ? axes > 0 : axes);
+    c->stencil->flops[c->strip_axes] += (rows << axes) * (is_adjacent(c) ? axes > 0 : axes);
     for (int h = 0; h < 1 << axes; h++)
         for (int j = first; j < end; j++) {
             const int row = to + orbit->slots[h] * rows + j - first;
@@ -239,25 +254,31 @@ static htlr_status append_gather(compiler *c, int64_t number, int first, int end
     return HTLR_OK;
 }
 
-static int find_adjacent_dim(const htlr_stencil *stencil, int dim) {
-    for (int64_t i = 0; i < stencil->orbit_count; i++)
-        for (int axis = 0; axis < HTLR_AXES; axis++)
-            if (stencil->orbits[i].offset.at[axis] != (stencil->orbits[i].axes >> axis & 1))
+static int find_adjacent_dim(const compiler *c, int dim) {
+    const htlr_orbit *orbits = c->stencil->orbits;
+    int count = 0;
+    for (const htlr_orbit *orbit = orbits; orbit < orbits + c->stencil->orbit_count; orbit++) {
+        for (int axis = 0; is_in_hand(c, orbit) && axis < HTLR_AXES; axis++)
+            if (orbit->offset.at[axis] != (orbit->axes >> axis & 1))
                 return 0;
-    return dim > 1 && stencil->orbit_count == 1 << dim ? dim : 0;
+        count += is_in_hand(c, orbit);
+    }
+    return dim > 1 && count == 1 << dim ? dim : 0;
 }
 
 /* Returns the number of neighbours. */
-static int64_t assign_slots(htlr_stencil *stencil) {
+static int64_t assign_slots(const compiler *c) {
+    const htlr_stencil *stencil = c->stencil;
     int64_t neighbours = 0;
     for (htlr_orbit *orbit = stencil->orbits; orbit < stencil->orbits + stencil->orbit_count;
          orbit++)
-        for (int h = 0; h < 1 << __builtin_popcount(orbit->axes); h++, neighbours++) {
+        for (int h = 0; is_in_hand(c, orbit) && h < 1 << __builtin_popcount(orbit->axes);
+             h++, neighbours++) {
             int digits = 0;
             for (int axis = 0; axis < HTLR_AXES; axis++)
                 digits = 3 * digits + (int)(orbit->axes >> axis & 1) +
                          (int)(htlr_spread_bits(h, orbit->axes) >> axis & 1);
-            orbit->slots[h] = stencil->adjacent_dim ? digits : h;
+            orbit->slots[h] = is_adjacent(c) ? digits : h;
         }
     return neighbours;
 }
@@ -277,18 +298,20 @@ static int choose_step_rows(const compiler *c, int64_t neighbours) {
 /* A step takes the same few rows of every orbit, so that each source row is fetched once. */
 static htlr_status deal_into_steps(compiler *c) {
     htlr_stencil *stencil = c->stencil;
-    stencil->adjacent_dim = find_adjacent_dim(stencil, c->scheme->tree.grid.dim);
-    const int64_t neighbours = htlr_max(assign_slots(stencil), 1);
-    stencil->step_rows = choose_step_rows(c, neighbours);
+    if (!c->strip_axes)
+        stencil->adjacent_dim = find_adjacent_dim(c, c->scheme->tree.grid.dim);
+    const int64_t neighbours = htlr_max(assign_slots(c), 1);
+    if (!c->strip_axes)
+        stencil->step_rows = choose_step_rows(c, neighbours);
     const int64_t most =
-        htlr_max(stencil->step_rows / neighbours, stencil->adjacent_dim ? FEWEST_ROWS : HTLR_PANEL);
+        htlr_max(stencil->step_rows / neighbours, is_adjacent(c) ? FEWEST_ROWS : HTLR_PANEL);
     const int chunk = (int)htlr_ceil_div(c->fold->rows, htlr_ceil_div(c->fold->rows, most));
     for (int first = 0; first < c->fold->rows; first += chunk) {
         const int end = (int)htlr_min(first + chunk, c->fold->rows);
         for (int64_t orbit = 0; orbit < stencil->orbit_count; orbit++)
-            if (stencil->adjacent_dim)
+            if (is_in_hand(c, &stencil->orbits[orbit]) && is_adjacent(c))
                 add_gather(c, orbit, first, end, 0);
-            else
+            else if (is_in_hand(c, &stencil->orbits[orbit]))
                 HTLR_TRY(append_gather(c, orbit, first, end));
         HTLR_TRY(finish_step(c));
     }
@@ -312,7 +335,9 @@ static htlr_status compile_component(compiler *c, htlr_block_shape shape) {
             fill_cores(c, interaction->offset);
         HTLR_TRY(add_orbit(c, interaction->offset));
     }
-    return deal_into_steps(c);
+    for (c->strip_axes = 0; c->strip_axes < 1 << HTLR_AXES; c->strip_axes++)
+        HTLR_TRY(deal_into_steps(c));
+    return HTLR_OK;
 }
 
 htlr_status htlr_stencil_compile(htlr_builder *builder, const htlr_scheme *scheme, int level,
@@ -326,6 +351,7 @@ htlr_status htlr_stencil_compile(htlr_builder *builder, const htlr_scheme *schem
                   .level = level,
                   .fold = fold,
                   .transposed = transposed,
+                  .extent = htlr_find_extent(scheme, level),
                   .keep = arena,
                   .stencil = stencil,
                   .planes = htlr_outputs(shape),

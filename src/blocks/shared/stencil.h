@@ -11,7 +11,7 @@
 #define HTLR_BLOCKS_SHARED_STENCIL_H
 
 #include "measure/builder.h"
-#include "pack/fold.h"
+#include "pack/transfer.h"
 
 typedef struct htlr_orbit {
     htlr_index offset;
@@ -28,6 +28,7 @@ typedef struct htlr_gather {
 /* Some rows of one component of the input, and the columns of the matrices that act on it. */
 typedef struct htlr_step {
     int component, gather_count;
+    unsigned strip_axes; /* of its orbits; see htlr_extent */
     const htlr_gather *gathers;
     htlr_sparse matrix;
 } htlr_step;
@@ -38,11 +39,13 @@ typedef struct htlr_stencil {
     int64_t orbit_count, step_count;
     htlr_orbit *orbits;
     htlr_step *steps;
-    /* 2 or 3 where the orbits are those of the adjacent clusters, mirrored along every axis. The
-     * gathers of a step then have the same rows, and the slots of combine_adjacent. Otherwise 0. */
+    /* 2 or 3 where the orbits that join no strips are those of the adjacent clusters, mirrored
+     * along every axis. The gathers of such a step then have the same rows, and the slots of
+     * combine_adjacent. Otherwise 0. */
     int adjacent_dim;
-    int step_rows;             /* the most in a step's input */
-    int64_t values, additions; /* in all matrices; and to combine one cluster's sources */
+    int step_rows;                /* the most in a step's input */
+    int64_t values;               /* in all matrices */
+    double flops[1 << HTLR_AXES]; /* for one cluster, by the steps' strip axes */
 } htlr_stencil;
 
 /* At most this much, and this much more while it is being compiled. */

@@ -79,7 +79,7 @@ static htlr_status build_chunk(void *context, htlr_sampler *sampler, int64_t job
 
 static htlr_status plan_chunks(building *b, double bytes, int64_t threads) {
     const htlr_region *owned = &b->packing->owned;
-    const int64_t clusters = htlr_region_size(owned), *reach = b->packing->transfer->reach;
+    const int64_t clusters = htlr_region_size(owned), *reach = b->packing->transfer->extent.reach;
     const int64_t chunks =
         htlr_max((int64_t)(bytes / CHUNK_BYTES), htlr_max(FEWEST_CHUNKS, 4 * threads));
     b->chunk_clusters = htlr_max(htlr_ceil_div(clusters, chunks), 1);
