@@ -43,6 +43,8 @@ static void list_nodes(const htlr_operator *op, htlr_node *nodes) {
         double x[3 * CHUNK];
         unknowns->indices(unknowns, first, count, indices);
         unknowns->points(unknowns, first, count, x);
+        if (op->repetition)
+            htlr_wrap_points(op->repetition, count, x);
         for (int64_t i = 0; i < count; i++) {
             htlr_node *node = &nodes[first + i];
             *node = (htlr_node){
@@ -63,6 +65,11 @@ static htlr_status distribute(const htlr_operator *op, htlr_arena *scratch, htlr
     htlr_routed arrived;
     HTLR_TRY(htlr_agree(op->placement.comm, scratch->status));
     list_nodes(op, nodes);
+    for (int k = 0; k < 3; k++) {
+        const bool repeats = op->repetition && op->repetition->periods[k] > 0;
+        p->metric.lower[k] = repeats ? op->repetition->lower[k] : 0;
+        p->metric.periods[k] = repeats ? op->repetition->periods[k] : INFINITY;
+    }
     HTLR_TRY(htlr_regions_create(&op->placement, op->unknowns->global_size, count, nodes, &p->arena,
                                  regions));
     for (int64_t i = 0; i < count; i++)
@@ -118,7 +125,9 @@ static question question_of(const finder *f, int64_t i) {
     if (f->first == 0)
         return q;
     const int32_t last = part_of_row(f, i)[-1];
-    q.floor = last < 0 ? 0 : htlr_squared_distance(q.node.x, f->pattern->nodes[last].x);
+    q.floor = last < 0
+                  ? 0
+                  : htlr_squared_distance(&f->pattern->metric, q.node.x, f->pattern->nodes[last].x);
     const uint64_t coarser = q.floor > 0 ? priority_at(HTLR_COARSER * q.floor, 0) : UINT64_MAX;
     q.node.priority = coarser > q.node.priority ? coarser : q.node.priority;
     return q;
@@ -155,7 +164,7 @@ static int64_t list_questions(const finder *f, question *questions, int *ranks) 
     for (int64_t i = 0; i < p->owned; i++) {
         if (f->reaches[i] < 0)
             continue;
-        const int near = htlr_regions_near(f->regions, p->nodes[i].x, f->reaches[i],
+        const int near = htlr_regions_near(f->regions, &p->metric, p->nodes[i].x, f->reaches[i],
                                            f->placement->rank, ranks ? ranks + count : NULL);
         for (int k = 0; k < near && questions; k++)
             questions[count + k] = question_of(f, i);
@@ -206,7 +215,8 @@ static htlr_status answer(finder *f, const htlr_routed *asked, htlr_routed *ghos
 
 static htlr_status take_in(finder *f, const htlr_routed *ghosts) {
     htlr_pattern *p = f->pattern;
-    f->ghosts = (htlr_search){.first = f->first ? p->count : p->owned, .count = ghosts->count};
+    f->ghosts = (htlr_search){
+        .metric = &p->metric, .first = f->first ? p->count : p->owned, .count = ghosts->count};
     p->count = f->ghosts.first + ghosts->count;
     htlr_node *nodes = htlr_arena_grow(&p->arena, p->nodes, p->count, sizeof *nodes);
     if (!nodes)
@@ -223,7 +233,7 @@ static void search_ghosts(const finder *f) {
     const htlr_pattern *p = f->pattern;
 #pragma omp parallel for schedule(dynamic, CHUNK) num_threads(team_for(f, f->ghosts.count))
     for (int64_t i = 0; i < p->owned; i++) {
-        if (!htlr_regions_near(f->regions, p->nodes[i].x, fmax(f->reaches[i], 0),
+        if (!htlr_regions_near(f->regions, &p->metric, p->nodes[i].x, fmax(f->reaches[i], 0),
                                f->placement->rank, NULL))
             continue;
         const question q = question_of(f, i);
@@ -232,8 +242,9 @@ static void search_ghosts(const finder *f) {
         htlr_nearest_begin(f->wanted, q.floor, INFINITY, &n);
         for (; n.count < f->wanted && row[n.count] >= 0; n.count++) {
             const htlr_node *other = &p->nodes[row[n.count]];
-            n.found[n.count] = (htlr_neighbour){htlr_squared_distance(q.node.x, other->x),
-                                                other->priority, row[n.count]};
+            n.found[n.count] =
+                (htlr_neighbour){htlr_squared_distance(&f->pattern->metric, q.node.x, other->x),
+                                 other->priority, row[n.count]};
         }
         htlr_search_nearest(&f->ghosts, p->nodes, &q.node, &n);
         keep(&n, f->wanted, row);
@@ -313,8 +324,9 @@ static htlr_status find(finder *f, int width, htlr_arena *arena) {
         for (int64_t i = 0; i < p->owned; i++) {
             htlr_node *node = &p->nodes[i];
             const int32_t nearest = p->neighbours[i];
-            const double square =
-                nearest < 0 ? INFINITY : htlr_squared_distance(node->x, p->nodes[nearest].x);
+            const double square = nearest < 0 ? INFINITY
+                                              : htlr_squared_distance(&f->pattern->metric, node->x,
+                                                                      p->nodes[nearest].x);
             node->priority = priority_at(square, square > 0 ? hash_of_point(node->x)
                                                             : htlr_random_bits(SEED, node->index));
         }
@@ -331,7 +343,7 @@ htlr_status htlr_pattern_find(const htlr_placement *placement, const htlr_region
     finder f = {.placement = placement,
                 .regions = regions,
                 .pattern = pattern,
-                .own = {.count = pattern->owned}};
+                .own = {.metric = &pattern->metric, .count = pattern->owned}};
     htlr_arena arena = {0};
     const htlr_status status = find(&f, width, &arena);
     htlr_arena_release(&f.scratch);

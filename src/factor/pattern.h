@@ -25,6 +25,7 @@ static inline int htlr_near_neighbours(int width) {
 typedef struct htlr_pattern {
     int64_t owned, count; /* nodes in this rank's region; and with the ghosts that follow them */
     htlr_node *nodes;
+    htlr_metric metric;
     int width;           /* of a row */
     int32_t *neighbours; /* [owned][width]: the nearest first, then -1 where there are too few */
     htlr_arena arena;

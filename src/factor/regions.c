@@ -8,6 +8,8 @@
 /* A rank's share is then right to about 5%. */
 enum { SAMPLES_A_RANK = 400, SEED = 0x4e61 };
 
+static const double ROUNDING = 1e-9;
+
 typedef struct htlr_region_cut {
     htlr_node node; /* the first beyond it */
     int axis;
@@ -73,6 +75,7 @@ int htlr_region_owner(const htlr_regions *regions, const htlr_node *node) {
 }
 
 typedef struct ball {
+    const htlr_metric *metric;
     const double *x;
     double reach;
     int except, count, *ranks;
@@ -86,16 +89,22 @@ static void visit(const cut *cuts, int low, int high, ball *b) {
         b->count += low != b->except;
         return;
     }
-    const double beyond = b->x[cuts[middle].axis] - cuts[middle].node.x[cuts[middle].axis];
-    if (beyond <= 0 || beyond * beyond <= b->reach)
+    /* The other side is across the cut, or round through a face of a periodic box. */
+    const int axis = cuts[middle].axis;
+    const double beyond = b->x[axis] - cuts[middle].node.x[axis], period = b->metric->periods[axis],
+                 within = b->x[axis] - b->metric->lower[axis];
+    double gap = fabs(beyond);
+    if (isfinite(period))
+        gap = fmin(gap, fmax(0, (beyond > 0 ? period - within : within) - ROUNDING * period));
+    if (beyond <= 0 || gap * gap <= b->reach)
         visit(cuts, low, middle, b);
-    if (beyond >= 0 || beyond * beyond <= b->reach)
+    if (beyond >= 0 || gap * gap <= b->reach)
         visit(cuts, middle, high, b);
 }
 
-int htlr_regions_near(const htlr_regions *regions, const double *x, double reach, int except,
-                      int *ranks) {
-    ball b = {.x = x, .reach = reach, .except = except};
+int htlr_regions_near(const htlr_regions *regions, const htlr_metric *metric, const double *x,
+                      double reach, int except, int *ranks) {
+    ball b = {.metric = metric, .x = x, .reach = reach, .except = except};
     b.ranks = ranks;
     visit(regions->cuts, 0, regions->ranks, &b);
     return b.count;

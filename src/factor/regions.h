@@ -18,7 +18,7 @@ int htlr_region_owner(const htlr_regions *regions, const htlr_node *node);
 
 /* Counts the ranks, other than `except`, whose boxes may come within the squared distance `reach`
  * of x. They are listed too, unless `ranks` is NULL. */
-int htlr_regions_near(const htlr_regions *regions, const double *x, double reach, int except,
-                      int *ranks);
+int htlr_regions_near(const htlr_regions *regions, const htlr_metric *metric, const double *x,
+                      double reach, int except, int *ranks);
 
 #endif

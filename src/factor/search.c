@@ -1,7 +1,5 @@
 #include "factor/search.h"
 
-#include <math.h>
-
 #include "base/numbers.h"
 
 enum { LEAF = 24, TASK = 4096, SEED = 0x5ea7 };
@@ -109,6 +107,7 @@ static bool is_nearer(double square, uint64_t priority, const htlr_neighbour *ot
 }
 
 typedef struct walk {
+    const htlr_metric *metric;
     const box *boxes;
     const htlr_node *nodes, *node;
     htlr_nearest *nearest;
@@ -117,7 +116,7 @@ typedef struct walk {
 static void scan(const walk *w, int64_t first, int64_t end) {
     htlr_nearest *n = w->nearest;
     for (int64_t i = first; i < end && w->nodes[i].priority > w->node->priority; i++) {
-        const htlr_neighbour met = {htlr_squared_distance(w->node->x, w->nodes[i].x),
+        const htlr_neighbour met = {htlr_squared_distance(w->metric, w->node->x, w->nodes[i].x),
                                     w->nodes[i].priority, i};
         if (!is_nearer(met.square, met.priority, &n->found[n->wanted - 1]) ||
             met.square <= n->floor)
@@ -129,13 +128,16 @@ static void scan(const walk *w, int64_t first, int64_t end) {
     }
 }
 
-static double square_to(const box *b, const double *x) {
-    double closest[3];
+static double square_to(const walk *w, const box *b) {
+    double square = 0;
     for (int k = 0; k < 3; k++) {
-        closest[k] = x[k] > b->lower[k] ? x[k] : b->lower[k];
-        closest[k] = closest[k] < b->upper[k] ? closest[k] : b->upper[k];
+        const double below = b->lower[k] - w->node->x[k], above = w->node->x[k] - b->upper[k],
+                     around = w->metric->periods[k] + (below < above ? below : above);
+        double gap = below > above ? below : above;
+        gap = gap < around ? gap : around;
+        square += gap > 0 ? gap * gap : 0;
     }
-    return htlr_squared_distance(x, closest);
+    return square;
 }
 
 static void descend(const walk *w, int64_t b, int64_t first, int64_t end) {
@@ -145,7 +147,7 @@ static void descend(const walk *w, int64_t b, int64_t first, int64_t end) {
     }
     const box *halves = w->boxes + 2 * b;
     const int64_t ends[] = {first, first + (end - first) / 2, end};
-    const double squares[] = {square_to(halves, w->node->x), square_to(halves + 1, w->node->x)};
+    const double squares[] = {square_to(w, halves), square_to(w, halves + 1)};
     int h = is_nearer(squares[1], halves[1].priority,
                       &(htlr_neighbour){squares[0], halves[0].priority, 0});
     for (int turn = 0; turn < 2; turn++, h = !h)
@@ -156,6 +158,6 @@ static void descend(const walk *w, int64_t b, int64_t first, int64_t end) {
 
 void htlr_search_nearest(const htlr_search *search, const htlr_node *nodes, const htlr_node *node,
                          htlr_nearest *nearest) {
-    descend(&(walk){search->boxes, nodes, node, nearest}, 1, search->first,
+    descend(&(walk){search->metric, search->boxes, nodes, node, nearest}, 1, search->first,
             search->first + search->count);
 }

@@ -2,6 +2,8 @@
 #ifndef HTLR_FACTOR_SEARCH_H
 #define HTLR_FACTOR_SEARCH_H
 
+#include <math.h>
+
 #include "base/arena.h"
 #include "parallel/placement.h"
 
@@ -15,9 +17,21 @@ typedef struct htlr_node {
     int32_t rank, place; /* where the caller holds it */
 } htlr_node;
 
-static inline double htlr_squared_distance(const double *x, const double *y) {
-    return (x[0] - y[0]) * (x[0] - y[0]) + (x[1] - y[1]) * (x[1] - y[1]) +
-           (x[2] - y[2]) * (x[2] - y[2]);
+/* Nodes lie in a box from `lower` on, whose periods are infinite along open axes. */
+typedef struct htlr_metric {
+    double lower[3], periods[3];
+} htlr_metric;
+
+/* To the nearest image. */
+static inline double htlr_squared_distance(const htlr_metric *metric, const double *x,
+                                           const double *y) {
+    double square = 0;
+    for (int k = 0; k < 3; k++) {
+        const double direct = fabs(x[k] - y[k]), around = metric->periods[k] - direct,
+                     gap = direct < around ? direct : around;
+        square += gap * gap;
+    }
+    return square;
 }
 
 /* Reorders nodes so that none before `at` lies beyond nodes[at], and none after it short of it,
@@ -31,6 +45,7 @@ static inline bool htlr_lies_before(const htlr_node *a, const htlr_node *b, int 
 
 /* Over nodes[first], ..., nodes[first + count - 1] of an array that may move. */
 typedef struct htlr_search {
+    const htlr_metric *metric;
     int64_t first, count;
     struct htlr_search_box *boxes; /* the root is 1, and the halves of b are 2 b and 2 b + 1 */
 } htlr_search;

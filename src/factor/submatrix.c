@@ -7,6 +7,9 @@
 
 enum { LEFT, RIGHT, OWN, BLOCKS, MOST = HTLR_MOST_NEIGHBOURS + 1 };
 
+/* In periods, from the first node of a set. */
+static const double CLOSE = 0.15;
+
 static double *block_of(const htlr_submatrices *s, int64_t node, int which) {
     return s->blocks + (node * BLOCKS + which) * s->side * s->side * s->reals;
 }
@@ -72,6 +75,36 @@ htlr_status htlr_submatrix_begin(const htlr_submatrices *submatrices, int most, 
     return htlr_evaluator_begin(&submatrices->op->kernel, arena, &submatrix->evaluator);
 }
 
+/* Moves points to their images nearest the first. False if they are then not close together. */
+static bool draw_together(const htlr_repetition *r, int count, double *x) {
+    bool close = true;
+    for (int k = 0; k < 3; k++)
+        for (int p = 1; p < count && r->periods[k] > 0; p++) {
+            const double turns = (x[k * MOST + p] - x[k * MOST]) / r->periods[k];
+            x[k * MOST + p] -= round(turns) * r->periods[k];
+            close &= fabs(turns - round(turns)) <= CLOSE;
+        }
+    return close;
+}
+
+/* As htlr_evaluate_block. `spare` is as large as `values`. */
+static htlr_status sum_images(const htlr_operator *op, htlr_point_set points, double *spare,
+                              double *values) {
+    const int64_t count = points.count, planes = htlr_kernel_planes(&op->kernel);
+    for (int64_t p = 0; p < count; p++) {
+        double x[3 * MOST], y[3 * MOST];
+        for (int k = 0; k < 3; k++)
+            for (int q = 0; q < count; q++) {
+                x[k * count + q] = points.x[k * points.stride + p];
+                y[k * count + q] = points.x[k * points.stride + q];
+            }
+        HTLR_TRY(htlr_exact_values(op, count, x, y, spare));
+        for (int64_t i = 0; i < count * planes; i++)
+            values[(p * planes + i % planes) * count + i / planes] = spare[i];
+    }
+    return HTLR_OK;
+}
+
 static void dress_reals(const htlr_submatrices *s, int64_t count, const int32_t *nodes,
                         const double *restrict values, double *restrict entries) {
     double rights[MOST];
@@ -117,7 +150,13 @@ htlr_status htlr_submatrix_fill(const htlr_submatrices *submatrices, int count,
         for (int k = 0; k < 3; k++)
             x[k * MOST + p] = s->nodes[nodes[p]].x[k];
     const htlr_point_set points = {count, MOST, x};
-    HTLR_TRY(htlr_evaluate_block(&submatrix->evaluator, false, points, points, values));
+    const htlr_repetition *repetition = s->op->repetition;
+    const bool wide = repetition && !draw_together(repetition, count, x);
+    HTLR_TRY(wide ? sum_images(s->op, points, entries, values)
+                  : htlr_evaluate_block(&submatrix->evaluator, false, points, points, values));
+    for (int64_t row = 0; row < count * planes && repetition && !wide; row++)
+        for (int q = 0; q < count; q++)
+            values[row * count + q] += repetition->others[row % planes];
     if (run == 1)
         dress_reals(s, count, nodes, values, entries);
     for (int64_t p = 0; p < count; p++) {

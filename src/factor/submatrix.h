@@ -1,4 +1,6 @@
-/* The exact matrix among a few nodes of a pattern. */
+/* The exact matrix among a few nodes of a pattern. With periodic axes a sum over images for each
+ * entry is dear. Where the nodes are close together the other images add only a smooth part, which
+ * the factors hardly feel, so all entries then get those of the diagonal. */
 #ifndef HTLR_FACTOR_SUBMATRIX_H
 #define HTLR_FACTOR_SUBMATRIX_H
 

@@ -322,7 +322,7 @@ static htlr_status build_multilevel(const bench *b) {
 }
 
 /* For CG the factors are definite, or there are none. For GMRES they can do harm, as with a kernel
- * that oscillates between neighbours. */
+ * that oscillates between neighbours; and for either where periodic images are approximated. */
 static htlr_status build_factor(const bench *b) {
     htlr_setup *setup = b->setup;
     const bool cg = setup->method == HTLR_CG;
@@ -331,7 +331,7 @@ static htlr_status build_factor(const bench *b) {
         return HTLR_OK;
     HTLR_TRY(htlr_factor_create(
         setup->op, fmax(setup->survey.strength, setup->survey.most_diagonal), cg, &setup->factor));
-    if (cg || setup->preconditioner != HTLR_PRECONDITIONER_AUTO)
+    if ((cg && !setup->op->repetition) || setup->preconditioner != HTLR_PRECONDITIONER_AUTO)
         return HTLR_OK;
     HTLR_TRY(make_right_side(b));
     HTLR_TRY(run_trial(b, &FACTOR_TRIAL, true, &by_factor));

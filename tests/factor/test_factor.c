@@ -14,7 +14,7 @@ typedef struct cloud {
     const char *kernel; /* or NULL for `lopsided` */
     int dim, size;
     double diagonal, self, tolerance;
-    bool weighted, piled;
+    bool weighted, piled, periodic;
     bool dressed;  /* with full, complex b and c */
     bool reversed; /* the caller's order */
     int threads;
@@ -76,6 +76,8 @@ static htlr_operator *operator_on(const cloud *c, MPI_Comm comm) {
                                                    HTLR_KERNEL_COMPLEX | HTLR_KERNEL_FINITE));
     if (!c->kernel)
         assert_ok(htlr_problem_set_kernel_shape(problem, 2, 2));
+    if (c->periodic)
+        assert_ok(htlr_problem_set_periodic(problem, c->dim, (int[]){1, 1, 1}));
     if (c->self != 0)
         assert_ok(htlr_problem_set_self(problem, c->self, 0));
     assert_ok(htlr_problem_set_tolerance(problem, c->tolerance > 0 ? c->tolerance : 1e-11));
@@ -122,6 +124,7 @@ static const char MATERN[] = "matern:nu=1.5,length=0.3";
 
 static void definite_operators_take_few_iterations(void **state) {
     const cloud clouds[] = {{MATERN, 2, 700, 1e-4, .weighted = true, .threads = 2},
+                            {MATERN, 1, 500, 1e-4, .periodic = true},
                             {MATERN, 3, 400, 1e-3, .piled = true},
                             {"stokes", 3, 120, .self = 3, .weighted = true}};
     (void)state;

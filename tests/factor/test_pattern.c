@@ -8,7 +8,14 @@
 #include "support/harness.h"
 
 enum { SIZE = 1500, WIDTH = 12 };
-typedef enum shape { UNIFORM, LATTICE, FAR_APART, PILED, SHAPES } shape;
+typedef enum shape { UNIFORM, LATTICE, FAR_APART, PILED, PERIODIC, SHAPES } shape;
+
+static bool periodic; /* along the first axis, in the case at hand */
+
+static double distance_squared(const double *x, const double *y) {
+    const double direct = fabs(x[0] - y[0]), first = periodic ? fmin(direct, 1 - direct) : direct;
+    return first * first + (x[1] - y[1]) * (x[1] - y[1]) + (x[2] - y[2]) * (x[2] - y[2]);
+}
 
 static double coordinate(shape s, int64_t i, int k) {
     const double random = htlr_random_uniform(k, i);
@@ -34,6 +41,8 @@ static htlr_pattern pattern_on(MPI_Comm comm, shape s, int64_t size) {
     assert_ok(htlr_problem_create(&problem));
     assert_ok(htlr_problem_set_points(problem, 3, end - first, x, NULL));
     assert_ok(htlr_problem_set_kernel(problem, "laplace"));
+    periodic = s == PERIODIC;
+    assert_ok(htlr_problem_set_periodic(problem, 3, (int[]){periodic, 0, 0}));
     assert_ok(htlr_problem_set_tolerance(problem, 1e-2));
     assert_ok(htlr_problem_set_threads(problem, 1));
     assert_ok(htlr_operator_create(comm, problem, &op));
@@ -47,8 +56,7 @@ static htlr_pattern pattern_on(MPI_Comm comm, shape s, int64_t size) {
 }
 
 static bool comes_first(const htlr_node *from, const htlr_node *a, const htlr_node *b) {
-    const double one = htlr_squared_distance(from->x, a->x),
-                 other = htlr_squared_distance(from->x, b->x);
+    const double one = distance_squared(from->x, a->x), other = distance_squared(from->x, b->x);
     return one < other || (one == other && a->priority > b->priority);
 }
 
@@ -57,8 +65,7 @@ static bool is_coarse_and_beyond(const htlr_node *from, const htlr_node *n, doub
     const double least = HTLR_COARSER * floor;
     uint64_t bits = 0;
     memcpy(&bits, &least, sizeof bits);
-    return floor > 0 && n->priority >> 32 >= bits >> 32 &&
-           htlr_squared_distance(from->x, n->x) > floor;
+    return floor > 0 && n->priority >> 32 >= bits >> 32 && distance_squared(from->x, n->x) > floor;
 }
 
 static void check_row(const htlr_pattern *p, int64_t i, const htlr_pattern *whole) {
@@ -79,7 +86,7 @@ static void check_row(const htlr_pattern *p, int64_t i, const htlr_pattern *whol
         assert_int_equal(found < 0 ? -1 : p->nodes[found].index, next ? next->index : -1);
         last = next ? next : last;
         if (k == near - 1 && next)
-            floor = htlr_squared_distance(node->x, next->x);
+            floor = distance_squared(node->x, next->x);
     }
 }
 
@@ -119,7 +126,7 @@ static void the_first_points_are_spread_evenly(void **state) {
     for (int i = 1; i < SIZE; i++) {
         double least = INFINITY;
         for (int j = 0; j < i && j < FIRST; j++)
-            least = fmin(least, sqrt(htlr_squared_distance(p.nodes[i].x, p.nodes[j].x)));
+            least = fmin(least, sqrt(distance_squared(p.nodes[i].x, p.nodes[j].x)));
         gap = i < FIRST ? fmin(gap, least) : gap;
         hole = i < FIRST ? 0 : fmax(hole, least);
     }
