@@ -280,10 +280,13 @@ static double row_times(const htlr_factor *f, const sparse *s, int64_t i, const 
     return sum;
 }
 
+static int team_for(const htlr_factor *f, const sparse *s) {
+    return htlr_team_for_stream(f->gatherer.placement,
+                                (double)(s->starts[s->rows] * block_size(f)));
+}
+
 static void multiply(const htlr_factor *f, const sparse *s, htlr_channels x, htlr_channels y) {
-    const int team =
-        htlr_team_for_stream(f->gatherer.placement, (double)(s->starts[s->rows] * block_size(f)));
-#pragma omp parallel for schedule(dynamic, 16 * CHUNK) num_threads(team)
+#pragma omp parallel for schedule(dynamic, 16 * CHUNK) num_threads(team_for(f, s))
     for (int64_t i = 0; i < s->rows; i++)
         for (int64_t c = 0; c < f->side; c++)
             for (int part = 0; part < x.count; part++) {

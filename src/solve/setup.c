@@ -66,17 +66,22 @@ static htlr_status multiply(void *context, int reals, const double *x, double *y
     return status;
 }
 
-htlr_map htlr_setup_inverse(const htlr_setup *setup) {
+static htlr_map inverse_in_use(const htlr_setup *setup) {
     if (setup->dense)
         return (htlr_map){htlr_dense_solve, setup->dense};
     if (setup->factor)
         return (htlr_map){htlr_factor_apply, setup->factor};
-    return (htlr_map){setup->multilevel ? htlr_multilevel_apply : NULL, setup->multilevel};
+    return (htlr_map){htlr_multilevel_apply, setup->multilevel};
+}
+
+htlr_map htlr_setup_inverse(const htlr_setup *setup) {
+    return setup->dense || setup->factor || setup->multilevel ? inverse_in_use(setup)
+                                                              : (htlr_map){0};
 }
 
 static htlr_status precondition(void *context, int reals, const double *x, double *y) {
     const htlr_setup *setup = context;
-    return apply_shifted(setup, htlr_setup_inverse(setup), setup->balance, reals, x, y);
+    return apply_shifted(setup, inverse_in_use(setup), setup->balance, reals, x, y);
 }
 
 htlr_status htlr_setup_krylov(htlr_setup *setup, int reals, htlr_krylov *krylov) {
