@@ -62,7 +62,9 @@ static htlr_status assemble(htlr_dense *dense, htlr_operator *op) {
                            sites + (rows + j) * terms);
     HTLR_TRY(htlr_exact_fetch_sites(op, count, sites));
 
+    htlr_arena near = {0};
     htlr_failure failure = {0};
+    htlr_failure_record(&failure, htlr_exact_fetch_near(op, count, sites, &near));
 #pragma omp parallel for num_threads(threads_for(op, (double)rows *columns))
     for (int64_t j = 0; j < columns; j++)
         if (!htlr_failure_seen(&failure))
@@ -70,6 +72,7 @@ static htlr_status assemble(htlr_dense *dense, htlr_operator *op) {
                                 htlr_exact_entries(op, rows, sites, sites + (rows + j) * terms, 0,
                                                    matrix->reals,
                                                    matrix->entries + j * rows * matrix->reals));
+    htlr_arena_release(&near);
     htlr_arena_drop(&dense->arena, sites);
     return htlr_agree(op->placement.comm, htlr_failure_raise(&failure));
 }

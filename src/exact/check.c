@@ -7,7 +7,7 @@
 #include <string.h>
 
 #include "base/numbers.h"
-#include "exact/sites.h"
+#include "exact/near.h"
 #include "parallel/collective.h"
 #include "parallel/consensus.h"
 
@@ -45,6 +45,8 @@ typedef struct check {
     int column_count;
 
     double column_points[3 * COLUMNS], weights[VECTORS][2][COLUMNS];
+
+    double *channels; /* a part of a vector, as the correction's pairs take it */
 
     norm norms[3]; /* of half the difference, half the exact product, and half y */
 } check;
@@ -101,6 +103,15 @@ static double complex factor_at(const check *c, bool outer, int64_t place, doubl
            (left ? 1 : volume);
 }
 
+/* One component of the input, after the coefficient before K. */
+static double complex scaled_input(const check *c, int v, int64_t place, double volume, int row) {
+    double complex sum = 0;
+    for (int k = 0; k < c->shape.columns; k++)
+        sum +=
+            htlr_times(factor_at(c, false, place, volume, row, k), entry_of(c, false, v, place, k));
+    return sum;
+}
+
 static void load_columns(check *c) {
     const int inputs = c->shape.columns;
     double volumes[COLUMNS];
@@ -108,11 +119,8 @@ static void load_columns(check *c) {
     c->inputs->volumes(c->inputs, c->first_column, c->column_count, volumes);
     for (int i = 0; i < c->vectors * inputs; i++)
         for (int j = 0; j < c->column_count; j++) {
-            const int64_t place = c->first_column + j;
-            double complex weight = 0;
-            for (int k = 0; k < inputs; k++)
-                weight += htlr_times(factor_at(c, false, place, volumes[j], i % inputs, k),
-                                     entry_of(c, false, i / inputs, place, k));
+            const double complex weight =
+                scaled_input(c, i / inputs, c->first_column + j, volumes[j], i % inputs);
             c->weights[i][0][j] = creal(weight);
             c->weights[i][1][j] = cimag(weight);
         }
@@ -193,6 +201,33 @@ static htlr_status sum_over_columns(check *c) {
     return HTLR_OK;
 }
 
+/* Collective. Adds the differences between nearby cells to the sums of this rank's rows. A real
+ * kernel takes a complex vector in two passes. */
+static htlr_status add_near_pairs(check *c) {
+    const int64_t count = c->inputs->local_size;
+    const int reals = c->shape.reals, passes = reals == 1 ? c->reals : 1, outputs = c->shape.rows;
+    for (int pass = 0; pass < c->vectors * passes; pass++) {
+        const int v = pass / passes;
+        const double complex unit = pass % passes ? I : 1;
+        htlr_channels out;
+        for (int64_t place = 0; place < count; place++) {
+            double volume = 0;
+            c->inputs->volumes(c->inputs, place, 1, &volume);
+            for (int k = 0; k < htlr_inputs(c->shape); k++) {
+                const double complex x = scaled_input(c, v, place, volume, k / reals);
+                c->channels[k * count + place] = k % reals || pass % passes ? cimag(x) : creal(x);
+            }
+        }
+        HTLR_TRY(htlr_correction_apply(&c->op->correction, c->mode != HTLR_FORWARD, false, NULL,
+                                       c->channels, &out));
+        for (int row = 0; row < c->row_count; row++)
+            for (int k = 0; k < out.count && c->places[row] >= 0; k++)
+                c->sums[(row * c->vectors + v) * outputs + k / reals] +=
+                    (k % reals ? I : unit) * out.data[k * out.stride + c->places[row]];
+    }
+    return HTLR_OK;
+}
+
 static void raise_scale(norm *n, double scale) {
     if (!(scale > n->scale))
         return;
@@ -257,6 +292,8 @@ static htlr_status check_batch(check *c, int64_t first_row, int64_t *next) {
     HTLR_TRY(htlr_reduce(comm, HTLR_OK, (double *)c->points, 3 * c->row_count, MPI_SUM));
     HTLR_TRY(htlr_reduce(comm, sum_over_columns(c), (double *)c->sums,
                          2 * c->row_count * c->vectors * c->shape.rows, MPI_SUM));
+    if (htlr_has_near_pairs(c->op))
+        HTLR_TRY(add_near_pairs(c));
     return htlr_agree(comm, compare_held_rows(c));
 }
 
@@ -301,7 +338,9 @@ htlr_status htlr_check(htlr_operator *op, htlr_mode mode, htlr_scalar scalar, in
         c->inputs = htlr_operator_side(op, mode, false);
         c->results = htlr_operator_side(op, mode, true);
         c->rows = htlr_min(rows, c->results->global_size);
-        status = find_held_rows(c, &arena);
+        if (htlr_has_near_pairs(op))
+            c->channels = HTLR_TAKE(&arena, c->inputs->local_size * htlr_inputs(c->shape), double);
+        status = arena.status == HTLR_OK ? find_held_rows(c, &arena) : arena.status;
     }
     const htlr_argument arguments[] = {{"the mode", mode},
                                        {"whether the vectors are complex", scalar},

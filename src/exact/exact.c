@@ -39,6 +39,11 @@ static htlr_status evaluate_chunk(const htlr_operator *op, int count, const htlr
             y[k * pairs + p] = columns[places[p] * stride].point[k];
         }
     HTLR_TRY(htlr_exact_values(op, pairs, x, y, samples));
+    for (int64_t p = 0; p < pairs && htlr_has_near_pairs(op); p++) {
+        const htlr_site *row = rows + places[p] * terms;
+        HTLR_REQUIRE(row->near, "the entries between nearby cells were not fetched");
+        htlr_add_near(op, row, columns + places[p] * stride, samples + p * htlr_planes(shape));
+    }
     for (int64_t p = 0; p < pairs; p++)
         htlr_store(values, reals, places[p],
                    sum_terms(shape, rows + places[p] * terms, columns + places[p] * stride,
@@ -97,9 +102,12 @@ static htlr_status find_entries(htlr_operator *op, int64_t count, const int64_t 
         }
         HTLR_TRY(htlr_exact_fetch_sites(op, 2 * size * terms, sites));
         double more = first + size < count;
-        const htlr_status status = size ? htlr_exact_entries(op, size, sites, sites + size * terms,
-                                                             1, reals, values + first * reals)
-                                        : HTLR_OK;
+        htlr_arena near = {0};
+        htlr_status status = htlr_exact_fetch_near(op, 2 * size * terms, sites, &near);
+        if (status == HTLR_OK && size)
+            status = htlr_exact_entries(op, size, sites, sites + size * terms, 1, reals,
+                                        values + first * reals);
+        htlr_arena_release(&near);
         HTLR_TRY(htlr_reduce(op->placement.comm, status, &more, 1, MPI_MAX));
         if (more == 0)
             return HTLR_OK;

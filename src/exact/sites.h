@@ -15,7 +15,8 @@ typedef struct htlr_site {
     double complex left, right; /* b, and c times the cell's volume */
     double complex diagonal;    /* of A, where it was asked for */
     int component, term;
-    bool target; /* it is a row, where there are separate targets */
+    bool target;                      /* it is a row, where there are separate targets */
+    const struct htlr_near_row *near; /* from htlr_exact_fetch_near, on the rank that called it */
 } htlr_site;
 
 /* Local, and safe in threads. The kernel as the matrix takes it, between pairs of the unknowns'

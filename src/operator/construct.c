@@ -52,6 +52,7 @@ void htlr_operator_release(htlr_operator *op) {
     if (op->targets && htlr_has_targets(op))
         op->targets->destroy(op->targets);
     htlr_cloud_destroy(op->cloud);
+    htlr_correction_release(&op->correction);
     if (op->unknowns)
         op->unknowns->destroy(op->unknowns);
     if (!op->borrows_matrix)

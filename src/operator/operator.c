@@ -3,6 +3,7 @@
 
 #include <inttypes.h>
 #include <math.h>
+#include <string.h>
 
 #include "base/numbers.h"
 #include "parallel/collective.h"
@@ -171,6 +172,11 @@ htlr_status htlr_operator_points(const htlr_operator *op, int64_t first, int64_t
 
 htlr_status htlr_own_entries(htlr_operator *op, int64_t first, int64_t count, double *values) {
     const htlr_block_shape shape = htlr_kernel_shape(&op->kernel);
+    if (op->correction.own) {
+        memcpy(values, op->correction.own + first * htlr_planes(shape),
+               count * htlr_planes(shape) * sizeof *values);
+        return HTLR_OK;
+    }
     if (!op->scattered || !op->rule.has_self)
         return op->unknowns->self_integrals(op->unknowns, &op->kernel, first, count, values);
     for (int64_t i = 0; i < count * htlr_planes(shape); i++) {

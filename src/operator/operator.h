@@ -21,6 +21,7 @@ struct htlr_operator {
     /* K is one of these. Both are NULL where there is only the exact matrix. */
     htlr_matrix *matrix;
     htlr_cloud *cloud;
+    htlr_correction correction; /* the cloud's */
     bool scattered;
     htlr_repetition *repetition; /* of points with periodic axes; else NULL */
     bool borrows_matrix;
@@ -47,6 +48,7 @@ struct htlr_operator {
      * when needed. */
     int64_t directory_counts[2];
     struct htlr_directory_run *directories[2];
+    struct htlr_home *homes; /* likewise, of the rows of the correction's pairs */
 };
 
 static inline bool htlr_has_targets(const htlr_operator *op) {

@@ -400,8 +400,14 @@ static htlr_status shape_kernel(const htlr_problem *problem, htlr_kernel *kernel
 static htlr_status check_scattered(const htlr_problem *problem) {
     HTLR_REQUIRE(problem->method.tolerance > 0,
                  "a fixed rank is for grids; on points or cells, give a tolerance");
-    HTLR_REQUIRE(problem->rule.quadrature == HTLR_QUADRATURE_MIDPOINT,
+    const htlr_quadrature quadrature = problem->rule.quadrature;
+    HTLR_REQUIRE(quadrature == HTLR_QUADRATURE_MIDPOINT || !problem->points.name,
                  "a quadrature other than midpoint needs cells, and does not go with points");
+    HTLR_REQUIRE(quadrature <= HTLR_QUADRATURE_GALERKIN,
+                 "the quadratures order4 and order6 need a grid; on a mesh, use cell or galerkin");
+    HTLR_REQUIRE(quadrature != HTLR_QUADRATURE_GALERKIN || !problem->targets.name,
+                 "the quadrature galerkin averages over a target's cell, and separate targets have "
+                 "none; use cell");
     HTLR_REQUIRE(!problem->rule.has_self || !problem->targets.name,
                  "self replaces the diagonal, and with separate targets there is none");
     return HTLR_OK;
@@ -453,7 +459,10 @@ htlr_status htlr_problem_resolve(const htlr_problem *problem, htlr_grid *grid,
     htlr_kernel_set_dim(kernel, grid->dim);
     HTLR_TRY(shape_kernel(problem, kernel));
     HTLR_TRY(check_periodic(problem, grid));
-    return htlr_rule_check(&problem->rule, kernel, !problem->factory);
+    /* Cells are integrated over whatever the kernel, which a grid's rule cannot do. */
+    htlr_rule_request rule = problem->rule;
+    rule.quadrature = problem->scatter ? HTLR_QUADRATURE_MIDPOINT : rule.quadrature;
+    return htlr_rule_check(&rule, kernel, !problem->factory);
 }
 
 htlr_status htlr_problem_compare(MPI_Comm comm, htlr_status status, const htlr_problem *problem) {

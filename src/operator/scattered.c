@@ -93,13 +93,38 @@ static htlr_status list_points(htlr_operator *op, htlr_arena *arena, htlr_cloud_
             unknowns->volumes(unknowns, 0, count, weights);
         request->points[side] = (htlr_given_points){count, x, weights};
     }
-    if (request->has_targets || !(op->rule.has_self || op->unknowns->have_extent))
-        return HTLR_OK;
-    double *diagonal =
-        HTLR_TAKE(arena, op->unknowns->local_size * htlr_kernel_planes(&op->kernel), double);
-    request->diagonal = diagonal;
-    return diagonal ? htlr_own_entries(op, 0, op->unknowns->local_size, diagonal)
-                    : HTLR_ERROR_MEMORY;
+    return HTLR_OK;
+}
+
+/* Its bytes count as the unknowns', and K has that much less room. */
+static htlr_status make_correction(htlr_operator *op, const htlr_given_points *points) {
+    htlr_correction *c = &op->correction;
+    const htlr_unknowns *targets = htlr_has_targets(op) ? op->targets : NULL;
+    const bool near = op->rule.quadrature != HTLR_QUADRATURE_MIDPOINT,
+               diagonal = !targets && (op->rule.has_self || op->unknowns->have_extent);
+    HTLR_REQUIRE(!near || op->unknowns->integrate_near,
+                 "these unknowns take only the quadrature midpoint");
+    *c = (htlr_correction){.placement = &op->placement,
+                           .shape = htlr_kernel_shape(&op->kernel),
+                           .counts = {points->count, targets ? targets->local_size : 0}};
+    double *own =
+        diagonal ? HTLR_TAKE(&c->arena, points->count * htlr_planes(c->shape), double) : NULL;
+    htlr_status status = htlr_agree(op->placement.comm, c->arena.status);
+    if (status == HTLR_OK && near)
+        status = op->unknowns->integrate_near(
+            op->unknowns,
+            &(htlr_near_request){&op->kernel, &op->method, op->rule.quadrature, targets}, &c->pairs,
+            op->rule.has_self ? NULL : own);
+    if (status == HTLR_OK && diagonal && (op->rule.has_self || !near))
+        status = htlr_own_entries(op, 0, points->count, own);
+    if (status == HTLR_OK && diagonal)
+        status = htlr_correction_set_own(c, &op->kernel, points->x, points->weights, own);
+    HTLR_TRY(htlr_agree(op->placement.comm, status));
+    HTLR_TRY(htlr_correction_connect(c));
+    const int64_t bytes = c->arena.bytes + c->pairs.arena.bytes;
+    op->unknowns->operator_bytes += bytes;
+    op->method.memory_limit = htlr_max(op->method.memory_limit - bytes, 1);
+    return HTLR_OK;
 }
 
 htlr_status htlr_build_cloud(htlr_operator *op) {
@@ -113,6 +138,9 @@ htlr_status htlr_build_cloud(htlr_operator *op) {
         request.upper[k] = -bounds[3 + k];
     }
     htlr_status status = htlr_agree(op->placement.comm, list_points(op, &scratch, &request));
+    if (status == HTLR_OK)
+        status = make_correction(op, &request.points[HTLR_SOURCES]);
+    request.correction = htlr_corrects(&op->correction) ? &op->correction : NULL;
     if (status == HTLR_OK)
         status = htlr_cloud_create(&op->placement, &request, &op->kernel, &op->method, &op->cloud);
     htlr_arena_release(&scratch);

@@ -6,8 +6,16 @@
 #define HTLR_OPERATOR_UNKNOWNS_H
 
 #include "matrix/matrix.h"
+#include "points/correction.h"
 
 typedef struct htlr_unknowns htlr_unknowns;
+
+typedef struct htlr_near_request {
+    const htlr_kernel *kernel;
+    const htlr_method *method;
+    htlr_quadrature quadrature;   /* cell or galerkin */
+    const htlr_unknowns *targets; /* separate ones, or NULL */
+} htlr_near_request;
 
 /* The first member of each implementation, which sets every function; but scattered ones need none
  * of the three for the grid. Ranges are of local unknowns; arrays of points and values are laid out
@@ -49,6 +57,10 @@ struct htlr_unknowns {
     /* The integral of k(x_i, .) over cell i. */
     htlr_status (*self_integrals)(htlr_unknowns *self, const htlr_kernel *kernel, int64_t first,
                                   int64_t count, double *values);
+    /* Collective; NULL unless they are scattered cells. Makes the pairs under a quadrature, and
+     * with `own` the diagonal too. */
+    htlr_status (*integrate_near)(const htlr_unknowns *self, const htlr_near_request *request,
+                                  htlr_near_pairs *pairs, double *own);
 
     /* Collective. Safe after MPI_Finalize. */
     void (*destroy)(htlr_unknowns *self);

@@ -3,6 +3,7 @@
 #define HTLR_POINTS_CLOUD_H
 
 #include "matrix/matrix.h"
+#include "points/correction.h"
 #include "points/sites/subdomains.h"
 
 typedef struct htlr_cloud htlr_cloud;
@@ -14,8 +15,7 @@ typedef struct htlr_cloud_request {
     double lower[3], upper[3];   /* around those of all ranks; 0 past the dimension */
     const htlr_repetition
         *repetition; /* or NULL. It outlives the cloud, and the points are in its box. */
-    /* NULL, or what takes the place of the diagonal: an entry for each of this rank's points. */
-    const double *diagonal;
+    const htlr_correction *correction; /* NULL, or one that outlives the cloud */
 } htlr_cloud_request;
 
 /* Collective. The arguments are valid and the same on all ranks; `placement` outlives the cloud. */

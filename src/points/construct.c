@@ -29,21 +29,6 @@ static int leaf_size(const htlr_cloud *cloud, double tolerance) {
     return (int)fmax(24, cloud->invariant ? cheap * size : fmax(size, 96));
 }
 
-/* Where the kernel is finite, the sum over the sites has put k(x, x) w on the diagonal. */
-static htlr_status take_diagonal(htlr_cloud *cloud, const htlr_given_points *points,
-                                 const double *diagonal) {
-    const int64_t planes = htlr_planes(cloud->shape);
-    cloud->diagonal = HTLR_TAKE(&cloud->tree.arena, points->count * planes, double);
-    HTLR_TRY(cloud->tree.arena.status);
-    if (htlr_kernel_is(&cloud->kernel, HTLR_KERNEL_FINITE))
-        HTLR_TRY(htlr_kernel_evaluate(&cloud->kernel, points->count, points->x, points->x,
-                                      cloud->diagonal));
-    for (int64_t i = 0; i < points->count * planes; i++)
-        cloud->diagonal[i] =
-            diagonal[i] - cloud->diagonal[i] * (points->weights ? points->weights[i / planes] : 1);
-    return HTLR_OK;
-}
-
 static htlr_status take_request(htlr_cloud *cloud, const htlr_cloud_request *request,
                                 double tolerance) {
     const htlr_given_points *sources = &request->points[HTLR_SOURCES];
@@ -67,7 +52,8 @@ static htlr_status take_request(htlr_cloud *cloud, const htlr_cloud_request *req
         HTLR_TRY(tree->arena.status);
         memcpy(cloud->weights, sources->weights, sources->count * sizeof(double));
     }
-    return request->diagonal ? take_diagonal(cloud, sources, request->diagonal) : HTLR_OK;
+    cloud->correction = request->correction;
+    return HTLR_OK;
 }
 
 static void release_blocks(htlr_point_blocks *b) {

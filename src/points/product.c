@@ -221,11 +221,12 @@ static void enter(const htlr_cloud *cloud, int side, const double *weights, cons
 }
 
 /* x and y may be the same, so a point's x is read before its y is written. */
-static void leave(const htlr_cloud *cloud, int side, const double *weights, const htlr_product *p) {
+static void leave(const htlr_cloud *cloud, int side, const double *weights, htlr_channels corrected,
+                  const htlr_product *p) {
     const htlr_gateway *gateway = &cloud->gateways[htlr_side_of(cloud, side)];
     const htlr_block_shape shape = p->transposed ? htlr_transposed(cloud->shape) : cloud->shape;
     const int64_t count = gateway->count;
-    const int inputs = cloud->diagonal || p->shift != 0 ? htlr_inputs(shape) : 0;
+    const int inputs = p->shift != 0 ? htlr_inputs(shape) : 0;
 #pragma omp parallel for num_threads(htlr_team_for_stream(cloud->placement, 8.0 * count))
     for (int64_t i = 0; i < count; i++) {
         double x[HTLR_MAX_SIDE * HTLR_MAX_REALS];
@@ -235,10 +236,8 @@ static void leave(const htlr_cloud *cloud, int side, const double *weights, cons
             double sum = cloud->blocks.out[output * cloud->blocks.stride + gateway->places[i]] *
                          (weights ? weights[i] : 1);
             double *y = &p->y[output * count + i];
-            for (int input = 0; input < inputs && cloud->diagonal; input++)
-                sum +=
-                    htlr_coupling(shape, cloud->diagonal + i * htlr_planes(shape), output, input) *
-                    x[input];
+            if (corrected.data)
+                sum += corrected.data[output * corrected.stride + i];
             *y = p->alpha * sum + (output < inputs ? p->shift * x[output] : 0) +
                  (p->beta != 0 ? p->beta * *y : 0);
         }
@@ -258,7 +257,13 @@ htlr_status htlr_cloud_apply(htlr_cloud *cloud, const htlr_product *product) {
     HTLR_TRY(htlr_sum_over_sites(cloud, way));
     HTLR_TRY(waited(cloud, htlr_link_run(&cloud->gates[htlr_side_of(cloud, taker)], true,
                                          channels_of(cloud, taker, cloud->blocks.out))));
-    leave(cloud, taker, product->transposed ? cloud->weights : NULL, product);
+    htlr_channels corrected = {0};
+    if (cloud->correction) {
+        HTLR_TRY(htlr_correction_apply(cloud->correction, product->transposed, true, cloud->weights,
+                                       product->x, &corrected));
+        htlr_count_time(cloud->watch, HTLR_APPLYING_NEAR);
+    }
+    leave(cloud, taker, product->transposed ? cloud->weights : NULL, corrected, product);
     htlr_count_time(cloud->watch, HTLR_EXPANDING);
     return HTLR_OK;
 }
