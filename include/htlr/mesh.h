@@ -28,8 +28,16 @@ HTLR_API htlr_status htlr_mesh_create(MPI_Comm comm, int dim, int64_t nodes,
                                       const double *coordinates, int64_t cells, const int *corners,
                                       const int64_t *connectivity, htlr_mesh **mesh);
 
+/* Collective. Likewise for a surface in 3D, of triangles and quadrilaterals. Their areas take the
+ * place of volumes. It goes with htlr_problem_set_mesh_cells only. */
+HTLR_API htlr_status htlr_mesh_create_surface(MPI_Comm comm, int64_t nodes,
+                                              const double *coordinates, int64_t cells,
+                                              const int *corners, const int64_t *connectivity,
+                                              htlr_mesh **mesh);
+
 /* Collective. The cells of the highest dimension in a Gmsh 2.2 or 4.1 file, which only rank 0
- * opens. Each rank gets one run of them, so global indices follow the file's order. */
+ * opens. Each rank gets one run of them, so global indices follow the file's order. Triangles and
+ * quadrilaterals make a 2D mesh if they lie in a plane of constant z, and otherwise a surface. */
 HTLR_API htlr_status htlr_mesh_read(MPI_Comm comm, const char *path, htlr_mesh **mesh);
 
 /* Collective. Safe on NULL, and after MPI_Finalize. */
@@ -37,6 +45,7 @@ HTLR_API void htlr_mesh_destroy(htlr_mesh *mesh);
 
 /* Local. This rank's cells have the global indices first, ..., first + local size - 1. */
 HTLR_API int htlr_mesh_dim(const htlr_mesh *mesh);
+HTLR_API int htlr_mesh_cells_dim(const htlr_mesh *mesh); /* 2 on a surface, whose dim is 3 */
 HTLR_API int64_t htlr_mesh_global_size(const htlr_mesh *mesh);
 HTLR_API int64_t htlr_mesh_local_size(const htlr_mesh *mesh);
 HTLR_API int64_t htlr_mesh_first_index(const htlr_mesh *mesh);
@@ -48,7 +57,8 @@ HTLR_API htlr_status htlr_mesh_volumes(const htlr_mesh *mesh, double *volumes);
  * operator has been created, on the same ranks.
  *
  * K[i][j] is k(x_i, x_j) times the volume of cell j, and K[i][i] the integral of k(x_i, .) over
- * cell i. htlr_problem_set_self and htlr_problem_set_targets go with it. */
+ * cell i. htlr_problem_set_self and htlr_problem_set_targets go with it.
+ * The quadratures CELL and GALERKIN replace the entries between nearby cells with integrals. */
 HTLR_API htlr_status htlr_problem_set_mesh_cells(htlr_problem *problem, const htlr_mesh *mesh);
 
 /* Local. Likewise, but products pass through a grid.

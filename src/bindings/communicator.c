@@ -21,6 +21,13 @@ htlr_status htlr_mesh_create_fint(int comm, int dim, int64_t nodes, const double
                             connectivity, mesh);
 }
 
+htlr_status htlr_mesh_create_surface_fint(int comm, int64_t nodes, const double *coordinates,
+                                          int64_t cells, const int *corners,
+                                          const int64_t *connectivity, htlr_mesh **mesh) {
+    return htlr_mesh_create_surface(from_handle(comm), nodes, coordinates, cells, corners,
+                                    connectivity, mesh);
+}
+
 htlr_status htlr_mesh_read_fint(int comm, const char *path, htlr_mesh **mesh) {
     return htlr_mesh_read(from_handle(comm), path, mesh);
 }

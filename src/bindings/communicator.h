@@ -17,6 +17,11 @@ HTLR_API htlr_status htlr_mesh_create_fint(int comm, int dim, int64_t nodes,
                                            const int *corners, const int64_t *connectivity,
                                            htlr_mesh **mesh);
 
+HTLR_API htlr_status htlr_mesh_create_surface_fint(int comm, int64_t nodes,
+                                                   const double *coordinates, int64_t cells,
+                                                   const int *corners, const int64_t *connectivity,
+                                                   htlr_mesh **mesh);
+
 HTLR_API htlr_status htlr_mesh_read_fint(int comm, const char *path, htlr_mesh **mesh);
 
 HTLR_API htlr_status htlr_input_open_fint(int comm, const char *path, int dim, const int64_t *shape,

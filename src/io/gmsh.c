@@ -286,11 +286,32 @@ static htlr_status fetch_nodes(reader *r, htlr_mesh_cells *cells, request **node
 
 /* ---- The mesh ---- */
 
-/* `anchor` is a corner of the file's first cell. A failure sets the message, less the place. */
-static bool is_usable(const htlr_gmsh_element *element, const int64_t *connectivity,
-                      const request *nodes, htlr_point anchor) {
-    htlr_mesh_cell cell = {.dim = element->dim, .corners = element->corners};
-    double rise = 0, span = 0;
+/* Collective. Triangles and quadrilaterals that leave the plane of constant z through the file's
+ * first corner are a surface. */
+static htlr_status find_surface(const reader *r, const request *nodes, htlr_mesh_cells *cells) {
+    htlr_point anchor = r->rank == 0 && nodes ? nodes[0].point : (htlr_point){0};
+    double leaves = 0;
+    HTLR_TRY(htlr_mpi(MPI_Bcast(anchor.at, 3, MPI_DOUBLE, 0, r->comm)));
+    for (int64_t i = 0; i < cells->count && nodes && cells->dim == 2; i++) {
+        double rise = 0, span = 0;
+        for (int64_t c = cells->start[i]; c < cells->start[i + 1]; c++) {
+            const htlr_point offset = htlr_point_minus(nodes[cells->connectivity[c]].point, anchor);
+            rise = fmax(rise, fabs(offset.at[2]));
+            span = fmax(span, fabs(offset.at[0]) + fabs(offset.at[1]));
+        }
+        leaves += rise > 1e-8 * span + 1e-14 * fabs(anchor.at[2]);
+    }
+    HTLR_TRY(htlr_reduce(r->comm, HTLR_OK, &leaves, 1, MPI_MAX));
+    cells->surface = leaves > 0;
+    cells->dim += cells->surface;
+    return HTLR_OK;
+}
+
+/* A failure sets the message, less the place. */
+static bool is_usable(const htlr_gmsh_element *element, const htlr_mesh_cells *cells,
+                      const int64_t *connectivity, const request *nodes) {
+    htlr_mesh_cell cell = {
+        .dim = cells->dim, .corners = element->corners, .surface = cells->surface};
     for (int c = 0; c < cell.corners; c++) {
         const request *node = &nodes[connectivity[c]];
         if (!node->found) {
@@ -298,16 +319,10 @@ static bool is_usable(const htlr_gmsh_element *element, const int64_t *connectiv
                              node->tag);
             return false;
         }
-        const htlr_point offset = htlr_point_minus(node->point, anchor);
-        rise = fmax(rise, fabs(offset.at[2]));
-        span = fmax(span, fabs(offset.at[0]) + fabs(offset.at[1]));
         cell.corner[c] = node->point;
         cell.corner[c].at[2] *= cell.dim == 3;
     }
     const char *fault = htlr_mesh_cell_fault(&cell);
-    if (cell.dim == 2 && rise > 1e-8 * span + 1e-14 * fabs(anchor.at[2]))
-        fault = "leaves the plane of constant z in which a 2D mesh must lie: this is a curved or "
-                "tilted surface, or a solid that was meshed without \"gmsh -3\"";
     if (fault)
         htlr_set_message("element %" PRId64 " %s", element->tag, fault);
     return !fault;
@@ -315,10 +330,8 @@ static bool is_usable(const htlr_gmsh_element *element, const int64_t *connectiv
 
 static htlr_status check_cells(const reader *r, const htlr_mesh_cells *cells,
                                const request *nodes) {
-    htlr_point anchor = r->rank == 0 && nodes ? nodes[0].point : (htlr_point){0};
-    HTLR_TRY(htlr_mpi(MPI_Bcast(anchor.at, 3, MPI_DOUBLE, 0, r->comm)));
     for (int64_t i = 0; i < cells->count && nodes; i++)
-        if (!is_usable(&r->elements[i], cells->connectivity + cells->start[i], nodes, anchor))
+        if (!is_usable(&r->elements[i], cells, cells->connectivity + cells->start[i], nodes))
             return htlr_gmsh_fail_at(r->name, r->file.binary, r->elements[i].place);
     return HTLR_OK;
 }
@@ -327,6 +340,7 @@ static htlr_status assemble(reader *r, htlr_mesh **mesh) {
     htlr_mesh_cells cells = {.dim = (int)r->file.dim, .count = r->element_count};
     request *nodes = NULL;
     HTLR_TRY(fetch_nodes(r, &cells, &nodes));
+    HTLR_TRY(find_surface(r, nodes, &cells));
     HTLR_TRY(htlr_agree(r->comm, check_cells(r, &cells, nodes)));
 
     int *corners = HTLR_TAKE(&r->arena, cells.count, int);
@@ -341,8 +355,11 @@ static htlr_status assemble(reader *r, htlr_mesh **mesh) {
         curved += r->elements[i].curved;
     }
     HTLR_TRY(htlr_reduce(r->comm, HTLR_OK, &curved, 1, MPI_SUM));
-    HTLR_TRY(htlr_mesh_create(r->comm, cells.dim, cells.nodes, cells.coordinates, cells.count,
-                              corners, cells.connectivity, mesh));
+    HTLR_TRY(cells.surface
+                 ? htlr_mesh_create_surface(r->comm, cells.nodes, cells.coordinates, cells.count,
+                                            corners, cells.connectivity, mesh)
+                 : htlr_mesh_create(r->comm, cells.dim, cells.nodes, cells.coordinates, cells.count,
+                                    corners, cells.connectivity, mesh));
     (*mesh)->curved = (int64_t)curved;
     return HTLR_OK;
 }

@@ -67,7 +67,7 @@ static void lay_out(const htlr_mesh_cells *cells, geometry *g) {
             g->connectivity[cells->start[i] + c] =
                 g->before.nodes + nodes[reversed ? mirrored(cell.corners, c) : c];
         g->ends[i] = g->before.references + cells->start[i + 1];
-        if (cell.dim == 2)
+        if (htlr_mesh_cell_dim(&cell) == 2)
             g->types[i] = cell.corners == 3 ? VTK_TRIANGLE : VTK_QUAD;
         else
             g->types[i] = cell.corners == 4 ? VTK_TETRA : VTK_HEXAHEDRON;

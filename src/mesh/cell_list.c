@@ -2,6 +2,7 @@
 
 #include <math.h>
 
+#include "mesh/near_pairs.h"
 #include "mesh/self_integral.h"
 #include "operator/problem.h"
 #include "parallel/collective.h"
@@ -35,9 +36,19 @@ static void volumes(const htlr_unknowns *unknowns, int64_t first, int64_t count,
 static htlr_status self_integrals(htlr_unknowns *unknowns, const htlr_kernel *kernel, int64_t first,
                                   int64_t count, double *values) {
     const htlr_cell_list *self = (const htlr_cell_list *)unknowns;
+    if (self->cells.surface || htlr_kernel_is_matrix(kernel))
+        return htlr_integrate_own_cells(self->placement, kernel, &self->cells,
+                                        (htlr_span){first, count}, false, 1e-9, values);
     const int threads =
         htlr_team_for_kernel(self->placement, kernel, VALUES_IN_A_CELL * (double)count);
     return htlr_mesh_self_integrals(kernel, &self->cells, first, count, threads, values);
+}
+
+static htlr_status integrate_near(const htlr_unknowns *unknowns, const htlr_near_request *request,
+                                  htlr_near_pairs *pairs, double *own) {
+    const htlr_cell_list *self = (const htlr_cell_list *)unknowns;
+    return htlr_integrate_near_cells(self->placement, &self->cells, self->first_index, request,
+                                     pairs, own);
 }
 
 static void destroy(htlr_unknowns *unknowns) {
@@ -89,6 +100,7 @@ static htlr_status scatter_cells(const void *mesh, const htlr_placement *placeme
     (void)callers;
     HTLR_TRY(htlr_cell_list_create(mesh, placement, sizeof *list, &list));
     list->unknowns.in_place = true;
+    list->unknowns.integrate_near = integrate_near;
     *unknowns = &list->unknowns;
     return HTLR_OK;
 }

@@ -14,6 +14,9 @@ htlr_status htlr_mesh_grid(const htlr_mesh *mesh, double oversample, int64_t *sh
     if (!(oversample > 0 || (oversample == 0 && !shape)) || isinf(oversample))
         return HTLR_FAIL(HTLR_ERROR_ARGUMENT,
                          "the oversampling is %g; it must be a positive number", oversample);
+    HTLR_REQUIRE(!mesh->cells.surface || oversample == 0,
+                 "a surface does not go with an oversampling, as the transfer to a grid needs "
+                 "cells that fill a volume; give none, or mesh the solid with \"gmsh -3\"");
     double sides[3] = {1, 1, 1};
     for (int k = 0; k < mesh->cells.dim; k++) {
         const double ideal = oversample * (mesh->upper.at[k] - mesh->lower.at[k]) / mesh->mean_side;
@@ -65,9 +68,11 @@ const char *htlr_mesh_warning(const htlr_mesh *mesh, double oversample, int inde
                        mesh->curved);
         return text;
     }
+    if (!(oversample > 0) || mesh->cells.surface)
+        return NULL;
     /* Too graded: the finest cells are far below the mean, and well below a grid cell too. */
     const double grading = mesh->mean_side / mesh->finest_side;
-    if (oversample > 0 && grading > 1.4 * fmax(oversample, 2) && index-- == 0) {
+    if (grading > 1.4 * fmax(oversample, 2) && index-- == 0) {
         (void)snprintf(text, sizeof text,
                        "the mesh is too graded for the grid: its finest cells are %.3g times "
                        "narrower than a grid cell, and the transfer blurs them; an oversampling of "
@@ -75,7 +80,7 @@ const char *htlr_mesh_warning(const htlr_mesh *mesh, double oversample, int inde
                        grading / oversample, ceil(grading));
         return text;
     }
-    if (oversample > 0 && oversample < 1 && index-- == 0) {
+    if (oversample < 1 && index-- == 0) {
         (void)snprintf(text, sizeof text,
                        "with an oversampling of %g the grid is coarser than the mesh, and the "
                        "transfer blurs its cells; 2 is usual",
@@ -85,7 +90,7 @@ const char *htlr_mesh_warning(const htlr_mesh *mesh, double oversample, int inde
     double filled = mesh->volume;
     for (int k = 0; k < mesh->cells.dim && k < 3; k++)
         filled /= mesh->upper.at[k] - mesh->lower.at[k];
-    if (oversample > 0 && filled < 0.02 && index == 0) {
+    if (filled < 0.02 && index == 0) {
         (void)snprintf(
             text, sizeof text,
             "the mesh fills one part in %.0f of its bounding box, and a product costs as "

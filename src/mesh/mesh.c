@@ -36,6 +36,7 @@ typedef struct given_cells {
     const double *coordinates;
     const int *corners;
     const int64_t *connectivity;
+    bool surface;
 } given_cells;
 
 static htlr_status check_corners(const given_cells *given, int64_t *references) {
@@ -49,11 +50,12 @@ static htlr_status check_corners(const given_cells *given, int64_t *references) 
         return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "rank %d gave NULL for an array of its mesh",
                          given->rank);
     for (int64_t i = 0; i < given->count; i++) {
-        if (!htlr_mesh_cells_in_a_box(given->dim, given->corners[i]))
-            return HTLR_FAIL(HTLR_ERROR_ARGUMENT,
-                             "cell %" PRId64 " of rank %d has %d corners; in %s", i, given->rank,
-                             given->corners[i],
-                             given->dim == 2 ? "2D it needs 3 or 4" : "3D it needs 4 or 8");
+        if (!htlr_mesh_cells_in_a_box(given->dim - given->surface, given->corners[i]))
+            return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "cell %" PRId64 " of rank %d has %d corners; %s",
+                             i, given->rank, given->corners[i],
+                             given->surface    ? "on a surface it needs 3 or 4"
+                             : given->dim == 2 ? "in 2D it needs 3 or 4"
+                                               : "in 3D it needs 4 or 8");
         for (int c = 0; c < given->corners[i]; c++) {
             const int64_t node = given->connectivity[(*references)++];
             if (node < 0 || node >= given->nodes)
@@ -70,7 +72,8 @@ static htlr_status keep_cells(const given_cells *given, htlr_mesh *mesh) {
     htlr_mesh_cells *cells = &mesh->cells;
     int64_t references = 0;
     HTLR_TRY(check_corners(given, &references));
-    *cells = (htlr_mesh_cells){.dim = given->dim, .count = given->count, .nodes = given->nodes};
+    *cells = (htlr_mesh_cells){
+        .dim = given->dim, .count = given->count, .nodes = given->nodes, .surface = given->surface};
     HTLR_TRY(take_cells(&mesh->arena, references, cells));
     if (given->nodes)
         memcpy(cells->coordinates, given->coordinates,
@@ -91,7 +94,8 @@ static htlr_status keep_cells(const given_cells *given, htlr_mesh *mesh) {
 
 static htlr_status count_cells(htlr_mesh *mesh) {
     const int64_t count = mesh->cells.count;
-    double dims[2] = {mesh->cells.dim, -mesh->cells.dim};
+    const double kind = mesh->cells.dim + 2 * mesh->cells.surface;
+    double dims[2] = {kind, -kind};
     HTLR_TRY(htlr_reduce(mesh->comm, HTLR_OK, dims, 2, MPI_MAX));
     if (dims[0] != -dims[1])
         return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "the ranks disagree on the dimension of the mesh");
@@ -113,7 +117,8 @@ static htlr_status measure_extent(htlr_mesh *mesh) {
         htlr_mesh_cell cell;
         htlr_mesh_cell_get(&mesh->cells, i, &cell);
         volume_and_boxes[0] += fabs(htlr_mesh_cell_signed_volume(&cell, NULL));
-        volume_and_boxes[1] += 1.0 / htlr_mesh_cells_in_a_box(cell.dim, cell.corners);
+        volume_and_boxes[1] +=
+            1.0 / htlr_mesh_cells_in_a_box(htlr_mesh_cell_dim(&cell), cell.corners);
         for (int c = 0; c < cell.corners; c++)
             for (int k = 0; k < 3; k++) {
                 const double x = cell.corner[c].at[k];
@@ -127,7 +132,8 @@ static htlr_status measure_extent(htlr_mesh *mesh) {
     mesh->volume = volume_and_boxes[0];
     mesh->lower = least[0];
     mesh->upper = htlr_point_minus((htlr_point){0}, least[1]);
-    mesh->mean_side = side_of(mesh->cells.dim, volume_and_boxes[0] / volume_and_boxes[1]);
+    mesh->mean_side =
+        side_of(mesh->cells.dim - mesh->cells.surface, volume_and_boxes[0] / volume_and_boxes[1]);
     return HTLR_OK;
 }
 
@@ -139,8 +145,9 @@ static htlr_status measure_grading(htlr_mesh *mesh) {
         htlr_mesh_cell cell;
         htlr_mesh_cell_get(&mesh->cells, i, &cell);
         const double box = fabs(htlr_mesh_cell_signed_volume(&cell, NULL)) *
-                           htlr_mesh_cells_in_a_box(cell.dim, cell.corners);
-        const double bin = BINS_PER_OCTAVE * log2(mesh->mean_side / side_of(cell.dim, box));
+                           htlr_mesh_cells_in_a_box(htlr_mesh_cell_dim(&cell), cell.corners);
+        const double bin =
+            BINS_PER_OCTAVE * log2(mesh->mean_side / side_of(htlr_mesh_cell_dim(&cell), box));
         histogram[lround(fmin(fmax(bin, 0), BINS - 1))]++;
         diameter = fmin(diameter, htlr_mesh_cell_diameter(&cell));
     }
@@ -159,10 +166,7 @@ static htlr_status describe(htlr_mesh *mesh) {
     return measure_grading(mesh);
 }
 
-htlr_status htlr_mesh_create(MPI_Comm comm, int dim, int64_t nodes, const double *coordinates,
-                             int64_t cells, const int *corners, const int64_t *connectivity,
-                             htlr_mesh **mesh) {
-    given_cells given = {dim, 0, nodes, cells, coordinates, corners, connectivity};
+static htlr_status create(MPI_Comm comm, given_cells given, htlr_mesh **mesh) {
     htlr_mesh made = {.comm = MPI_COMM_NULL};
     if (mesh)
         *mesh = NULL;
@@ -184,6 +188,20 @@ htlr_status htlr_mesh_create(MPI_Comm comm, int dim, int64_t nodes, const double
     return HTLR_OK;
 }
 
+htlr_status htlr_mesh_create(MPI_Comm comm, int dim, int64_t nodes, const double *coordinates,
+                             int64_t cells, const int *corners, const int64_t *connectivity,
+                             htlr_mesh **mesh) {
+    return create(
+        comm, (given_cells){dim, 0, nodes, cells, coordinates, corners, connectivity, false}, mesh);
+}
+
+htlr_status htlr_mesh_create_surface(MPI_Comm comm, int64_t nodes, const double *coordinates,
+                                     int64_t cells, const int *corners, const int64_t *connectivity,
+                                     htlr_mesh **mesh) {
+    return create(comm, (given_cells){3, 0, nodes, cells, coordinates, corners, connectivity, true},
+                  mesh);
+}
+
 void htlr_mesh_destroy(htlr_mesh *mesh) {
     if (!mesh)
         return;
@@ -194,6 +212,10 @@ void htlr_mesh_destroy(htlr_mesh *mesh) {
 
 int htlr_mesh_dim(const htlr_mesh *mesh) {
     return mesh ? mesh->cells.dim : 0;
+}
+
+int htlr_mesh_cells_dim(const htlr_mesh *mesh) {
+    return mesh ? mesh->cells.dim - mesh->cells.surface : 0;
 }
 
 int64_t htlr_mesh_global_size(const htlr_mesh *mesh) {

@@ -16,7 +16,6 @@
 #include "cell/cones.h"
 #include "cell/shells.h"
 #include "kernel/gauss.h"
-#include "quadrature/flux.h"
 
 enum {
     FACET_ORDER = 8,
@@ -284,23 +283,8 @@ static htlr_status integrate(quadrature *q, const htlr_mesh_cell *cell, double *
     return HTLR_OK;
 }
 
-/* A matrix's numbers are taken one at a time. */
-static htlr_status integrate_numbers(quadrature *q, const htlr_kernel *kernel,
-                                     const htlr_mesh_cell *cell, double *entry) {
-    const htlr_block_shape shape = htlr_kernel_shape(kernel);
-    htlr_kernel_part part = {*kernel, 0};
-    const htlr_kernel number = htlr_kernel_of_part(&part);
-    htlr_status status = HTLR_OK;
-    q->kernel = htlr_kernel_is_matrix(kernel) ? &number : kernel;
-    for (; part.number < htlr_numbers(shape) && status == HTLR_OK; part.number++)
-        status = integrate(q, cell, entry + part.number * shape.reals);
-    q->kernel = NULL;
-    return status;
-}
-
 htlr_status htlr_mesh_self_integrals(const htlr_kernel *kernel, const htlr_mesh_cells *cells,
                                      int64_t first, int64_t count, int threads, double *values) {
-    HTLR_REQUIRE(!htlr_has_delta(kernel), "laplace-hessian and maxwell need self on a mesh");
     threads = count < threads ? 1 : htlr_kernel_threads(kernel, threads);
     htlr_arena arena = {0};
     htlr_failure failure = {0};
@@ -309,7 +293,7 @@ htlr_status htlr_mesh_self_integrals(const htlr_kernel *kernel, const htlr_mesh_
     if (sums) {
 #pragma omp parallel for num_threads(threads) schedule(static, 1)
         for (int t = 0; t < threads; t++) {
-
+            sums[t].kernel = kernel;
             sums[t].open.order = FACET_ORDER;
             sums[t].closed.order = FACET_ORDER + 1;
             htlr_gauss_legendre(FACET_ORDER, sums[t].open.node, sums[t].open.weight);
@@ -317,9 +301,8 @@ htlr_status htlr_mesh_self_integrals(const htlr_kernel *kernel, const htlr_mesh_
             for (int64_t i = t; i < count && !htlr_failure_seen(&failure); i += threads) {
                 htlr_mesh_cell cell;
                 htlr_mesh_cell_get(cells, first + i, &cell);
-                htlr_failure_record(&failure,
-                                    integrate_numbers(&sums[t], kernel, &cell,
-                                                      values + i * htlr_kernel_planes(kernel)));
+                htlr_failure_record(
+                    &failure, integrate(&sums[t], &cell, values + i * htlr_kernel_reals(kernel)));
             }
         }
     }

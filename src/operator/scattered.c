@@ -102,8 +102,6 @@ static htlr_status make_correction(htlr_operator *op, const htlr_given_points *p
     const htlr_unknowns *targets = htlr_has_targets(op) ? op->targets : NULL;
     const bool near = op->rule.quadrature != HTLR_QUADRATURE_MIDPOINT,
                diagonal = !targets && (op->rule.has_self || op->unknowns->have_extent);
-    HTLR_REQUIRE(!near || op->unknowns->integrate_near,
-                 "these unknowns take only the quadrature midpoint");
     *c = (htlr_correction){.placement = &op->placement,
                            .shape = htlr_kernel_shape(&op->kernel),
                            .counts = {points->count, targets ? targets->local_size : 0}};

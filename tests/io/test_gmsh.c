@@ -266,7 +266,7 @@ static void names_the_cause_and_the_place(void **state) {
     static const char *const files[][2] = {
         {"version-4.0.msh", "version-4.0.msh, line 2: Gmsh format version 4 is not read"},
         {"version-1.msh", "version 1"},
-        {"surface.msh", "curved or tilted surface"},
+
         {"prisms.msh", "(prism)"},
         {"lines.msh", "has no triangles"},
         {"absent.msh", "cannot open absent.msh"},
@@ -281,8 +281,21 @@ static void names_the_cause_and_the_place(void **state) {
     assert_null(mesh);
 }
 
+static void the_faces_of_a_cube_are_a_surface(void **state) {
+    (void)state;
+    htlr_mesh *mesh = NULL;
+    int64_t shape[3];
+    assert_ok(htlr_mesh_read(MPI_COMM_WORLD, "surface.msh", &mesh));
+    assert_int_equal(htlr_mesh_dim(mesh), 3);
+    assert_int_equal(htlr_mesh_cells_dim(mesh), 2);
+    assert_at_most(fabs(mesh->volume - 6), 1e-12);
+    assert_refused(htlr_mesh_grid(mesh, 2, shape, NULL, NULL), HTLR_ERROR_ARGUMENT, "a surface");
+    htlr_mesh_destroy(mesh);
+}
+
 int main(void) {
-    const struct CMUnitTest tests[] = {cmocka_unit_test(reads_every_form_that_gmsh_writes),
+    const struct CMUnitTest tests[] = {cmocka_unit_test(the_faces_of_a_cube_are_a_surface),
+                                       cmocka_unit_test(reads_every_form_that_gmsh_writes),
                                        cmocka_unit_test(shares_a_large_file_evenly),
                                        cmocka_unit_test(counts_no_ghost_cell),
                                        cmocka_unit_test(reads_odd_text),

@@ -239,7 +239,7 @@ class Combinations(Case):
             on_cells((4,), (1,), lambda x, y: x[0] * y[0], "galerkin")
         with self.assertRaisesRegex(htlr.ArgumentError, "cell does not go with a mesh"):
             htlr.Operator(htlr.Mesh([[0, 0], [1, 0], [0, 1]], [[0, 1, 2]]), "laplace",
-                          quadrature="cell")
+                          quadrature="cell", oversample=2)
         with self.assertRaisesRegex(htlr.AccuracyError, "cannot average.*jump"):
             on_cells((1, 1), (1, 1), invariant(lambda d: 1.0 * (np.hypot(*d) < 0.4)), "cell", 1e-12)
 

@@ -440,6 +440,17 @@ module htlr
             integer(c_int64_t), intent(in) :: connectivity(*)
             type(c_ptr), intent(out) :: mesh
         end function
+        integer(c_int) function htlr_mesh_create_surface( &
+                comm, nodes, coordinates, cells, corners, connectivity, mesh) &
+                bind(c, name="htlr_mesh_create_surface_fint")
+            import
+            integer(c_int), value :: comm
+            integer(c_int64_t), value :: nodes, cells
+            real(c_double), intent(in) :: coordinates(*)
+            integer(c_int), intent(in) :: corners(*)
+            integer(c_int64_t), intent(in) :: connectivity(*)
+            type(c_ptr), intent(out) :: mesh
+        end function
         subroutine htlr_mesh_destroy(mesh) bind(c)
             import
             type(c_ptr), value :: mesh
@@ -454,6 +465,10 @@ module htlr
             type(c_ptr), value :: problem, mesh
         end function
         integer(c_int) function htlr_mesh_dim(mesh) bind(c)
+            import
+            type(c_ptr), value :: mesh
+        end function
+        integer(c_int) function htlr_mesh_cells_dim(mesh) bind(c)
             import
             type(c_ptr), value :: mesh
         end function

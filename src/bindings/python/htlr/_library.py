@@ -46,6 +46,7 @@ PROTOTYPES = {
     "problem_set_points": "i:pilpp", "problem_set_targets": "i:plp",
     "operator_global_targets": "l:p", "operator_local_targets": "l:p",
     "problem_set_eta": "i:pd", "problem_set_storage": "i:pi", "problem_set_progress": "i:ppp",
+    "mesh_create_surface_fint": "i:ilplppp", "mesh_cells_dim": "i:p",
     "mesh_create_fint": "i:iilplppp", "mesh_read_fint": "i:isp", "mesh_destroy": "v:p",
     "mesh_dim": "i:p", "mesh_global_size": "l:p", "mesh_local_size": "l:p",
     "mesh_first_index": "l:p", "mesh_volumes": "i:pp", "mesh_grid": "i:pdppp",

@@ -17,9 +17,11 @@ class Mesh(Handle):
     """The cells that this rank holds: `points` is (nodes, dim), and `cells` is (cells, corners).
 
     The cells are triangles, quadrilaterals, tetrahedra or hexahedra, with nodes counted from 0.
+    In 3D, four corners are a tetrahedron, or with `surface` a quadrilateral.
     """
 
-    def __init__(self, points: ArrayLike, cells: ArrayLike, *, comm: Any = None) -> None:
+    def __init__(self, points: ArrayLike, cells: ArrayLike, *, comm: Any = None,
+                 surface: bool = False) -> None:
         handle = fortran_handle(comm)
         with together(comm):
             nodes = np.ascontiguousarray(unmasked("the points", points), np.float64)
@@ -28,8 +30,13 @@ class Mesh(Handle):
                 raise ArgumentError(f"points and cells must be tables, but have the shapes "
                                     f"{nodes.shape} and {connectivity.shape}")
             corners = np.full(len(connectivity), connectivity.shape[1], np.intc)
-        super().__init__("mesh_destroy", "mesh_create_fint", handle, nodes.shape[1], len(nodes),
-                         nodes, len(corners), corners, connectivity)
+            if surface and nodes.shape[1] != 3:
+                raise ArgumentError(f"a surface needs 3 coordinates a point, not {nodes.shape[1]}")
+        start: tuple[Any, ...] = ("mesh_create_fint", handle, nodes.shape[1])
+        if surface or nodes.shape[1] == connectivity.shape[1] == 3:
+            start = ("mesh_create_surface_fint", handle)
+        super().__init__("mesh_destroy", *start, len(nodes), nodes, len(corners), corners,
+                         connectivity)
         self.comm = comm
 
     @classmethod
@@ -43,6 +50,10 @@ class Mesh(Handle):
     @property
     def dim(self) -> int:
         return int(query("mesh_dim", self))
+
+    @property
+    def surface(self) -> bool:
+        return int(query("mesh_cells_dim", self)) < self.dim
 
     @property
     def global_size(self) -> int:
