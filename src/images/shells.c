@@ -10,7 +10,8 @@ enum {
     MOST_SHELLS = 200,
     MOST_POINTS = 32,       /* of a rule, along an axis of a quarter of a shell */
     MOST_UNTABLED = 1000,   /* images that every entry may have to sum */
-    MOST_VALUES = 1 << 26,  /* of the kernel, for one table of one shell */
+    MOST_IMAGES = 1 << 21,  /* of a shell, where no rule can stand for them */
+    MOST_VALUES = 1 << 28,  /* of the kernel, for one table of one shell */
     FEW_VALUES = 1 << 23,   /* the same, where the shell could go untabled */
     VALUES = 4096,          /* doubles from one call of the kernel */
     CHECKED_VALUES = 200000 /* of the kernel, against a shell's table */
@@ -25,13 +26,14 @@ typedef struct shell {
 /* Along one axis: where it takes the kernel. The first `inside` are within the shell's hole. */
 typedef struct line_rule {
     int count, inside;
-    double shifts[4 * MOST_POINTS], weights[4 * MOST_POINTS];
+    double *shifts, *weights;
 } line_rule;
 
 typedef struct summer {
     const htlr_kernel *kernel;
     const htlr_unit_cell *cell;
     int planes;
+    htlr_arena *scratch;
     line_rule rules[HTLR_AXES];
     bool exact; /* they have every image */
 } summer;
@@ -59,7 +61,12 @@ static htlr_status choose_rules(summer *s, const shell *sh, int points) {
         const double inner = sh->inner[axis], outer = sh->outer[axis],
                      period = s->cell->periods[axis];
         line_rule *rule = &s->rules[axis];
+        const int64_t room = (int64_t)fmin(2 * outer + 1, 4.0 * points);
         rule->count = 0;
+        rule->shifts = htlr_arena_grow(s->scratch, rule->shifts, 2 * room, sizeof(double));
+        if (!rule->shifts)
+            return HTLR_ERROR_MEMORY;
+        rule->weights = rule->shifts + room;
         HTLR_TRY(add_run(-inner, inner, points, period, rule));
         HTLR_TRY(add_run(0, inner + 1, points, period, rule));
         rule->inside = rule->count;
@@ -238,12 +245,16 @@ static htlr_status list_shells(summer *s, htlr_accuracy *accuracy, shell *shells
 
 /* ---- One shell ---- */
 
-static bool is_small(const shell *sh) {
-    return (2 * sh->outer[0] + 1) * (2 * sh->outer[1] + 1) * (2 * sh->outer[2] + 1) <=
-           MOST_UNTABLED;
+static double count_images(const shell *sh) {
+    return (2 * sh->outer[0] + 1) * (2 * sh->outer[1] + 1) * (2 * sh->outer[2] + 1);
 }
 
-/* The fewest points with which one more would not change the sum. *found is false if none do. */
+static bool is_small(const shell *sh) {
+    return count_images(sh) <= MOST_UNTABLED;
+}
+
+/* The fewest points with which one more would not change the sum. A wave needs every image, and
+ * *found is false if they are too many. */
 static htlr_status settle_rules(summer *s, const shell *sh, double allowed, bool *found) {
     double sums[2][PROBES][HTLR_MAX_PLANES + 1];
     HTLR_TRY(sum_at_probes(s, sh, 1, sums[0]));
@@ -259,8 +270,8 @@ static htlr_status settle_rules(summer *s, const shell *sh, double allowed, bool
             return choose_rules(s, sh, points);
         points = more;
         if (points == MOST_POINTS) {
-            *found = s->exact;
-            break;
+            *found = count_images(sh) <= MOST_IMAGES;
+            return *found ? choose_rules(s, sh, MOST_IMAGES) : HTLR_OK;
         }
     }
     return HTLR_OK;
@@ -330,12 +341,11 @@ static htlr_status leave_untabled(const shell *sh, int64_t untabled[HTLR_AXES]) 
 }
 
 /* From the outside in, so that a shell that is rough ends the work. */
-static htlr_status sum_shells(summer *s, htlr_accuracy accuracy, htlr_arena *scratch,
-                              htlr_arena *arena, int64_t untabled[HTLR_AXES],
-                              htlr_expansion *table) {
+static htlr_status sum_shells(summer *s, htlr_accuracy accuracy, htlr_arena *arena,
+                              int64_t untabled[HTLR_AXES], htlr_expansion *table) {
     enum { NEAR = 2 }; /* shells that are searched for features, however small they seem */
     shell shells[MOST_SHELLS];
-    htlr_expansion *tables = HTLR_TAKE(scratch, MOST_SHELLS, htlr_expansion);
+    htlr_expansion *tables = HTLR_TAKE(s->scratch, MOST_SHELLS, htlr_expansion);
     int count = 0, first = 0;
     if (!tables)
         return HTLR_ERROR_MEMORY;
@@ -344,7 +354,7 @@ static htlr_status sum_shells(summer *s, htlr_accuracy accuracy, htlr_arena *scr
     for (int j = count - 1; j >= first; j--) {
         bool smooth = false;
         tables[j] = *table;
-        HTLR_TRY(tabulate(s, &shells[j], accuracy, j < NEAR, scratch, &tables[j], &smooth));
+        HTLR_TRY(tabulate(s, &shells[j], accuracy, j < NEAR, s->scratch, &tables[j], &smooth));
         first = smooth ? 0 : j + 1;
         if (!smooth)
             HTLR_TRY(leave_untabled(&shells[j], untabled));
@@ -364,9 +374,9 @@ static htlr_status sum_shells(summer *s, htlr_accuracy accuracy, htlr_arena *scr
 htlr_status htlr_sum_by_shells(const htlr_kernel *kernel, const htlr_unit_cell *cell,
                                htlr_accuracy accuracy, htlr_arena *arena,
                                int64_t untabled[HTLR_AXES], htlr_expansion *table) {
-    summer s = {.kernel = kernel, .cell = cell, .planes = table->planes};
     htlr_arena scratch = {0};
-    const htlr_status status = sum_shells(&s, accuracy, &scratch, arena, untabled, table);
+    summer s = {.kernel = kernel, .cell = cell, .planes = table->planes, .scratch = &scratch};
+    const htlr_status status = sum_shells(&s, accuracy, arena, untabled, table);
     htlr_arena_release(&scratch);
     return status;
 }

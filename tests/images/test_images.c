@@ -134,6 +134,7 @@ static void plain_sums(void **state) {
                  {named("maxwell:k=3+2i", 3), {0, 0.4, 0}, {0, 45, 0}},
                  {named("gaussian:sigma=0.8", 2), {0.1, 2, 0}, {0, 80, 5}},
                  {named("yukawa:kappa=5", 2), {0.03, 0.4, 0}, {0, 220, 18}},
+                 {named("helmholtz:k=9+0.1i", 3), {1, 0, 0}, {350, 0, 0}},
                  {own(2, cone), {1, 1, 0}, {0, 5, 5}}};
     lattice l = {0};
     (void)state;
@@ -159,7 +160,7 @@ static void refusals(void **state) {
                    "translation-invariant");
     assert_refused(make(named("helmholtz:k=3", 3), (double[]){1, 0, 0}, 1, &l), HTLR_ERROR_KERNEL,
                    "goes as r^-1.0");
-    assert_refused(make(named("helmholtz:k=30+0.01i", 3), (double[]){1, 1, 0}, 1, &l),
+    assert_refused(make(named("helmholtz:k=30+0.001i", 3), (double[]){1, 1, 0}, 1, &l),
                    HTLR_ERROR_ACCURACY, "oscillates");
     htlr_arena_release(&l.arena);
 }

@@ -34,7 +34,7 @@ class Sums(unittest.TestCase):
             assert_close(A @ charges, -constant / (4 * np.pi) * charges, 1e-9)
 
     def test_a_film_and_a_wire_have_their_demagnetising_tensors(self):
-        for shape, periodic, tensor in (((21, 16, 2), [True, True, False], [0, 0, 1]),
+        for shape, periodic, tensor in (((13, 8, 2), [True, True, False], [0, 0, 1]),
                                         ((1, 1, 1), [True, True, False], [0, 0, 1]),
                                         ((6, 3, 6), [False, True, False], [0.5, 0, 0.5])):
             A = htlr.Operator(shape, "laplace-hessian", periodic=periodic, quadrature="galerkin",
