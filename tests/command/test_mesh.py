@@ -67,6 +67,20 @@ class Mesh(CommandTest):
         appended = (self.folder / "f.vtu").read_bytes().split(b"\n</AppendedData>")[0]
         self.assert_close(np.frombuffer(appended[-800 * 24:]).reshape(800, 3)[:, :2], own, 1e-9)
 
+    def test_galerkin_on_a_tilted_square(self):
+        _, areas = self.write_mesh(np.linspace(0, 1, 5))
+        head, rest = (self.folder / "square.msh").read_text().split("$EndNodes")
+        lines = head.splitlines()
+        for i, (tag, x, y, _) in enumerate(map(str.split, lines[5:]), 5):
+            lines[i] = f"{tag} {x} {0.6 * float(y)} {0.8 * float(y)}"
+        (self.folder / "square.msh").write_text("\n".join(lines) + "\n$EndNodes" + rest)
+        problem = "--mesh square.msh --kernel laplace --quadrature galerkin"
+        self.report(f"apply {problem} --in 1 --out f.npy", 2)
+        mean = 4 * np.arcsinh(1) - 4 * (np.sqrt(2) - 1) / 3  # of 1 / r in the unit square
+        self.assertAlmostEqual(4 * np.pi * areas @ self.load("f.npy") / mean, 1, delta=1e-4)
+        self.report(f"solve {problem} --method dense --rhs f.npy --out u.npy", 3)
+        self.assert_close(self.load("u.npy"), np.ones(32), 1e-5)
+
     def test_warnings_and_refusals_are_printed_once(self):
         self.write_mesh(np.linspace(0, 1, 21)**4)
         (self.folder / "cut.msh").write_bytes((self.folder / "square.msh").read_bytes()[:-99])
