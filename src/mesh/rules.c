@@ -93,7 +93,7 @@ static void add_orbit(const orbit *o, htlr_simplex_rule *rule) {
 
 /* Each coordinate takes a part of what the earlier ones leave. */
 static void make_product(int dim, htlr_simplex_rule *rule) {
-    htlr_ray_rule axes[3];
+    htlr_ray_rule axes[3] = {0};
     const int side = (rule->degree + 1) / 2;
     rule->count = 1;
     for (int k = 0; k < dim && k < 3; k++) {
