@@ -12,6 +12,9 @@
 
 enum { CHUNK = 64, MOST = HTLR_MOST_NEIGHBOURS + 1 };
 
+/* What fetching the entries between nearby cells takes, over what holds them. */
+static const double NEAR_COPIES = 4;
+
 /* The relative growth of a small system's diagonal, which keeps its rounding from making it
  * indefinite. */
 static const double SHIFT = 1e-13;
@@ -48,7 +51,8 @@ static htlr_status require_room(const htlr_factor *f, const htlr_operator *op, i
                                 int64_t nodes) {
     const double block = 8.0 * (double)block_size(f), set = neighbours_for(op) + 1;
     const double bytes = (double)owned * (set * (2 * block + 12) + 16.0 * f->side) +
-                         (double)(nodes + op->unknowns->local_size) * (2 * block + 128);
+                         (double)(nodes + op->unknowns->local_size) * (2 * block + 128) +
+                         NEAR_COPIES * (double)op->correction.pairs.arena.bytes;
     return htlr_agree(op->placement.comm,
                       bytes <= (double)op->memory_bytes && nodes < INT32_MAX
                           ? HTLR_OK

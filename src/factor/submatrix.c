@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "exact/sites.h"
+#include "exact/near.h"
 #include "parallel/collective.h"
 
 enum { LEFT, RIGHT, OWN, BLOCKS, MOST = HTLR_MOST_NEIGHBOURS + 1 };
@@ -44,14 +44,27 @@ static void take_row(const htlr_submatrices *s, const htlr_gatherer *g, int whic
                 g->values[k % s->reals * g->stride + i * s->side + k / s->reals];
 }
 
+static htlr_status fetch_near(htlr_operator *op, int64_t count, htlr_arena *arena,
+                              htlr_submatrices *s) {
+    s->sites = HTLR_TAKE(arena, count, htlr_site);
+    HTLR_TRY(htlr_agree(op->placement.comm, arena->status));
+    for (int64_t i = 0; i < count; i++)
+        s->sites[i].index = s->nodes[i].index;
+    return htlr_exact_fetch_near(op, count, s->sites, arena);
+}
+
 htlr_status htlr_submatrices_create(htlr_operator *op, const htlr_pattern *pattern,
                                     const htlr_gatherer *gatherer, htlr_arena *arena,
                                     htlr_submatrices *submatrices) {
     const int side = htlr_operator_rows(op), reals = htlr_scalar_reals(htlr_operator_scalar(op));
     const int64_t length = htlr_operator_length(op) * reals;
     *submatrices =
-        (htlr_submatrices){op, pattern->nodes, side, reals,
-                           HTLR_TAKE(arena, pattern->count * BLOCKS * side * side * reals, double)};
+        (htlr_submatrices){op,
+                           pattern->nodes,
+                           side,
+                           reals,
+                           HTLR_TAKE(arena, pattern->count * BLOCKS * side * side * reals, double),
+                           NULL};
     double *vectors = HTLR_TAKE(arena, side * length, double);
     HTLR_TRY(htlr_agree(op->placement.comm, arena->status));
     for (int which = 0; which < BLOCKS; which++) {
@@ -62,7 +75,7 @@ htlr_status htlr_submatrices_create(htlr_operator *op, const htlr_pattern *patte
         }
     }
     htlr_arena_drop(arena, vectors);
-    return HTLR_OK;
+    return htlr_has_near_pairs(op) ? fetch_near(op, pattern->count, arena, submatrices) : HTLR_OK;
 }
 
 /* ---- Entries ---- */
@@ -103,6 +116,19 @@ static htlr_status sum_images(const htlr_operator *op, htlr_point_set points, do
             values[(p * planes + i % planes) * count + i / planes] = spare[i];
     }
     return HTLR_OK;
+}
+
+static void add_near(const htlr_submatrices *s, int64_t count, const int32_t *nodes,
+                     double *values) {
+    const int planes = htlr_kernel_planes(&s->op->kernel);
+    double difference[HTLR_MAX_PLANES];
+    for (int p = 0; p < count; p++)
+        for (int q = 0; q < count; q++) {
+            memset(difference, 0, planes * sizeof *difference);
+            htlr_add_near(s->op, &s->sites[nodes[p]], &s->sites[nodes[q]], difference);
+            for (int k = 0; k < planes; k++)
+                values[(p * planes + k) * count + q] += difference[k];
+        }
 }
 
 static void dress_reals(const htlr_submatrices *s, int64_t count, const int32_t *nodes,
@@ -157,6 +183,8 @@ htlr_status htlr_submatrix_fill(const htlr_submatrices *submatrices, int count,
     for (int64_t row = 0; row < count * planes && repetition && !wide; row++)
         for (int q = 0; q < count; q++)
             values[row * count + q] += repetition->others[row % planes];
+    if (s->sites)
+        add_near(s, count, nodes, values);
     if (run == 1)
         dress_reals(s, count, nodes, values, entries);
     for (int64_t p = 0; p < count; p++) {

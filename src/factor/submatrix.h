@@ -4,6 +4,7 @@
 #ifndef HTLR_FACTOR_SUBMATRIX_H
 #define HTLR_FACTOR_SUBMATRIX_H
 
+#include "exact/sites.h"
 #include "factor/gather.h"
 #include "points/sites/values.h"
 
@@ -14,6 +15,7 @@ typedef struct htlr_submatrices {
     const htlr_node *nodes;
     int side, reals;
     double *blocks;
+    htlr_site *sites; /* to look up the entries between nearby cells; or NULL */
 } htlr_submatrices;
 
 /* Collective, and agrees on its status. The pattern must outlive the result. */

@@ -374,6 +374,10 @@ static htlr_status prepare_iteration(htlr_setup *setup, htlr_arena *scratch) {
         return HTLR_FAIL(
             HTLR_ERROR_CONVERGENCE,
             "CG cannot converge: the operator is not positive definite, as " HTLR_HOLLOW);
+    if (op->scattered && op->rule.quadrature == HTLR_QUADRATURE_CELL && setup->method == HTLR_CG)
+        return HTLR_FAIL(HTLR_ERROR_CONVERGENCE,
+                         "CG cannot converge: on a mesh the quadrature cell is not symmetric; try "
+                         "the quadrature galerkin, or gmres");
     if (!op->unknowns->equal_volumes && setup->method == HTLR_CG)
         HTLR_TRY(take_volumes(setup));
     if (setup->method == HTLR_CG && !is_hermitian_by_form(op))

@@ -141,14 +141,15 @@ static void so_do_those_with_no_symmetry(void **state) {
         compare_with_dense(operator_on(&clouds[i], MPI_COMM_WORLD), HTLR_GMRES, 12, 1e-5);
 }
 
-static htlr_operator *mesh_operator(const lattice *form, htlr_quadrature quadrature) {
+static htlr_operator *mesh_operator(const lattice *form, htlr_quadrature quadrature,
+                                    double tolerance) {
     htlr_mesh *mesh = lattice_mesh(form, NULL);
     htlr_problem *problem = NULL;
     assert_ok(htlr_problem_create(&problem));
     assert_ok(htlr_problem_set_mesh_cells(problem, mesh));
     assert_ok(htlr_problem_set_kernel(problem, "laplace"));
     assert_ok(htlr_problem_set_quadrature(problem, quadrature));
-    assert_ok(htlr_problem_set_tolerance(problem, 1e-9));
+    assert_ok(htlr_problem_set_tolerance(problem, tolerance));
     assert_ok(htlr_problem_set_threads(problem, 1));
     htlr_operator *op = operator_from(problem, MPI_COMM_WORLD, 0);
     htlr_mesh_destroy(mesh);
@@ -158,7 +159,17 @@ static htlr_operator *mesh_operator(const lattice *form, htlr_quadrature quadrat
 static void first_kind_equations_on_meshes_are_solved(void **state) {
     const lattice plane = {.dim = 2, .side = 18, .kind = MIXED, .jitter = 0.1};
     (void)state;
-    compare_with_dense(mesh_operator(&plane, HTLR_QUADRATURE_MIDPOINT), HTLR_CG, 10, 1e-5);
+    compare_with_dense(mesh_operator(&plane, HTLR_QUADRATURE_MIDPOINT, 1e-9), HTLR_CG, 10, 1e-5);
+
+    /* The midpoint matrix of these is indefinite, so CG needs the integrals in the factors too. */
+    const lattice solid = {.dim = 3, .side = 3, .kind = SIMPLICES, .jitter = 0.2};
+    compare_with_dense(mesh_operator(&solid, HTLR_QUADRATURE_GALERKIN, 1e-4), HTLR_CG, 12, 1e-3);
+
+    htlr_operator *op = mesh_operator(&(lattice){.dim = 2, .side = 2}, HTLR_QUADRATURE_CELL, 1e-3);
+    htlr_solver *solver = solver_for(op, HTLR_CG, HTLR_PRECONDITIONER_AUTO);
+    assert_refused(htlr_solver_setup(solver), HTLR_ERROR_CONVERGENCE, "cell is not symmetric");
+    htlr_solver_destroy(solver);
+    htlr_operator_destroy(op);
 }
 
 /* Every unknown then has all its predecessors as neighbours. */
