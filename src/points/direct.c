@@ -92,20 +92,22 @@ static htlr_status flush(gathering *g) {
     for (int input = 0; input < htlr_inputs(g->shape); input++)
         memset(g->worker->values + input * HTLR_ROW_SIZE + g->count, 0,
                (padded - g->count) * sizeof(double));
-    for (int64_t first = 0; first < g->points.count; first += htlr_min(TILE, e->tile)) {
+    htlr_status status = HTLR_OK;
+    for (int64_t first = 0; first < g->points.count && status == HTLR_OK;
+         first += htlr_min(TILE, e->tile)) {
         const int64_t tile = htlr_min(htlr_min(TILE, e->tile), g->points.count - first);
         double x[3 * TILE];
         for (int k = 0; k < dim && k < 3; k++)
             for (int64_t t = 0; t < tile; t++)
                 x[k * tile + t] = g->points.x[k * g->points.stride + first + t] - g->shift[k];
-        HTLR_TRY(htlr_evaluate_tile(e, g->taker == HTLR_SOURCES, (htlr_point_set){tile, tile, x},
-                                    g->count));
-        for (int64_t t = 0; t < tile; t++)
+        status = htlr_evaluate_tile(e, g->taker == HTLR_SOURCES, (htlr_point_set){tile, tile, x},
+                                    g->count);
+        for (int64_t t = 0; t < tile && status == HTLR_OK; t++)
             add_row(g, &l, e->planes + t * planes * HTLR_ROW_SIZE, first + t);
     }
-    return_reactions(g, padded);
+    return_reactions(g, padded); /* after a failure too: the next product needs them zeroed */
     g->count = 0;
-    return HTLR_OK;
+    return status;
 }
 
 static htlr_status gather(gathering *g, const htlr_direct_block *block, const double origin[3]) {

@@ -10,9 +10,9 @@
 
 enum { SEED = 0x4085 };
 
-/* Of the weighted entries of each row. */
+/* Of the weighted entries of each row; but the last is the peak of the kernel alone. */
 typedef struct row_sizes {
-    double norms[HTLR_ROWS], sums[HTLR_ROWS], peaks[HTLR_ROWS];
+    double norms[HTLR_ROWS], sums[HTLR_ROWS], peaks[HTLR_ROWS], bare[HTLR_ROWS];
 } row_sizes;
 
 static double trial_value(const htlr_cloud *cloud, const htlr_exact_rows *rows, int trial,
@@ -57,14 +57,16 @@ static htlr_status choose_rows(const htlr_cloud *cloud, htlr_exact_rows *rows, d
 
 static void add_sizes(int count, const double *plane, const double *weights, int row,
                       row_sizes *sizes) {
-    double energy = 0, sum = 0, peak = 0;
-#pragma omp simd reduction(+ : energy, sum) reduction(max : peak) simdlen(8)
+    double energy = 0, sum = 0, peak = 0, bare = sizes->bare[row];
+#pragma omp simd reduction(+ : energy, sum) reduction(max : peak, bare) simdlen(8)
     for (int i = 0; i < count; i++) {
         const double size = fabs(plane[i]) * weights[i];
         energy += size * size;
         sum += size;
         peak = size > peak ? size : peak;
+        bare = fabs(plane[i]) > bare ? fabs(plane[i]) : bare;
     }
+    sizes->bare[row] = bare;
     sizes->norms[row] = hypot(sizes->norms[row], isnormal(energy) ? sqrt(energy) : peak);
     sizes->sums[row] += sum;
     sizes->peaks[row] = fmax(sizes->peaks[row], peak);
@@ -122,6 +124,7 @@ static htlr_status sum_own_sources(htlr_cloud *cloud, htlr_arena *arena, const d
 static htlr_status add_over_ranks(MPI_Comm comm, htlr_status status, htlr_exact_rows *rows,
                                   row_sizes *sizes) {
     HTLR_TRY(htlr_reduce(comm, status, sizes->peaks, HTLR_ROWS, MPI_MAX));
+    HTLR_TRY(htlr_reduce(comm, HTLR_OK, sizes->bare, HTLR_ROWS, MPI_MAX));
     for (int row = 0; row < HTLR_ROWS; row++)
         sizes->norms[row] =
             sizes->peaks[row] > 0 ? pow(sizes->norms[row] / sizes->peaks[row], 2) : 0;
@@ -146,11 +149,13 @@ static double median_of(int count, const double *values) {
 
 /* A row is judged by its own size, or by the median if that is more. No one large row can then hide
  * the errors of the rest. A constant may be all but annihilated, and says nothing of |K| then.
- *  */
+ *
+ * Where a few points have all the weight, most rows hold only the tail of a kernel that fades. The
+ * heaviest point's nearest entry, spread over all rows, is then the least that they count for. */
 static void find_scales(const htlr_cloud *cloud, const row_sizes *sizes, double weight,
-                        htlr_exact_rows *rows) {
+                        double heaviest, htlr_exact_rows *rows) {
     const int planes = htlr_planes(cloud->shape);
-    double bulk[HTLR_ROWS], scales[HTLR_TRIALS][HTLR_ROWS];
+    double bulk[HTLR_ROWS], scales[HTLR_TRIALS][HTLR_ROWS], nearest = INFINITY;
     for (int row = 0; row < rows->count; row++) {
         double constant = 0;
         for (int output = 0; output < htlr_outputs(cloud->shape) && !cloud->tree.repetition;
@@ -159,26 +164,32 @@ static void find_scales(const htlr_cloud *cloud, const row_sizes *sizes, double 
         scales[0][row] = sizes->norms[row] * sqrt(cloud->shape.reals);
         scales[1][row] =
             fmax(fmax(constant, scales[0][row]), 0.1 * sizes->sums[row] / sqrt(planes));
+        nearest = fmin(nearest, sizes->bare[row]);
         bulk[row] = fmax(0, sizes->sums[row] / planes - sizes->peaks[row]);
     }
     rows->typical = weight > 0 ? median_of(rows->count, bulk) / weight : 0;
     const double medians[] = {median_of(rows->count, scales[0]), median_of(rows->count, scales[1])};
     rows->mix = medians[1] > 0 ? medians[0] / medians[1] : 1;
+    const double least = fmax(
+        medians[0], heaviest * nearest / sqrt((double)cloud->tree.clusters->counts[HTLR_TARGETS]));
     for (int row = 0; row < rows->count; row++)
-        rows->scales[row] = fmax(medians[0], fmax(scales[0][row], rows->mix * scales[1][row]));
+        rows->scales[row] = fmax(least, fmax(scales[0][row], rows->mix * scales[1][row]));
 }
 
 htlr_status htlr_sum_exact_rows(htlr_cloud *cloud, htlr_arena *arena, htlr_exact_rows *rows) {
     MPI_Comm comm = cloud->placement->comm;
-    double x[3 * HTLR_ROWS] = {0}, weight = 0;
+    double x[3 * HTLR_ROWS] = {0}, weight = 0, heaviest = 0;
     row_sizes sizes = {0};
     HTLR_TRY(gather_weights(cloud, arena, rows));
     HTLR_TRY(choose_rows(cloud, rows, x));
     HTLR_TRY(add_over_ranks(comm, sum_own_sources(cloud, arena, x, rows, &sizes), rows, &sizes));
-    for (int64_t i = 0; i < cloud->tree.sites[HTLR_SOURCES].count; i++)
+    for (int64_t i = 0; i < cloud->tree.sites[HTLR_SOURCES].count; i++) {
         weight += rows->weights[i];
+        heaviest = fmax(heaviest, rows->weights[i]);
+    }
+    HTLR_TRY(htlr_reduce(comm, HTLR_OK, &heaviest, 1, MPI_MAX));
     HTLR_TRY(htlr_reduce(comm, HTLR_OK, &weight, 1, MPI_SUM));
-    find_scales(cloud, &sizes, weight, rows);
+    find_scales(cloud, &sizes, weight, heaviest, rows);
     double repeated[] = {1, 1};
     if (cloud->tree.repetition)
         HTLR_TRY(htlr_agree(comm, htlr_repeated_sizes(cloud->tree.repetition, 0.125, repeated)));

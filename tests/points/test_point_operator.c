@@ -176,30 +176,75 @@ static void a_rectangular_operator_has_no_diagonal(void **state) {
     htlr_operator_destroy(op);
 }
 
+/* It fails once the count of calls that it is given runs out. */
 static int fail_when_told(void *context, int dim, int64_t count, const double *x, const double *y,
                           double *values) {
     (void)dim;
     for (int64_t i = 0; i < count; i++)
-        values[i] = 1 + x[i] - y[i];
-    return *(const int *)context;
+        values[i] = 1 + x[i] * y[i];
+    return --*(int64_t *)context ? 0 : 42;
 }
 
-/* Too little memory to store the blocks keeps the callback in the product. */
+/* Too little memory to store the blocks keeps the callback in the product. A symmetric one fails
+ * with sums for the mirror images of its blocks in hand. */
 static void a_callback_may_fail_in_a_product(void **state) {
     (void)state;
+    enum { COUNT = 9000 };
     htlr_problem *problem = describe_scatter(
-        &(scatter){1, UNIFORM, 9000, "laplace", .tolerance = 1e-6, .memory_limit = 2000000});
+        &(scatter){1, UNIFORM, COUNT, "laplace", .tolerance = 1e-6, .memory_limit = 1500000});
     htlr_operator *op = NULL;
-    static double x[9000];
-    int code = 0;
-    assert_ok(htlr_problem_set_kernel_callback(problem, fail_when_told, &code, 0));
+    static double x[COUNT], before[COUNT], after[COUNT];
+    int64_t calls = 0;
+    for (int i = 0; i < COUNT; i++)
+        x[i] = 1;
+    assert_ok(
+        htlr_problem_set_kernel_callback(problem, fail_when_told, &calls, HTLR_KERNEL_SYMMETRIC));
     assert_ok(htlr_operator_create(MPI_COMM_WORLD, problem, &op));
-    code = world_rank() == world_size() - 1 ? 42 : 0;
-    assert_refused(htlr_apply(op, x, x), HTLR_ERROR_KERNEL, "42");
-    code = 0;
-    assert_ok(htlr_apply(op, x, x));
+    assert_ok(htlr_apply(op, x, before));
+    for (int call = 1; call <= 4; call++) {
+        calls = world_rank() == world_size() - 1 ? call : 0;
+        assert_refused(htlr_apply(op, x, after), HTLR_ERROR_KERNEL, "42");
+        assert_ok(htlr_apply(op, x, after));
+        assert_memory_equal(after, before, htlr_operator_local_size(op) * sizeof *after);
+    }
     htlr_operator_destroy(op);
     htlr_problem_destroy(problem);
+}
+
+/* Most rows then hold nothing but the kernel's far tail. */
+static void one_point_may_have_all_the_weight(void **state) {
+    (void)state;
+    enum { COUNT = 2000 };
+    for (int dim = 1; dim <= 2; dim++) {
+        const scatter s = {dim,      UNIFORM, COUNT, "gaussian:sigma=0.02", .tolerance = 1e-6,
+                           .seed = 2};
+        htlr_problem *problem = describe_scatter(&s);
+        htlr_operator *op = NULL;
+        static double points[2 * COUNT], weights[COUNT], x[COUNT];
+        double heavy[2] = {0}, sums[2] = {0};
+        int64_t first = 0, size = 0;
+        share_of(COUNT, &first, &size);
+        point_of(&s, false, 7, heavy);
+        for (int64_t i = 0; i < size; i++) {
+            point_of(&s, false, first + i, points + i * dim);
+            weights[i] = first + i == 7 ? -3 : 0;
+            x[i] = 1;
+        }
+        assert_ok(htlr_problem_set_points(problem, dim, size, points, weights));
+        assert_ok(htlr_operator_create(MPI_COMM_WORLD, problem, &op));
+        assert_ok(htlr_apply(op, x, x));
+        for (int64_t i = 0; i < size; i++) {
+            const double r =
+                hypot(points[i * dim] - heavy[0], dim == 2 ? points[2 * i + 1] - heavy[1] : 0);
+            const double exact = -3 * exp(-0.5 * pow(r / 0.02, 2));
+            sums[0] += pow(x[i] - exact, 2);
+            sums[1] += exact * exact;
+        }
+        MPI_Allreduce(MPI_IN_PLACE, sums, 2, MPI_DOUBLE, MPI_SUM, MPI_COMM_WORLD);
+        assert_at_most(sqrt(sums[0] / sums[1]), s.tolerance);
+        htlr_operator_destroy(op);
+        htlr_problem_destroy(problem);
+    }
 }
 
 int main(void) {
@@ -207,6 +252,7 @@ int main(void) {
                                        cmocka_unit_test(self_replaces_only_the_diagonal),
                                        cmocka_unit_test(bad_problems_fail_on_every_rank),
                                        cmocka_unit_test(a_rectangular_operator_has_no_diagonal),
-                                       cmocka_unit_test(a_callback_may_fail_in_a_product)};
+                                       cmocka_unit_test(a_callback_may_fail_in_a_product),
+                                       cmocka_unit_test(one_point_may_have_all_the_weight)};
     return RUN_ON_ALL_RANKS(tests);
 }
