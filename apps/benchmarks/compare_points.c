@@ -7,7 +7,7 @@
 #include "invariant_kernels.h"
 
 static void in_a_box(int dim, const double *uniform, double *point) {
-    for (int k = 0; k < dim; k++)
+    for (int k = 0; k < dim && k < 3; k++)
         point[k] = uniform[k];
 }
 

@@ -125,24 +125,14 @@ static void carry(const htlr_link *link, int end, bool packing, htlr_channels ch
         }
 }
 
-htlr_status htlr_link_begin(const htlr_link *link, bool outward, htlr_channels channels) {
+htlr_status htlr_link_run(const htlr_link *link, bool outward, htlr_channels channels) {
     const int from = outward ? HERE : THERE;
     if (!link->exchange)
         return HTLR_OK;
     carry(link, from, true, channels);
-    return htlr_exchange_begin(link->exchange, outward, channels.count, link->buffers[from],
-                               link->buffers[!from]);
-}
-
-htlr_status htlr_link_finish(const htlr_link *link, bool outward, htlr_channels channels) {
-    if (!link->exchange)
-        return HTLR_OK;
+    HTLR_TRY(htlr_exchange_begin(link->exchange, outward, channels.count, link->buffers[from],
+                                 link->buffers[!from]));
     HTLR_TRY(htlr_exchange_finish(link->exchange));
-    carry(link, outward ? THERE : HERE, false, channels);
+    carry(link, !from, false, channels);
     return HTLR_OK;
-}
-
-htlr_status htlr_link_run(const htlr_link *link, bool outward, htlr_channels channels) {
-    HTLR_TRY(htlr_link_begin(link, outward, channels));
-    return htlr_link_finish(link, outward, channels);
 }

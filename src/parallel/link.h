@@ -47,8 +47,6 @@ typedef struct htlr_channels {
 } htlr_channels;
 
 /* Collective. The values there are added to those here, or with `outward` the other way round. */
-htlr_status htlr_link_begin(const htlr_link *link, bool outward, htlr_channels channels);
-htlr_status htlr_link_finish(const htlr_link *link, bool outward, htlr_channels channels);
 htlr_status htlr_link_run(const htlr_link *link, bool outward, htlr_channels channels);
 
 #endif

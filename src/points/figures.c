@@ -14,7 +14,7 @@ static double shared_flops(const htlr_cloud *cloud, int l) {
         return 0;
     for (int64_t i = 0; i < s->chunks * offsets && level->cores; i++)
         work += (double)(s->starts[i + 1] - s->starts[i]) * level->cores->works[i % offsets];
-    const int rank = work > 0 ? level->cores->rank : 0;
+    const int rank = level->cores && work > 0 ? level->cores->rank : 0;
     for (int side = 0; side < 2; side++)
         work += (double)level->slots[htlr_side_of(cloud, side)] * htlr_side_channels(cloud, side) *
                 level->size * (rank + cloud->tree.dim * level->basis.order);

@@ -17,8 +17,8 @@
 #include "points/cloud.h"
 #include "points/sites/values.h"
 
-/* An offset is target minus source, in clusters: those from
- * -3 to 3 along each axis are numbered in base 7. */
+/* An offset is target minus source, in clusters: those from -3 to 3 along each axis are numbered in
+ * base 7. */
 enum { HTLR_OFFSETS = 343 };
 
 /* What polynomials make of the blocks at an offset. */
@@ -61,7 +61,7 @@ typedef struct htlr_point_level {
     const htlr_cores *cores; /* or NULL */
     double factor;           /* on them, where they are another level's */
     htlr_schedule schedules[2];
-    double bytes, flops;
+    double bytes; /* of the cores that it made */
 
     int32_t owned[2], slots[2], *clusters[2];
     int64_t starts[2];
@@ -109,8 +109,8 @@ typedef struct htlr_point_blocks {
     double direct_flops;
     bool evaluates; /* on any rank */
 
-    double *far_images; /* the entries of their block, on the root's owner; zero until the rest is
-                           checked */
+    /* The entries of their block, on the root's owner; zero until the rest is checked. */
+    double *far_images;
     htlr_sites ghosts;
     int link_count, peers;
     htlr_link links[HTLR_LINKS];

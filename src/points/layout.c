@@ -122,6 +122,9 @@ static htlr_status number_sets(planner *p, const htlr_shared_blocks *shared) {
     for (int side = 0; side < tree->sides; side++)
         number_own(p, side, 0);
     number_ghosts(p, shared);
+    if (tree->sites[HTLR_SOURCES].count + p->blocks->ghosts.count > INT32_MAX)
+        return HTLR_FAIL(HTLR_ERROR_TOO_LARGE, "a rank would need over two billion points of its "
+                                               "own and its neighbours'; use more ranks");
     for (int side = 0; side < tree->sides; side++)
         HTLR_TRY(place_side(p, side));
     return HTLR_OK;

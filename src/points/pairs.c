@@ -25,7 +25,7 @@ typedef struct walk {
 typedef struct pair {
     const htlr_cluster *clusters[2];
     double gap;     /* between the boxes, along the axis on which it is widest */
-    bool apart[2];  /* by the cluster's own side or more */
+    bool apart[2];  /* by the cluster's own side or more, on a level that has nodes */
     bool smooth[2]; /* polynomials describe the block on that side */
     bool negligible;
     double allowed;
@@ -33,7 +33,7 @@ typedef struct pair {
 
 static void *make_room(walk *w, htlr_arena *arena, void *array, int64_t count, size_t size) {
     enum { CHECKED_EVERY = 1 << 16 };
-    if (count % CHECKED_EVERY == CHECKED_EVERY - 1)
+    if (count % CHECKED_EVERY == CHECKED_EVERY - 1 && w->status == HTLR_OK)
         w->status = count < INT32_MAX / 2
                         ? htlr_cloud_afford(w->cloud, (double)w->shared->arena.bytes)
                         : HTLR_FAIL(HTLR_ERROR_TOO_LARGE,
@@ -69,7 +69,7 @@ static int measure(const htlr_point_tree *tree, pair *p) {
                             htlr_cluster_side(tree, p->clusters[1]->level)};
     double farthest = 0, offset = 0, digit = 1;
     bool aligned = sides[0] == sides[1];
-    for (int k = 0; k < tree->dim && k < 3; k++, digit *= 7) {
+    for (int k = 0; k < tree->dim && k < 3; k++) {
         double distance =
             p->clusters[HTLR_TARGETS]->centre[k] - p->clusters[HTLR_SOURCES]->centre[k];
         if (tree->repetition) { /* a cluster may be longer than a period */
@@ -78,10 +78,12 @@ static int measure(const htlr_point_tree *tree, pair *p) {
         }
         farthest = fabs(distance) > farthest ? fabs(distance) : farthest;
         offset += digit * (distance + 3 * sides[0]);
+        digit *= 7;
     }
     p->gap = farthest - 0.5 * (sides[0] + sides[1]);
     for (int side = 0; side < 2; side++)
-        p->apart[side] = p->gap > 0.99 * sides[side];
+        p->apart[side] =
+            p->gap > 0.99 * sides[side] && p->clusters[side]->level >= htlr_first_far(tree);
     return aligned && farthest < 3.5 * sides[0] ? (int)(offset / sides[0] + 0.5) : -1;
 }
 

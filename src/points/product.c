@@ -48,10 +48,11 @@ static void pass_level(const htlr_cloud *cloud, int side, const htlr_point_level
     const int own = htlr_side_of(cloud, side);
     const htlr_channels channels =
         channels_of(cloud, side, down ? cloud->blocks.out : cloud->blocks.in);
-    const double flops = 60.0 * level->owned[own] * level->size * channels.count;
+
     if (!down)
         clear_slots(level, own, level->owned[own], level->slots[own], channels);
-#pragma omp parallel for schedule(dynamic, 16) num_threads(htlr_team_for(cloud->placement, flops))
+#pragma omp parallel for schedule(dynamic, 16) num_threads(                                        \
+    htlr_team_for(cloud->placement, 60.0 * level->owned[own] * level->size * channels.count))
     for (int32_t slot = 0; slot < level->owned[own]; slot++) {
         if (!down)
             clear_slots(level, own, slot, slot + 1, channels);
@@ -160,13 +161,18 @@ static htlr_status apply_run(const htlr_cloud *cloud, int64_t run, int32_t index
                : HTLR_OK;
 }
 
+static int direct_team(const htlr_cloud *cloud) {
+    const int team = htlr_team_for(cloud->placement, cloud->blocks.direct_flops);
+    return cloud->blocks.evaluates ? htlr_kernel_threads(&cloud->kernel, team) : team;
+}
+
 static htlr_status apply_direct(const htlr_cloud *cloud, int taker) {
     const htlr_point_blocks *b = &cloud->blocks;
-    const int team = htlr_team_for(cloud->placement, b->direct_flops);
+
     htlr_failure failure = {0};
     const int64_t runs =
         cloud->symmetric ? htlr_ceil_div(cloud->tree.sites[taker].count, b->run) : 0;
-#pragma omp parallel num_threads(b->evaluates ? htlr_kernel_threads(&cloud->kernel, team) : team)
+#pragma omp parallel num_threads(direct_team(cloud))
     {
         htlr_worker *worker = &b->workers[omp_get_thread_num()];
 #pragma omp for schedule(dynamic) nowait
@@ -210,11 +216,10 @@ htlr_status htlr_sum_over_sites(const htlr_cloud *cloud, int taker) {
 
 static void enter(const htlr_cloud *cloud, int side, const double *weights, const double *x) {
     const htlr_gateway *gateway = &cloud->gateways[htlr_side_of(cloud, side)];
-    const int team =
-        gateway->merges ? 1 : htlr_team_for_stream(cloud->placement, 8.0 * gateway->count);
     for (int channel = 0; channel < htlr_side_channels(cloud, side); channel++) {
         double *in = cloud->blocks.in + channel * cloud->blocks.stride;
-#pragma omp parallel for num_threads(team)
+#pragma omp parallel for if (!gateway->merges)                                                     \
+    num_threads(htlr_team_for_stream(cloud->placement, 8.0 * gateway->count))
         for (int64_t i = 0; i < gateway->count; i++)
             in[gateway->places[i]] += x[channel * gateway->count + i] * (weights ? weights[i] : 1);
     }

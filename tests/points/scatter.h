@@ -39,10 +39,10 @@ typedef struct scatter {
     spread spread;
     int64_t count;
     const char *name; /* of a built-in kernel */
-    callback callback;
     double tolerance;
-    int64_t
-        targets; /* 0 for none. They are spread alike, but in a moved box; and some are points. */
+    /* 0 for none. They are spread alike, but in a moved box; and some are points. */
+    int64_t targets;
+    callback callback;
     bool weighted;
     int threads;
     htlr_storage storage;

@@ -123,10 +123,11 @@ static scatter random_case(uint64_t seed) {
                      (spread)(SPREADS * u[1]),
                      (int64_t)(500 * pow(100, u[2] * u[2])),
                      NAMES[(int)((dim > 1 ? 10 : 8) * u[3])],
-                     u[4] < 0.6 ? BUILT_IN : (callback)(1 + (CALLBACKS - 1) * (u[4] - 0.6) / 0.4),
-                     pow(10, -2 - (dim == 3 ? 6 : 10) * u[5]),
-                     u[6] < 0.7 ? 0 : (int64_t)(10 * pow(1000, u[7])),
-                     u[8] < 0.5,
+                     .callback = u[4] < 0.6 ? BUILT_IN
+                                            : (callback)(1 + (CALLBACKS - 1) * (u[4] - 0.6) / 0.4),
+                     .tolerance = pow(10, -2 - (dim == 3 ? 6 : 10) * u[5]),
+                     .targets = u[6] < 0.7 ? 0 : (int64_t)(10 * pow(1000, u[7])),
+                     .weighted = u[8] < 0.5,
                      .seed = seed};
 }
 

@@ -4,7 +4,6 @@
 #include <string.h>
 
 #include "base/numbers.h"
-
 #include "points/bases/basis.h"
 #include "points/bases/staircase.h"
 #include "points/sites/shares.h"
@@ -24,6 +23,7 @@ typedef struct forge {
     htlr_node_basis bases[2];
     double *x, *block, *core, *half;
     int extents[2]; /* of all cores, by side */
+    int inner;      /* the most that lies between two factors */
     htlr_cores *made;
 } forge;
 
@@ -134,6 +134,7 @@ static htlr_status make_core(forge *f, int offset, int part) {
         if (status == HTLR_OK)
             status = htlr_pack_slope(factored ? &slopes[taker] : &whole,
                                      !factored && taker == HTLR_SOURCES, arena, &core->second);
+        f->inner = (int)htlr_max(f->inner, core->first.steps * HTLR_STEP);
         f->extents[!taker] =
             (int)htlr_max(f->extents[!taker], depth_of(factored ? &core->first : &core->second));
     }
@@ -176,7 +177,7 @@ static void count_work(const forge *f) {
     htlr_cores *made = f->made;
     double blocks = 0;
     made->rank = (int)htlr_max(f->extents[0], f->extents[1]);
-    made->stride = (int)htlr_ceil_div(made->rank, HTLR_STEP) * HTLR_STEP;
+    made->stride = (int)htlr_ceil_div(htlr_max(made->rank, f->inner), HTLR_STEP) * HTLR_STEP;
     for (int offset = 0; offset < HTLR_OFFSETS; offset++)
         if (f->level->verdicts[offset] == HTLR_SMOOTH) {
             made->work += htlr_offset_frequency(f->cloud->tree.dim, offset) * made->works[offset];

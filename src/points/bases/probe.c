@@ -1,5 +1,7 @@
 #include "points/bases/probe.h"
 
+#include <float.h>
+
 #include "base/numbers.h"
 #include "points/sites/shares.h"
 #include "tensor/lapack.h"
@@ -167,6 +169,8 @@ htlr_status htlr_probe_frames(const htlr_prober *prober, const htlr_frame frames
     place_lines(prober, moved, lines);
     HTLR_TRY(sample(prober, count * lines, &smoothness->peak));
     smoothness->peak = fmax(smoothness->peak, peak);
+    if (smoothness->peak < DBL_MIN) /* it has no digits to interpolate, and no inverse */
+        *smoothness = (htlr_smoothness){0};
     if (!isnormal(smoothness->peak))
         return HTLR_OK;
     htlr_scale(count * lines * planes, 1 / smoothness->peak, prober->values);

@@ -51,8 +51,8 @@ typedef struct htlr_point_tree {
     int32_t tops, owned, count; /* where the top, this rank's clusters and the ghosts end */
     htlr_cluster *clusters;
     htlr_sites sites[2];
-    double tallies[HTLR_DEEPEST + 1][2]
-                  [2]; /* by level and side, on all ranks: clusters, and their sites */
+    /* By level and side, on all ranks: clusters, and their sites. */
+    double tallies[HTLR_DEEPEST + 1][2][2];
     htlr_arena arena;
 } htlr_point_tree;
 
