@@ -1,7 +1,8 @@
 /* Times to solution, as ratios within one run: to a product with the same operator, and to the same
- * method with no preconditioner. K has a tolerance of 1e-10, and the residual one of 1e-8.
+ * method with no preconditioner. The residual has a tolerance of 1e-8.
  *
- *     htlr-solve-benchmark [laplace2d] [laplace3d] [scattering] [gaussian-process] */
+ *     htlr-solve-benchmark [laplace2d] [laplace3d] [scattering] [gaussian-process]
+ *                          [triangles] [kriging] [tetrahedra] */
 #include <math.h>
 #include <stdbool.h>
 #include <stdio.h>
@@ -9,6 +10,11 @@
 #include <string.h>
 
 #include <htlr/htlr.h>
+
+#include "solve_meshes.h"
+
+/* Of K. Integrals over pairs of cells get the second, as they are dear. */
+static const double TOLERANCE = 1e-10, LOOSE_TOLERANCE = 1e-5;
 
 typedef struct equation {
     htlr_operator *op;
@@ -43,14 +49,18 @@ static double now(void) {
     return MPI_Wtime();
 }
 
-/* f is uniform noise, which has every frequency in it. */
-static equation make_equation(int dim, int64_t side, const char *kernel, double diagonal) {
+static htlr_problem *new_problem(void) {
     htlr_problem *problem = NULL;
-    equation e = {0};
     must(htlr_problem_create(&problem));
-    must(htlr_problem_set_grid(problem, dim, (int64_t[]){side, side, side}));
+    return problem;
+}
+
+/* Consumes the problem, which has its unknowns. f is uniform noise, which has every frequency. */
+static equation complete(htlr_problem *problem, const char *kernel, double diagonal,
+                         double tolerance) {
+    equation e = {0};
     must(htlr_problem_set_kernel(problem, kernel));
-    must(htlr_problem_set_tolerance(problem, 1e-10));
+    must(htlr_problem_set_tolerance(problem, tolerance));
     must(htlr_problem_set_threads(problem, 1));
     must(htlr_operator_create(MPI_COMM_WORLD, problem, &e.op));
     must(htlr_operator_set_constant(e.op, HTLR_DIAG, diagonal, 0));
@@ -65,6 +75,12 @@ static equation make_equation(int dim, int64_t side, const char *kernel, double 
     for (int64_t i = 0; i < 2 * e.size; i++)
         e.f[i] = erand48(state) - 0.5;
     return e;
+}
+
+static equation make_equation(int dim, int64_t side, const char *kernel, double diagonal) {
+    htlr_problem *problem = new_problem();
+    must(htlr_problem_set_grid(problem, dim, (int64_t[]){side, side, side}));
+    return complete(problem, kernel, diagonal, TOLERANCE);
 }
 
 static void release(equation *e) {
@@ -167,13 +183,63 @@ static void gaussian_process(FILE *out) {
     against_plain(out, "Gaussian process 512^2", &e, HTLR_CG, 1, 3);
 }
 
+static void scattered(FILE *out, const char *name, equation *e, long most) {
+    const double size = (double)htlr_operator_global_size(e->op);
+    timing t = {0};
+    time_solve(e, HTLR_GMRES, HTLR_PRECONDITIONER_AUTO, &t);
+    (void)fprintf(
+        out, "%s, %.0f unknowns: %ld iterations (at most %ld: %s), %.1f + %.1f us an unknown\n",
+        name, size, t.iterations, most, verdict(t.iterations <= most), t.setup / size * 1e6,
+        t.solve / size * 1e6);
+    release(e);
+}
+
+static void on_mesh(FILE *out, const char *name, htlr_mesh *mesh, htlr_quadrature quadrature,
+                    long most) {
+    htlr_problem *problem = new_problem();
+    must(htlr_problem_set_mesh_cells(problem, mesh));
+    must(htlr_problem_set_quadrature(problem, quadrature));
+    equation e = complete(problem, "laplace", 0,
+                          quadrature == HTLR_QUADRATURE_MIDPOINT ? TOLERANCE : LOOSE_TOLERANCE);
+    htlr_mesh_destroy(mesh);
+    scattered(out, name, &e, most);
+}
+
+static void triangles(FILE *out) {
+    htlr_mesh *mesh = NULL;
+    must(graded_ring(228, 200, &mesh));
+    on_mesh(out, "Laplace, triangles graded 200 to 1", mesh, HTLR_QUADRATURE_MIDPOINT, 25);
+}
+
+static void tetrahedra(FILE *out) {
+    htlr_mesh *mesh = NULL;
+    must(graded_cube(12, &mesh));
+    on_mesh(out, "Laplace, graded tetrahedra, galerkin", mesh, HTLR_QUADRATURE_GALERKIN, 60);
+}
+
+static void kriging(FILE *out) {
+    int rank = 0, ranks = 1;
+    MPI_Comm_rank(MPI_COMM_WORLD, &rank);
+    MPI_Comm_size(MPI_COMM_WORLD, &ranks);
+    const int64_t count = (1000000 + rank) / ranks;
+    unsigned short state[3] = {3, 4, (unsigned short)rank};
+    double *points = new_array(2 * count);
+    for (int64_t i = 0; i < 2 * count; i++)
+        points[i] = erand48(state);
+    htlr_problem *problem = new_problem();
+    must(htlr_problem_set_points(problem, 2, count, points, NULL));
+    free(points);
+    equation e = complete(problem, "matern:nu=1.5,length=0.1", 1e-4, TOLERANCE);
+    scattered(out, "Matern 3/2, random points", &e, 25);
+}
+
 static const struct {
     const char *name;
     void (*run)(FILE *out);
-} CASES[] = {{"laplace2d", laplace2d},
-             {"laplace3d", laplace3d},
-             {"scattering", scattering},
-             {"gaussian-process", gaussian_process}};
+} CASES[] = {{"laplace2d", laplace2d},   {"laplace3d", laplace3d},
+             {"scattering", scattering}, {"gaussian-process", gaussian_process},
+             {"triangles", triangles},   {"kriging", kriging},
+             {"tetrahedra", tetrahedra}};
 
 enum { CASE_COUNT = sizeof CASES / sizeof *CASES };
 
@@ -192,7 +258,7 @@ int main(int argc, char **argv) {
     const bool usable = out && known == argc - 1;
     if (!usable && rank == 0)
         (void)fputs("usage: htlr-solve-benchmark [laplace2d] [laplace3d] [scattering] "
-                    "[gaussian-process]\n",
+                    "[gaussian-process] [triangles] [kriging] [tetrahedra]\n",
                     stderr);
     if (out)
         (void)setvbuf(out, NULL, _IOLBF, 0);
