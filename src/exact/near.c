@@ -23,7 +23,7 @@ typedef struct record {
  * that many records. */
 typedef struct htlr_near_row near_row;
 
-static size_t record_size(const htlr_correction *c) {
+static size_t record_size(const htlr_pair_correction *c) {
     return sizeof(record) +
            sizeof(double) * htlr_planes(c->shape) * htlr_pair_blocks(c->pairs.form);
 }
@@ -170,7 +170,7 @@ static const double *look_up(const near_row *row, size_t size, int64_t partner) 
 
 void htlr_add_near(const htlr_operator *op, const htlr_site *row, const htlr_site *column,
                    double *value) {
-    const htlr_correction *c = &op->correction;
+    const htlr_pair_correction *c = &op->correction;
     htlr_block_shape shape = c->shape;
     const double *block = look_up(row->near, record_size(c), column->index);
     if (!block) {

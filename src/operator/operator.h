@@ -21,7 +21,7 @@ struct htlr_operator {
     /* K is one of these. Both are NULL where there is only the exact matrix. */
     htlr_matrix *matrix;
     htlr_cloud *cloud;
-    htlr_correction correction; /* the cloud's */
+    htlr_pair_correction correction; /* the cloud's */
     bool scattered;
     htlr_repetition *repetition; /* of points with periodic axes; else NULL */
     bool borrows_matrix;

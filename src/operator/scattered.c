@@ -98,13 +98,13 @@ static htlr_status list_points(htlr_operator *op, htlr_arena *arena, htlr_cloud_
 
 /* Its bytes count as the unknowns', and K has that much less room. */
 static htlr_status make_correction(htlr_operator *op, const htlr_given_points *points) {
-    htlr_correction *c = &op->correction;
+    htlr_pair_correction *c = &op->correction;
     const htlr_unknowns *targets = htlr_has_targets(op) ? op->targets : NULL;
     const bool near = op->rule.quadrature != HTLR_QUADRATURE_MIDPOINT,
                diagonal = !targets && (op->rule.has_self || op->unknowns->have_extent);
-    *c = (htlr_correction){.placement = &op->placement,
-                           .shape = htlr_kernel_shape(&op->kernel),
-                           .counts = {points->count, targets ? targets->local_size : 0}};
+    *c = (htlr_pair_correction){.placement = &op->placement,
+                                .shape = htlr_kernel_shape(&op->kernel),
+                                .counts = {points->count, targets ? targets->local_size : 0}};
     double *own =
         diagonal ? HTLR_TAKE(&c->arena, points->count * htlr_planes(c->shape), double) : NULL;
     htlr_status status = htlr_agree(op->placement.comm, c->arena.status);

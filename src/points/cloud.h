@@ -15,7 +15,7 @@ typedef struct htlr_cloud_request {
     double lower[3], upper[3];   /* around those of all ranks; 0 past the dimension */
     const htlr_repetition
         *repetition; /* or NULL. It outlives the cloud, and the points are in its box. */
-    const htlr_correction *correction; /* NULL, or one that outlives the cloud */
+    const htlr_pair_correction *correction; /* NULL, or one that outlives the cloud */
 } htlr_cloud_request;
 
 /* Collective. The arguments are valid and the same on all ranks; `placement` outlives the cloud. */

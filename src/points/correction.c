@@ -8,8 +8,8 @@
 enum { MOST_COPIES = 16 };
 
 /* Where the kernel is finite, the sum over the sites has put k(x, x) w on the diagonal. */
-htlr_status htlr_correction_set_own(htlr_correction *c, const htlr_kernel *kernel, const double *x,
-                                    const double *weights, double *own) {
+htlr_status htlr_correction_set_own(htlr_pair_correction *c, const htlr_kernel *kernel,
+                                    const double *x, const double *weights, double *own) {
     const int64_t planes = htlr_planes(c->shape), count = c->counts[0];
     c->own = c->added = own;
     if (!htlr_kernel_is(kernel, HTLR_KERNEL_FINITE))
@@ -22,7 +22,7 @@ htlr_status htlr_correction_set_own(htlr_correction *c, const htlr_kernel *kerne
     return HTLR_OK;
 }
 
-static htlr_status link_members(htlr_correction *c, htlr_arena *scratch) {
+static htlr_status link_members(htlr_pair_correction *c, htlr_arena *scratch) {
     const htlr_near_pairs *pairs = &c->pairs;
     MPI_Comm comm = c->placement->comm;
     htlr_tie *ties = HTLR_TAKE(scratch, pairs->member_count, htlr_tie);
@@ -42,7 +42,7 @@ static htlr_status link_members(htlr_correction *c, htlr_arena *scratch) {
                               &peers);
 }
 
-htlr_status htlr_correction_connect(htlr_correction *c) {
+htlr_status htlr_correction_connect(htlr_pair_correction *c) {
     if (!htlr_corrects(c))
         return HTLR_OK;
     c->stride = c->counts[0] + c->counts[1];
@@ -60,7 +60,7 @@ htlr_status htlr_correction_connect(htlr_correction *c) {
     return htlr_agree(c->placement->comm, c->arena.status);
 }
 
-void htlr_correction_release(htlr_correction *c) {
+void htlr_correction_release(htlr_pair_correction *c) {
     htlr_links_disconnect(1, &c->link, &c->graph);
     htlr_arena_release(&c->pairs.arena);
     htlr_arena_release(&c->arena);
@@ -69,7 +69,7 @@ void htlr_correction_release(htlr_correction *c) {
 /* ---- Products ---- */
 
 /* One way of a row's pairs: from the partners to the row, or with `outward` back. */
-static void apply_row(const htlr_correction *c, int64_t row, htlr_block_shape shape, int block,
+static void apply_row(const htlr_pair_correction *c, int64_t row, htlr_block_shape shape, int block,
                       bool outward, double *out) {
     const htlr_near_pairs *pairs = &c->pairs;
     const int64_t planes = htlr_planes(shape), step = planes * htlr_pair_blocks(pairs->form);
@@ -94,7 +94,7 @@ static void apply_row(const htlr_correction *c, int64_t row, htlr_block_shape sh
         }
 }
 
-static void apply_rows(const htlr_correction *c, bool transposed, int64_t first, int64_t end,
+static void apply_rows(const htlr_pair_correction *c, bool transposed, int64_t first, int64_t end,
                        double *out) {
     const htlr_pair_form form = c->pairs.form;
     const htlr_block_shape shape = transposed ? htlr_transposed(c->shape) : c->shape;
@@ -107,13 +107,13 @@ static void apply_rows(const htlr_correction *c, bool transposed, int64_t first,
 }
 
 /* Those of the unknowns, or of the targets, which may be the same. */
-static htlr_span span_of(const htlr_correction *c, bool targets) {
+static htlr_span span_of(const htlr_pair_correction *c, bool targets) {
     return targets && c->pairs.form == HTLR_TO_TARGET ? (htlr_span){c->counts[0], c->counts[1]}
                                                       : (htlr_span){0, c->counts[0]};
 }
 
-static htlr_status apply_pairs(const htlr_correction *c, bool transposed, const double *weights,
-                               const double *x) {
+static htlr_status apply_pairs(const htlr_pair_correction *c, bool transposed,
+                               const double *weights, const double *x) {
     const htlr_block_shape shape = transposed ? htlr_transposed(c->shape) : c->shape;
     const htlr_channels in = {c->in, c->stride, htlr_inputs(shape)},
                         out = {c->out, c->stride, htlr_outputs(shape)};
@@ -145,7 +145,7 @@ static htlr_status apply_pairs(const htlr_correction *c, bool transposed, const 
     return HTLR_OK;
 }
 
-static void add_diagonal(const htlr_correction *c, htlr_block_shape shape, const double *x) {
+static void add_diagonal(const htlr_pair_correction *c, htlr_block_shape shape, const double *x) {
     const int64_t count = c->counts[0], planes = htlr_planes(shape);
     for (int output = 0; output < htlr_outputs(shape); output++)
         for (int input = 0; input < htlr_inputs(shape); input++) {
@@ -157,7 +157,7 @@ static void add_diagonal(const htlr_correction *c, htlr_block_shape shape, const
         }
 }
 
-htlr_status htlr_correction_apply(const htlr_correction *c, bool transposed, bool diagonal,
+htlr_status htlr_correction_apply(const htlr_pair_correction *c, bool transposed, bool diagonal,
                                   const double *weights, const double *x, htlr_channels *result) {
     const htlr_block_shape shape = transposed ? htlr_transposed(c->shape) : c->shape;
     if (c->pairs.form != HTLR_NO_PAIRS)

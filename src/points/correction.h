@@ -43,7 +43,7 @@ static inline int htlr_pair_blocks(htlr_pair_form form) {
 }
 
 /* Starts zeroed, and then adds nothing. */
-typedef struct htlr_correction {
+typedef struct htlr_pair_correction {
     const htlr_placement *placement;
     htlr_block_shape shape;
     int64_t counts[2]; /* this rank's unknowns, and its separate targets */
@@ -59,25 +59,25 @@ typedef struct htlr_correction {
     htlr_link link;
     htlr_graph *graph;
     htlr_arena arena;
-} htlr_correction;
+} htlr_pair_correction;
 
-static inline bool htlr_corrects(const htlr_correction *c) {
+static inline bool htlr_corrects(const htlr_pair_correction *c) {
     return c->own || c->pairs.form != HTLR_NO_PAIRS;
 }
 
 /* Local. `own`, from the correction's arena, takes the place of the diagonal at these points. */
-htlr_status htlr_correction_set_own(htlr_correction *c, const htlr_kernel *kernel, const double *x,
-                                    const double *weights, double *own);
+htlr_status htlr_correction_set_own(htlr_pair_correction *c, const htlr_kernel *kernel,
+                                    const double *x, const double *weights, double *own);
 
 /* Collective. Prepares for products, once the diagonal and the pairs are there. */
-htlr_status htlr_correction_connect(htlr_correction *c);
+htlr_status htlr_correction_connect(htlr_pair_correction *c);
 
 /* Collective. Safe after MPI_Finalize. */
-void htlr_correction_release(htlr_correction *c);
+void htlr_correction_release(htlr_pair_correction *c);
 
 /* Collective. The product of D diag(weights), or of its transpose, with one vector in channels.
  * With `diagonal`, what that adds is included. The result lasts until the next call. */
-htlr_status htlr_correction_apply(const htlr_correction *c, bool transposed, bool diagonal,
+htlr_status htlr_correction_apply(const htlr_pair_correction *c, bool transposed, bool diagonal,
                                   const double *weights, const double *x, htlr_channels *result);
 
 #endif

@@ -138,8 +138,8 @@ struct htlr_cloud {
     htlr_gateway gateways[2];
     htlr_link gates[2];
     htlr_graph *gate_graph;
-    double *weights;                   /* or NULL */
-    const htlr_correction *correction; /* or NULL */
+    double *weights;                        /* or NULL */
+    const htlr_pair_correction *correction; /* or NULL */
     htlr_point_blocks blocks;
 };
 
