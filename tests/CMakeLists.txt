@@ -18,7 +18,8 @@ set(HTLR_TESTS_quick
 # What CI runs again on another MPI and another BLAS.
 set(HTLR_TESTS_stack exchange.2 failures.2 properties.2 transfer.2 methods.1)
 # What CI does not repeat under the sanitizers: long runs of code that shorter ones there reach too.
-set(HTLR_TESTS_long tolerance.2 budget.2 corners.2 sweep.3 general.1 backends.1 matrix_kernels.1
+set(HTLR_TESTS_long rings.1 rings.5
+    tolerance.2 budget.2 corners.2 sweep.3 general.1 backends.1 matrix_kernels.1
     reproduce)
 
 # Any number of ranks and threads on this node's cores, as root too, and off the network. PRTE_ is

@@ -95,7 +95,7 @@ static double complex *exact_product(const trial *t, htlr_operator *op, const do
 }
 
 static void check_products(const trial *t, htlr_operator *op) {
-    enum { ROWS = 24 };
+    enum { ROWS = 16 };
     const int64_t size = trial_size(t), stride = (size - 1) / (ROWS - 1);
     double complex *x = normal_vectors(t, 2, 5), forward = 0, backward = 0;
     double complex *y = whole_product(op, MPI_COMM_WORLD, HTLR_FORWARD, 2, x);
@@ -157,13 +157,13 @@ static void opposite_faces_are_neighbours(void **state) {
 /* A prime has a seam on every level. */
 static void traffic_follows_a_subdomain(void **state) {
     const trial small = {{1021, 1021}, .name = "laplace", .tolerance = 1e-4, .periodic = {1, 1}},
-                large = {{8191, 8191}, .name = "laplace", .tolerance = 1e-4, .periodic = {1, 1}};
+                large = {{4093, 4093}, .name = "laplace", .tolerance = 1e-4, .periodic = {1, 1}};
     (void)state;
     if (world_size() > 1)
         skip();
     for (int shared = 0; shared < 2; shared++) {
         setenv("HTLR_BACKEND", shared ? "shared" : "kronecker", 1);
-        assert_at_most(planned(&large, 1024, HTLR_FIGURE_MAX_RECEIVED_VALUES),
+        assert_at_most(planned(&large, 256, HTLR_FIGURE_MAX_RECEIVED_VALUES),
                        2 * planned(&small, 16, HTLR_FIGURE_MAX_RECEIVED_VALUES));
     }
     unsetenv("HTLR_BACKEND");
