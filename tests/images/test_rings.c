@@ -95,7 +95,7 @@ static double complex *exact_product(const trial *t, htlr_operator *op, const do
 }
 
 static void check_products(const trial *t, htlr_operator *op) {
-    enum { ROWS = 16 };
+    enum { ROWS = 24 };
     const int64_t size = trial_size(t), stride = (size - 1) / (ROWS - 1);
     double complex *x = normal_vectors(t, 2, 5), forward = 0, backward = 0;
     double complex *y = whole_product(op, MPI_COMM_WORLD, HTLR_FORWARD, 2, x);
