@@ -1,7 +1,5 @@
-/* The grid that covers a mesh, and whether it is fine enough. */
-#include <inttypes.h>
+/* The grid that covers a mesh. */
 #include <math.h>
-#include <stdio.h>
 
 #include "mesh/mesh.h"
 #include "mesh/transfer.h"
@@ -55,48 +53,4 @@ htlr_status htlr_problem_set_mesh(htlr_problem *problem, const htlr_mesh *mesh, 
     for (int i = 0; htlr_mesh_warning(mesh, oversample, i); i++)
         htlr_warn(&problem->warnings, "%s", htlr_mesh_warning(mesh, oversample, i));
     return HTLR_OK;
-}
-
-const char *htlr_mesh_warning(const htlr_mesh *mesh, double oversample, int index) {
-    static _Thread_local char text[HTLR_MESSAGE_SIZE];
-    if (!mesh || index < 0)
-        return NULL;
-    if (mesh->curved && index-- == 0) {
-        (void)snprintf(text, sizeof text,
-                       "%" PRId64 " cells are of second or higher order: only their corners are "
-                       "used, so their sides are straight",
-                       mesh->curved);
-        return text;
-    }
-    if (!(oversample > 0) || mesh->cells.surface)
-        return NULL;
-    /* Too graded: the finest cells are far below the mean, and well below a grid cell too. */
-    const double grading = mesh->mean_side / mesh->finest_side;
-    if (grading > 1.4 * fmax(oversample, 2) && index-- == 0) {
-        (void)snprintf(text, sizeof text,
-                       "the mesh is too graded for the grid: its finest cells are %.3g times "
-                       "narrower than a grid cell, and the transfer blurs them; an oversampling of "
-                       "%.0f would resolve them",
-                       grading / oversample, ceil(grading));
-        return text;
-    }
-    if (oversample < 1 && index-- == 0) {
-        (void)snprintf(text, sizeof text,
-                       "with an oversampling of %g the grid is coarser than the mesh, and the "
-                       "transfer blurs its cells; 2 is usual",
-                       oversample);
-        return text;
-    }
-    double filled = mesh->volume;
-    for (int k = 0; k < mesh->cells.dim && k < 3; k++)
-        filled /= mesh->upper.at[k] - mesh->lower.at[k];
-    if (filled < 0.02 && index == 0) {
-        (void)snprintf(
-            text, sizeof text,
-            "the mesh fills one part in %.0f of its bounding box, and a product costs as "
-            "much as if it filled it all",
-            1 / filled);
-        return text;
-    }
-    return NULL;
 }

@@ -39,7 +39,7 @@ static void cubes_one_box_apart_are_admissible(void **state) {
     (void)state;
     for (int64_t side = 12; side < 200; side += 4) {
         const double step = 0.7 / (double)side;
-        const htlr_grid grid = {3, {side, side, side}, {0}, {step, step, step}};
+        const htlr_grid grid = {3, {side, side, side}, .step = {step, step, step}};
         htlr_tree tree;
         htlr_tree_with_leaf(&grid, side / 4, &tree);
         assert_int_equal(tree.levels, 3);

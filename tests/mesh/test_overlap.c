@@ -176,7 +176,8 @@ static void a_long_diagonal_cell_costs_its_length(void **state) {
     (void)state;
     const htlr_grid grid = {.dim = 3, .cells = {10000, 10000, 10000}, .step = {1, 1, 1}};
     const htlr_region all = htlr_region_of(grid.cells);
-    const htlr_mesh_cell cell = {3, 4, {{{0, 0, 0}}, {{2, 0, 0}}, {{0, 3, 0}}, {{1e4, 1e4, 1e4}}}};
+    const htlr_mesh_cell cell = {
+        3, 4, .corner = {{{0, 0, 0}}, {{2, 0, 0}}, {{0, 3, 0}}, {{1e4, 1e4, 1e4}}}};
     double total = 0;
     htlr_overlap_visit(&grid, &all, &cell, count_only, &total);
     assert_at_most(fabs(total / 1e4 - 1), 1e-9);

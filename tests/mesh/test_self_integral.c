@@ -38,7 +38,8 @@ static void integrate(const htlr_kernel *kernel, const htlr_mesh_cell *cell, dou
     double coordinates[24] = {0};
     for (int i = 0; i < cell->corners * cell->dim; i++)
         coordinates[i] = cell->corner[i / cell->dim].at[i % cell->dim];
-    const htlr_mesh_cells cells = {cell->dim, 1, cell->corners, start, connectivity, coordinates};
+    const htlr_mesh_cells cells = {
+        cell->dim, 1, cell->corners, start, connectivity, .coordinates = coordinates};
     assert_ok(htlr_mesh_self_integrals(kernel, &cells, 0, 1, 1, value));
 }
 
@@ -104,9 +105,10 @@ static void all_kinds_of_cell_match_closed_forms(void **state) {
                 if (lattice_cell(&form, number, &cell))
                     check_cell(&cell);
         }
-    check_cell(&(htlr_mesh_cell){2, 3, {{{0, 0}}, {{1, 0}}, {{0.7, 1e-4}}}});
-    check_cell(&(htlr_mesh_cell){2, 4, {{{0, 0}}, {{1, 0}}, {{0.4, 0.3}}, {{0, 1}}}});
-    check_cell(&(htlr_mesh_cell){3, 4, {{{0, 0, 0}}, {{1, 1, 0}}, {{1, 0, 0.01}}, {{0, 1, 0.01}}}});
+    check_cell(&(htlr_mesh_cell){2, 3, .corner = {{{0, 0}}, {{1, 0}}, {{0.7, 1e-4}}}});
+    check_cell(&(htlr_mesh_cell){2, 4, .corner = {{{0, 0}}, {{1, 0}}, {{0.4, 0.3}}, {{0, 1}}}});
+    check_cell(&(htlr_mesh_cell){
+        3, 4, .corner = {{{0, 0, 0}}, {{1, 1, 0}}, {{1, 0, 0.01}}, {{0, 1, 0.01}}}});
 }
 
 static void squares_and_cubes_give_the_known_means(void **state) {
@@ -166,11 +168,12 @@ static double rough_error(const htlr_mesh_cell *cell, feature f, double exact) {
     return fabs(value / exact - 1) / tolerance;
 }
 
-static const htlr_mesh_cell TRIANGLE = {2, 3, {{{0, 0}}, {{3, 0}}, {{0, 3}}}};
+static const htlr_mesh_cell TRIANGLE = {2, 3, .corner = {{{0, 0}}, {{3, 0}}, {{0, 3}}}};
 
 /* The plane through the centroid cuts off a copy of the simplex, of dim / (dim + 1) its size. */
 static void rough_kernels_reach_their_tolerance(void **state) {
-    const htlr_mesh_cell tetrahedron = {3, 4, {{{0, 0, 0}}, {{4, 0, 0}}, {{0, 4, 0}}, {{0, 0, 4}}}};
+    const htlr_mesh_cell tetrahedron = {
+        3, 4, .corner = {{{0, 0, 0}}, {{4, 0, 0}}, {{0, 4, 0}}, {{0, 0, 4}}}};
     (void)state;
     for (int dim = 2; dim <= 3; dim++) {
         const htlr_mesh_cell *cell = dim == 2 ? &TRIANGLE : &tetrahedron;
@@ -191,7 +194,7 @@ static void noise_is_refused(void **state) {
     double coordinates[6] = {0, 0, 3, 0, 0, 3}, value = 0;
     feature f = {NOISE, 1};
     const htlr_kernel kernel = {.dim = 2, .callback = rough, .context = &f, .tolerance = 1e-6};
-    const htlr_mesh_cells cells = {2, 1, 3, start, connectivity, coordinates};
+    const htlr_mesh_cells cells = {2, 1, 3, start, connectivity, .coordinates = coordinates};
     (void)state;
     assert_refused(htlr_mesh_self_integrals(&kernel, &cells, 0, 1, 1, &value), HTLR_ERROR_ACCURACY,
                    "rough within a cell at x = (1, 1)");
