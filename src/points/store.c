@@ -176,13 +176,13 @@ static htlr_status store_all(htlr_cloud *cloud, double room, double entries) {
     return b->arena.status;
 }
 
-/* The least time of a few tries, on the first sites. */
+/* A callback's least time in a few tries, on the first sites. */
 static htlr_status time_kernel(const htlr_cloud *cloud, double *seconds) {
     enum { TRIES = 5 };
     htlr_evaluator *e = &cloud->blocks.workers->evaluator;
     const htlr_sites *sites = &cloud->tree.sites[HTLR_TARGETS],
                      *others = &cloud->tree.sites[HTLR_SOURCES];
-    if (!sites->count || others->count < HTLR_ROW_SIZE / 4)
+    if (!cloud->kernel.callback || !sites->count || others->count < HTLR_ROW_SIZE / 4)
         return HTLR_OK;
     const int count = (int)htlr_min(HTLR_ROW_SIZE, others->count);
     for (int k = 0; k < cloud->tree.dim; k++) {
