@@ -1,4 +1,5 @@
-/* A Gmsh file is refused with its name, or gives cells whose overlaps add up to their volume. */
+/* A Gmsh file is refused with its name, or gives cells whose overlaps add up to their volume; or a
+ * surface, which has no overlaps, whose cells have areas. */
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
@@ -42,6 +43,16 @@ static void check_overlaps(const htlr_mesh *mesh) {
     }
 }
 
+static void check_areas(const htlr_mesh *mesh) {
+    double *areas = calloc(mesh->cells.count, sizeof *areas);
+    if (htlr_mesh_volumes(mesh, areas) != HTLR_OK)
+        abort();
+    for (int64_t i = 0; i < mesh->cells.count; i++)
+        if (!(areas[i] > 0 && isfinite(areas[i])))
+            abort();
+    free(areas);
+}
+
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     FILE *file = size ? fmemopen((void *)data, size, "rb") : NULL;
     htlr_mesh *mesh = NULL;
@@ -49,7 +60,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
         return 0;
     const htlr_status status = htlr_gmsh_read(MPI_COMM_SELF, file, "given.msh", 8, &mesh);
     if (status == HTLR_OK)
-        check_overlaps(mesh);
+        (mesh->cells.surface ? check_areas : check_overlaps)(mesh);
     else if (status != HTLR_ERROR_INPUT || !strstr(htlr_error_message(), "given.msh"))
         abort();
     htlr_mesh_destroy(mesh);
