@@ -109,9 +109,25 @@ void htlr_links_disconnect(int count, htlr_link *links, htlr_graph **graph) {
     *graph = NULL;
 }
 
+/* Spans of one value, which lie anywhere. A tight loop keeps many of their loads under way. */
+static void carry_singly(int64_t count, const htlr_span *spans, bool packing,
+                         htlr_channels channels, double *buffer) {
+    for (int64_t c = 0; c < channels.count; c++) {
+        double *values = channels.data + c * channels.stride;
+        for (int64_t k = 0; packing && k < count; k++)
+            buffer[k * channels.count + c] = values[spans[k].start];
+        for (int64_t k = 0; !packing && k < count; k++)
+            values[spans[k].start] += buffer[k * channels.count + c];
+    }
+}
+
 /* A buffer holds each span's channels one after another. */
 static void carry(const htlr_link *link, int end, bool packing, htlr_channels channels) {
     double *buffer = link->buffers[end];
+    if (link->counts[end] == link->values[end]) {
+        carry_singly(link->counts[end], link->spans[end], packing, channels, buffer);
+        return;
+    }
     for (int64_t k = 0; k < link->counts[end]; k++)
         for (int c = 0; c < channels.count; c++) {
             const htlr_span span = link->spans[end][k];

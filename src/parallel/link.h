@@ -6,7 +6,7 @@
 #include "base/arena.h"
 #include "parallel/exchange.h"
 
-/* `length` values from `here` on, and those that `rank` knows by `key`. */
+/* `length` values from `here` on, at least one, and those that `rank` knows by `key`. */
 typedef struct htlr_tie {
     int64_t here, key, length;
     int rank;

@@ -25,7 +25,7 @@ static void report(const htlr_method *method, const char *activity, double fract
 static int leaf_size(const htlr_cloud *cloud, double tolerance) {
     const double digits = -log10(tolerance),
                  cheap = cloud->kernel.callback && cloud->invariant ? 0.6 : 1;
-    const double size = cloud->tree.dim == 3 ? 4.6 * digits * digits : 6.5 * digits;
+    const double size = cloud->tree.dim == 3 ? 4.6 * digits * digits : 4.7 * digits;
     return (int)fmax(24, cloud->invariant ? cheap * size : fmax(size, 96));
 }
 
