@@ -67,7 +67,8 @@ class Reports(CommandTest):
     def test_the_examples_in_the_help_run(self):
         pages = together(lambda command: self.htlr(f"{command} --help", 2).stdout, COMMANDS)
         examples = []
-        for name, text in ("x", "0,0\n1,0\n0,3\n"), ("y", "2,2\n4,5\n"), ("q", "1\n-1\n2\n"):
+        tables = {"x": "x,y\n0,0\n1,0\n0,3\n", "y": "x,y\n2,2\n4,5\n", "q": "1\n-1\n2\n"}
+        for name, text in tables.items():
             (self.folder / f"{name}.csv").write_text(text)
         for command, page in zip(COMMANDS, pages):
             self.assertEqual(page.count("Usage:"), 1)
