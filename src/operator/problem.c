@@ -210,16 +210,6 @@ htlr_status htlr_problem_set_kernel_shape(htlr_problem *problem, int rows, int c
     return HTLR_OK;
 }
 
-htlr_status htlr_problem_kernel_shape(const htlr_problem *problem, int *rows, int *columns) {
-    htlr_grid grid;
-    htlr_kernel kernel;
-    HTLR_REQUIRE(rows && columns, "the place for the kernel's shape is NULL");
-    HTLR_TRY(htlr_problem_resolve(problem, &grid, &kernel));
-    *rows = htlr_kernel_shape(&kernel).rows;
-    *columns = htlr_kernel_shape(&kernel).columns;
-    return HTLR_OK;
-}
-
 htlr_status htlr_problem_set_diagonal_callback(htlr_problem *problem, htlr_diagonal_fn diagonal) {
     HTLR_REQUIRE(problem, "the problem is NULL");
     problem->kernel.diagonal = diagonal;

@@ -97,6 +97,16 @@ htlr_status htlr_problem_resolve(const htlr_problem *problem, htlr_grid *grid,
     return htlr_rule_check(&rule, kernel, !problem->factory);
 }
 
+htlr_status htlr_problem_kernel_shape(const htlr_problem *problem, int *rows, int *columns) {
+    htlr_grid grid;
+    htlr_kernel kernel;
+    HTLR_REQUIRE(rows && columns, "the place for the kernel's shape is NULL");
+    HTLR_TRY(htlr_problem_resolve(problem, &grid, &kernel));
+    *rows = htlr_kernel_shape(&kernel).rows;
+    *columns = htlr_kernel_shape(&kernel).columns;
+    return HTLR_OK;
+}
+
 htlr_status htlr_problem_compare(MPI_Comm comm, htlr_status status, const htlr_problem *problem) {
     const htlr_problem none = {0}, *p = problem ? problem : &none;
     const bool fixed = p->method.tolerance == 0;
