@@ -10,7 +10,7 @@
 typedef struct htlr_graph htlr_graph;
 typedef struct htlr_exchange htlr_exchange;
 
-/* Collective. `peers` ascend and leave out this rank; if a lists b, then b lists a. */
+/* Collective. `peers` ascend, and may include this rank; if a lists b, then b lists a. */
 htlr_status htlr_graph_create(MPI_Comm comm, int count, const int *peers, htlr_graph **graph);
 
 /* Collective. Safe on NULL, and after MPI_Finalize. Its exchanges go first. */
