@@ -325,7 +325,7 @@ htlr_status htlr_input_read(htlr_input *input, const htlr_operator *op, htlr_sca
 htlr_status htlr_input_read_in_turn(htlr_input *input, int64_t count, htlr_scalar scalar,
                                     double *values) {
     HTLR_REQUIRE(input, "the input is NULL");
-
+    HTLR_TRY(htlr_require_reachable(input->comm));
     int64_t end = 0, total = 0;
     HTLR_TRY(htlr_mpi(MPI_Scan(&count, &end, 1, MPI_INT64_T, MPI_SUM, input->comm)));
     HTLR_TRY(htlr_mpi(MPI_Allreduce(&count, &total, 1, MPI_INT64_T, MPI_SUM, input->comm)));

@@ -213,8 +213,7 @@ htlr_status htlr_mesh_write_fields(const htlr_mesh *mesh, const char *path, cons
                                    htlr_scalar scalar, int components, int64_t vectors,
                                    const double *values) {
     const htlr_vtu_values data = {name, scalar, components, vectors, values};
-    if (!mesh || !htlr_mpi_running())
-        return HTLR_FAIL(HTLR_ERROR_ARGUMENT, mesh ? "MPI has been finalised" : "the mesh is NULL");
+    HTLR_REQUIRE(mesh, "the mesh is NULL");
     HTLR_TRY(htlr_agree(mesh->comm, check_arguments(mesh, path, &data)));
     HTLR_TRY(check_agreement(mesh->comm, &data));
 

@@ -8,7 +8,6 @@
 #include "base/numbers.h"
 #include "parallel/collective.h"
 #include "parallel/consensus.h"
-#include "parallel/fork.h"
 
 static const char *const COEFFICIENT_NAMES[] = {"diagonal", "left", "right"};
 
@@ -16,8 +15,7 @@ static const char *const COEFFICIENT_NAMES[] = {"diagonal", "left", "right"};
 
 htlr_status htlr_operator_check_usable(const htlr_operator *op) {
     HTLR_REQUIRE(op, "the operator is NULL");
-    HTLR_REQUIRE(htlr_mpi_running(), "MPI is not running: it has been finalised");
-    return htlr_refuse_after_fork(op->placement.comm);
+    return htlr_require_reachable(op->placement.comm);
 }
 
 htlr_status htlr_operator_check_vectors(const htlr_operator *op, htlr_mode mode, htlr_scalar scalar,

@@ -16,7 +16,7 @@ htlr_status htlr_mpi(int code) {
 
 htlr_status htlr_first_failure(MPI_Comm comm, htlr_status status) {
     int rank = 0;
-    HTLR_TRY(htlr_refuse_after_fork(comm));
+    HTLR_TRY(htlr_require_reachable(comm));
     HTLR_TRY(htlr_mpi(MPI_Comm_rank(comm, &rank)));
     int first = status == HTLR_OK ? INT_MAX : rank;
     HTLR_TRY(htlr_mpi(MPI_Allreduce(MPI_IN_PLACE, &first, 1, MPI_INT, MPI_MIN, comm)));
@@ -37,6 +37,12 @@ bool htlr_mpi_running(void) {
     MPI_Initialized(&started);
     MPI_Finalized(&ended);
     return started && !ended;
+}
+
+htlr_status htlr_require_reachable(MPI_Comm comm) {
+    HTLR_REQUIRE(htlr_mpi_running(),
+                 "MPI is not running: call this between MPI_Init and MPI_Finalize");
+    return htlr_refuse_after_fork(comm);
 }
 
 void htlr_comm_release(MPI_Comm *comm) {

@@ -28,6 +28,10 @@ static inline htlr_status htlr_reduce(MPI_Comm comm, htlr_status status, double 
 /* Whether MPI is between MPI_Init and MPI_Finalize. */
 bool htlr_mpi_running(void);
 
+/* Local. Refuses to talk on `comm` while MPI is not running, or in the child of a fork. The
+ * agreements begin with it. */
+htlr_status htlr_require_reachable(MPI_Comm comm);
+
 /* Frees `comm`, unless it is null or MPI has ended. */
 void htlr_comm_release(MPI_Comm *comm);
 

@@ -1,15 +1,12 @@
 #include "parallel/consensus.h"
 
 #include "parallel/collective.h"
-#include "parallel/fork.h"
 
 htlr_status htlr_first_difference(MPI_Comm comm, htlr_status status, int count,
                                   const htlr_argument *arguments) {
     /* The maximum of a value and of its negative give both ends of its range. */
     double most[1 + 2 * HTLR_MAX_ARGUMENTS] = {status != HTLR_OK};
-    if (!htlr_mpi_running())
-        return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "MPI is not running: it has been finalised");
-    HTLR_TRY(htlr_refuse_after_fork(comm));
+    HTLR_TRY(htlr_require_reachable(comm));
     for (int i = 0; i < count; i++) {
         most[1 + 2 * i] = arguments[i].value;
         most[2 + 2 * i] = -arguments[i].value;

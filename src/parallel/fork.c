@@ -26,8 +26,8 @@ bool htlr_mpi_is_inherited(void) {
 }
 
 htlr_status htlr_refuse_after_fork(MPI_Comm comm) {
-    int ranks = 1, ended = 0;
-    if (inherited && comm != MPI_COMM_NULL && MPI_Finalized(&ended) == MPI_SUCCESS && !ended)
+    int ranks = 1;
+    if (inherited && comm != MPI_COMM_NULL)
         MPI_Comm_size(comm, &ranks);
     if (ranks == 1)
         return HTLR_OK;

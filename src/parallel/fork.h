@@ -11,7 +11,8 @@
 /* Whether MPI was started by an ancestor of this process. */
 bool htlr_mpi_is_inherited(void);
 
-/* Local. Fails, and names the cure, where such a child would have to talk to other ranks. */
+/* Local, while MPI runs. Fails, and names the cure, where such a child would have to talk to other
+ * ranks. */
 htlr_status htlr_refuse_after_fork(MPI_Comm comm);
 
 #endif

@@ -434,6 +434,7 @@ class Failures(unittest.TestCase):
         A.close()
         for attempt in A.apply, solver.solve, solver.precondition:
             self.assertRaisesRegex(htlr.ArgumentError, "closed", attempt, np.ones(SIZE))
+        self.assertRaisesRegex(htlr.ArgumentError, "closed", solver.setup)
 
 
 unittest.main()

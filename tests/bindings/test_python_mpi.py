@@ -133,6 +133,13 @@ class Distributed(unittest.TestCase):
         with self.assertRaises(ZeroDivisionError if odd else htlr.ArgumentError):
             htlr.Operator((64, 64), "laplace", comm=world, storage="per-block", tol=1e-2,
                           progress=lambda activity, fraction: 1 / (not odd))
+        u = np.ones(A.local_size)
+        for words, attempt in (
+                ("backward", lambda: A.check(u, u, mode="backward" if odd else "forward")),
+                ("out of range", lambda: A.check(u, u, rows=2**(64 * odd))),
+                ("null", lambda: htlr.Mesh.read("a\0.msh" if odd else "a.msh", comm=world)),
+                ("out of range", lambda: htlr.machine(comm=world, threads=2**(32 * odd)))):
+            self.assertRaisesRegex(htlr.ArgumentError, words, attempt)
         with self.assertRaisesRegex(htlr.ArgumentError, "whole vectors"):
             A.as_linear_operator()
         with self.assertRaisesRegex(htlr.ArgumentError, "MPI_COMM_NULL"):

@@ -1,6 +1,7 @@
 /* Operators on sub-communicators, made and destroyed many times, and outliving MPI. */
 #include <malloc.h>
 #include <math.h>
+#include <stdio.h>
 #include <stdlib.h>
 
 #include "operator/model.h"
@@ -8,6 +9,7 @@
 static const model SMALL = {1, {9}, false, RANGES, {REAL_FIELD, UNSET, UNSET}, 1};
 
 static htlr_operator *survivor;
+static htlr_input *unread;
 
 /* Open MPI numbers a new communicator with the lowest free handle, so a leak raises it. */
 static int highest_free_handle(MPI_Comm comm) {
@@ -91,6 +93,10 @@ static void one_is_left_for_after_mpi(void **state) {
     (void)state;
     survivor = model_operator(&SMALL, MPI_COMM_WORLD);
     check_product(&SMALL, survivor);
+    assert_ok(htlr_write_vectors(survivor, "late.npy", 0, HTLR_REAL, 1, (double[9]){0}));
+    assert_ok(htlr_input_open(MPI_COMM_WORLD, "late.npy", 1, (int64_t[]){9}, &unread));
+    if (world_rank() == 0)
+        assert_int_equal(remove("late.npy"), 0);
 }
 
 int main(void) {
@@ -101,7 +107,10 @@ int main(void) {
     };
     const int failed = RUN_ON_ALL_RANKS(tests);
     double x[9] = {0};
-    const htlr_status late = htlr_apply(survivor, x, x);
+    const bool refused = htlr_apply(survivor, x, x) == HTLR_ERROR_ARGUMENT &&
+                         htlr_input_read(unread, survivor, HTLR_REAL, x) == HTLR_ERROR_ARGUMENT &&
+                         htlr_input_read_in_turn(unread, 9, HTLR_REAL, x) == HTLR_ERROR_ARGUMENT;
+    htlr_input_close(unread);
     htlr_operator_destroy(survivor);
-    return failed || late != HTLR_ERROR_ARGUMENT;
+    return failed || !refused;
 }

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._library import Handle, call, check_texts, fortran_handle, query, together
+from ._library import Handle, call, fortran_handle, query, together
 
 # The C library's shapes of arrays.
 FLAT, STACKED = 1, 2
@@ -19,10 +19,8 @@ class Input(Handle):
 
     def __init__(self, path: str | os.PathLike[str], shape: NDArray[np.int64],
                  components: tuple[int, int], comm: Any) -> None:
-        with together(comm):
-            check_texts(path)
         super().__init__("input_close", "input_open_field_fint", fortran_handle(comm), path,
-                         len(shape), shape, *components)
+                         len(shape), shape, *components, comm=comm)
 
     def leading_axes(self) -> tuple[int, ...]:
         return (query("input_vectors", self),) if query("input_array", self) & STACKED else ()
@@ -33,11 +31,9 @@ class Input(Handle):
 
 def read_points(path: str | os.PathLike[str], *, comm: Any = None) -> NDArray[np.float64]:
     """The points in a .npy or text file, as (count, dim). Each rank gets one run of them."""
-    handle = fortran_handle(comm)
-    with together(comm):
-        check_texts(path)
     rank, ranks = (0, 1) if comm is None else (comm.rank, comm.size)
-    with Handle("input_close", "input_open_points_fint", handle, path, 0) as file:
+    with Handle("input_close", "input_open_points_fint", fortran_handle(comm), path, 0,
+                comm=comm) as file:
         with together(comm):
             total = query("input_size", file)
             points = np.empty((total * (rank + 1) // ranks - total * rank // ranks,
@@ -48,7 +44,4 @@ def read_points(path: str | os.PathLike[str], *, comm: Any = None) -> NDArray[np
 
 def check_writable(path: str | os.PathLike[str], *, comm: Any = None) -> None:
     """Raises now what writing to `path` would raise after the work. It changes nothing."""
-    handle = fortran_handle(comm)
-    with together(comm):
-        check_texts(path)
-    call("check_writable_fint", handle, path)
+    call("check_writable_fint", fortran_handle(comm), path, comm=comm)

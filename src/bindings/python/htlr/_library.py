@@ -104,10 +104,10 @@ os.register_at_fork(after_in_child=_forget_other_threads)
 class Handle:
     """An object of the library, which is destroyed by close(), by `with`, or when it is garbage."""
 
-    def __init__(self, destroy: str, create: str, *arguments: object) -> None:
+    def __init__(self, destroy: str, create: str, *arguments: object, comm: Any = None) -> None:
         self._pointer = c_void_p()
         self._destroy = weakref.finalize(self, query, destroy, self._pointer)
-        call(create, *arguments, ctypes.byref(self._pointer))
+        call(create, *arguments, ctypes.byref(self._pointer), comm=comm)
 
     def close(self) -> None:
         self._destroy()
@@ -148,12 +148,6 @@ def _for_c(letter: str, value: Any) -> Any:
     return value
 
 
-def check_texts(*values: object) -> None:
-    """Raises now what a call would, so that `together` can tell the other ranks."""
-    for value in values:
-        _for_c("s", value)
-
-
 def query(name: str, *arguments: object) -> Any:
     """The result of htlr_NAME."""
     with _lock:
@@ -184,8 +178,14 @@ def _interrupts_guarded() -> Iterator[None]:
         signal.signal(signal.SIGINT, handler)
 
 
-def call(name: str, *arguments: object) -> None:
-    """Calls htlr_NAME, and raises its failure or that of its callbacks."""
+def call(name: str, *arguments: object, comm: Any = None) -> None:
+    """Calls htlr_NAME, and raises its failure or that of its callbacks.
+
+    With `comm`, an argument that C cannot take on one rank is raised on all.
+    """
+    if comm is not None:
+        with together(comm):
+            list(map(_for_c, PROTOTYPES[name][2:], arguments))
     with _lock:
         with _interrupts_guarded():
             status = query(name, *arguments)

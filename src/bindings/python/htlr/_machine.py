@@ -39,7 +39,8 @@ class Machine:
 
 def machine(*, comm: Any = None, threads: int = 0) -> Machine:
     """What an Operator with these options would find. Collective."""
-    with Handle("machine_destroy", "machine_create_fint", fortran_handle(comm), threads) as handle:
+    with Handle("machine_destroy", "machine_create_fint", fortran_handle(comm), threads,
+                comm=comm) as handle:
         simd = text("simd")
         if not simd:
             raise ArgumentError(text("error_message"))

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._arrays import as_doubles, component_axes, integers, numbers, scalar_of, unmasked
 from ._errors import ArgumentError
-from ._library import Handle, call, check_texts, fortran_handle, query, texts, together
+from ._library import Handle, call, fortran_handle, query, texts, together
 
 
 class Mesh(Handle):
@@ -43,7 +43,8 @@ class Mesh(Handle):
     def read(cls, path: str | os.PathLike[str], *, comm: Any = None) -> Mesh:
         """From a Gmsh file. Each rank gets one run of its cells."""
         mesh = cls.__new__(cls)
-        Handle.__init__(mesh, "mesh_destroy", "mesh_read_fint", fortran_handle(comm), path)
+        Handle.__init__(mesh, "mesh_destroy", "mesh_read_fint", fortran_handle(comm), path,
+                        comm=comm)
         mesh.comm = comm
         return mesh
 
@@ -91,7 +92,6 @@ class Mesh(Handle):
         Several vectors add a leading axis.
         """
         with together(self.comm):
-            check_texts(path, name)
             given = numbers("a vector", values)
             shape = (self.local_size, *component_axes(components))
             if shape not in (given.shape, given.shape[1:]):
@@ -99,4 +99,4 @@ class Mesh(Handle):
                                     f"{shape}, and several add a leading axis")
         (array,) = as_doubles([given], False, self.comm)
         call("mesh_write_fields", self, path, name, scalar_of(array), components,
-             1 if array.shape == shape else len(array), array)
+             1 if array.shape == shape else len(array), array, comm=self.comm)

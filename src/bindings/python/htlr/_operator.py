@@ -16,7 +16,7 @@ from ._arrays import Array, as_doubles, component_axes, integers, numbers, scala
 from ._errors import ArgumentError, OperatorWarning
 from ._files import FLAT, STACKED, Input
 from ._kernel import Kernel, KernelFunction
-from ._library import Handle, call, check_texts, choose, fortran_handle, query, texts, together
+from ._library import Handle, call, choose, fortran_handle, query, texts, together
 from ._mesh import Mesh
 from ._points import Points
 from ._problem import Domain, Problem, Progress
@@ -294,9 +294,11 @@ class Operator(Handle):
     def check(self, u: ArrayLike, f: ArrayLike, rows: int = 100, mode: str = "forward") -> float:
         """The relative error of f as A u, by direct sums on this many rows."""
         count, (x, y) = self._vectors(u, f, spaces=self._sides(mode))
+        with together(self.comm):
+            which = choose("mode", mode, MODES)
         error = ctypes.c_double()
-        call("check", self, choose("mode", mode, MODES), scalar_of(x), count, x, y, rows,
-             ctypes.byref(error))
+        call("check", self, which, scalar_of(x), count, x, y, rows, ctypes.byref(error),
+             comm=self.comm)
         return error.value
 
     def read(self, path: str | os.PathLike[str],
@@ -328,8 +330,6 @@ class Operator(Handle):
         In the file a vector has the grid's shape, or with `flat` one axis. It has the components
         of a product's result, or if not `on_targets` of its input, unless their number is given.
         """
-        with together(self.comm):
-            check_texts(path)
         width = self.components[not on_targets] if components is None else components
         space = Space(self._sites(on_targets), width)
         count, (values,) = self._vectors(u, spaces=[space], is_complex=False)
@@ -338,7 +338,8 @@ class Operator(Handle):
         if self.comm is not None:
             stacked = self.comm.allreduce(stacked, op=max)
         call("write_target_fields" if on_targets else "write_fields", self, path,
-             FLAT * bool(flat) | STACKED * stacked, scalar_of(values), width, count, values)
+             FLAT * bool(flat) | STACKED * stacked, scalar_of(values), width, count, values,
+             comm=self.comm)
 
     def figures(self) -> dict[str, float]:
         """Memory, work, traffic and balance, under the keys of the command's reports."""

@@ -45,6 +45,7 @@ class Solver(Handle):
 
     def setup(self) -> None:
         """Builds the preconditioner or the factors now, and not when they are first needed."""
+        self.operator._address()  # refuses one that is closed
         call("solver_setup", self)
 
     def solve(self, f: ArrayLike, guess: ArrayLike | None = None) -> Array:
