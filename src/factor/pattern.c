@@ -125,9 +125,8 @@ static question question_of(const finder *f, int64_t i) {
     if (f->first == 0)
         return q;
     const int32_t last = part_of_row(f, i)[-1];
-    q.floor = last < 0
-                  ? 0
-                  : htlr_squared_distance(&f->pattern->metric, q.node.x, f->pattern->nodes[last].x);
+    q.floor =
+        last < 0 ? 0 : htlr_metric_square(&f->pattern->metric, q.node.x, f->pattern->nodes[last].x);
     const uint64_t coarser = q.floor > 0 ? priority_at(HTLR_COARSER * q.floor, 0) : UINT64_MAX;
     q.node.priority = coarser > q.node.priority ? coarser : q.node.priority;
     return q;
@@ -243,7 +242,7 @@ static void search_ghosts(const finder *f) {
         for (; n.count < f->wanted && row[n.count] >= 0; n.count++) {
             const htlr_node *other = &p->nodes[row[n.count]];
             n.found[n.count] =
-                (htlr_neighbour){htlr_squared_distance(&f->pattern->metric, q.node.x, other->x),
+                (htlr_candidate){htlr_metric_square(&f->pattern->metric, q.node.x, other->x),
                                  other->priority, row[n.count]};
         }
         htlr_search_nearest(&f->ghosts, p->nodes, &q.node, &n);
@@ -324,9 +323,9 @@ static htlr_status find(finder *f, int width, htlr_arena *arena) {
         for (int64_t i = 0; i < p->owned; i++) {
             htlr_node *node = &p->nodes[i];
             const int32_t nearest = p->neighbours[i];
-            const double square = nearest < 0 ? INFINITY
-                                              : htlr_squared_distance(&f->pattern->metric, node->x,
-                                                                      p->nodes[nearest].x);
+            const double square =
+                nearest < 0 ? INFINITY
+                            : htlr_metric_square(&f->pattern->metric, node->x, p->nodes[nearest].x);
             node->priority = priority_at(square, square > 0 ? hash_of_point(node->x)
                                                             : htlr_random_bits(SEED, node->index));
         }

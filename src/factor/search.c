@@ -99,10 +99,10 @@ void htlr_nearest_begin(int wanted, double floor, double reach, htlr_nearest *ne
     nearest->wanted = wanted;
     nearest->count = 0;
     nearest->floor = floor;
-    nearest->found[wanted - 1] = (htlr_neighbour){reach, 0, -1};
+    nearest->found[wanted - 1] = (htlr_candidate){reach, 0, -1};
 }
 
-static bool is_nearer(double square, uint64_t priority, const htlr_neighbour *other) {
+static bool is_nearer(double square, uint64_t priority, const htlr_candidate *other) {
     return square < other->square || (square == other->square && priority > other->priority);
 }
 
@@ -116,7 +116,7 @@ typedef struct walk {
 static void scan(const walk *w, int64_t first, int64_t end) {
     htlr_nearest *n = w->nearest;
     for (int64_t i = first; i < end && w->nodes[i].priority > w->node->priority; i++) {
-        const htlr_neighbour met = {htlr_squared_distance(w->metric, w->node->x, w->nodes[i].x),
+        const htlr_candidate met = {htlr_metric_square(w->metric, w->node->x, w->nodes[i].x),
                                     w->nodes[i].priority, i};
         if (!is_nearer(met.square, met.priority, &n->found[n->wanted - 1]) ||
             met.square <= n->floor)
@@ -149,7 +149,7 @@ static void descend(const walk *w, int64_t b, int64_t first, int64_t end) {
     const int64_t ends[] = {first, first + (end - first) / 2, end};
     const double squares[] = {square_to(w, halves), square_to(w, halves + 1)};
     int h = is_nearer(squares[1], halves[1].priority,
-                      &(htlr_neighbour){squares[0], halves[0].priority, 0});
+                      &(htlr_candidate){squares[0], halves[0].priority, 0});
     for (int turn = 0; turn < 2; turn++, h = !h)
         if (halves[h].priority > w->node->priority &&
             is_nearer(squares[h], halves[h].priority, &w->nearest->found[w->nearest->wanted - 1]))

@@ -22,9 +22,9 @@ typedef struct htlr_metric {
     double lower[3], periods[3];
 } htlr_metric;
 
-/* To the nearest image. */
-static inline double htlr_squared_distance(const htlr_metric *metric, const double *x,
-                                           const double *y) {
+/* The squared distance to the nearest image. */
+static inline double htlr_metric_square(const htlr_metric *metric, const double *x,
+                                        const double *y) {
     double square = 0;
     for (int k = 0; k < 3; k++) {
         const double direct = fabs(x[k] - y[k]), around = metric->periods[k] - direct,
@@ -55,17 +55,17 @@ htlr_status htlr_search_build(const htlr_placement *placement, htlr_node *nodes,
                               htlr_search *search);
 void htlr_search_rank(const htlr_search *search, htlr_node *nodes);
 
-typedef struct htlr_neighbour {
+typedef struct htlr_candidate {
     double square; /* of its distance */
     uint64_t priority;
     int64_t node;
-} htlr_neighbour;
+} htlr_candidate;
 
 /* The nearest so far, in order. Of two at one distance, the earlier is the nearer. */
 typedef struct htlr_nearest {
     int wanted, count;
     double floor;
-    htlr_neighbour found[HTLR_MOST_NEIGHBOURS + 1];
+    htlr_candidate found[HTLR_MOST_NEIGHBOURS + 1];
 } htlr_nearest;
 
 /* Starts an empty list, for nodes whose squared distance is above `floor` and at most `reach`. */

@@ -1,7 +1,7 @@
 /* A Gmsh file into a distributed mesh. No rank ever holds more than its share and one batch:
  *
- *   1. Rank 0 parses a batch at a time. It deals nodes out by their tag and elements by their set
- * of corners, so the repeats of a cell meet on one rank, which drops them.
+ *   1. Rank 0 parses a batch at a time. It deals nodes out by their tag and elements by their
+ *      set of corners, so the repeats of a cell meet on one rank, which drops them.
  *   2. Cells move to the rank that takes their run of the file.
  *   3. That rank asks for the nodes that they use. */
 #include <errno.h>
@@ -120,7 +120,8 @@ static int by_sender(const reader *r, const void *record) {
     return ((const request *)record)->rank;
 }
 
-/* Collective; agrees on `status` first. What arrives is taken from the reader's arena. */
+/* Collective; agrees on `status` first. What arrives is taken from the reader's arena, and has no
+ * `sources`. */
 static htlr_status send_records(reader *r, htlr_status status, int64_t count, const void *records,
                                 size_t size, destination_fn destination, htlr_routed *arrived) {
     int *ranks = HTLR_TAKE(&r->arena, count, int);
@@ -129,6 +130,7 @@ static htlr_status send_records(reader *r, htlr_status status, int64_t count, co
         ranks[i] = destination(r, (const char *)records + (size_t)i * size);
     status = htlr_route_items(r->comm, count, ranks, records, size, &r->arena, arrived);
     htlr_arena_drop(&r->arena, ranks);
+    htlr_arena_drop(&r->arena, arrived->sources);
     return status;
 }
 

@@ -10,6 +10,7 @@
 #include "io/output.h"
 #include "mesh/mesh.h"
 #include "parallel/collective.h"
+#include "parallel/consensus.h"
 
 enum { VTK_VERTEX = 1, VTK_TRIANGLE = 5, VTK_QUAD = 9, VTK_TETRA = 10, VTK_HEXAHEDRON = 12 };
 
@@ -197,16 +198,14 @@ static htlr_status check_arguments(const htlr_mesh *mesh, const char *path,
 
 /* The layout of the file follows from these, so the ranks must not differ in them. */
 static htlr_status check_agreement(MPI_Comm comm, const htlr_vtu_values *data) {
-    double least[6] = {2.0 * data->components + data->scalar, (double)data->vectors, 0};
+    double hash = 0;
     for (const char *letter = data->name; *letter; letter++)
-        least[2] = fmod(least[2] * 257 + (unsigned char)*letter, 0x1p40 - 87);
-    for (int i = 0; i < 3; i++)
-        least[i + 3] = -least[i];
-    HTLR_TRY(htlr_reduce(comm, HTLR_OK, least, 6, MPI_MIN));
-    if (least[0] != -least[3] || least[1] != -least[4] || least[2] != -least[5])
-        return HTLR_FAIL(HTLR_ERROR_ARGUMENT,
-                         "the ranks disagree on the name, type or number of the vectors to write");
-    return HTLR_OK;
+        hash = fmod(hash * 257 + (unsigned char)*letter, 0x1p40 - 87);
+    const htlr_argument arguments[] = {{"whether the vectors are complex", data->scalar},
+                                       {"the number of components", data->components},
+                                       {"the number of vectors", (double)data->vectors},
+                                       {"the name of the values, by its hash", hash}};
+    return HTLR_CONSENT(comm, HTLR_OK, arguments);
 }
 
 htlr_status htlr_mesh_write_fields(const htlr_mesh *mesh, const char *path, const char *name,

@@ -7,8 +7,6 @@
 #include "operator/problem.h"
 #include "parallel/collective.h"
 
-enum { VALUES_IN_A_CELL = 2000 }; /* of the kernel, roughly, in its integral */
-
 static void indices(const htlr_unknowns *unknowns, int64_t first, int64_t count, int64_t *global) {
     for (int64_t i = 0; i < count; i++)
         global[i] = ((const htlr_cell_list *)unknowns)->first_index + first + i;
@@ -40,7 +38,7 @@ static htlr_status self_integrals(htlr_unknowns *unknowns, const htlr_kernel *ke
         return htlr_integrate_own_cells(self->placement, kernel, &self->cells,
                                         (htlr_span){first, count}, false, 1e-9, values);
     const int threads =
-        htlr_team_for_kernel(self->placement, kernel, VALUES_IN_A_CELL * (double)count);
+        htlr_team_for_kernel(self->placement, kernel, HTLR_VALUES_IN_A_CELL * (double)count);
     return htlr_mesh_self_integrals(kernel, &self->cells, first, count, threads, values);
 }
 

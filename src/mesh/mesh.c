@@ -8,6 +8,7 @@
 
 #include "parallel/collective.h"
 #include "parallel/communicator.h"
+#include "parallel/consensus.h"
 
 enum { BINS_PER_OCTAVE = 8, BINS = 256 };
 
@@ -95,11 +96,9 @@ static htlr_status keep_cells(const given_cells *given, htlr_mesh *mesh) {
 
 static htlr_status count_cells(htlr_mesh *mesh) {
     const int64_t count = mesh->cells.count;
-    const double kind = mesh->cells.dim + 2 * mesh->cells.surface;
-    double dims[2] = {kind, -kind};
-    HTLR_TRY(htlr_reduce(mesh->comm, HTLR_OK, dims, 2, MPI_MAX));
-    if (dims[0] != -dims[1])
-        return HTLR_FAIL(HTLR_ERROR_ARGUMENT, "the ranks disagree on the dimension of the mesh");
+    const htlr_argument arguments[] = {{"the dimension of the mesh", mesh->cells.dim},
+                                       {"the dimension of its cells", htlr_mesh_cells_dim(mesh)}};
+    HTLR_TRY(HTLR_CONSENT(mesh->comm, HTLR_OK, arguments));
     HTLR_TRY(htlr_mpi(MPI_Scan(&count, &mesh->first_index, 1, MPI_INT64_T, MPI_SUM, mesh->comm)));
     mesh->first_index -= count;
     HTLR_TRY(

@@ -11,7 +11,7 @@
 #include "parallel/collective.h"
 #include "quadrature/flux.h"
 
-enum { VALUES_IN_A_CELL = 2000, VALUES_IN_A_PAIR = 200 }; /* of the kernel, roughly */
+enum { VALUES_IN_A_PAIR = 200 }; /* of the kernel, roughly */
 
 /* An integral over two cells costs the square of that over one, and the midpoint values beyond the
  * reach err far more than either. */
@@ -66,7 +66,7 @@ htlr_status htlr_integrate_own_cells(const htlr_placement *placement, const htlr
                  "mesh: give self, or use a grid",
                  htlr_builtin_family(kernel->family)->name);
     const int threads =
-        htlr_team_for_kernel(placement, kernel, VALUES_IN_A_CELL * (double)span.length);
+        htlr_team_for_kernel(placement, kernel, HTLR_VALUES_IN_A_CELL * (double)span.length);
     htlr_arena arena = {0};
     htlr_failure failure = {0};
     htlr_integrator *team = make_team(kernel, threads, precision, &arena, &failure);

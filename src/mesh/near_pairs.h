@@ -5,6 +5,8 @@
 #include "mesh/cell.h"
 #include "operator/unknowns.h"
 
+enum { HTLR_VALUES_IN_A_CELL = 2000 }; /* of the kernel, roughly, in its own integral */
+
 /* Local. The diagonal blocks of K for some cells: seen from their centroids, or with `galerkin`
  * averaged. `precision` is relative. */
 htlr_status htlr_integrate_own_cells(const htlr_placement *placement, const htlr_kernel *kernel,

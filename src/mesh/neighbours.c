@@ -116,8 +116,8 @@ static htlr_status find_homes(const htlr_placement *placement, int dim, int64_t 
                                     gateways, links));
     int *hosts = HTLR_TAKE(&tree->arena, gateways[0].away, int);
     HTLR_TRY(htlr_agree(placement->comm, tree->arena.status));
-    for (int64_t i = 0; i < links[0].counts[1]; i++)
-        hosts[-1 - links[0].spans[1][i].start] = links[0].ranks[1][i];
+    for (int64_t i = 0; i < links[0].counts[HTLR_THERE]; i++)
+        hosts[-1 - links[0].spans[HTLR_THERE][i].start] = links[0].ranks[HTLR_THERE][i];
     for (int64_t i = 0; i < count; i++)
         homes[i] = gateways[0].places[i] < 0 ? hosts[-1 - gateways[0].places[i]] : placement->rank;
     return HTLR_OK;

@@ -8,7 +8,7 @@
 #include "mesh/overlap.h"
 #include "mesh/weights.h"
 #include "parallel/collective.h"
-#include "parallel/exchange.h"
+#include "parallel/link.h"
 #include "parallel/route.h"
 
 typedef struct transfer {
@@ -17,11 +17,10 @@ typedef struct transfer {
     double *scale; /* |grid cell| / |cell i| */
 
     htlr_weights own, guests;
+    /* From this rank's cells, here, to the guests that they are there. Products fill its buffers
+     * themselves, to scale the values and to work while those travel. */
+    htlr_link link;
     htlr_graph *graph;
-    htlr_exchange *exchange;
-    int64_t away_count, guest_count;
-    int64_t *away; /* this rank's cells that are guests elsewhere, host after host */
-    double *away_values, *guest_values;
 } transfer;
 
 /* ---- Products ---- */
@@ -33,16 +32,18 @@ static htlr_status to_grid(htlr_unknowns *unknowns, bool transposed, int channel
                            const double *values, double *grid) {
     transfer *self = (transfer *)unknowns;
     const double *scale = transposed ? self->scale : NULL;
+    const htlr_link *link = &self->link;
+    const htlr_span *cells = link->spans[HTLR_HERE];
+    double *away = link->buffers[HTLR_HERE], *guests = link->buffers[HTLR_THERE];
     for (int channel = 0; channel < channels; channel++) {
         const double *from = values ? values + channel * unknowns->local_size : &none;
         double *to = grid ? grid + channel * self->grid_size : &none;
-        for (int64_t i = 0; i < self->away_count; i++)
-            self->away_values[i] = from[self->away[i]] * (scale ? scale[self->away[i]] : 1);
-        HTLR_TRY(
-            htlr_exchange_begin(self->exchange, false, 1, self->away_values, self->guest_values));
+        for (int64_t i = 0; i < link->counts[HTLR_HERE]; i++)
+            away[i] = from[cells[i].start] * (scale ? scale[cells[i].start] : 1);
+        HTLR_TRY(htlr_exchange_begin(link->exchange, true, 1, away, guests));
         htlr_weights_spread(&self->own, scale, from, false, to);
-        HTLR_TRY(htlr_exchange_finish(self->exchange));
-        htlr_weights_spread(&self->guests, NULL, self->guest_values, true, to);
+        HTLR_TRY(htlr_exchange_finish(link->exchange));
+        htlr_weights_spread(&self->guests, NULL, guests, true, to);
     }
     return HTLR_OK;
 }
@@ -51,18 +52,20 @@ static htlr_status from_grid(htlr_unknowns *unknowns, bool transposed, int chann
                              const double *grid, double *values) {
     transfer *self = (transfer *)unknowns;
     const double *scale = transposed ? NULL : self->scale;
+    const htlr_link *link = &self->link;
+    const htlr_span *cells = link->spans[HTLR_HERE];
+    double *away = link->buffers[HTLR_HERE], *guests = link->buffers[HTLR_THERE];
     for (int channel = 0; channel < channels; channel++) {
         const double *from = grid ? grid + channel * self->grid_size : &none;
         double *to = values ? values + channel * unknowns->local_size : &none;
-        memset(self->guest_values, 0, (size_t)self->guest_count * sizeof(double));
-        htlr_weights_collect(&self->guests, NULL, from, self->guest_values);
-        HTLR_TRY(
-            htlr_exchange_begin(self->exchange, true, 1, self->guest_values, self->away_values));
+        memset(guests, 0, (size_t)link->counts[HTLR_THERE] * sizeof(double));
+        htlr_weights_collect(&self->guests, NULL, from, guests);
+        HTLR_TRY(htlr_exchange_begin(link->exchange, false, 1, guests, away));
         memset(to, 0, (size_t)unknowns->local_size * sizeof(double));
         htlr_weights_collect(&self->own, scale, from, to);
-        HTLR_TRY(htlr_exchange_finish(self->exchange));
-        for (int64_t i = 0; i < self->away_count; i++)
-            to[self->away[i]] += self->away_values[i] * (scale ? scale[self->away[i]] : 1);
+        HTLR_TRY(htlr_exchange_finish(link->exchange));
+        for (int64_t i = 0; i < link->counts[HTLR_HERE]; i++)
+            to[cells[i].start] += away[i] * (scale ? scale[cells[i].start] : 1);
     }
     return HTLR_OK;
 }
@@ -105,20 +108,18 @@ static htlr_status require_lossless(htlr_unknowns *unknowns) {
 static void destroy(htlr_unknowns *unknowns) {
     transfer *self = (transfer *)unknowns;
     htlr_arena arena = self->mesh.arena; /* holds the transfer itself */
-    htlr_exchange_destroy(self->exchange);
-    htlr_graph_destroy(self->graph);
+    htlr_links_disconnect(1, &self->link, &self->graph);
     htlr_weights_release(&self->own);
     htlr_weights_release(&self->guests);
     htlr_arena_release(&arena);
 }
 
-/* The visits of this rank's cells to other ranks, in the order of the cells. */
+/* The visits of this rank's cells to other ranks. */
 typedef struct visits {
     htlr_arena scratch;
     int own_rank;
     int64_t cell, count;
-    int64_t *cells;
-    int *hosts;
+    htlr_tie *ties;
 } visits;
 
 static void add_visit(void *context, int rank, const htlr_region *subdomain) {
@@ -126,12 +127,9 @@ static void add_visit(void *context, int rank, const htlr_region *subdomain) {
     (void)subdomain;
     if (rank == list->own_rank)
         return;
-    list->cells = htlr_arena_grow(&list->scratch, list->cells, list->count + 1, sizeof(int64_t));
-    list->hosts = htlr_arena_grow(&list->scratch, list->hosts, list->count + 1, sizeof(int));
-    if (list->scratch.status == HTLR_OK) {
-        list->cells[list->count] = list->cell;
-        list->hosts[list->count++] = rank;
-    }
+    list->ties = htlr_arena_grow(&list->scratch, list->ties, list->count + 1, sizeof(htlr_tie));
+    if (list->scratch.status == HTLR_OK)
+        list->ties[list->count++] = (htlr_tie){.here = list->cell, .length = 1, .rank = rank};
 }
 
 static htlr_status list_visits(const htlr_mesh_cells *cells, const htlr_grid *grid,
@@ -146,49 +144,26 @@ static htlr_status list_visits(const htlr_mesh_cells *cells, const htlr_grid *gr
     return HTLR_OK;
 }
 
-/* Lists the ranks that this one visits or hosts, and sorts its visits by host. */
-static htlr_status link_peers(transfer *self, visits *list, const htlr_routed *guests) {
-    const int ranks = self->mesh.placement->ranks;
-    int64_t *sent = HTLR_TAKE(&list->scratch, ranks, int64_t);
-    int64_t *received = HTLR_TAKE(&list->scratch, ranks, int64_t);
-    int64_t *next = HTLR_TAKE(&list->scratch, ranks, int64_t);
-    int *peers = HTLR_TAKE(&list->scratch, ranks, int), peer_count = 0;
-    self->away_count = list->count;
-    self->guest_count = guests->count;
-    self->away = HTLR_TAKE(&self->mesh.arena, list->count, int64_t);
-    HTLR_TRY(htlr_agree(self->mesh.placement->comm,
-                        list->scratch.status ? list->scratch.status : self->mesh.arena.status));
-
-    for (int64_t i = 0; i < list->count; i++)
-        sent[list->hosts[i]]++;
-    for (int64_t i = 0; i < guests->count; i++)
-        received[guests->sources[i]]++;
-    for (int rank = 1; rank < ranks; rank++)
-        next[rank] = next[rank - 1] + sent[rank - 1];
-    for (int64_t i = 0; i < list->count; i++)
-        self->away[next[list->hosts[i]]++] = list->cells[i];
-    for (int rank = 0; rank < ranks; rank++)
-        if (sent[rank] || received[rank]) {
-            sent[peer_count] = sent[rank];
-            received[peer_count] = received[rank];
-            peers[peer_count++] = rank;
-        }
-    HTLR_TRY(htlr_graph_create(self->mesh.placement->comm, peer_count, peers, &self->graph));
-    return htlr_exchange_create(self->graph, sent, received, 1, &self->exchange);
-}
-
+/* The guests arrive in the order of their values, so that end of the link needs no spans. */
 static htlr_status send_guests(transfer *self, const htlr_grid *grid,
                                const htlr_partition *partition, visits *list, htlr_routed *guests) {
     MPI_Comm comm = self->mesh.placement->comm;
+    htlr_arena *arena = &self->mesh.arena;
+    htlr_link *link = &self->link;
+    int peers = 0;
     HTLR_TRY(htlr_agree(comm, list_visits(&self->mesh.cells, grid, partition, list)));
+    HTLR_TRY(htlr_link_tie(comm, list->count, list->ties, NULL, NULL, arena, link));
     htlr_mesh_cell *leaving = HTLR_TAKE(&list->scratch, list->count, htlr_mesh_cell);
     HTLR_TRY(htlr_agree(comm, list->scratch.status));
     for (int64_t i = 0; i < list->count; i++)
-        htlr_mesh_cell_get(&self->mesh.cells, list->cells[i], &leaving[i]);
-    HTLR_TRY(htlr_route_items(comm, list->count, list->hosts, leaving, sizeof *leaving,
+        htlr_mesh_cell_get(&self->mesh.cells, link->spans[HTLR_HERE][i].start, &leaving[i]);
+    HTLR_TRY(htlr_route_items(comm, list->count, link->ranks[HTLR_HERE], leaving, sizeof *leaving,
                               &list->scratch, guests));
     htlr_arena_drop(&list->scratch, leaving);
-    return link_peers(self, list, guests);
+    HTLR_TRY(htlr_links_connect(comm, 1, link, 1, arena, &self->graph, &peers));
+    htlr_arena_drop(arena, link->spans[HTLR_THERE]);
+    link->spans[HTLR_THERE] = NULL;
+    return HTLR_OK;
 }
 
 static void get_own(const void *cells, int64_t i, htlr_mesh_cell *cell) {
@@ -203,11 +178,10 @@ static htlr_status weigh(transfer *self, const htlr_grid *grid, const htlr_regio
                          const htlr_routed *guests, int64_t memory_bytes) {
     self->grid_size = htlr_region_size(subdomain);
     self->scale = HTLR_TAKE(&self->mesh.arena, self->mesh.cells.count, double);
-    self->mesh.unknowns.operator_bytes = self->mesh.arena.bytes;
-    self->away_values = HTLR_TAKE(&self->mesh.arena, self->away_count, double);
-    self->guest_values = HTLR_TAKE(&self->mesh.arena, self->guest_count, double);
     self->mesh.unknowns.workspace_bytes =
-        self->mesh.arena.bytes - self->mesh.unknowns.operator_bytes;
+        (self->link.values[HTLR_HERE] + self->link.values[HTLR_THERE]) * (int64_t)sizeof(double);
+    self->mesh.unknowns.operator_bytes =
+        self->mesh.arena.bytes - self->mesh.unknowns.workspace_bytes;
     HTLR_TRY(self->mesh.arena.status);
     self->mesh.unknowns.volumes(&self->mesh.unknowns, 0, self->mesh.cells.count, self->scale);
     for (int64_t i = 0; i < self->mesh.cells.count; i++)

@@ -23,6 +23,7 @@ struct htlr_operator {
     htlr_cloud *cloud;
     htlr_pair_correction correction; /* the cloud's */
     bool scattered;
+    double lower[3], upper[3];   /* around scattered unknowns and targets; 0 past the dimension */
     htlr_repetition *repetition; /* of points with periodic axes; else NULL */
     bool borrows_matrix;
     htlr_unknowns *unknowns, *targets; /* the same, unless A is rectangular */

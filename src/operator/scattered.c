@@ -1,12 +1,14 @@
 #include "operator/scattered.h"
 
+#include <string.h>
+
 #include "base/numbers.h"
 #include "parallel/collective.h"
 
-/* bounds[k] is the lowest coordinate k, and bounds[3 + k] minus the highest. */
-static htlr_status find_bounds(const htlr_operator *op, double bounds[6]) {
+static htlr_status find_bounds(htlr_operator *op) {
     enum { CHUNK = 1024 };
     const int dim = op->kernel.dim;
+    double bounds[6]; /* the lowest coordinates, and minus the highest */
     for (int k = 0; k < 6; k++)
         bounds[k] = k % 3 < dim ? INFINITY : 0;
     for (int side = 0; side <= htlr_has_targets(op); side++) {
@@ -22,30 +24,35 @@ static htlr_status find_bounds(const htlr_operator *op, double bounds[6]) {
                 }
         }
     }
-    return htlr_reduce(op->placement.comm, HTLR_OK, bounds, 6, MPI_MIN);
+    HTLR_TRY(htlr_reduce(op->placement.comm, HTLR_OK, bounds, 6, MPI_MIN));
+    for (int k = 0; k < 3; k++) {
+        op->lower[k] = bounds[k];
+        op->upper[k] = -bounds[3 + k];
+    }
+    return HTLR_OK;
 }
 
 /* An axis along which the points hardly spread gets one thin cell. */
-static void cover_with_grid(htlr_operator *op, const double bounds[6]) {
+static void cover_with_grid(htlr_operator *op) {
     htlr_grid *grid = &op->grid;
     double extent = 0, reach = 0;
     for (int k = 0; k < 3; k++) {
-        extent = fmax(extent, -bounds[3 + k] - bounds[k]);
-        reach = fmax(reach, fmax(fabs(bounds[k]), fabs(bounds[3 + k])));
+        extent = fmax(extent, op->upper[k] - op->lower[k]);
+        reach = fmax(reach, fmax(fabs(op->lower[k]), fabs(op->upper[k])));
     }
     extent = fmax(extent, reach > 0 ? 1e-9 * reach : 1);
     const double cells = fmin(1e3, pow((double)op->unknowns->global_size, 1.0 / grid->dim));
     for (int k = 0, axis = htlr_grid_first_axis(grid); k < grid->dim && k < 3; k++, axis++) {
-        const double side = fmax(-bounds[3 + k] - bounds[k], 1e-3 * extent / cells);
+        const double side = fmax(op->upper[k] - op->lower[k], 1e-3 * extent / cells);
         grid->cells[axis] = (int64_t)ceil(cells * side / extent);
-        grid->origin[axis] = bounds[k];
+        grid->origin[axis] = op->lower[k];
         grid->step[axis] = side / (double)grid->cells[axis];
     }
     op->rule.grid = *grid;
 }
 
 /* Until it is covered, the grid is the box as one cell. */
-static htlr_status repeat_box(htlr_operator *op, const double bounds[6]) {
+static htlr_status repeat_box(htlr_operator *op) {
     htlr_grid *box = &op->grid;
     htlr_repetition *r = op->repetition = HTLR_TAKE(&op->arena, 1, htlr_repetition);
     double extents[3] = {0}, longest = 0;
@@ -54,7 +61,7 @@ static htlr_status repeat_box(htlr_operator *op, const double bounds[6]) {
     for (int k = 0, axis = htlr_grid_first_axis(box); k < box->dim && k < 3; k++, axis++) {
         r->lower[k] = box->origin[axis];
         r->periods[k] = box->periodic[axis] ? box->step[axis] : 0;
-        extents[k] = -bounds[3 + k] - bounds[k];
+        extents[k] = op->upper[k] - op->lower[k];
         longest = fmax(longest, r->periods[k]);
         box->periodic[axis] = false;
     }
@@ -65,16 +72,15 @@ static htlr_status repeat_box(htlr_operator *op, const double bounds[6]) {
 
 htlr_status htlr_scatter_unknowns(htlr_operator *op, MPI_Comm callers,
                                   const htlr_problem *problem) {
-    double bounds[6];
     HTLR_TRY(problem->scatter(problem->factory_context, &op->placement, callers, &op->unknowns));
     op->targets = op->unknowns;
     if (problem->targets.name)
         HTLR_TRY(
             htlr_point_list_unknowns(&problem->targets, &op->placement, callers, &op->targets));
-    HTLR_TRY(find_bounds(op, bounds));
+    HTLR_TRY(find_bounds(op));
     if (htlr_grid_is_periodic(&op->grid))
-        HTLR_TRY(htlr_agree(op->placement.comm, repeat_box(op, bounds)));
-    cover_with_grid(op, bounds);
+        HTLR_TRY(htlr_agree(op->placement.comm, repeat_box(op)));
+    cover_with_grid(op);
     return HTLR_OK;
 }
 
@@ -129,12 +135,8 @@ htlr_status htlr_build_cloud(htlr_operator *op) {
     htlr_cloud_request request = {.has_targets = htlr_has_targets(op),
                                   .repetition = op->repetition};
     htlr_arena scratch = {0};
-    double bounds[6];
-    HTLR_TRY(find_bounds(op, bounds));
-    for (int k = 0; k < 3; k++) {
-        request.lower[k] = bounds[k];
-        request.upper[k] = -bounds[3 + k];
-    }
+    memcpy(request.lower, op->lower, sizeof op->lower);
+    memcpy(request.upper, op->upper, sizeof op->upper);
     htlr_status status = htlr_agree(op->placement.comm, list_points(op, &scratch, &request));
     if (status == HTLR_OK)
         status = make_correction(op, &request.points[HTLR_SOURCES]);

@@ -25,8 +25,7 @@ struct htlr_unknowns {
     int axes;                        /* of a whole vector as an array, in C order */
     int64_t shape[HTLR_AXES];
     int64_t operator_bytes, workspace_bytes;
-    double
-        allowance; /* an error that self_integrals may have; 0 unless set before its first call */
+    double allowance; /* for the error of self_integrals; 0 unless set before its first call */
 
     /* What a user of the unknowns may rely on. The same on all ranks. */
     bool in_place;      /* to_grid and from_grid only copy, so K can take the vectors as they are */

@@ -41,9 +41,8 @@ htlr_status htlr_warn_of_cells(const htlr_placement *placement, const htlr_grid 
     if (error > POOR_ERROR && quadrature != HTLR_QUADRATURE_MIDPOINT)
         htlr_warn(warnings,
                   "the grid's cells are %.3g times as long along x%d as along x%d: the quadrature "
-                  "has its "
-                  "order only for a density that is smooth over several of the long sides in every "
-                  "direction; for any other, use the quadrature cell or galerkin",
+                  "has its order only for a density that is smooth over several of the long sides "
+                  "in every direction; for any other, use the quadrature cell or galerkin",
                   ratio, longest - first + 1, shortest - first + 1);
     else if (error > POOR_ERROR)
         htlr_warn(

@@ -3,8 +3,6 @@
 #include "parallel/collective.h"
 #include "parallel/route.h"
 
-enum { HERE, THERE };
-
 static htlr_status take_end(htlr_arena *arena, int end, int64_t count, htlr_link *link) {
     link->counts[end] = count;
     link->spans[end] = HTLR_TAKE(arena, count, htlr_span);
@@ -12,7 +10,6 @@ static htlr_status take_end(htlr_arena *arena, int end, int64_t count, htlr_link
     return arena->status;
 }
 
-/* Both ends list a peer's runs in the order of the ties. */
 static htlr_status sort_ties(int ranks, int64_t count, const htlr_tie *ties, htlr_arena *scratch,
                              htlr_span *asked, htlr_link *link) {
     int64_t *next = HTLR_TAKE(scratch, ranks + 1, int64_t);
@@ -24,9 +21,9 @@ static htlr_status sort_ties(int ranks, int64_t count, const htlr_tie *ties, htl
     for (int64_t i = 0; i < count; i++) {
         const int64_t place = next[ties[i].rank]++;
         asked[place] = (htlr_span){ties[i].key, ties[i].length};
-        link->spans[HERE][place] = (htlr_span){ties[i].here, ties[i].length};
-        link->ranks[HERE][place] = ties[i].rank;
-        link->values[HERE] += ties[i].length;
+        link->spans[HTLR_HERE][place] = (htlr_span){ties[i].here, ties[i].length};
+        link->ranks[HTLR_HERE][place] = ties[i].rank;
+        link->values[HTLR_HERE] += ties[i].length;
     }
     return HTLR_OK;
 }
@@ -39,20 +36,20 @@ htlr_status htlr_link_tie(MPI_Comm comm, int64_t count, const htlr_tie *ties, ht
     *link = (htlr_link){0};
     HTLR_TRY(htlr_mpi(MPI_Comm_size(comm, &ranks)));
     htlr_span *asked = HTLR_TAKE(&scratch, count, htlr_span);
-    htlr_status status = asked ? take_end(arena, HERE, count, link) : HTLR_ERROR_MEMORY;
+    htlr_status status = asked ? take_end(arena, HTLR_HERE, count, link) : HTLR_ERROR_MEMORY;
     status = htlr_agree(
         comm, status == HTLR_OK ? sort_ties(ranks, count, ties, &scratch, asked, link) : status);
     if (status == HTLR_OK)
-        status = htlr_route_items(comm, count, link->ranks[HERE], asked, sizeof *asked, &scratch,
-                                  &arrived);
+        status = htlr_route_items(comm, count, link->ranks[HTLR_HERE], asked, sizeof *asked,
+                                  &scratch, &arrived);
     if (status == HTLR_OK)
-        status = htlr_agree(comm, take_end(arena, THERE, arrived.count, link));
+        status = htlr_agree(comm, take_end(arena, HTLR_THERE, arrived.count, link));
     for (int64_t i = 0; status == HTLR_OK && i < arrived.count; i++) {
         const htlr_span span = ((const htlr_span *)arrived.items)[i];
-        link->spans[THERE][i] =
+        link->spans[HTLR_THERE][i] =
             (htlr_span){locate ? locate(context, span.start) : span.start, span.length};
-        link->ranks[THERE][i] = arrived.sources[i];
-        link->values[THERE] += span.length;
+        link->ranks[HTLR_THERE][i] = arrived.sources[i];
+        link->values[HTLR_THERE] += span.length;
     }
     htlr_arena_release(&scratch);
     return status;
@@ -62,18 +59,19 @@ htlr_status htlr_link_tie(MPI_Comm comm, int64_t count, const htlr_tie *ties, ht
 static htlr_status connect(MPI_Comm comm, htlr_graph *graph, int peers, const int *places,
                            int channels, htlr_arena *scratch, htlr_arena *arena, htlr_link *link) {
     int64_t *values[2];
-    for (int end = HERE; end <= THERE; end++) {
+    for (int end = HTLR_HERE; end <= HTLR_THERE; end++) {
         values[end] = HTLR_TAKE(scratch, peers, int64_t);
         link->buffers[end] = HTLR_TAKE(arena, link->values[end] * channels, double);
     }
     HTLR_TRY(htlr_agree(comm, scratch->status != HTLR_OK ? scratch->status : arena->status));
-    for (int end = HERE; end <= THERE; end++) {
+    for (int end = HTLR_HERE; end <= HTLR_THERE; end++) {
         for (int64_t i = 0; i < link->counts[end]; i++)
             values[end][places[link->ranks[end][i]]] += link->spans[end][i].length;
         htlr_arena_drop(arena, link->ranks[end]);
         link->ranks[end] = NULL;
     }
-    return htlr_exchange_create(graph, values[THERE], values[HERE], channels, &link->exchange);
+    return htlr_exchange_create(graph, values[HTLR_THERE], values[HTLR_HERE], channels,
+                                &link->exchange);
 }
 
 htlr_status htlr_links_connect(MPI_Comm comm, int count, htlr_link *links, int channels,
@@ -142,7 +140,7 @@ static void carry(const htlr_link *link, int end, bool packing, htlr_channels ch
 }
 
 htlr_status htlr_link_run(const htlr_link *link, bool outward, htlr_channels channels) {
-    const int from = outward ? HERE : THERE;
+    const int from = outward ? HTLR_HERE : HTLR_THERE;
     if (!link->exchange)
         return HTLR_OK;
     carry(link, from, true, channels);

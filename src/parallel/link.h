@@ -16,13 +16,16 @@ typedef struct htlr_span {
     int64_t start, length;
 } htlr_span;
 
-/* Starts zeroed, and then moves nothing. Arrays of two are for here and there. */
+enum { HTLR_HERE, HTLR_THERE };
+
+/* Starts zeroed, and then moves nothing. Arrays of two are for those two ends, which both list a
+ * peer's runs in the order of the ties. */
 typedef struct htlr_link {
     int64_t counts[2], values[2];
     htlr_span *spans[2]; /* peer after peer */
     int *ranks[2];       /* of the spans, until the link is connected */
     double *buffers[2];
-    htlr_exchange *exchange;
+    htlr_exchange *exchange; /* from there to here */
 } htlr_link;
 
 /* Where the values of a key start. */

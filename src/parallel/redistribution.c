@@ -27,8 +27,7 @@ typedef struct run_list {
 } run_list;
 
 struct htlr_redistribution {
-    int rank;
-    htlr_placement placement; /* a copy, for its threads alone */
+    htlr_placement placement; /* a copy, for its rank and its threads */
     int64_t sizes[2];
     bool identity;
     run_list local, remote[2];
@@ -90,7 +89,7 @@ static htlr_status sort_wishes(htlr_redistribution *plan, htlr_wishes *wishes, i
     run_list *local = &plan->local, *remote = &plan->remote[WANTED];
     int64_t kept = 0;
     for (int64_t i = 0; i < wishes->count; i++)
-        kept += wishes->runs[i].peer == plan->rank;
+        kept += wishes->runs[i].peer == plan->placement.rank;
     local->runs = HTLR_TAKE(&plan->arena, kept, run);
     remote->runs = HTLR_TAKE(&plan->arena, wishes->count - kept, run);
     *owners = HTLR_TAKE(&wishes->arena, wishes->count - kept, int);
@@ -100,7 +99,7 @@ static htlr_status sort_wishes(htlr_redistribution *plan, htlr_wishes *wishes, i
     plan->identity = wishes->values == plan->sizes[OWN];
     for (int64_t i = 0; i < wishes->count; i++) {
         const run *wish = &wishes->runs[i];
-        run_list *list = wish->peer == plan->rank ? local : remote;
+        run_list *list = wish->peer == plan->placement.rank ? local : remote;
         list->runs[list->count++] = *wish;
         local->values += list == local ? wish->length : 0;
         plan->identity = plan->identity && list == local && wish->at[OWN] == wish->at[WANTED];
@@ -172,7 +171,7 @@ htlr_status htlr_redistribution_create(const htlr_placement *placement, htlr_wis
         htlr_agree(placement->comm, made ? HTLR_OK : HTLR_FAIL(HTLR_ERROR_MEMORY, "out of memory"));
     if (status == HTLR_OK) {
         *made = (htlr_redistribution){
-            .rank = placement->rank,
+
             .placement = *placement,
             .sizes = {htlr_region_size(&subdomain) * wishes->width, wishes->values}};
         status = tell_owners(made, placement->comm, wishes);
