@@ -2,16 +2,11 @@
 
 #include <inttypes.h>
 #include <math.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
-#include <sys/resource.h>
 
-#include "input/points.h"
-#include "kernel.h"
 #include "progress.h"
-#include "report.h"
 
 htlr_status job_place(job *work) {
     TRY(agree(library(htlr_simd() ? HTLR_OK : HTLR_ERROR_ARGUMENT)));
@@ -24,106 +19,6 @@ htlr_status job_place(job *work) {
 
 int job_threads(const job *work) {
     return (int)htlr_machine_resource(work->machine, HTLR_RESOURCE_THREADS);
-}
-
-/* ---- The problem ---- */
-
-static htlr_status set_grid(const job *work) {
-    const domain *grid = &work->grid;
-    TRY(blame("grid", library(htlr_problem_set_grid(work->problem, grid->dim, grid->shape))));
-    return blame("box",
-                 library(htlr_problem_set_box(work->problem, grid->dim, grid->lower, grid->upper)));
-}
-
-static htlr_status describe_grid(job *work) {
-    work->has_grid = true;
-    TRY(options_domain(&work->opts, &work->grid));
-    work->space = (vector_space){.dim = work->grid.dim, .axes = work->grid.dim};
-    memcpy(work->space.shape, work->grid.shape, sizeof work->grid.shape);
-    return set_grid(work);
-}
-
-/* A fixed rank and a plan need a grid, whether or not one was asked for. */
-static htlr_status describe_mesh(job *work) {
-    const options *opts = &work->opts;
-    domain *grid = &work->grid;
-    work->oversample =
-        number_or(opts, OPT_OVERSAMPLE, given(opts, OPT_RANK) || opts->command == PLAN ? 2 : 0);
-    work->has_grid = work->oversample > 0;
-    progress_step("reading the mesh");
-    TRY(blame("mesh", library(htlr_mesh_read(MPI_COMM_WORLD, opts->text[OPT_MESH], &work->mesh))));
-    grid->dim = htlr_mesh_dim(work->mesh);
-    work->space =
-        (vector_space){.dim = grid->dim, .axes = 1, .shape = {htlr_mesh_global_size(work->mesh)}};
-    TRY(library(htlr_mesh_grid(work->mesh, work->oversample, work->has_grid ? grid->shape : NULL,
-                               grid->lower, grid->upper)));
-    for (int i = 0; htlr_mesh_warning(work->mesh, work->oversample, i); i++)
-        warn("%s", htlr_mesh_warning(work->mesh, work->oversample, i));
-    if (!work->has_grid)
-        return library(htlr_problem_set_mesh_cells(work->problem, work->mesh));
-    if (opts->command != PLAN)
-        return library(htlr_problem_set_mesh(work->problem, work->mesh, work->oversample));
-    warn("this plans the grid that covers the mesh with --oversample %g; the mesh and its transfer "
-         "come on top",
-         work->oversample);
-    return set_grid(work);
-}
-
-static htlr_status describe_points(job *work) {
-    TRY(points_describe(&work->opts, work->problem, &work->space));
-    work->grid.dim = work->space.dim;
-    domain box = work->grid;
-    if (!given(&work->opts, OPT_BOX))
-        return HTLR_OK;
-    TRY(options_box(&work->opts, &box));
-    return blame("box",
-                 library(htlr_problem_set_box(work->problem, box.dim, box.lower, box.upper)));
-}
-
-static htlr_status describe_periods(const job *work) {
-    int periodic[3];
-    TRY(options_periodic(&work->opts, work->grid.dim, periodic));
-    return library(htlr_problem_set_periodic(work->problem, work->grid.dim, periodic));
-}
-
-static htlr_status describe_method(const options *opts, htlr_problem *problem) {
-    if (given(opts, OPT_TOL))
-        TRY(blame("tol", library(htlr_problem_set_tolerance(problem, opts->number[OPT_TOL]))));
-    if (given(opts, OPT_RANK))
-        TRY(library(htlr_problem_set_fixed_rank(
-            problem, integer_or(opts, OPT_RANK, 0), integer_or(opts, OPT_LEAF, 0),
-            (htlr_admissibility)integer_or(opts, OPT_ADMISSIBILITY, 0))));
-    if (given(opts, OPT_ETA))
-        TRY(blame("eta", library(htlr_problem_set_eta(problem, opts->number[OPT_ETA]))));
-    TRY(library(htlr_problem_set_storage(problem, (htlr_storage)integer_or(opts, OPT_STORAGE, 0))));
-    TRY(blame("threads",
-              library(htlr_problem_set_threads(problem, integer_or(opts, OPT_THREADS, 0)))));
-    return library(htlr_problem_set_progress(problem, progress_of_library, NULL));
-}
-
-static htlr_status describe_quadrature(const options *opts, htlr_problem *problem) {
-    double self[2] = {0};
-    TRY(library(htlr_problem_set_quadrature(problem,
-                                            (htlr_quadrature)integer_or(opts, OPT_QUADRATURE, 0))));
-    if (!given(opts, OPT_SELF))
-        return HTLR_OK;
-    TRY(blame("self", read_constant(opts->text[OPT_SELF], self)));
-    return blame("self", library(htlr_problem_set_self(problem, self[0], self[1])));
-}
-
-htlr_status job_describe(job *work) {
-    TRY(agree(library(htlr_problem_create(&work->problem))));
-    TRY(agree(describe_method(&work->opts, work->problem)));
-    TRY(agree(describe_quadrature(&work->opts, work->problem)));
-    TRY(agree(given(&work->opts, OPT_MESH)     ? describe_mesh(work)
-              : given(&work->opts, OPT_POINTS) ? describe_points(work)
-                                               : describe_grid(work)));
-    if (given(&work->opts, OPT_TARGETS))
-        TRY(agree(targets_describe(&work->opts, work->space.dim, work->problem, &work->targets)));
-    TRY(agree(describe_periods(work)));
-    TRY(agree(choose_kernel(&work->opts, &work->grid, &work->space, work->problem, &work->kernel)));
-    return agree(
-        library(htlr_problem_kernel_shape(work->problem, &work->shape.rows, &work->shape.columns)));
 }
 
 /* ---- Files and formulas ---- */
@@ -285,17 +180,6 @@ static htlr_status set_coefficient(job *work, htlr_coefficient which) {
     return status;
 }
 
-static double count_global(const vector_space *space) {
-    double size = 1;
-    for (int k = 0; k < space->axes; k++)
-        size *= (double)space->shape[k];
-    return size;
-}
-
-double job_unknowns(const job *work) {
-    return count_global(&work->space);
-}
-
 /* The machine's and the mesh's warnings were given before the long wait for the operator. */
 static bool was_told(const job *work, const char *warning) {
     const char *told = htlr_machine_warning(work->machine);
@@ -309,7 +193,7 @@ htlr_status job_build(job *work) {
     const bool complex_data =
         work->input.scalar == HTLR_COMPLEX || work->guess.scalar == HTLR_COMPLEX;
     work->scalar = complex_data ? HTLR_COMPLEX : HTLR_REAL;
-    TRY(require_room(work, job_unknowns(work) / world_size(),
+    TRY(require_room(work, count_global(&work->space) / world_size(),
                      count_global(space_of(work, true)) / world_size(), 0));
 
     progress_step("building the operator");
@@ -376,77 +260,6 @@ htlr_status job_write(job *work) {
                                               work->vectors, work->sought));
     return library((on_rows ? htlr_write_target_fields : htlr_write_fields)(
         work->op, path, work->input.array, work->scalar, components, work->vectors, work->sought));
-}
-
-/* ---- The report ---- */
-
-static void report_shape(const char *key, int dim, const int64_t *sides) {
-    char text[80] = "";
-    int length = 0;
-    for (int k = 0; k < dim; k++)
-        length += snprintf(text + length, sizeof text - (size_t)length, "%s%" PRId64, k ? "x" : "",
-                           sides[k]);
-    report_text(key, text);
-}
-
-void job_report_domain(const job *work) {
-    report_number("unknowns", job_unknowns(work));
-    if (work->targets.points)
-        report_number("targets", count_global(&work->targets));
-    if (work->has_grid)
-        report_shape("grid", work->grid.dim, work->grid.shape);
-    else if (work->mesh) /* every report on a mesh has this key */
-        report_text("grid", "none");
-    if (work->shape.rows * work->shape.columns > 1)
-        report_shape("components", 2, (int64_t[]){work->shape.rows, work->shape.columns});
-}
-
-htlr_status job_report(job *work, double error) {
-    double threads = 0, operator_bytes = 0, workspace_bytes = 0;
-    TRY(library(htlr_operator_figure(work->op, HTLR_FIGURE_THREADS, &threads)));
-    TRY(library(htlr_operator_figure(work->op, HTLR_FIGURE_OPERATOR_BYTES, &operator_bytes)));
-    TRY(library(htlr_operator_figure(work->op, HTLR_FIGURE_WORKSPACE_BYTES, &workspace_bytes)));
-    if (given(&work->opts, OPT_VIEW) || !work->has_grid)
-        TRY(library(htlr_operator_view(work->op, &work->levels, work->view)));
-    struct rusage usage = {0};
-    getrusage(RUSAGE_SELF, &usage);
-    const double peak = largest(1024.0 * (double)usage.ru_maxrss);
-
-    report_begin(&work->opts);
-    job_report_domain(work);
-    report_number("vectors", (double)work->vectors);
-    report_number("ranks", world_size());
-    report_number("threads", threads);
-    report_text("simd", htlr_simd());
-    if (!work->has_grid)
-        report_text("near_blocks", work->view[work->levels - 1].backend);
-    report_number("construct_seconds", work->construct_seconds);
-    report_number("operator_bytes", operator_bytes);
-    report_number("workspace_bytes", workspace_bytes);
-    report_number("peak_bytes_per_rank", peak);
-    if (given(&work->opts, OPT_CHECK))
-        report_number("error", error);
-    return HTLR_OK;
-}
-
-htlr_status job_report_end(const job *work) {
-    if (!given(&work->opts, OPT_VIEW))
-        return report_end();
-    report_rows_begin("view");
-    for (int level = 0; level < work->levels; level++) {
-        const htlr_level_view *row = &work->view[level];
-        report_row();
-        report_number("level", level);
-        if (work->has_grid)
-            report_shape("cluster", work->grid.dim, row->sides);
-        report_text("backend", row->backend);
-        report_number("basis", row->basis);
-        report_number("bytes", row->bytes);
-        report_number("flops", row->flops);
-        report_number("error_share", row->error_share);
-    }
-    report_rows_end();
-    return report_end();
 }
 
 void job_release(job *work) {

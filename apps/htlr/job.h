@@ -64,8 +64,7 @@ htlr_status job_write(job *work);
 /* Begins the report, with what apply, solve and bench have in common. */
 htlr_status job_report(job *work, double error);
 
-/* Both local, after job_describe. */
-double job_unknowns(const job *work);
+/* Local, after job_describe. */
 void job_report_domain(const job *work);
 
 /* Local. Ends the report, with the view if that was asked for. */

@@ -24,7 +24,8 @@ htlr_status run_plan(job *work) {
     report_number("ranks", ranks);
     report_number("operator_bytes", values[OPERATOR_BYTES]);
     report_number("workspace_bytes", values[WORKSPACE_BYTES]);
-    report_number("vector_bytes_per_rank", sizeof(double) * ceil(job_unknowns(work) / ranks) *
+    report_number("vector_bytes_per_rank", sizeof(double) *
+                                               ceil(count_global(&work->space) / ranks) *
                                                fmax(work->shape.rows, work->shape.columns));
     for (int i = 0; i < SHARED_FIGURES; i++)
         report_number(shared_figures[i].key, values[i]);

@@ -62,11 +62,6 @@ static inline htlr_unknowns *htlr_operator_side(const htlr_operator *op, htlr_mo
     return result == (mode == HTLR_FORWARD) ? op->targets : op->unknowns;
 }
 
-/* Those on which a coefficient is given. */
-static inline htlr_unknowns *htlr_field_unknowns(const htlr_operator *op, htlr_coefficient which) {
-    return which == HTLR_LEFT ? op->targets : op->unknowns;
-}
-
 /* That of an entry of A, or in a transpose of its transpose. */
 static inline htlr_block_shape htlr_operator_shape(const htlr_operator *op, htlr_mode mode) {
     const htlr_block_shape shape = htlr_kernel_shape(&op->kernel);
@@ -106,6 +101,17 @@ htlr_status htlr_operator_check_vectors(const htlr_operator *op, htlr_mode mode,
 /* Local. Refuses a kernel that is not square, and separate targets. `what` needs neither. */
 htlr_status htlr_operator_check_square(const htlr_operator *op, const char *what);
 
+/* Local. The diagonal blocks of K at some local unknowns. */
+htlr_status htlr_own_entries(htlr_operator *op, int64_t first, int64_t count, double *values);
+
+/* Collective. Makes room for `channels` in on_unknowns and on_grid. */
+htlr_status htlr_operator_reserve(htlr_operator *op, int channels);
+
+/* Collective. Sets most_channels from the memory that the coefficients leave. */
+htlr_status htlr_operator_fit_channels(htlr_operator *op);
+
+/* ---- Figures: figures.c ---- */
+
 /* Local. Refuses an unknown figure, or no place for it. */
 htlr_status htlr_check_figure(htlr_figure figure, const double *value);
 
@@ -113,18 +119,9 @@ htlr_status htlr_check_figure(htlr_figure figure, const double *value);
  */
 void htlr_present_view(const htlr_grid *grid, htlr_level_view *view);
 
-/* Local. The diagonal blocks of K at some local unknowns. */
-htlr_status htlr_own_entries(htlr_operator *op, int64_t first, int64_t count, double *values);
-
 /* Collective. Every htlr_figure of K, with bytes that the caller holds on this rank counted in. */
 htlr_status htlr_figures_of(const htlr_operator *op, int64_t operator_bytes,
                             int64_t workspace_bytes, double figures[HTLR_FIGURES]);
-
-/* Collective. Makes room for `channels` in on_unknowns and on_grid. */
-htlr_status htlr_operator_reserve(htlr_operator *op, int channels);
-
-/* Collective. Sets most_channels from the memory that the coefficients leave. */
-htlr_status htlr_operator_fit_channels(htlr_operator *op);
 
 /* ---- Products: operator_apply.c ---- */
 

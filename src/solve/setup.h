@@ -35,13 +35,21 @@ typedef struct htlr_setup {
     htlr_arena arena;
 } htlr_setup;
 
-/* Collective. Sets up unless that is done. HTLR_ERROR_CONVERGENCE says that the method cannot
- * solve this operator, and leaves a set-up with no preconditioner, to measure residuals with. */
-htlr_status htlr_setup_update(htlr_setup *setup, htlr_operator *op, htlr_solve_method method,
-                              htlr_preconditioner preconditioner, int restart);
-
-/* Collective. Safe after the operator is gone, and after MPI_Finalize. */
+/* Collective. Each drops what the one before does, and more. Safe after the operator is gone, and
+ * after MPI_Finalize. */
+void htlr_setup_drop_preconditioner(htlr_setup *setup);
+void htlr_setup_drop_method(htlr_setup *setup);
 void htlr_setup_release(htlr_setup *setup);
+
+static inline htlr_space htlr_setup_space(const htlr_setup *setup, int reals) {
+    return (htlr_space){&setup->op->placement, reals, htlr_operator_length(setup->op) * reals};
+}
+
+/* Local. A random vector, which is the same on any number of ranks. */
+void htlr_setup_noise(const htlr_setup *setup, int reals, double *x);
+
+/* The balanced operator, as an htlr_map_fn whose context is the set-up. */
+htlr_status htlr_setup_multiply(void *context, int reals, const double *x, double *y);
 
 /* Collective. The iteration on the balanced operator, within the memory that is left. The caller
  * says when it ends. */

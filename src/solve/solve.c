@@ -1,24 +1,14 @@
-/* Solving for each right-hand side, and saying why a solve failed. */
+/* Solving for each right-hand side. */
 #include <float.h>
-#include <inttypes.h>
 #include <math.h>
-#include <stdio.h>
 #include <string.h>
 
 #include "machine/blas.h"
 #include "parallel/collective.h"
 #include "parallel/consensus.h"
+#include "solve/diagnosis.h"
 #include "solve/singular.h"
 #include "solve/solver.h"
-
-/* |A| |u| / |f| from which the solution of a first-kind equation with a smooth kernel is set by the
- * quadrature's error on the diagonal, and not by the kernel. */
-static const double MEANINGLESS_GROWTH = 1e6;
-
-/* A residual against the exact matrix at which a solution says little, and the rows that show it.
- */
-static const double POOR_RESIDUAL = 0.01;
-enum { CHECKED_ROWS = 32 };
 
 typedef struct session {
     htlr_solver *solver;
@@ -38,136 +28,6 @@ static htlr_status check_call(htlr_solver *solver, htlr_scalar scalar, int64_t v
         solver, htlr_operator_check_vectors(solver->op, HTLR_FORWARD, scalar, vectors, in, out)));
     return HTLR_CONSENT(solver->op->placement.comm, HTLR_OK, arguments);
 }
-
-/* ---- Diagnosis ---- */
-
-/* Past about this ratio of a cell's sides, a neighbour's point value outweighs the cell's own mean,
- * and the matrix of a first-kind equation is indefinite. */
-static bool has_long_cells(const htlr_operator *op) {
-    double least = INFINITY, most = 0;
-    for (int axis = htlr_grid_first_axis(&op->grid); axis < HTLR_AXES; axis++) {
-        least = fmin(least, op->grid.step[axis]);
-        most = fmax(most, op->grid.step[axis]);
-    }
-    return op->unknowns->coarsens && op->rule.quadrature != HTLR_QUADRATURE_GALERKIN &&
-           most > 2.5 * least;
-}
-
-static const char *advise_on_scattered(const htlr_solver *solver) {
-    const htlr_operator *op = solver->op;
-    if (solver->preconditioner == HTLR_PRECONDITIONER_NONE && solver->method != HTLR_DENSE)
-        return "try the preconditioner";
-    if (solver->setup.survey.least_diagonal > 0)
-        return "try a larger diagonal term, a longer restart, or the dense method";
-    if (op->unknowns->have_extent && op->rule.quadrature != HTLR_QUADRATURE_GALERKIN)
-        return "try the quadrature galerkin, or a diagonal term: on long or uneven cells a "
-               "first-kind operator is otherwise indefinite";
-    return "the operator may be singular or nearly so: try a diagonal term, and look for points "
-           "that coincide";
-}
-
-static const char *advise_on_speed(const htlr_solver *solver) {
-    if (solver->op->scattered)
-        return advise_on_scattered(solver);
-    if (solver->setup.survey.least_diagonal == 0 && has_long_cells(solver->op))
-        return "try the quadrature galerkin, cells with equal sides, or the dense method: long "
-               "cells make this operator indefinite";
-    if (solver->preconditioner == HTLR_PRECONDITIONER_NONE && solver->method != HTLR_DENSE &&
-        !htlr_kernel_is_matrix(&solver->op->kernel))
-        return "try the preconditioner";
-    return solver->setup.survey.least_diagonal == 0
-               ? "the operator may be singular or nearly so: try a diagonal term, or the dense "
-                 "method on a coarser grid"
-               : "try a larger diagonal term, a longer restart, or the dense method on a coarser "
-                 "grid";
-}
-
-static htlr_status explain(const htlr_solver *solver, const htlr_krylov *krylov, double growth) {
-    const bool singular = solver->setup.survey.flat && solver->setup.survey.most_diagonal == 0 &&
-                          growth > MEANINGLESS_GROWTH;
-    char reached[128];
-    (void)snprintf(reached, sizeof reached,
-                   "the residual is %.2e after %" PRId64 " iterations, and %g was asked for",
-                   krylov->residual, krylov->iterations, krylov->tolerance);
-    if (krylov->ending == HTLR_STOPPED)
-        return HTLR_FAIL(HTLR_ERROR_INTERRUPTED, "the solve was stopped: %s", reached);
-    if (krylov->ending == HTLR_INDEFINITE || krylov->ending == HTLR_INDEFINITE_PRECONDITIONER)
-        return HTLR_FAIL(HTLR_ERROR_CONVERGENCE,
-                         "CG did not converge: %s is not positive definite (%s); try gmres, or a "
-                         "larger diagonal term and a tighter tolerance for K",
-                         krylov->ending == HTLR_INDEFINITE ? "the operator"
-                                                           : "the operator or its preconditioner",
-                         reached);
-    if (singular)
-        return HTLR_FAIL(HTLR_ERROR_CONVERGENCE,
-                         "the operator is singular for all purposes: with a smooth kernel and no "
-                         "diagonal term, |u| is %.1e times |f| / |A| and means nothing (%s); try a "
-                         "diagonal term of about %.0e or more",
-                         growth, reached, solver->setup.survey.strength / MEANINGLESS_GROWTH);
-    if (krylov->ending == HTLR_CONVERGED)
-        return HTLR_OK;
-    if (krylov->ending == HTLR_AT_ROUNDING)
-        return HTLR_FAIL(HTLR_ERROR_CONVERGENCE, "the solve stagnated: %s; %s", reached,
-                         krylov->residual < 1e-6
-                             ? "rounding allows no better, so try a looser residual"
-                             : "the operator is singular or nearly so: try a diagonal term, and "
-                               "look for zeros in the coefficients");
-    return HTLR_FAIL(HTLR_ERROR_CONVERGENCE, "the solve %s: %s; %s%s%s%s",
-                     krylov->ending == HTLR_STALLED ? "stagnated" : "did not converge", reached,
-                     krylov->ending == HTLR_STALLED ? "" : "allow more iterations, or else ",
-                     advise_on_speed(solver),
-                     solver->setup.why_plain[0] ? ". It ran with no preconditioner: " : "",
-                     solver->setup.why_plain);
-}
-
-/* Adds to the message of a failure what is known to cause it on scattered unknowns. */
-static htlr_status add_cause(const htlr_solver *solver, double growth, htlr_status status) {
-    const htlr_survey *survey = &solver->setup.survey;
-    const double tolerance = solver->op->method.tolerance, error = tolerance * survey->strength;
-    if (status != HTLR_ERROR_CONVERGENCE || !solver->op->scattered)
-        return status;
-    if (survey->hollow)
-        return HTLR_FAIL(status, "%s. The likely cause is that " HTLR_HOLLOW, htlr_error_message());
-    if (solver->method == HTLR_DENSE)
-        return status;
-    if (survey->least_diagonal > 0 && error > survey->least_diagonal)
-        return HTLR_FAIL(
-            status,
-            "%s. The tolerance of K, %g, is too loose for the diagonal term: it allows "
-            "an error of %.1e beside %.1e. Try a tolerance (--tol) of %.0e",
-            htlr_error_message(), tolerance, error, survey->least_diagonal,
-            0.1 * survey->least_diagonal / survey->strength);
-    if (tolerance * growth > 1)
-        return HTLR_FAIL(
-            status, "%s. The tolerance of K, %g, may be too loose: |u| is %.1e times |f| / |A|",
-            htlr_error_message(), tolerance, growth);
-    return status;
-}
-
-/* Collective. A small residual with K can be a large one with the exact matrix, by up to K's
- * tolerance times the growth. Where that is much, some rows of it are measured. */
-static htlr_status look_at_exact_residual(const session *s, const double *f, const double *u,
-                                          double growth) {
-    htlr_solver *solver = s->solver;
-    const double tolerance = solver->op->method.tolerance,
-                 poor = fmax(POOR_RESIDUAL, 3 * solver->tolerance);
-    double residual = 0;
-    if (solver->method == HTLR_DENSE || solver->warning[0] || !(tolerance * growth > poor))
-        return HTLR_OK;
-    HTLR_TRY(htlr_check(solver->op, HTLR_FORWARD, s->space.reals == 2 ? HTLR_COMPLEX : HTLR_REAL, 1,
-                        u, f, CHECKED_ROWS, &residual));
-    if (residual > poor)
-        (void)snprintf(
-            solver->warning, sizeof solver->warning,
-            "the tolerance of K, %g, is too loose for %s: against the exact matrix the "
-            "residual is about %.1e, so u may be far off. Try a tolerance (--tol) of %.0e",
-            tolerance,
-            solver->setup.survey.least_diagonal > 0 ? "the diagonal term" : "this equation",
-            residual, 0.1 / growth);
-    return HTLR_OK;
-}
-
-/* ---- Solving ---- */
 
 /* Takes over the history if it is the longest. */
 static void keep_results(htlr_solver *solver, htlr_krylov *krylov) {
@@ -231,7 +91,7 @@ static htlr_status iterate(session *s, const double *f, double largest, htlr_kry
         return HTLR_OK;
     /* f itself is gone if u is the same array. */
     htlr_shift_exponents(&s->space, exponent, s->f, s->f);
-    return look_at_exact_residual(s, s->f, u, *growth);
+    return htlr_look_at_exact_residual(s->solver, s->space.reals, s->f, u, *growth);
 }
 
 /* A right-hand side that has no solution fails like any other, but after no iteration. */
@@ -279,8 +139,7 @@ static htlr_status solve_one(session *s, const double *f, double *u) {
         /* A stop outranks an earlier failure: the caller has to know that work was left. */
         if (krylov.ending == HTLR_STOPPED)
             s->failure.status = HTLR_OK;
-        htlr_failure_record(&s->failure,
-                            add_cause(solver, growth, explain(solver, &krylov, growth)));
+        htlr_failure_record(&s->failure, htlr_diagnose(solver, &krylov, growth));
         s->halted = s->halted || krylov.ending == HTLR_STOPPED;
         keep_results(solver, &krylov);
     }

@@ -7,6 +7,7 @@
 
 #include "machine/blas.h"
 #include "parallel/consensus.h"
+#include "solve/prepare.h"
 
 enum { MAX_RESTART = 2000 };
 

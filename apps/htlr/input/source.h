@@ -16,6 +16,13 @@ typedef struct vector_space {
     int64_t first, count;
 } vector_space;
 
+static inline double count_global(const vector_space *space) {
+    double size = 1;
+    for (int k = 0; k < space->axes; k++)
+        size *= (double)space->shape[k];
+    return size;
+}
+
 /* This rank's unknowns: the space's points, or else the operator's. */
 static inline int64_t count_local(const vector_space *space, const htlr_operator *op) {
     return space->points ? space->count : htlr_operator_local_size(op);
