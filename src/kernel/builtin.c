@@ -4,9 +4,9 @@
 #include <string.h>
 
 #include "base/clones.h"
+#include "base/complex_numbers.h"
 #include "base/numbers.h"
 #include "kernel/bessel.h"
-#include "simd/roots.h"
 
 /* glibc has vector forms of these functions, but announces them only under -ffast-math. */
 #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
@@ -18,7 +18,7 @@ double cos(double) __attribute__((simd("notinbranch")));
 
 /* Pairs are taken a chunk at a time, padded to whole vectors: no value then depends on whether it
  * fell into a loop's scalar remainder. */
-enum { CHUNK = HTLR_ROW_SIZE, WIDEST_VECTOR = 8 };
+enum { CHUNK = HTLR_ROW_SIZE };
 
 /* exp(-t) is taken as zero from here on, short of the subnormal numbers, which are slow. */
 static const double FADED = 650;
@@ -47,9 +47,9 @@ FOR_EACH_CPU static void take_roots(int count, double *squares) {
         squares[i] = sqrt(squares[i]);
 }
 
-FOR_EACH_CPU static void laplace(int dim, const double *parameters, int count, double *squares,
+FOR_EACH_CPU static void laplace(const htlr_builtin *kernel, int count, double *squares,
                                  double *restrict values) {
-    (void)parameters;
+    const int dim = kernel->dim;
     if (dim == 1)
         for (int i = 0; i < count; i++)
             values[i] = -0.5 * sqrt(squares[i]);
@@ -57,14 +57,14 @@ FOR_EACH_CPU static void laplace(int dim, const double *parameters, int count, d
         for (int i = 0; i < count; i++)
             values[i] = -0.25 / M_PI * log(squares[i]);
     else
-        htlr_inverse_roots(count, 0.25 / M_PI, squares, values);
+        kernel->simd->inverse_roots(count, 0.25 / M_PI, squares, values);
 }
 
 /* Without a sigma it is sqrt(dim). */
-static void gaussian(int dim, const double *parameters, int count, double *squares,
+static void gaussian(const htlr_builtin *kernel, int count, double *squares,
                      double *restrict values) {
-    const double sigma = parameters[0];
-    decay(count, 0.5 / (sigma > 0 ? sigma * sigma : dim), squares, values);
+    const double sigma = kernel->parameters[0];
+    decay(count, 0.5 / (sigma > 0 ? sigma * sigma : kernel->dim), squares, values);
 }
 
 /* In one loop the two would become sincos, which is not vectorised. */
@@ -99,12 +99,13 @@ static void damped_wave(int dim, double complex kappa, int count, const double *
     }
 }
 
-FOR_EACH_CPU static void yukawa(int dim, const double *parameters, int count, double *r,
+FOR_EACH_CPU static void yukawa(const htlr_builtin *kernel, int count, double *r,
                                 double *restrict values) {
-    const double kappa = parameters[0];
+    const int dim = kernel->dim;
+    const double kappa = kernel->parameters[0];
     take_roots(count, r);
-    if (htlr_has_complex_parameter(parameters)) {
-        damped_wave(dim, __builtin_complex(kappa, parameters[HTLR_MAX_KEYS]), count, r, values);
+    if (htlr_has_complex_parameter(kernel->parameters)) {
+        damped_wave(dim, CMPLX(kappa, kernel->parameters[HTLR_MAX_KEYS]), count, r, values);
         return;
     }
     if (dim == 2) {
@@ -117,12 +118,13 @@ FOR_EACH_CPU static void yukawa(int dim, const double *parameters, int count, do
         values[i] /= dim == 1 ? 2 * kappa : 4 * M_PI * r[i];
 }
 
-FOR_EACH_CPU static void helmholtz(int dim, const double *parameters, int count, double *r,
+FOR_EACH_CPU static void helmholtz(const htlr_builtin *kernel, int count, double *r,
                                    double *restrict values) {
-    const double k = parameters[0];
+    const int dim = kernel->dim;
+    const double k = kernel->parameters[0];
     take_roots(count, r);
-    if (htlr_has_complex_parameter(parameters)) {
-        damped_wave(dim, __builtin_complex(parameters[HTLR_MAX_KEYS], -k), count, r, values);
+    if (htlr_has_complex_parameter(kernel->parameters)) {
+        damped_wave(dim, CMPLX(kernel->parameters[HTLR_MAX_KEYS], -k), count, r, values);
         return;
     }
     if (dim == 2) {
@@ -141,10 +143,9 @@ FOR_EACH_CPU static void helmholtz(int dim, const double *parameters, int count,
     }
 }
 
-FOR_EACH_CPU static void matern(int dim, const double *parameters, int count, double *r,
+FOR_EACH_CPU static void matern(const htlr_builtin *kernel, int count, double *r,
                                 double *restrict values) {
-    const double nu = parameters[0], rate = sqrt(2 * nu) / parameters[1];
-    (void)dim;
+    const double nu = kernel->parameters[0], rate = sqrt(2 * nu) / kernel->parameters[1];
     take_roots(count, r);
     if (nu == 0.5 || nu == 1.5 || nu == 2.5) {
         const double linear = nu > 1 ? rate : 0, quadratic = nu > 2 ? rate * rate / 3 : 0;
@@ -160,26 +161,26 @@ FOR_EACH_CPU static void matern(int dim, const double *parameters, int count, do
 
 /* ---- Vectors and dyads ---- */
 
-FOR_EACH_CPU static void gradient(int dim, const double *parameters, int count, double *squares,
+FOR_EACH_CPU static void gradient(const htlr_builtin *kernel, int count, double *squares,
                                   double *restrict values) {
+    const int dim = kernel->dim;
     const double factor = dim == 1 ? -0.5 : -0.5 / M_PI / (dim - 1);
-    (void)parameters;
-    htlr_inverse_roots(count, 1, squares, values);
+    kernel->simd->inverse_roots(count, 1, squares, values);
     for (int i = 0; i < count; i++)
         values[i] *= factor * (dim > 1 ? values[i] : 1) * (dim > 2 ? values[i] : 1);
 }
 
-FOR_EACH_CPU static void hessian(int dim, const double *parameters, int count, double *squares,
+FOR_EACH_CPU static void hessian(const htlr_builtin *kernel, int count, double *squares,
                                  double *restrict values) {
-    gradient(dim, parameters, count, squares, values);
+    gradient(kernel, count, squares, values);
     for (int i = 0; i < count; i++)
-        values[count + i] = -dim * values[i] / squares[i];
+        values[count + i] = -kernel->dim * values[i] / squares[i];
 }
 
-static void stokes(int dim, const double *parameters, int count, double *squares,
+static void stokes(const htlr_builtin *kernel, int count, double *squares,
                    double *restrict values) {
-    laplace(dim, parameters, count, squares, values);
-    gradient(dim, parameters, count, squares, values + count);
+    laplace(kernel, count, squares, values);
+    gradient(kernel, count, squares, values + count);
     for (int i = 0; i < count; i++) {
         values[i] *= 0.5;
         values[count + i] *= -0.5;
@@ -188,7 +189,7 @@ static void stokes(int dim, const double *parameters, int count, double *squares
 
 /* G'(r) / r, from G(r). */
 static inline double complex wave_slope(int dim, double complex k, double r, double complex value) {
-    const double complex kappa = __builtin_complex(cimag(k), -creal(k));
+    const double complex kappa = CMPLX(cimag(k), -creal(k));
     if (dim == 3)
         return -(kappa + 1 / r) * value * (1 / r);
     return creal(kappa) * r < FADED ? -0.5 / M_PI / r * kappa * htlr_bessel_k1_complex(kappa * r)
@@ -196,11 +197,11 @@ static inline double complex wave_slope(int dim, double complex k, double r, dou
 }
 
 /* G'' is -k^2 G - (dim - 1) G' / r. */
-static void maxwell(int dim, const double *parameters, int count, double *r,
-                    double *restrict values) {
-    const double complex k = __builtin_complex(parameters[0], parameters[HTLR_MAX_KEYS]);
+static void maxwell(const htlr_builtin *kernel, int count, double *r, double *restrict values) {
+    const int dim = kernel->dim;
+    const double complex k = CMPLX(kernel->parameters[0], kernel->parameters[HTLR_MAX_KEYS]);
     double complex *a = (double complex *)values, *b = a + count;
-    helmholtz(dim, parameters, count, r, values);
+    helmholtz(kernel, count, r, values);
     for (int i = 0; i < count; i++) {
         const double complex slope = wave_slope(dim, k, r[i], a[i]), wave = k * k * a[i];
         a[i] = wave + slope;
@@ -210,16 +211,17 @@ static void maxwell(int dim, const double *parameters, int count, double *r,
 
 void htlr_green(int dim, double complex k, double r, double complex *value, double complex *slope) {
     const double parameters[2 * HTLR_MAX_KEYS] = {[0] = creal(k), [HTLR_MAX_KEYS] = cimag(k)};
-    double squares[WIDEST_VECTOR] = {r * r}, values[1 + WIDEST_VECTOR];
+    const htlr_builtin *kernel = &(htlr_builtin){NULL, parameters, dim, &htlr_simd_portable};
+    double squares[HTLR_LANES] = {r * r}, values[1 + HTLR_LANES];
     if (k == 0) {
-        laplace(dim, parameters, 1, squares, values);
-        gradient(dim, parameters, 1, squares, values + 1);
+        laplace(kernel, 1, squares, values);
+        gradient(kernel, 1, squares, values + 1);
         *value = values[0];
         *slope = values[1];
         return;
     }
-    helmholtz(dim, parameters, 1, squares, values);
-    *value = __builtin_complex(values[0], values[1]);
+    helmholtz(kernel, 1, squares, values);
+    *value = CMPLX(values[0], values[1]);
     *slope = wave_slope(dim, k, r, *value);
 }
 
@@ -266,20 +268,21 @@ const htlr_family *htlr_builtin_family(int index) {
     return index < (int)(sizeof FAMILIES / sizeof *FAMILIES) ? &FAMILIES[index] : NULL;
 }
 
-void htlr_builtin_values(const htlr_family *family, const double *parameters, int dim,
-                         int64_t count, const double *x, const double *y, double *values) {
-    const int reals = htlr_builtin_is_complex(family, parameters) ? 2 : 1;
+void htlr_builtin_values(const htlr_builtin *kernel, int64_t count, const double *x,
+                         const double *y, double *values) {
+    const int dim = kernel->dim;
+    const int reals = htlr_builtin_is_complex(kernel->family, kernel->parameters) ? 2 : 1;
     for (int64_t first = 0; first < count; first += CHUNK) {
         double squares[CHUNK], chunk[4 * CHUNK];
         const int size = (int)htlr_min(CHUNK, count - first);
         int padded = size;
         square_distances(dim, size, count, x + first, y + first, squares);
-        while (padded % WIDEST_VECTOR)
+        while (padded % HTLR_LANES)
             squares[padded++] = 1;
-        family->profile(dim, parameters, padded, squares, chunk);
-        if (family->form == HTLR_NUMBER)
+        kernel->family->profile(kernel, padded, squares, chunk);
+        if (kernel->family->form == HTLR_NUMBER)
             memcpy(values + first * reals, chunk, (size_t)size * reals * sizeof *values);
-        else if (family->form == HTLR_VECTOR)
+        else if (kernel->family->form == HTLR_VECTOR)
             lay_tensors(false, dim, reals, size, padded, chunk, count, x + first, y + first,
                         values + first * dim * reals);
         else
@@ -315,12 +318,12 @@ FOR_EACH_CPU static void lay_row(htlr_tensor_form form, int dim, int reals,
     }
 }
 
-void htlr_builtin_row(const htlr_family *family, const double *parameters, int dim,
-                      const htlr_point_row *row, double *squares, double *planes) {
-    const int reals = htlr_builtin_is_complex(family, parameters) ? 2 : 1;
-    const bool plain = family->form == HTLR_NUMBER && reals == 1;
+void htlr_builtin_row(const htlr_builtin *kernel, const htlr_point_row *row, double *squares,
+                      double *planes) {
+    const int reals = htlr_builtin_is_complex(kernel->family, kernel->parameters) ? 2 : 1;
+    const bool plain = kernel->family->form == HTLR_NUMBER && reals == 1;
     double profile[4 * CHUNK];
-    family->profile(dim, parameters, row->count, squares, plain ? planes : profile);
+    kernel->family->profile(kernel, row->count, squares, plain ? planes : profile);
     if (!plain)
-        lay_row(family->form, dim, reals, row, profile, planes);
+        lay_row(kernel->family->form, kernel->dim, reals, row, profile, planes);
 }

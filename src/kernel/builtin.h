@@ -15,8 +15,8 @@
  *     laplace-gradient   grad laplace
  *     laplace-hessian    grad grad laplace
  *     maxwell            (k^2 I + grad grad) helmholtz
- *     stokes             2D: (-I log r + d d^T / r^2) / (4 pi)    3D: (I / r + d d^T / r^3) / (8
- * pi) */
+ *     stokes             2D: (-I log r + d d^T / r^2) / (4 pi)
+ *                        3D: (I / r + d d^T / r^3) / (8 pi) */
 #ifndef HTLR_KERNEL_BUILTIN_H
 #define HTLR_KERNEL_BUILTIN_H
 
@@ -24,7 +24,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-#include "simd/points.h"
+#include "simd/simd.h"
 
 enum { HTLR_MAX_KEYS = 2 };
 
@@ -53,9 +53,17 @@ static inline bool htlr_has_complex_parameter(const double *parameters) {
     return false;
 }
 
+/* A built-in kernel, ready to be evaluated. */
+typedef struct htlr_builtin {
+    const struct htlr_family *family;
+    const double *parameters;
+    int dim;
+    const htlr_simd_kernels *simd;
+} htlr_builtin;
+
 /* The values at `count` squared distances, which it may overwrite. For a vector they are those of
  * B, and for a dyad those of A and then those of B. */
-typedef void (*htlr_profile_fn)(int dim, const double *parameters, int count, double *squares,
+typedef void (*htlr_profile_fn)(const htlr_builtin *kernel, int count, double *squares,
                                 double *values);
 
 typedef enum htlr_tensor_form { HTLR_NUMBER, HTLR_VECTOR, HTLR_DYAD } htlr_tensor_form;
@@ -93,12 +101,12 @@ const htlr_family *htlr_builtin_family(int index);
 void htlr_green(int dim, double complex k, double r, double complex *value, double complex *slope);
 
 /* Arrays are those of htlr_kernel_fn. */
-void htlr_builtin_values(const htlr_family *family, const double *parameters, int dim,
-                         int64_t count, const double *x, const double *y, double *values);
+void htlr_builtin_values(const htlr_builtin *kernel, int64_t count, const double *x,
+                         const double *y, double *values);
 
 /* planes[p * HTLR_ROW_SIZE + i] is plane p of the row's i-th value, from the squared distances,
  * which are overwritten. */
-void htlr_builtin_row(const htlr_family *family, const double *parameters, int dim,
-                      const htlr_point_row *row, double *squares, double *planes);
+void htlr_builtin_row(const htlr_builtin *kernel, const htlr_point_row *row, double *squares,
+                      double *planes);
 
 #endif

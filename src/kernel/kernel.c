@@ -13,6 +13,7 @@ void htlr_kernel_set_dim(htlr_kernel *kernel, int dim) {
     if (kernel->callback)
         return;
     const htlr_family *family = htlr_builtin_family(kernel->family);
+    (void)htlr_simd_select(&kernel->simd); /* construction refuses a bad HTLR_SIMD, on all ranks */
     kernel->directed = family->form != HTLR_NUMBER;
     kernel->rows = kernel->directed ? dim : 1;
     kernel->columns = family->form == HTLR_DYAD ? dim : 1;
@@ -38,8 +39,9 @@ htlr_point_text htlr_describe_point(int dim, int64_t count, const double *points
 static int call(const htlr_kernel *kernel, int64_t count, const double *x, const double *y,
                 double *values) {
     if (!kernel->callback) {
-        htlr_builtin_values(htlr_builtin_family(kernel->family), kernel->parameters, kernel->dim,
-                            count, x, y, values);
+        const htlr_builtin builtin = {htlr_builtin_family(kernel->family), kernel->parameters,
+                                      kernel->dim, kernel->simd};
+        htlr_builtin_values(&builtin, count, x, y, values);
         return 0;
     }
     return kernel->callback(kernel->context, kernel->dim, count, x, y, values);

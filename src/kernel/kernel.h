@@ -58,10 +58,11 @@ typedef struct htlr_kernel {
     htlr_kernel_fn callback;   /* NULL for a built-in kernel */
     htlr_diagonal_fn diagonal; /* or NULL */
     void *context;
-    int family;           /* of a built-in kernel */
-    double parameters[4]; /* as builtin.h lays them out */
-    bool pointwise;       /* the rule gives only the diagonal */
-    bool rough;           /* the rule may give its values to only a percent, as will do for norms */
+    int family;                           /* of a built-in kernel */
+    double parameters[4];                 /* as builtin.h lays them out */
+    const struct htlr_simd_kernels *simd; /* that a built-in kernel runs on */
+    bool pointwise;                       /* the rule gives only the diagonal */
+    bool rough; /* the rule may give its values to only a percent, as will do for norms */
     const htlr_rule *rule; /* or NULL */
     /* The relative error that its integral over a cell must not exceed, or 0 for no promise. It is
      * kept here so that all who integrate the kernel find the same value. */
@@ -128,7 +129,7 @@ htlr_kernel htlr_kernel_of_part(const htlr_kernel_part *part);
  * `dim`, `declarations`, `callback` and `context`, and leave the rest zero. */
 htlr_status htlr_kernel_builtin(const char *name, int dim, htlr_kernel *kernel);
 
-/* What a built-in kernel declares depends on the dimension. */
+/* What a built-in kernel declares depends on the dimension. It takes its `simd` here too. */
 void htlr_kernel_set_dim(htlr_kernel *kernel, int dim);
 
 /* How many of `threads` may evaluate the kernel at once. */

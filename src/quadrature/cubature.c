@@ -4,9 +4,9 @@
 #include <string.h>
 
 #include "base/numbers.h"
+#include "simd/simd.h"
 
 enum { CALL = 256 }; /* in values */
-enum { WIDEST_VECTOR = 8 };
 
 typedef struct axis_rule {
     int count;
@@ -21,8 +21,8 @@ void htlr_cubature_begin(const htlr_kernel *kernel, const htlr_pair_table *table
     c->kernel = kernel;
     c->table = table;
     c->planes = htlr_kernel_planes(kernel);
-    c->room = (int)htlr_min(HTLR_BATCH_POINTS, HTLR_BATCH_VALUES / c->planes) / WIDEST_VECTOR *
-              WIDEST_VECTOR;
+    c->room =
+        (int)htlr_min(HTLR_BATCH_POINTS, HTLR_BATCH_VALUES / c->planes) / HTLR_LANES * HTLR_LANES;
     c->count = c->sum_count = 0;
     c->cost = 0;
 }
@@ -50,7 +50,7 @@ static void add_up(int planes, int count, const double *weights, const double *t
  */
 htlr_status htlr_cubature_flush(htlr_cubature *c) {
     double values[HTLR_BATCH_VALUES];
-    for (; c->count % WIDEST_VECTOR; c->count++)
+    for (; c->count % HTLR_LANES; c->count++)
         for (int k = 0; k < c->kernel->dim; k++)
             c->x[k * c->room + c->count] = c->x[k * c->room];
     for (int k = 1; k < c->kernel->dim; k++)

@@ -53,13 +53,11 @@ INLINE bool any_zero(vec a) {
     return _mm256_movemask_pd(_mm256_cmp_pd(a, _mm256_setzero_pd(), _CMP_EQ_OQ));
 }
 
-#include "simd/band_kernels.h"
-#include "simd/blend_kernels.h"
-#include "simd/block_kernels.h"
-#include "simd/point_kernels.h"
+INLINE vec rough_inverse_root(vec a) {
+    return inverse_root_by_exponent(a);
+}
 
-const htlr_simd_kernels htlr_simd_avx2 = {
-    "avx2",           multiply,   combine,     combine_adjacent, fold,  unzip, zip,
-    contract,         run_blocks, bands,       lay_brick,        blend, dot,   dot_both_ways,
-    square_distances, climb,      interpolate, anterpolate};
+#include "simd/table.h"
+
+const htlr_simd_kernels htlr_simd_avx2 = TABLE_NAMED("avx2");
 #endif

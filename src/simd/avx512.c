@@ -45,13 +45,11 @@ INLINE bool any_zero(vec a) {
     return _mm512_cmpeq_pd_mask(a, _mm512_setzero_pd());
 }
 
-#include "simd/band_kernels.h"
-#include "simd/blend_kernels.h"
-#include "simd/block_kernels.h"
-#include "simd/point_kernels.h"
+INLINE vec rough_inverse_root(vec a) {
+    return _mm512_rsqrt14_pd(a);
+}
 
-const htlr_simd_kernels htlr_simd_avx512 = {
-    "avx512",         multiply,   combine,     combine_adjacent, fold,  unzip, zip,
-    contract,         run_blocks, bands,       lay_brick,        blend, dot,   dot_both_ways,
-    square_distances, climb,      interpolate, anterpolate};
+#include "simd/table.h"
+
+const htlr_simd_kernels htlr_simd_avx512 = TABLE_NAMED("avx512");
 #endif

@@ -68,6 +68,15 @@ static TARGET int square_distances(int dim, const htlr_point_row *row, double *s
                       : square_along(1, row, squares);
 }
 
+/* A few times faster than the instructions for the root and the quotient. */
+static TARGET void inverse_roots(int count, double factor, const double *squares, double *values) {
+    for (int i = 0; i < count; i += WIDTH) {
+        const vec x = load(squares + i), y = rough_inverse_root(x), e = 1 - x * y * y;
+        store(values + i,
+              y * (factor + e * (0.5 * factor + e * (0.375 * factor + e * (0.3125 * factor)))));
+    }
+}
+
 /* ---- climb ---- */
 
 INLINE void climb_tile(int height, const htlr_staircase *matrix, const htlr_row_pairs *pairs,

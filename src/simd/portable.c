@@ -45,12 +45,10 @@ INLINE bool any_zero(vec a) {
     return a[0] == 0 || a[1] == 0;
 }
 
-#include "simd/band_kernels.h"
-#include "simd/blend_kernels.h"
-#include "simd/block_kernels.h"
-#include "simd/point_kernels.h"
+INLINE vec rough_inverse_root(vec a) {
+    return inverse_root_by_exponent(a);
+}
 
-const htlr_simd_kernels htlr_simd_portable = {
-    "portable",       multiply,   combine,     combine_adjacent, fold,  unzip, zip,
-    contract,         run_blocks, bands,       lay_brick,        blend, dot,   dot_both_ways,
-    square_distances, climb,      interpolate, anterpolate};
+#include "simd/table.h"
+
+const htlr_simd_kernels htlr_simd_portable = TABLE_NAMED("portable");

@@ -149,6 +149,10 @@ typedef struct htlr_simd_kernels {
     /* Of a row's pairs. Returns the first place at which one may be zero, or the count. */
     int (*square_distances)(int dim, const htlr_point_row *row, double *squares);
 
+    /* values = factor / sqrt(squares), to the last bit or two, in arrays that have room for a
+     * multiple of eight. The value at 0 is not finite, nor need that at a subnormal number be. */
+    void (*inverse_roots)(int count, double factor, const double *squares, double *values);
+
     void (*climb)(const htlr_staircase *matrix, const htlr_row_pairs *pairs);
 
     /* Each adds to its last array: a polynomial's values, from those at the nodes in C order; and
@@ -159,7 +163,8 @@ typedef struct htlr_simd_kernels {
                         const double *at_points, double *at_nodes);
 } htlr_simd_kernels;
 
-/* The best table that the CPU can run, or the one that HTLR_SIMD names. */
+/* The best table that the CPU can run, or the one that HTLR_SIMD names. If that is none of
+ * them, it fails and gives the best. */
 htlr_status htlr_simd_select(const htlr_simd_kernels **kernels);
 
 extern const htlr_simd_kernels htlr_simd_portable, htlr_simd_avx2, htlr_simd_avx512;

@@ -7,10 +7,15 @@
  *   shifter_by(n), shift      the lanes n, n + 1, ... of a followed by b
  *   evens, odds               those lanes of a followed by b
  *   zip_low, zip_high         their inverse: the halves of a0 b0 a1 b1 ...
- *   any_zero                  whether a lane is zero */
+ *   any_zero                  whether a lane is zero
+ *   rough_inverse_root        1 / sqrt(a), to 14 bits
+ *
+ * It ends with table.h. */
 #ifndef HTLR_SIMD_VECTOR_H
 #define HTLR_SIMD_VECTOR_H
 
+#include <float.h>
+#include <math.h>
 #include <stddef.h>
 #include <string.h>
 
@@ -45,6 +50,15 @@ INLINE lane_mask lanes_below(int count, int first) {
                                                      {-1, -1, -1, -1, -1, -1, -1},
                                                      {-1, -1, -1, -1, -1, -1, -1, -1}};
     return (lane_mask)load(&masks[count][first]);
+}
+
+/* A rough_inverse_root where the CPU has none. Halving the exponent of a normal number gives a y
+ * within 4%, and the series of (1 - e)^(-1/2), where e = 1 - a y^2, improves it. */
+INLINE vec inverse_root_by_exponent(vec a) {
+    typedef uint64_t bits __attribute__((vector_size(sizeof(vec))));
+    const vec y = (vec)(0x5fe6eb50c7b537a9U - ((bits)a >> 1)), e = 1 - a * y * y;
+    const vec too_small = (vec)((a < DBL_MIN) & (lane_mask)((vec){0} + (double)INFINITY));
+    return y + too_small + y * e * (0.5 + e * (0.375 + e * 0.3125));
 }
 
 #endif

@@ -1,7 +1,11 @@
 /* The built-in kernels, and their names. */
+#include <float.h>
 #include <math.h>
+#include <stdlib.h>
 
+#include "base/numbers.h"
 #include "kernel/kernel.h"
+#include "simd/simd.h"
 #include "support/harness.h"
 
 /* From SciPy's k0, kv and hankel1. */
@@ -69,6 +73,30 @@ static void values_are_the_known_ones(void **state) {
                                  parts == 2 ? values[2 * i + 1] - KNOWN[c].imaginary : 0),
                            1e-13 * hypot(KNOWN[c].real, KNOWN[c].imaginary));
     }
+}
+
+static void roots_are_right_on_every_instruction_set(void **state) {
+    enum { COUNT = 4001 };
+    const char *const names[] = {"portable", "avx2", "avx512"};
+    static double x[3 * COUNT], y[3 * COUNT], values[COUNT];
+    (void)state;
+    for (int i = 1; i < COUNT; i++)
+        x[i] = ldexp(1 + htlr_random_uniform(0, i), i % 1000 - 500);
+    x[1] = 1e-160; /* its square is subnormal */
+    for (int set = 0; set < 3; set++) {
+        htlr_kernel kernel;
+        setenv("HTLR_SIMD", names[set], 1);
+        if (!htlr_simd())
+            continue;
+        assert_ok(htlr_kernel_builtin("laplace", 3, &kernel));
+        assert_string_equal(kernel.simd->name, names[set]);
+        assert_ok(htlr_kernel_sample(&kernel, COUNT, x, y, values));
+        assert_false(isfinite(values[0]));
+        assert_true(!isfinite(values[1]) || fabs(values[1] * 4 * M_PI * x[1] - 1) < 1e-3);
+        for (int i = 2; i < COUNT; i++)
+            assert_at_most(fabs(values[i] * 4 * M_PI * x[i] - 1), 4 * DBL_EPSILON);
+    }
+    unsetenv("HTLR_SIMD");
 }
 
 static void those_declared_finite_are_so(void **state) {
@@ -164,6 +192,7 @@ static void bad_names_are_explained(void **state) {
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(values_are_the_known_ones),
+        cmocka_unit_test(roots_are_right_on_every_instruction_set),
         cmocka_unit_test(those_declared_finite_are_so),
         cmocka_unit_test(only_a_finite_kernel_is_called_at_x_equal_y),
         cmocka_unit_test(keys_come_in_any_order_among_blanks),

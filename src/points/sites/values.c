@@ -62,7 +62,8 @@ htlr_status htlr_evaluate_tile(htlr_evaluator *e, bool flipped, htlr_point_set p
     const int end = first >= count - 1 ? row.count : first + 1;
     for (int i = first; i < end; i++)
         squares[i] = 1;
-    htlr_builtin_row(e->family, kernel->parameters, kernel->dim, &row, squares, e->planes);
+    htlr_builtin_row(&(htlr_builtin){e->family, kernel->parameters, kernel->dim, e->simd}, &row,
+                     squares, e->planes);
     for (int i = first; i < end; i++)
         for (int plane = htlr_kernel_planes(kernel) - 1; plane >= 0; plane--)
             e->planes[plane * HTLR_ROW_SIZE + i] = 0;
