@@ -31,6 +31,9 @@ static double integrate_from_peak(double nu, double z, double *exponent) {
 
 double htlr_bessel_k_scaled(double nu, double z) {
     double exponent = 0;
+    /* It has underflowed. Far beyond, rounding would swamp the exponents of the rule's terms. */
+    if (z > 1500)
+        return 0;
     const double integral = integrate_from_peak(nu, z, &exponent);
     return integral * exp(exponent);
 }

@@ -4,7 +4,7 @@
 
 #include <complex.h>
 
-/* 2 (z / 2)^nu K_nu(z), for nu >= 0 and z > 0. It tends to Gamma(nu) at z = 0. */
+/* 2 (z / 2)^nu K_nu(z), for 0 <= nu <= 50 and z > 0. It tends to Gamma(nu) at z = 0. */
 double htlr_bessel_k_scaled(double nu, double z);
 
 /* K_0(z), for z > 0, many times faster than the above. */

@@ -53,6 +53,8 @@ static const struct {
     {"matern:nu=0.2,length=0.2", 2, 1e-07, 0.9975861839139919, 0.0},
     {"matern:nu=3.7,length=0.2", 2, 2, 3.5236655208132124e-09, 0.0},
     {"matern:nu=40,length=0.2", 2, 0.1, 0.8798623094087912, 0.0},
+    {"matern:nu=1,length=1e-40", 2, 0.3, 0.0, 0.0},
+    {"matern:nu=1,length=1e-60", 2, 0.3, 0.0, 0.0},
 };
 
 static void values_are_the_known_ones(void **state) {
