@@ -111,6 +111,8 @@ static void what_will_not_fit_is_refused_with_its_size(void **state) {
         check_refusal(&trials[i], 24 << 20, HTLR_ERROR_TOO_LARGE, "it needs");
     check_refusal(&(trial){{256, 256}, .formula = drifting, .tolerance = 1e-6}, 2 << 20,
                   HTLR_ERROR_TOO_LARGE, "it needs");
+    const trial one_leaf = {{256, 256}, .formula = drifting, .tucker_rank = 4, 256, HTLR_STRONG};
+    check_refusal(&one_leaf, (int64_t)1 << 40, HTLR_ERROR_TOO_LARGE, "a block of 65536 rows");
 }
 
 /* Stored blocks take 16 vectors in one pass, if there is room. */
