@@ -178,7 +178,7 @@ static bool repays_training(const htlr_cell_rule *rule, const htlr_sample_cells 
     const int64_t training =
         (int64_t)cells->surveyed * HTLR_REDUCED_CANDIDATES + USUAL_BASIS * closely;
     return rule->kind != BY_CONES && rule->allowance > 0 &&
-           htlr_count_cells(&rule->grid) * (double)rule->cost > 4 * (double)training;
+           (double)htlr_grid_size(&rule->grid) * (double)rule->cost > 4 * (double)training;
 }
 
 /* The rule is dropped if it accepts a sample, smooth or rough, and gets it wrong. */

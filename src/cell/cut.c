@@ -121,7 +121,6 @@ static htlr_status along_ray(void *context, int count, const double *s, htlr_int
  * from the surface. A narrow feature about x leaves none, and the order 0. */
 static htlr_status choose_ray_rule(cutting *c) {
     enum { MAX_SPLITS = 32 };
-    static const int64_t UNLIMITED = 1;
     const htlr_goal goal = c->vicinity->goal;
     const double volume =
         c->dim * c->vicinity->volume; /* by which a ray's integral is the cell's */
@@ -137,7 +136,6 @@ static htlr_status choose_ray_rule(cutting *c) {
                       .absolute = goal.absolute / volume / 8,
                       .relative = goal.relative / 8,
                       .max_splits = MAX_SPLITS,
-                      .budget = &UNLIMITED,
                       .arena = &arena};
     const htlr_status status = htlr_integrate_line(&line, 2, (double[]){0, 1}, NULL, &truth);
     htlr_arena_release(&arena);

@@ -233,7 +233,7 @@ htlr_status htlr_integrate_line(htlr_line *line, int count, const double *breaks
         }
         const double allowed =
             fmax(fmax(line->absolute, line->relative * integral->magnitude), 2 * integral->error);
-        if (tail <= allowed || splits == line->max_splits || *line->budget <= 0) {
+        if (tail <= allowed || splits == line->max_splits || (line->budget && *line->budget <= 0)) {
             integral->error += tail;
             break;
         }

@@ -59,7 +59,7 @@ typedef struct htlr_line {
     const htlr_panel_rule *rule;
     double absolute, relative; /* the larger error will do; the second is of the magnitude */
     int max_splits;
-    const int64_t *budget; /* no panel is split once this has run out */
+    const int64_t *budget; /* or NULL; no panel is split once this has run out */
 
     htlr_flaws flaws; /* of the last integral */
 

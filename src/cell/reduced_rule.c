@@ -109,16 +109,7 @@ static void place_candidates(trainer *t) {
 /* ---- The basis cells ---- */
 
 static double dot(const double *a, const double *b) {
-    double sum = 0;
-#pragma omp simd reduction(+ : sum)
-    for (int j = 0; j < CANDIDATES; j++)
-        sum += a[j] * b[j];
-    return sum;
-}
-
-static void subtract(int length, double factor, const double *term, double *from) {
-    for (int j = 0; j < length; j++)
-        from[j] -= factor * term[j];
+    return htlr_inner_product(CANDIDATES, a, b);
 }
 
 /* Into values[part][candidate], divided by the allowances that the cell's relative error is worth.
@@ -180,7 +171,7 @@ static htlr_status add_to_basis(trainer *t, int part) {
     for (int i = 0; i < t->given->count * t->reals; i++)
         if (t->energies[i] > 0) {
             double *residual = t->residuals[i];
-            subtract(CANDIDATES, dot(direction, residual) / square, direction, residual);
+            htlr_add_multiple(CANDIDATES, -dot(direction, residual) / square, direction, residual);
             t->energies[i] = dot(residual, residual) / CANDIDATES;
         }
     return HTLR_OK;
@@ -223,7 +214,7 @@ static double dot_at_nodes(const trainer *t, const double *a, const double *b) {
 static double remove_fit(const trainer *t, int size, double *row) {
     for (int pass = 0; pass < 2; pass++)
         for (int b = 0; b < size; b++)
-            subtract(ROW, dot_at_nodes(t, t->fitted[b], row), t->fitted[b], row);
+            htlr_add_multiple(ROW, -dot_at_nodes(t, t->fitted[b], row), t->fitted[b], row);
     return sqrt(dot_at_nodes(t, row, row));
 }
 

@@ -5,11 +5,6 @@
 
 #include "cell/cut.h"
 
-void htlr_cell_centre(const htlr_grid *grid, htlr_index cell, double centre[3]) {
-    for (int k = 0, axis = htlr_grid_first_axis(grid); k < 3; k++, axis++)
-        centre[k] = axis < HTLR_AXES ? htlr_grid_coordinate(grid, axis, (double)cell.at[axis]) : 0;
-}
-
 htlr_star htlr_cell_at(const htlr_cell_rule *rule, const double *centre) {
     htlr_star cell = rule->cell;
     memcpy(cell.centre, centre, sizeof cell.centre);

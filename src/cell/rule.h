@@ -47,11 +47,6 @@ static inline const double *htlr_cell_sides(const htlr_cell_rule *rule) {
     return rule->grid.step + htlr_grid_first_axis(&rule->grid);
 }
 
-static inline double htlr_count_cells(const htlr_grid *grid) {
-    return (double)grid->cells[0] * (double)grid->cells[1] * (double)grid->cells[2];
-}
-
-void htlr_cell_centre(const htlr_grid *grid, htlr_index cell, double centre[3]);
 htlr_star htlr_cell_at(const htlr_cell_rule *rule, const double *centre);
 
 /* Whether a sentinel's reading sends a cell with that integral on to a closer look. */

@@ -21,15 +21,14 @@ static const int LOOK_ORDERS[] = {0, 32, 15};
 
 /* The corners, and then cells at random. */
 static void choose_survey(const htlr_grid *grid, htlr_sample_cells *chosen) {
-    chosen->surveyed =
-        (int)fmax(LEAST_SURVEY, fmin(HTLR_MOST_SURVEY, htlr_count_cells(grid) / SURVEY_SHARE));
+    const htlr_region all = htlr_region_of(grid->cells);
+    chosen->surveyed = (int)fmax(
+        LEAST_SURVEY, fmin(HTLR_MOST_SURVEY, (double)htlr_grid_size(grid) / SURVEY_SHARE));
     for (int s = 0; s < chosen->surveyed; s++) {
-        htlr_index cell;
-        for (int axis = 0; axis < HTLR_AXES; axis++) {
+        htlr_index cell = htlr_region_corner(&all, s);
+        for (int axis = 0; s >= 1 << grid->dim && axis < HTLR_AXES; axis++) {
             const uint64_t bits = htlr_random_bits(SAMPLE_SEED, HTLR_AXES * s + axis);
-            cell.at[axis] = s < 1 << grid->dim
-                                ? (s >> (HTLR_AXES - 1 - axis) & 1) * (grid->cells[axis] - 1)
-                                : (int64_t)(bits % (uint64_t)grid->cells[axis]);
+            cell.at[axis] = (int64_t)(bits % (uint64_t)grid->cells[axis]);
         }
         htlr_cell_centre(grid, cell, chosen->centres + 3 * s);
     }

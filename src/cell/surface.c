@@ -7,6 +7,7 @@
 #include <string.h>
 
 #include "cell/pyramid.h"
+#include "tensor/lapack.h"
 
 enum {
     MAX_EDGE_POINTS = 24,
@@ -197,19 +198,13 @@ typedef struct fitting {
 
 /* Takes `vector`'s part along basis vector i from it, and returns that. */
 static double project(const fitting *fit, int i, double *vector) {
-    double sum = 0;
-    for (int k = 0; k < fit->count; k++)
-        sum += fit->basis[i][k] * vector[k];
-    for (int k = 0; k < fit->count; k++)
-        vector[k] -= sum * fit->basis[i][k];
+    const double sum = htlr_inner_product(fit->count, fit->basis[i], vector);
+    htlr_add_multiple(fit->count, -sum, fit->basis[i], vector);
     return sum;
 }
 
 static double length_of(int count, const double *vector) {
-    double sum = 0;
-    for (int k = 0; k < count; k++)
-        sum += vector[k] * vector[k];
-    return sqrt(sum);
+    return sqrt(htlr_inner_product(count, vector, vector));
 }
 
 /* False if the points do not tell u^(d - j) v^j from the earlier terms. */
@@ -296,7 +291,6 @@ static htlr_status find(finder *f, htlr_surface *surface, bool *found) {
  * then costs an eighth of the cell's. */
 htlr_status htlr_find_surface(htlr_vicinity *vicinity, htlr_surface *surface, bool *found) {
     enum { MAX_SPLITS = 24 };
-    static const int64_t UNLIMITED = 1;
     htlr_arena arena = {0};
     finder f = {.vicinity = vicinity, .dim = vicinity->kernel->dim};
 
@@ -306,7 +300,6 @@ htlr_status htlr_find_surface(htlr_vicinity *vicinity, htlr_surface *surface, bo
                          .absolute = vicinity->goal.absolute / vicinity->volume,
                          .relative = vicinity->goal.relative / 2,
                          .max_splits = MAX_SPLITS,
-                         .budget = &UNLIMITED,
                          .arena = &arena};
     *found = false;
     const htlr_status status = find(&f, surface, found);

@@ -10,6 +10,8 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+#include "base/numbers.h"
+
 enum { HTLR_AXES = 3 };
 
 typedef struct htlr_grid {
@@ -29,6 +31,10 @@ static inline bool htlr_is_zero(htlr_index offset) {
     return !offset.at[0] && !offset.at[1] && !offset.at[2];
 }
 
+static inline bool htlr_same_index(htlr_index a, htlr_index b) {
+    return a.at[0] == b.at[0] && a.at[1] == b.at[1] && a.at[2] == b.at[2];
+}
+
 static inline htlr_index htlr_negated(htlr_index offset) {
     return (htlr_index){{-offset.at[0], -offset.at[1], -offset.at[2]}};
 }
@@ -44,6 +50,10 @@ typedef struct htlr_region {
 
 static inline int htlr_grid_first_axis(const htlr_grid *grid) {
     return HTLR_AXES - grid->dim;
+}
+
+static inline int64_t htlr_grid_size(const htlr_grid *grid) {
+    return grid->cells[0] * grid->cells[1] * grid->cells[2];
 }
 
 static inline double htlr_grid_cell_volume(const htlr_grid *grid) {
@@ -65,6 +75,16 @@ static inline double htlr_grid_nearest(const htlr_grid *grid, int axis, double o
 /* The coordinate of a cell's centre. `cell` may lie between whole numbers. */
 static inline double htlr_grid_coordinate(const htlr_grid *grid, int axis, double cell) {
     return grid->origin[axis] + (cell + 0.5) * grid->step[axis];
+}
+
+/* A cell's centre in the caller's coordinates, and then zeros. */
+static inline void htlr_cell_centre(const htlr_grid *grid, htlr_index cell, double centre[3]) {
+    for (int k = 0, axis = htlr_grid_first_axis(grid); k < 3; k++, axis++)
+        centre[k] = axis < HTLR_AXES ? htlr_grid_coordinate(grid, axis, (double)cell.at[axis]) : 0;
+}
+
+static inline int64_t htlr_longest(const int64_t sides[HTLR_AXES]) {
+    return htlr_max(sides[0], htlr_max(sides[1], sides[2]));
 }
 
 static inline int64_t htlr_region_side(const htlr_region *region, int axis) {

@@ -3,6 +3,8 @@
 #include <math.h>
 #include <pthread.h>
 
+#include "base/complex_numbers.h"
+
 enum { SERIES_TERMS = 14, CHEBYSHEV_TERMS = 26 };
 
 static const double EULER_GAMMA = 0.57721566490153286;
@@ -110,13 +112,13 @@ static inline double complex large_complex_argument(int order, double complex z)
         real += scale * (size + a);
         imaginary += scale * b;
     }
-    return __builtin_complex(real, order ? imaginary : -imaginary) * cexp(-z) * csqrt(slope);
+    return CMPLX(real, order ? imaginary : -imaginary) * cexp(-z) * csqrt(slope);
 }
 
 /* The series of small_argument, or for order 1 minus its derivative. The C library's clog is slow
  * near |z| = 1, to keep digits that a sum does not need. */
 static inline double complex small_complex_argument(int order, double complex z) {
-    double complex factor = __builtin_complex(-log(cabs(z) / 2) - EULER_GAMMA, -carg(z));
+    double complex factor = CMPLX(-log(cabs(z) / 2) - EULER_GAMMA, -carg(z));
     double complex power = 1, sum = order ? 1 : factor;
     for (int n = 1; n < SERIES_TERMS; n++) {
         power *= z * z * (0.25 / (n * n));

@@ -162,28 +162,3 @@ htlr_status htlr_kernel_between(const htlr_kernel *kernel, int64_t count, double
     htlr_arena_release(&arena);
     return status;
 }
-
-htlr_status htlr_kernel_coincident(const htlr_kernel *kernel, htlr_evaluate_fn evaluate,
-                                   double side, int64_t count, const double *x, double *values) {
-    enum { POINTS = 64 };
-    if (htlr_kernel_is(kernel, HTLR_KERNEL_FINITE))
-        return evaluate(kernel, count, x, x, values);
-    const int planes = htlr_kernel_planes(kernel),
-              most = (int)htlr_min(POINTS, HTLR_MAX_PLANES / planes);
-    for (int64_t first = 0; first < count; first += most) {
-        const int64_t size = htlr_min(most, count - first);
-        double targets[3 * 2 * POINTS], sources[3 * 2 * POINTS], sides[2 * HTLR_MAX_PLANES];
-        for (int k = 0; k < kernel->dim; k++)
-            for (int64_t i = 0; i < 2 * size; i++) {
-                const double at = x[k * count + first + i % size];
-                const double nudge =
-                    k == kernel->dim - 1 ? fmax(0x1p-16 * side, 0x1p-51 * fabs(at)) : 0;
-                targets[2 * size * k + i] = at;
-                sources[2 * size * k + i] = i < size ? at - nudge : at + nudge;
-            }
-        HTLR_TRY(evaluate(kernel, 2 * size, targets, sources, sides));
-        for (int64_t i = 0; i < size * planes; i++)
-            values[first * planes + i] = 0.5 * (sides[i] + sides[size * planes + i]);
-    }
-    return HTLR_OK;
-}

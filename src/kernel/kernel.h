@@ -152,15 +152,6 @@ htlr_status htlr_kernel_sample(const htlr_kernel *kernel, int64_t count, const d
 htlr_status htlr_kernel_between(const htlr_kernel *kernel, int64_t count, double *x, double *y,
                                 double *values);
 
-/* Either of the first two. */
-typedef htlr_status (*htlr_evaluate_fn)(const htlr_kernel *kernel, int64_t count, const double *x,
-                                        const double *y, double *values);
-
-/* The values at y = x: k(x, x) itself if the kernel is HTLR_KERNEL_FINITE, and otherwise the mean
- * of the values just either side along the last axis, on which a cell has this `side`. */
-htlr_status htlr_kernel_coincident(const htlr_kernel *kernel, htlr_evaluate_fn evaluate,
-                                   double side, int64_t count, const double *x, double *values);
-
 /* "(0.25, 0.5)": point i of a batch of `count`, for a message. */
 typedef struct htlr_point_text {
     char text[80];

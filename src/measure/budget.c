@@ -53,11 +53,9 @@ static double cells_in_patch(const htlr_grid *grid, int64_t side) {
 
 static double allowance_in_patch(const htlr_budget *budget, int64_t side) {
     const htlr_grid *grid = &budget->builder->grid;
-    const htlr_region all = htlr_region_of(grid->cells);
-
     /* Nothing is promised below the rounding error of a typical entry. */
     const double rounding = 1e-30 * budget->builder->row_energy * cells_in_patch(grid, side) /
-                            (double)htlr_region_size(&all);
+                            (double)htlr_grid_size(grid);
     return fmax(rounding,
                 PATCH_SHARE * budget->tolerance * budget->tolerance *
                     (budget->norms.patches[scale_for(side)] + diagonal_energy(budget->builder)));
@@ -103,10 +101,9 @@ static double fair_limit(int count, const double *demands, double total) {
 
 double htlr_squared_norm_of(const htlr_budget *budget, const htlr_tree *tree, int level,
                             double share) {
-    const htlr_region all = htlr_region_of(tree->grid.cells);
     return share * budget->tolerance * budget->tolerance * budgeted_energy(budget) *
            fmin(COHERENCE * (double)htlr_tree_cluster_cells(tree, level),
-                (double)htlr_region_size(&all));
+                (double)htlr_grid_size(&tree->grid));
 }
 
 /* A level keeps its share of the energy unless the 2-norm forbids it. That happens where the

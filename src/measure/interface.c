@@ -66,7 +66,6 @@ static htlr_status search_track(track *t, htlr_line *line, bool *found) {
 
 /* The lines along an axis take each of LINES slabs across the others once. */
 htlr_status htlr_find_interface(htlr_builder *builder, bool *found) {
-    static const int64_t UNLIMITED = 1;
     track t = {.sampler = htlr_sampler_for(builder)};
     htlr_panel_rule rule;
     htlr_panel_rule_fill(HTLR_MAX_PANEL_ORDER, &rule);
@@ -75,7 +74,6 @@ htlr_status htlr_find_interface(htlr_builder *builder, bool *found) {
                       .rule = &rule,
                       .relative = builder->method.tolerance / PANELS,
                       .max_splits = MAX_SPLITS,
-                      .budget = &UNLIMITED,
                       .arena = &t.sampler.arena};
     htlr_status status = HTLR_OK;
     *found = false;

@@ -45,10 +45,7 @@ static htlr_lattice reflect(const htlr_builder *builder, const htlr_view *view,
         const int64_t end = negative ? 1 - domain.lower[axis] : domain.upper[axis];
         const int64_t side = htlr_max(htlr_min(piece->upper[axis], end) - piece->lower[axis], 0);
         const int64_t count = builder->kernel.radial ? htlr_min(side, RADIAL_SAMPLES) : side;
-        const double step = count ? (double)side / (double)count : 1;
-        lattice.count[axis] = count;
-        lattice.step[axis] = negative ? -step : step;
-        lattice.start[axis] = ((double)piece->lower[axis] + 0.5 * (step - 1)) * (negative ? -1 : 1);
+        htlr_lattice_spread(&lattice, axis, piece->lower[axis], side, count, negative);
     }
     return lattice;
 }
@@ -118,9 +115,8 @@ static htlr_status scan_piece(void *context, htlr_sampler *sampler, int64_t job)
     const unsigned copies = round ? OCTANTS : 1U << htlr_grid_first_axis(&builder->grid);
     const int planes = htlr_planes(builder->shape), width = scan->sums->width;
     const htlr_lattice first = reflect(builder, scan->view, &piece, 0);
-    const int64_t count = scan->view->kind == HTLR_DIFFERENCE && !round
-                              ? first.count[0] * first.count[1] * first.count[2] * planes
-                              : 0;
+    const int64_t count =
+        scan->view->kind == HTLR_DIFFERENCE && !round ? htlr_lattice_size(&first) * planes : 0;
     double *kept = htlr_sampler_scratch(sampler, HTLR_FOR_STEP, OCTANTS * count);
     double moments[OCTANTS * MAX_SUMS] = {0}, misfits[HTLR_MAX_PLANES * HTLR_AXES][2] = {{0}};
     if (!kept)

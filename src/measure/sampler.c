@@ -10,6 +10,14 @@ enum { BATCH = 512 }; /* pairs in a call of the kernel: their coordinates stay i
 
 enum { WORK_FOR_A_CELL = 500 }; /* flops, roughly, in a step of construction */
 
+void htlr_lattice_spread(htlr_lattice *lattice, int axis, int64_t first, int64_t side,
+                         int64_t count, bool mirrored) {
+    const double step = count ? (double)side / (double)count : 1, sign = mirrored ? -1 : 1;
+    lattice->count[axis] = count;
+    lattice->step[axis] = sign * step;
+    lattice->start[axis] = sign * ((double)first + 0.5 * (step - 1));
+}
+
 htlr_lattice htlr_lattice_of_cells(const htlr_region *cells) {
     htlr_lattice lattice = {.step = {1, 1, 1}};
     for (int axis = 0; axis < HTLR_AXES; axis++) {
@@ -58,10 +66,6 @@ typedef struct point_list {
     double *coordinates;
 } point_list;
 
-static int64_t lattice_size(const htlr_lattice *lattice) {
-    return lattice->count[0] * lattice->count[1] * lattice->count[2];
-}
-
 static void fill(double *array, int64_t count, double value) {
     for (int64_t i = 0; i < count; i++)
         array[i] = value;
@@ -74,9 +78,7 @@ static void list_points(const htlr_grid *grid, const htlr_lattice *lattice, bool
     for (int axis = htlr_grid_first_axis(grid); axis < HTLR_AXES; axis++, next += list->count) {
         const int64_t repeats = period / lattice->count[axis];
         for (int64_t i = 0; i < lattice->count[axis]; i++) {
-            const double cell =
-                lattice->start[axis] + (lattice->points[axis] ? lattice->points[axis][i]
-                                                              : (double)i * lattice->step[axis]);
+            const double cell = htlr_lattice_point(lattice, axis, i);
             fill(next + i * repeats, repeats,
                  in_cells ? cell : htlr_grid_coordinate(grid, axis, cell));
         }
@@ -206,8 +208,8 @@ htlr_status htlr_sample(htlr_sampler *sampler, const htlr_lattice *targets,
                         const htlr_lattice *sources, unsigned options) {
     const htlr_grid *grid = &sampler->builder->grid;
     const htlr_lattice origin = {.count = {1, 1, 1}};
-    point_list x = {.count = lattice_size(targets)};
-    point_list y = {.count = sources ? lattice_size(sources) : 1};
+    point_list x = {.count = htlr_lattice_size(targets)};
+    point_list y = {.count = sources ? htlr_lattice_size(sources) : 1};
     HTLR_TRY(htlr_tensor_reserve(&sampler->tensor,
                                  x.count * y.count * htlr_planes(sampler->builder->shape)));
     if (!x.count || !y.count)
@@ -279,10 +281,9 @@ htlr_status htlr_sample_view(htlr_sampler *sampler, const htlr_view *view,
 }
 
 static int team_for_jobs(const htlr_builder *builder) {
-    const htlr_region cells = htlr_region_of(builder->grid.cells);
     return htlr_kernel_threads(
-        &builder->kernel,
-        htlr_team_for(builder->placement, WORK_FOR_A_CELL * (double)htlr_region_size(&cells)));
+        &builder->kernel, htlr_team_for(builder->placement,
+                                        WORK_FOR_A_CELL * (double)htlr_grid_size(&builder->grid)));
 }
 
 htlr_status htlr_run_jobs(htlr_builder *builder, const char *activity, int64_t count,

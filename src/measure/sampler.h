@@ -13,6 +13,20 @@ typedef struct htlr_lattice {
     const double *points[HTLR_AXES];
 } htlr_lattice;
 
+static inline int64_t htlr_lattice_size(const htlr_lattice *lattice) {
+    return lattice->count[0] * lattice->count[1] * lattice->count[2];
+}
+
+static inline double htlr_lattice_point(const htlr_lattice *lattice, int axis, int64_t i) {
+    return lattice->start[axis] +
+           (lattice->points[axis] ? lattice->points[axis][i] : (double)i * lattice->step[axis]);
+}
+
+/* Along one axis: `count` points that stand for equal parts of `side` cells from `first` on, or
+ * their mirror images about 0. */
+void htlr_lattice_spread(htlr_lattice *lattice, int axis, int64_t first, int64_t side,
+                         int64_t count, bool mirrored);
+
 htlr_lattice htlr_lattice_of_cells(const htlr_region *cells);
 
 /* The points of a projection for each axis, about the middle of `cells`. */
@@ -58,8 +72,8 @@ htlr_status htlr_sample_pairs(htlr_sampler *sampler, int64_t corner_count,
  * as a function of x - y. Its points are measured from the anchor. */
 typedef struct htlr_view {
     enum { HTLR_DIFFERENCE, HTLR_ROW, HTLR_COLUMN } kind;
-    bool
-        for_edges; /* it seeks the edge of a support, which crosses the rim of a box that it cuts */
+    /* It seeks the edge of a support, which crosses the rim of a box that it cuts. */
+    bool for_edges;
     htlr_index anchor;
 } htlr_view;
 

@@ -295,8 +295,7 @@ static void look_for_origin(htlr_scalings *s, int count, const point *cells, dou
 static point farthest_corner(const htlr_grid *grid, point from) {
     const htlr_region all = htlr_region_of(grid->cells);
     const point first = centre_of(grid, (htlr_index){{0}});
-    point corner =
-        centre_of(grid, (htlr_index){{all.upper[0] - 1, all.upper[1] - 1, all.upper[2] - 1}});
+    point corner = centre_of(grid, htlr_region_corner(&all, ~0U));
     for (int axis = 0; axis < HTLR_AXES; axis++)
         if (from.at[axis] - first.at[axis] > corner.at[axis] - from.at[axis])
             corner.at[axis] = first.at[axis];
@@ -414,8 +413,7 @@ static htlr_status agree_on(htlr_builder *builder, htlr_scalings *s, bool *yes) 
 }
 
 static htlr_status take_apart(htlr_builder *builder, htlr_scalings *s, bool *found) {
-    const htlr_region all = htlr_region_of(s->grid.cells);
-    const double cells = (double)htlr_region_size(&all);
+    const double cells = (double)htlr_grid_size(&s->grid);
     findings f;
     htlr_index cell;
     HTLR_TRY(scan_cells(builder, s, look_for_origin, &f, &cell));

@@ -101,13 +101,10 @@ static htlr_status scan_piece(void *context, htlr_sampler *sampler, int64_t job)
                                 : w->mirrored[axis] ? 0
                                                     : 1 - domain.lower[axis];
             const int64_t side = htlr_max(htlr_min(piece.upper[axis], end) - piece.lower[axis], 0);
-            lattice.count[axis] = htlr_ceil_div(side, w->stride[axis]);
-            const double step = side ? (double)side / (double)lattice.count[axis] : 1;
-            lattice.step[axis] = negative ? -step : step;
-            lattice.start[axis] =
-                ((double)piece.lower[axis] + 0.5 * (step - 1)) * (negative ? -1 : 1);
+            htlr_lattice_spread(&lattice, axis, piece.lower[axis], side,
+                                htlr_ceil_div(side, w->stride[axis]), negative);
         }
-        if (!lattice.count[0] || !lattice.count[1] || !lattice.count[2])
+        if (!htlr_lattice_size(&lattice))
             continue;
         HTLR_TRY(htlr_sample_view(sampler, w->view, &lattice, 0));
 #pragma omp critical(htlr_spectrum)

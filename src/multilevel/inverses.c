@@ -149,8 +149,7 @@ static htlr_status probe_window(const workshop *shop, const htlr_inverter *inver
         for (int64_t j = 0; j < shop->length; j++)
             image[j] += p.weights[i] * inverter->row[j];
     }
-    for (int axis = 0; axis < HTLR_AXES; axis++)
-        corner.at[axis] += shop->windows->families[f].tile.lower[axis];
+    corner = htlr_moved(corner, htlr_region_corner(&shop->windows->families[f].tile, 0));
     shop->turns[f][member] = htlr_random_uniform(SEED, htlr_region_place(&all, corner));
     return HTLR_OK;
 }
@@ -251,9 +250,8 @@ static htlr_status make_offer(const workshop *shop, bool *any) {
 static double fit_probe(const workshop *shop, int f, const double *result) {
     const htlr_region *tile = &shop->windows->families[f].tile;
     const probe p = probe_of(shop, f);
-    double square = 0, product = 0, target = 0;
-    for (int64_t i = 0; i < tile_length(shop, f); i++)
-        square += result[i] * result[i];
+    const double square = htlr_inner_product(tile_length(shop, f), result, result);
+    double product = 0, target = 0;
     for (int i = 0; i < 3; i++)
         if (htlr_region_holds(tile, p.cells[i])) {
             product +=

@@ -2,6 +2,7 @@
 
 #include <math.h>
 
+#include "base/complex_numbers.h"
 #include "base/numbers.h"
 #include "multilevel/inverses.h"
 #include "multilevel/local_inverse.h"
@@ -32,7 +33,7 @@ static htlr_status find_ratio(const htlr_operator *op, bool *constant, double co
             most[end] = ends[end] > most[end] ? ends[end] : most[end];
     }
     HTLR_TRY(htlr_reduce(op->placement.comm, HTLR_OK, most, 4, MPI_MAX));
-    *ratio = __builtin_complex(most[0], most[2]);
+    *ratio = CMPLX(most[0], most[2]);
     *constant =
         isfinite(cabs(*ratio)) && most[0] + most[1] + most[2] + most[3] <= 1e-12 * cabs(*ratio);
     return HTLR_OK;
@@ -73,10 +74,6 @@ htlr_status htlr_levels_begin(htlr_operator *op, htlr_levels *levels) {
 
 /* ---- Coarser levels ---- */
 
-static double count_cells(const htlr_grid *grid) {
-    return (double)grid->cells[0] * (double)grid->cells[1] * (double)grid->cells[2];
-}
-
 /* Axes whose cells are longer than `side` already are left as they are. */
 static htlr_grid with_cells_of(const htlr_grid *fine, double side) {
     htlr_grid grid = *fine;
@@ -95,10 +92,10 @@ static bool choose_coarser(const htlr_grid *fine, double wavelength, htlr_grid *
         finest = fine->cells[axis] > 1 ? fmin(finest, fine->step[axis]) : finest;
     const double side = HTLR_COARSENING * finest, resolving = wavelength / CELLS_IN_A_WAVE;
     *coarse = with_cells_of(fine, fmin(side, resolving));
-    if (resolving <= 1.25 * side && count_cells(coarse) <= LARGEST_DENSE)
+    if (resolving <= 1.25 * side && htlr_grid_size(coarse) <= LARGEST_DENSE)
         return true;
     *coarse = with_cells_of(fine, side);
-    return count_cells(coarse) <= SMALL;
+    return htlr_grid_size(coarse) <= SMALL;
 }
 
 /* A smoother magnifies the error of K by about the condition number. For a singular kernel that is
@@ -106,7 +103,7 @@ static bool choose_coarser(const htlr_grid *fine, double wavelength, htlr_grid *
  * of that. A general one is dear, and takes no more iterations for going up to it. */
 static htlr_method choose_method(const htlr_operator *top, const htlr_grid *grid, bool finite,
                                  int64_t memory_bytes) {
-    const double side = (double)htlr_max(grid->cells[0], htlr_max(grid->cells[1], grid->cells[2]));
+    const double side = (double)htlr_longest(grid->cells);
     htlr_method method = top->method;
     const bool invariant = htlr_kernel_is(&top->kernel, HTLR_KERNEL_TRANSLATION_INVARIANT);
     const double loosest =
@@ -185,7 +182,7 @@ static htlr_status restrict_fields(const htlr_grid_level *fine, int reals, htlr_
 
 htlr_status htlr_levels_coarsen(const htlr_survey *survey, int64_t *memory_bytes,
                                 htlr_levels *levels) {
-    for (bool last = count_cells(&levels->grids->op.grid) <= SMALL; !last;) {
+    for (bool last = htlr_grid_size(&levels->grids->op.grid) <= SMALL; !last;) {
         htlr_grid_level *fine = &levels->grids[levels->count - 1], *coarse = fine + 1;
         htlr_operator *op = &coarse->op;
         htlr_grid grid;

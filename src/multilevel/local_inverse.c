@@ -96,8 +96,8 @@ htlr_status htlr_invert_window(const htlr_inverter *inverter, const htlr_region 
             htlr_region_place(&inverter->window, htlr_region_index(tile, r / reals));
         inverter->solutions[r * size + cell * reals + r % reals] = 1;
     }
-    const bool regular =
-        htlr_divide_rows(size, count, inverter->matrix, inverter->pivots, inverter->solutions);
+    const bool regular = htlr_divide_both(1, size, count, inverter->matrix, inverter->pivots,
+                                          inverter->solutions, NULL);
     for (int64_t r = 0; r < count; r++)
         memcpy(rows + r * length, inverter->solutions + r * size, length * sizeof *rows);
     return regular ? HTLR_OK

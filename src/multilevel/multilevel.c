@@ -100,8 +100,7 @@ htlr_status htlr_multilevel_smooth_by(htlr_multilevel *multilevel, htlr_smoothin
     m->additive = smoothing.additive;
     m->spare_bytes = m->for_smoothers;
     for (int level = 0; level + 1 < m->levels.count && status == HTLR_OK; level++) {
-        htlr_grid_level *grid = &m->levels.grids[level];
-        status = htlr_smoother_create(&grid->op, &grid->op.partition, m->levels.reals, smoothing,
+        status = htlr_smoother_create(&m->levels.grids[level].op, m->levels.reals, smoothing,
                                       &m->spare_bytes, &m->states[level].smoother);
     }
     return status;

@@ -74,13 +74,13 @@ static htlr_status allocate(htlr_smoother *s, int64_t *memory_bytes) {
     return s->arena.status;
 }
 
-static htlr_status build(htlr_smoother *s, htlr_operator *op, const htlr_partition *partition,
-                         htlr_smoothing smoothing, int64_t *memory_bytes) {
+static htlr_status build(htlr_smoother *s, htlr_operator *op, htlr_smoothing smoothing,
+                         int64_t *memory_bytes) {
     lay_out(s, op, smoothing.additive);
     s->threads = choose_threads(s, op);
     HTLR_TRY(htlr_agree(op->placement.comm, allocate(s, memory_bytes)));
 
-    htlr_wishes wishes = {.partition = partition, .width = s->reals};
+    htlr_wishes wishes = {.partition = &op->partition, .width = s->reals};
     htlr_wish_region(&wishes, &s->windows.hull);
     HTLR_TRY(htlr_redistribution_create(&op->placement, &wishes, &s->halo));
     HTLR_TRY(htlr_inverses_create(op, &s->windows, s->halo, s->reals, smoothing, memory_bytes,
@@ -92,15 +92,14 @@ static htlr_status build(htlr_smoother *s, htlr_operator *op, const htlr_partiti
     return HTLR_OK;
 }
 
-htlr_status htlr_smoother_create(htlr_operator *op, const htlr_partition *partition, int reals,
-                                 htlr_smoothing smoothing, int64_t *memory_bytes,
-                                 htlr_smoother **smoother) {
+htlr_status htlr_smoother_create(htlr_operator *op, int reals, htlr_smoothing smoothing,
+                                 int64_t *memory_bytes, htlr_smoother **smoother) {
     htlr_smoother *made = calloc(1, sizeof *made);
     htlr_status status = htlr_agree(op->placement.comm,
                                     made ? HTLR_OK : HTLR_FAIL(HTLR_ERROR_MEMORY, "out of memory"));
     if (status == HTLR_OK) {
         made->reals = reals;
-        status = build(made, op, partition, smoothing, memory_bytes);
+        status = build(made, op, smoothing, memory_bytes);
     }
     if (status != HTLR_OK)
         htlr_smoother_destroy(made);

@@ -10,9 +10,8 @@ typedef struct htlr_smoother htlr_smoother;
 
 /* Collective. `op` is in the library's own layout, and its vectors have `reals` doubles a cell.
  * Takes its bytes from *memory_bytes, or fails with HTLR_ERROR_TOO_LARGE. */
-htlr_status htlr_smoother_create(htlr_operator *op, const htlr_partition *partition, int reals,
-                                 htlr_smoothing smoothing, int64_t *memory_bytes,
-                                 htlr_smoother **smoother);
+htlr_status htlr_smoother_create(htlr_operator *op, int reals, htlr_smoothing smoothing,
+                                 int64_t *memory_bytes, htlr_smoother **smoother);
 void htlr_smoother_destroy(htlr_smoother *smoother);
 
 /* Collective. u += S r, or the same with the adjoint of S. */

@@ -17,17 +17,15 @@ htlr_status htlr_kernel_nearby(const htlr_kernel *kernel, const htlr_grid *grid,
     return htlr_kernel_evaluate(kernel, count, x, y, values);
 }
 
-static double middle(const htlr_grid *grid, int axis) {
-    const int64_t cell = grid->cells[axis] / 2;
-    return htlr_grid_coordinate(grid, axis, (double)cell);
+static htlr_index middle_cell(const htlr_grid *grid) {
+    return (htlr_index){{grid->cells[0] / 2, grid->cells[1] / 2, grid->cells[2] / 2}};
 }
 
 /* k(x, y), for x in the middle cell and y a `fraction` of a cell from it. */
 static htlr_status look_near_middle(const htlr_kernel *kernel, const htlr_grid *grid,
                                     double fraction, double complex *k) {
     double x[3] = {0}, y[3], value[2];
-    for (int axis = htlr_grid_first_axis(grid); axis < HTLR_AXES; axis++)
-        x[axis - htlr_grid_first_axis(grid)] = middle(grid, axis);
+    htlr_cell_centre(grid, middle_cell(grid), x);
     HTLR_TRY(htlr_kernel_nearby(kernel, grid, fraction, 1, x, y, value));
     *k = htlr_load(value, htlr_kernel_reals(kernel), 0);
     return HTLR_OK;
@@ -65,7 +63,8 @@ static htlr_status add_shell(const htlr_kernel *kernel, const htlr_grid *grid,
             const uint64_t place = htlr_random_bits(SEED, i) % (uint64_t)size;
             const htlr_index cell = htlr_region_index(&slabs[s], (int64_t)place);
             for (int k = 0, axis = htlr_grid_first_axis(grid); axis < HTLR_AXES; k++, axis++) {
-                x[k * SHELL_SAMPLES + i] = middle(grid, axis);
+                x[k * SHELL_SAMPLES + i] =
+                    htlr_grid_coordinate(grid, axis, (double)middle_cell(grid).at[axis]);
                 y[k * SHELL_SAMPLES + i] = htlr_grid_coordinate(grid, axis, (double)cell.at[axis]);
             }
         }
@@ -79,8 +78,7 @@ static htlr_status add_shell(const htlr_kernel *kernel, const htlr_grid *grid,
 
 static htlr_status add_row(const htlr_kernel *kernel, const htlr_grid *grid, double *row_sum) {
     const htlr_region cells = htlr_region_of(grid->cells);
-    htlr_region inner =
-        htlr_region_at((htlr_index){{grid->cells[0] / 2, grid->cells[1] / 2, grid->cells[2] / 2}});
+    htlr_region inner = htlr_region_at(middle_cell(grid));
     for (int64_t margin = 1; htlr_region_size(&inner) < htlr_region_size(&cells); margin *= 2) {
         const htlr_region wide = htlr_region_widen(&inner, (int64_t[]){margin, margin, margin});
         const htlr_region outer = htlr_region_intersect(&wide, &cells);

@@ -78,12 +78,9 @@ bool htlr_window_scales(const htlr_window_matrices *matrices, htlr_index corner)
 void htlr_place_window(const htlr_grid *grid, const htlr_region *window, htlr_index corner,
                        htlr_site model, htlr_site *sites) {
     for (int64_t i = 0; i < htlr_region_size(window); i++) {
-        const htlr_index cell = htlr_region_index(window, i);
         sites[i] = model;
         sites[i].index = i;
-        for (int k = 0, axis = htlr_grid_first_axis(grid); axis < HTLR_AXES; k++, axis++)
-            sites[i].point[k] =
-                htlr_grid_coordinate(grid, axis, (double)(corner.at[axis] + cell.at[axis]));
+        htlr_cell_centre(grid, htlr_moved(corner, htlr_region_index(window, i)), sites[i].point);
     }
 }
 

@@ -110,7 +110,7 @@ static htlr_status sample_with_stencil(const htlr_rule *hooks, bool rough, int64
             offset.at[axis] = near ? llrint(n) : 0;
         }
         for (int tap = 0; near && tap < stencil->count; tap++)
-            if (htlr_is_zero(htlr_moved(offset, htlr_negated(stencil->offsets[tap]))))
+            if (htlr_same_index(offset, stencil->offsets[tap]))
                 for (int plane = 0; plane < planes; plane++)
                     values[i * planes + plane] +=
                         stencil->entries[tap * planes + plane] / htlr_grid_cell_volume(&r->grid);

@@ -82,7 +82,6 @@ static int64_t choose_reach(htlr_average *a, const htlr_grid *grid) {
 htlr_status htlr_average_create(const htlr_kernel *kernel, const htlr_grid *grid, int cells,
                                 double tolerance, bool own, htlr_arena *arena,
                                 htlr_average **average) {
-    const htlr_region all = htlr_region_of(grid->cells);
     htlr_average *a = *average = HTLR_TAKE(arena, 1, htlr_average);
     double scale = 0;
     if (!a)
@@ -97,7 +96,7 @@ htlr_status htlr_average_create(const htlr_kernel *kernel, const htlr_grid *grid
     /* A tail that fades away is not followed to the last digit: a whole row of such errors is still
      * within the tolerance. */
     HTLR_TRY(find_scale(a, grid, own, &scale));
-    a->floor = fmax(0.01 * a->precision * scale / (double)htlr_region_size(&all), 1e-290);
+    a->floor = fmax(0.01 * a->precision * scale / (double)htlr_grid_size(grid), 1e-290);
     const int64_t size = choose_reach(a, grid);
     a->states = HTLR_TAKE(arena, size, atomic_char);
     a->kept = HTLR_TAKE(arena, size * a->planes, double);

@@ -157,8 +157,7 @@ static htlr_interaction_kind judge(const descent *s, const htlr_interaction *int
 }
 
 static int longest_side(const descent *s) {
-    const int64_t *sides = s->scheme->tree.sides[s->prober.level];
-    return (int)htlr_max(sides[0], htlr_max(sides[1], sides[2]));
+    return (int)htlr_longest(s->scheme->tree.sides[s->prober.level]);
 }
 
 /* Whether the smoothness of the blocks that were probed is taken for that of all. */
@@ -263,17 +262,14 @@ static bool beats_its_parent(const descent *s, int level) {
 }
 
 static htlr_status out_of_reach(const descent *s, int level) {
-    const htlr_tree *tree = &s->scheme->tree;
-    const int64_t *sides = tree->sides[level];
     return HTLR_FAIL(
         HTLR_ERROR_ACCURACY,
         "cannot reach the tolerance %.1e: the blocks that compress reach only about %.1e. The "
-        "kernel "
-        "oscillates too fast or is too rough away from x = y: even clusters %lld cells wide would "
-        "need over %d entries an unknown. Loosen the tolerance, lower the wavenumber, smooth the "
-        "kernel, or use an FFT",
+        "kernel oscillates too fast or is too rough away from x = y: even clusters %lld cells wide "
+        "would need over %d entries an unknown. Loosen the tolerance, lower the wavenumber, smooth "
+        "the kernel, or use an FFT",
         s->builder->method.tolerance, fmin(sqrt(s->unresolved / s->builder->row_energy), 1),
-        (long long)htlr_max(sides[0], htlr_max(sides[1], sides[2])), MAX_WORK);
+        (long long)htlr_longest(s->scheme->tree.sides[level]), MAX_WORK);
 }
 
 static bool resolves_separated_blocks(const descent *s, int level) {

@@ -134,7 +134,7 @@ static void project_on_children(const htlr_refinement *refinement, const htlr_te
 
 htlr_status htlr_basis_transfer(const htlr_simd_kernels *simd, const htlr_scheme *scheme, int level,
                                 htlr_index cluster, double *transfer) {
-    const bool leaf = level + 1 == scheme->tree.levels;
+    const bool leaf = htlr_is_leaf_level(scheme, level);
     const htlr_basis *below = &scheme->levels[leaf ? level : level + 1].basis;
     htlr_arena arena = {0};
     htlr_tensor tensor = {.simd = simd};

@@ -15,12 +15,8 @@ typedef struct block {
 
 static htlr_lattice point_of(const htlr_lattice *lattice, int64_t place) {
     htlr_lattice point = {.count = {1, 1, 1}};
-    for (int axis = HTLR_AXES - 1; axis >= 0; place /= lattice->count[axis--]) {
-        const int64_t i = place % lattice->count[axis];
-        point.start[axis] =
-            lattice->start[axis] +
-            (lattice->points[axis] ? lattice->points[axis][i] : (double)i * lattice->step[axis]);
-    }
+    for (int axis = HTLR_AXES - 1; axis >= 0; place /= lattice->count[axis--])
+        point.start[axis] = htlr_lattice_point(lattice, axis, place % lattice->count[axis]);
     return point;
 }
 
@@ -61,8 +57,7 @@ htlr_status htlr_sample_by_crosses(htlr_sampler *sampler, const htlr_lattice *ta
     enum { FEWEST_POINTS = 64 };
     block b = {sampler, {targets, sources}, .planes = htlr_planes(sampler->builder->shape)};
     for (int end = 0; end < 2; end++)
-        b.points[end] =
-            b.lattices[end]->count[0] * b.lattices[end]->count[1] * b.lattices[end]->count[2];
+        b.points[end] = htlr_lattice_size(b.lattices[end]);
     const int64_t pairs = b.points[0] + b.points[1];
     htlr_crossing c = {.simd = sampler->tensor.simd,
                        .line = take_line,

@@ -183,7 +183,7 @@ static htlr_status read_decay(const probe *p, const htlr_prober *prober,
                                 c.at[axis] + 2 >= p->degrees.upper[axis]);
             finding->energy += energy;
             finding->tail += last ? energy : 0;
-            by_order[htlr_max(c.at[0], htlr_max(c.at[1], c.at[2]))] += energy;
+            by_order[htlr_longest(c.at)] += energy;
             by_degree[c.at[0] + c.at[1] + c.at[2]] += energy;
             values++;
         } while (htlr_region_advance(&p->degrees, &c));

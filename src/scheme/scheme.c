@@ -69,7 +69,7 @@ static bool is_covered(const htlr_scheme *scheme, int level, htlr_index offset) 
         for (int axis = 0; axis < HTLR_AXES; axis++)
             other.at[axis] -= (turned >> axis & 1) * scheme->levels[level].rings[axis] *
                               ((offset.at[axis] > 0) - (offset.at[axis] < 0));
-        if ((!turned || !htlr_is_zero(htlr_moved(other, htlr_negated(offset)))) &&
+        if ((!turned || !htlr_same_index(other, offset)) &&
             has_covering_parent(scheme, level, other))
             return true;
     }

@@ -51,13 +51,6 @@ static double envelope(const htlr_filter *filter, double s) {
     return sqrt(s) / denominator;
 }
 
-static double dot(int count, const double *a, const double *b) {
-    double sum = 0;
-    for (int i = 0; i < count; i++)
-        sum += a[i] * b[i];
-    return sum;
-}
-
 /* The polynomial in s of least norm is the orthogonal one, whose zeros are the eigenvalues of
  * Lanczos's matrix. The envelope is that of the zeros so far. */
 static htlr_status place_zeros(const htlr_spectrum *spectrum, const double *s, int count,
@@ -71,16 +64,16 @@ static htlr_status place_zeros(const htlr_spectrum *spectrum, const double *s, i
             hypot(spectrum->density[i], spectrum->height[i] * sqrt(2 / spectrum->frequencies[i]));
     filter->count = count;
     for (int k = 0; k < count; k++) {
-        beside[k] = sqrt(dot(size, basis[k], basis[k]));
+        beside[k] = sqrt(htlr_inner_product(size, basis[k], basis[k]));
         for (int i = 0; i < size; i++) {
             basis[k][i] /= fmax(beside[k], 1e-300);
             basis[k + 1][i] = s[i] * basis[k][i];
         }
-        filter->zeros[k] = dot(size, basis[k], basis[k + 1]);
+        filter->zeros[k] = htlr_inner_product(size, basis[k], basis[k + 1]);
         for (int j = 2 * k + 1; j >= 0; j--) {
-            const double *known = basis[j % (k + 1)], part = dot(size, known, basis[k + 1]);
-            for (int i = 0; i < size; i++)
-                basis[k + 1][i] -= part * known[i];
+            const double *known = basis[j % (k + 1)];
+            htlr_add_multiple(size, -htlr_inner_product(size, known, basis[k + 1]), known,
+                              basis[k + 1]);
         }
     }
     return count ? htlr_tridiagonal_eigen(count, filter->zeros, beside + 1, vectors) : HTLR_OK;

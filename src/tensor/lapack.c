@@ -12,7 +12,6 @@ void dgemm_(const char *, const char *, const int *, const int *, const int *, c
             const int *, size_t, size_t);
 void dgemv_(const char *, const int *, const int *, const double *, const double *, const int *,
             const double *, const int *, const double *, double *, const int *, size_t);
-void dgesv_(const int *, const int *, double *, const int *, int *, double *, const int *, int *);
 void dgetrf_(const int *, const int *, double *, const int *, int *, int *);
 void zgetrf_(const int *, const int *, double *, const int *, int *, int *);
 void dgetrs_(const char *, const int *, const int *, const double *, const int *, const int *,
@@ -65,14 +64,6 @@ void htlr_gemv_batch(bool transposed, int count, int rows, int columns, const do
         dgemv_(transposed ? "N" : "T", &columns, &rows, &one, matrices + i * rows * columns,
                &columns, x + i * inner, &step, &zero, y + i * outer, &step, 1);
     htlr_blas_leave();
-}
-
-bool htlr_divide_rows(int size, int count, double *matrix, int *pivots, double *rows) {
-    int info = 0;
-    htlr_blas_enter(1);
-    dgesv_(&size, &count, matrix, &size, pivots, rows, &size, &info);
-    htlr_blas_leave();
-    return info == 0;
 }
 
 bool htlr_divide_both(int reals, int size, int count, double *matrix, int *pivots, double *rows,

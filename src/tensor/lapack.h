@@ -41,11 +41,8 @@ void htlr_gemv_batch(bool transposed, int count, int rows, int columns, const do
                      const double *x, double *y);
 
 /* Replaces `rows` (count x size) by their product with the inverse of the square `matrix`, which is
- * destroyed. `pivots` is scratch for `size` numbers. False if the matrix is singular. */
-bool htlr_divide_rows(int size, int count, double *matrix, int *pivots, double *rows);
-
-/* The same for numbers of `reals` doubles. Unless `columns` is NULL, its `count` vectors are
- * replaced by the inverse times them. */
+ * destroyed; and `columns`, unless NULL, by the inverse times them. A number has `reals` doubles,
+ * and `pivots` is scratch for `size`. False if the matrix is singular. */
 bool htlr_divide_both(int reals, int size, int count, double *matrix, int *pivots, double *rows,
                       double *columns);
 

@@ -41,14 +41,6 @@ static void multiply_banded(const banded *x, const double *in, double *out) {
     }
 }
 
-static double dot(int64_t size, const double *a, const double *b) {
-    double sum = 0;
-#pragma omp simd reduction(+ : sum)
-    for (int64_t i = 0; i < size; i++)
-        sum += a[i] * b[i];
-    return sum;
-}
-
 /* Lanczos: given the constant as vectors[0], finds the orthonormal polynomials of higher degree
  * and, in norms[k - 1], their b_k. The recurrence alone loses all accuracy as the degree nears the
  * number of cells, so each vector is orthogonalised against all earlier ones, twice. */
@@ -58,11 +50,9 @@ static void lanczos(const banded *x, int order, double *vectors, double *norms) 
         multiply_banded(x, next - x->size, next);
         for (int step = 0; step < 2 * k; step++) {
             const double *earlier = vectors + step % k * x->size;
-            const double share = dot(x->size, earlier, next);
-            for (int64_t i = 0; i < x->size; i++)
-                next[i] -= share * earlier[i];
+            htlr_add_multiple(x->size, -htlr_inner_product(x->size, earlier, next), earlier, next);
         }
-        norms[k - 1] = sqrt(dot(x->size, next, next));
+        norms[k - 1] = sqrt(htlr_inner_product(x->size, next, next));
         for (int64_t i = 0; i < x->size; i++)
             next[i] /= norms[k - 1];
     }

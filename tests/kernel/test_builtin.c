@@ -116,38 +116,6 @@ static void those_declared_finite_are_so(void **state) {
     }
 }
 
-/* x_1 + |x_2 - y_2| + the sign of x_2 - y_2, and as the imaginary part whether x = y. */
-static int stepped(void *context, int dim, int64_t count, const double *x, const double *y,
-                   double *values) {
-    (void)context;
-    (void)dim;
-    for (int64_t i = 0; i < count; i++) {
-        const double d = x[count + i] - y[count + i];
-        values[2 * i] = x[i] + fabs(d) + (d > 0) - (d < 0);
-        values[2 * i + 1] = x[i] == y[i] && d == 0;
-    }
-    return 0;
-}
-
-static void only_a_finite_kernel_is_called_at_x_equal_y(void **state) {
-    enum { COUNT = 150 };
-    double x[2 * COUNT], values[2 * COUNT];
-    (void)state;
-    for (int i = 0; i < 2 * COUNT; i++)
-        x[i] = i;
-    for (int finite = 0; finite < 2; finite++) {
-        const htlr_kernel kernel = {.dim = 2,
-                                    .callback = stepped,
-                                    .declarations =
-                                        HTLR_KERNEL_COMPLEX | (finite ? HTLR_KERNEL_FINITE : 0)};
-        assert_ok(htlr_kernel_coincident(&kernel, htlr_kernel_evaluate, 1, COUNT, x, values));
-        for (int i = 0; i < COUNT; i++) {
-            assert_at_most(fabs(values[2 * i] - i), finite ? 0 : 1e-4);
-            assert_true(values[2 * i + 1] == finite);
-        }
-    }
-}
-
 static void keys_come_in_any_order_among_blanks(void **state) {
     htlr_kernel kernel;
     (void)state;
@@ -196,7 +164,6 @@ int main(void) {
         cmocka_unit_test(values_are_the_known_ones),
         cmocka_unit_test(roots_are_right_on_every_instruction_set),
         cmocka_unit_test(those_declared_finite_are_so),
-        cmocka_unit_test(only_a_finite_kernel_is_called_at_x_equal_y),
         cmocka_unit_test(keys_come_in_any_order_among_blanks),
         cmocka_unit_test(bad_names_are_explained),
     };

@@ -125,8 +125,8 @@ static htlr_smoother *smoother_of(htlr_operator *op, htlr_smoothing smoothing, d
     const int64_t plenty = (int64_t)1 << 40;
     int64_t left = plenty;
     htlr_smoother *smoother = NULL;
-    assert_ok(htlr_smoother_create(op, &op->partition, htlr_scalar_reals(htlr_operator_scalar(op)),
-                                   smoothing, &left, &smoother));
+    assert_ok(htlr_smoother_create(op, htlr_scalar_reals(htlr_operator_scalar(op)), smoothing,
+                                   &left, &smoother));
     *bytes = (double)(plenty - left) / (double)op->unknowns->global_size;
     MPI_Allreduce(MPI_IN_PLACE, bytes, 1, MPI_DOUBLE, MPI_SUM, op->placement.comm);
     return smoother;

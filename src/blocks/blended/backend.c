@@ -28,8 +28,7 @@ static bool is_rough(const htlr_scheme *scheme) {
     enum { LARGE = 16 };
     for (int level = 0; level < scheme->tree.levels; level++) {
         const htlr_level *blocks = &scheme->levels[level];
-        const int64_t *sides = scheme->tree.sides[level],
-                      longest = htlr_max(sides[0], htlr_max(sides[1], sides[2]));
+        const int64_t longest = htlr_longest(scheme->tree.sides[level]);
         for (int64_t i = 0; longest >= LARGE && i < blocks->interaction_count; i++)
             if (blocks->interactions[i].kind == HTLR_FAR &&
                 blocks->interactions[i].order >= longest)
@@ -43,7 +42,6 @@ static bool is_rough(const htlr_scheme *scheme) {
  * counts only where blends are all but sure to be taken, as it changes the tree. */
 static bool estimate(const htlr_scheme *scheme, int level, htlr_estimate *cost) {
     enum { BLOCK_ENTRIES = 300, MANY_CELLS = 1 << 16 };
-    const htlr_region cells = htlr_region_of(scheme->tree.grid.cells);
     if (scheme->invariant || !htlr_transfer_estimate(scheme, level, cost))
         return false;
     const htlr_assembler m = htlr_assembler_for(scheme, level);
@@ -52,7 +50,7 @@ static bool estimate(const htlr_scheme *scheme, int level, htlr_estimate *cost) 
         if (!(blocks->interactions[i].allowance > 0))
             return false;
     cost->work = htlr_work_of_entries(scheme, level);
-    if (htlr_region_size(&cells) >= MANY_CELLS && !is_rough(scheme))
+    if (htlr_grid_size(&scheme->tree.grid) >= MANY_CELLS && !is_rough(scheme))
         cost->work += HTLR_ENTRY_WORK * BLOCK_ENTRIES *
                       (double)(m.dense ? blocks->near_count : blocks->far_count) /
                       (double)htlr_tree_cluster_cells(&scheme->tree, m.level);
@@ -79,7 +77,7 @@ static htlr_status is_worthwhile(htlr_builder *builder, const htlr_scheme *schem
     for (int64_t i = 0; status == HTLR_OK && i < library.blender.count; i++) {
         const htlr_series *series = &library.blender.series[i];
         const htlr_stroke_cost cost = htlr_strokes_estimate(&library.blender, series, &all);
-        blended += cost.products + BYTE_WORK * (cost.bytes);
+        blended += cost.products + BYTE_WORK * cost.bytes;
         stored += cost.blocks * FINER_TRIMMING * series->typical.plain_entries *
                   (HTLR_ENTRY_WORK + BYTE_WORK * ENTRY_BYTES);
     }

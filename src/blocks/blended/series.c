@@ -141,11 +141,11 @@ htlr_status htlr_blender_prepare(const htlr_builder *builder, const htlr_scheme 
     HTLR_TRY(htlr_assembler_prepare(builder, m, arena));
     for (int64_t i = 0; i < level->interaction_count << HTLR_AXES; i++) {
         const htlr_interaction *interaction = &level->interactions[i >> HTLR_AXES];
-        const htlr_series series = {
-            .interaction = interaction,
-            .targets = targets_of(m, interaction->offset, i % (1 << HTLR_AXES)),
-            .watches = htlr_is_zero(htlr_moved(interaction->offset, nearest)) ||
-                       htlr_is_zero(htlr_moved(interaction->offset, opposite))};
+        const htlr_series series = {.interaction = interaction,
+                                    .targets =
+                                        targets_of(m, interaction->offset, i % (1 << HTLR_AXES)),
+                                    .watches = htlr_same_index(interaction->offset, nearest) ||
+                                               htlr_same_index(interaction->offset, opposite)};
         if (is_kept(m, interaction) && htlr_region_size(&series.targets))
             HTLR_TRY(add_series(series, sides, arena, blender));
     }
@@ -319,7 +319,7 @@ static void spread_evenly(prober *p, int covered, htlr_recipe *recipe) {
                                           : draw(p, size);
                 cells[end] = htlr_region_index(&p->density.ends[end], place);
             }
-        while (htlr_is_zero(htlr_moved(cells[0], htlr_negated(cells[1]))));
+        while (htlr_same_index(cells[0], cells[1]));
         set_probe(p, cells, i, recipe);
     }
 }

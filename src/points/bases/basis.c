@@ -99,7 +99,7 @@ static htlr_status find_skeleton(search *s, htlr_arena *arena, htlr_node_basis *
             copy[j * rank + i] = basis->vectors[j * basis->length + basis->skeleton[i]];
         basis->inverse[i * rank + i] = basis->roots[node];
     }
-    return htlr_divide_rows(basis->rank, basis->rank, copy, seen + size, basis->inverse)
+    return htlr_divide_both(1, basis->rank, basis->rank, copy, seen + size, basis->inverse, NULL)
                ? HTLR_OK
                : HTLR_FAIL(HTLR_ERROR_ACCURACY,
                            "the kernel's values between two clusters have no basis");
