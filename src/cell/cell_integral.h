@@ -1,7 +1,7 @@
 /* The diagonal of K: the integral of k(x, .) over the grid cell whose centre is x. The kernel may
  * have an integrable singularity at x, and is never evaluated there. */
-#ifndef HTLR_KERNEL_CELL_INTEGRAL_H
-#define HTLR_KERNEL_CELL_INTEGRAL_H
+#ifndef HTLR_CELL_CELL_INTEGRAL_H
+#define HTLR_CELL_CELL_INTEGRAL_H
 
 #include "geometry/grid.h"
 #include "kernel/kernel.h"

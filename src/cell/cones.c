@@ -21,7 +21,6 @@ static const double PRECISION = 1e-12;
 static const int64_t BUDGET = 300000000, UNCHECKED_BUDGET = 10000000;
 
 /* For a plain integral and a thorough one, and then by dimension. */
-
 static const int MAX_SPLITS[2][3] = {{256, 96, 48}, {2048, 256, 96}};
 static const int BASE_PANELS[2][3] = {{1, 1, 1}, {1, 5, 2}};
 static const int LEAST_BAND[2] = {2, 5};
@@ -370,12 +369,12 @@ static htlr_status run(nest *n, const findings *found, htlr_goal goal, htlr_inte
     if (found->weak)
         return HTLR_OK;
 
-    const htlr_series series = {.integrate = integrate_shell,
-                                .context = n,
-                                .first = found->band,
-                                .most = SERIES_SHELLS,
-                                .rounding = rounding_of(n->star),
-                                .allowance = goal.absolute};
+    const htlr_shell_series series = {.integrate = integrate_shell,
+                                      .context = n,
+                                      .first = found->band,
+                                      .most = SERIES_SHELLS,
+                                      .rounding = rounding_of(n->star),
+                                      .allowance = goal.absolute};
     htlr_integral core;
     n->base_panels = 1;
     set_goal(n, (htlr_goal){goal.absolute / SERIES_SHELLS, goal.relative / 4}, order);

@@ -3,8 +3,8 @@
  * The cell is a signed sum of cones with their apex at x, and a point of a cone is x + t p for p on
  * its base and 0 < t < 1. Each variable has adaptive quadrature of its own, with t innermost: a ray
  * meets a jump at a point, which is soon found, and leaves the base with a kink at worst. */
-#ifndef HTLR_KERNEL_CONES_H
-#define HTLR_KERNEL_CONES_H
+#ifndef HTLR_CELL_CONES_H
+#define HTLR_CELL_CONES_H
 
 #include "cell/line.h"
 #include "kernel/kernel.h"
@@ -24,8 +24,8 @@ typedef struct htlr_star {
     double volume, narrowest; /* the second is the cell's least width */
     int cone_count, ray_count;
     htlr_cone cones[HTLR_MAX_CONES];
-    double rays[HTLR_MAX_RAYS]
-               [3]; /* to the corners: a plane or a sphere about x cuts one of them */
+    /* To the corners: a plane or a sphere about x cuts one of them. */
+    double rays[HTLR_MAX_RAYS][3];
 } htlr_star;
 
 /* Either error will do. */

@@ -11,13 +11,13 @@ static const double INSET = 0x1p-44;
 /* Of |z|: no narrower interval has distinct nodes. */
 static const double NARROWEST = 0x1p-48;
 
-typedef struct htlr_panel {
+typedef struct htlr_line_panel {
     double lower, upper;
     htlr_integral integral; /* its error is what no splitting would remove */
     double tail;            /* the error of the rule */
     double suspect[2];      /* where a jump or a kink would be */
-    double sharpest,
-        sharpness; /* the node between them, and its bend: 0 if the panel looks smooth */
+    /* The node between them, and its bend: 0 if the panel looks smooth. */
+    double sharpest, sharpness;
 } panel;
 
 void htlr_integral_add(htlr_integral *sum, double weight, const htlr_integral *term) {

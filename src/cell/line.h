@@ -3,8 +3,8 @@
  * A panel has the Clenshaw-Curtis rule, whose nodes include its ends, so that no jump can hide
  * beside one. Its error is the size of the last two Chebyshev coefficients. The worst panel is
  * split: about a jump or a kink where a search finds one, and otherwise in half. */
-#ifndef HTLR_KERNEL_LINE_H
-#define HTLR_KERNEL_LINE_H
+#ifndef HTLR_CELL_LINE_H
+#define HTLR_CELL_LINE_H
 
 #include "base/arena.h"
 
@@ -65,7 +65,7 @@ typedef struct htlr_line {
 
     /* Work space, which one integral leaves to the next. */
     htlr_arena *arena;
-    struct htlr_panel *panels;
+    struct htlr_line_panel *panels;
     int count;
 } htlr_line;
 

@@ -5,8 +5,8 @@
  *
  * That leaves the singularity to the rule in t alone. A face is cut into panels that double in
  * width away from its middle, so flat cells cost only a logarithm more. */
-#ifndef HTLR_KERNEL_PYRAMID_H
-#define HTLR_KERNEL_PYRAMID_H
+#ifndef HTLR_CELL_PYRAMID_H
+#define HTLR_CELL_PYRAMID_H
 
 #include <math.h>
 

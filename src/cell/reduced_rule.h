@@ -5,8 +5,8 @@
  * combination of theirs. There are more nodes than basis cells, and a cell is refused if the fit
  * leaves a residual or needs large coefficients. The nodes include the corners and a point beside
  * the centre, so that any plane through the cell, and any sphere about its centre, parts them. */
-#ifndef HTLR_KERNEL_REDUCED_RULE_H
-#define HTLR_KERNEL_REDUCED_RULE_H
+#ifndef HTLR_CELL_REDUCED_RULE_H
+#define HTLR_CELL_REDUCED_RULE_H
 
 #include "cell/cones.h"
 

@@ -5,8 +5,8 @@
  * highest divided differences in s, scaled so that a jump reads as about its share of the cell's
  * integral. One more value, close to the centre, is compared with their polynomial: a jump that
  * passes nearer than the second node leaves each ray smooth, and yet unlike the others. */
-#ifndef HTLR_KERNEL_SENTINEL_H
-#define HTLR_KERNEL_SENTINEL_H
+#ifndef HTLR_CELL_SENTINEL_H
+#define HTLR_CELL_SENTINEL_H
 
 #include "cell/cones.h"
 

@@ -108,7 +108,7 @@ int htlr_shells_within(double rounding) {
 }
 
 htlr_status htlr_sum_shells(const htlr_kernel *kernel, const double *centre,
-                            const htlr_series *series, htlr_integral *sum) {
+                            const htlr_shell_series *series, htlr_integral *sum) {
     const double rounding = ldexp(series->rounding, series->first);
     const int count = htlr_shells_within(rounding);
     terms shells = {0};
@@ -167,11 +167,11 @@ htlr_status htlr_integrate_shells(const htlr_kernel *kernel, const htlr_shell_ru
     /* Two orders that agree to this leave the higher one far closer still. */
     const double negligible = fmax(1e-14 * size, rule->allowance / 16);
     pyramids cell = {kernel, rule, centre, sum, negligible, 0};
-    const htlr_series series = {.integrate = integrate_shell,
-                                .context = &cell,
-                                .most = HTLR_MAX_SHELLS,
-                                .rounding = htlr_cell_rounding(centre, rule->narrowest),
-                                .allowance = rule->allowance};
+    const htlr_shell_series series = {.integrate = integrate_shell,
+                                      .context = &cell,
+                                      .most = HTLR_MAX_SHELLS,
+                                      .rounding = htlr_cell_rounding(centre, rule->narrowest),
+                                      .allowance = rule->allowance};
     const htlr_status status = htlr_sum_shells(kernel, centre, &series, &sum->integral);
     *evaluations += cell.evaluations;
     return status;

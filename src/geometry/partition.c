@@ -100,7 +100,6 @@ static bool meet(const htlr_partition *partition, const htlr_region *inside,
 
 static void visit_share(const htlr_partition *partition, const share *node,
                         const htlr_region *cells, htlr_subdomain_fn visit, void *context) {
-
     share halves[2] = {0};
     if (!meet(partition, &node->cells, cells))
         return;

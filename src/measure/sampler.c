@@ -288,7 +288,6 @@ static int team_for_jobs(const htlr_builder *builder) {
 
 htlr_status htlr_run_jobs(htlr_builder *builder, const char *activity, int64_t count,
                           htlr_job_fn run, void *context) {
-
     htlr_failure failure = {0};
 #pragma omp parallel if (count > 1) num_threads(team_for_jobs(builder))
     {

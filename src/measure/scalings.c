@@ -5,7 +5,6 @@
 
 #include "base/complex_numbers.h"
 #include "base/numbers.h"
-
 #include "parallel/collective.h"
 
 enum { BATCH = 256, PIECE = 64 * BATCH, MOST_STEPS = 128 };
@@ -317,7 +316,6 @@ static void look_for_start(htlr_scalings *s, int count, const point *cells, doub
  * Consecutive cells are neighbours along one axis, but at the end of a line. */
 static void look_for_misfit(htlr_scalings *s, int count, const point *cells, double *scores,
                             findings *found) {
-
     double complex w[BATCH], v[BATCH], radial[BATCH], entries[BATCH];
     point neighbours[BATCH] = {0};
     double r[BATCH] = {0};

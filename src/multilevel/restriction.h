@@ -1,6 +1,6 @@
 /* Between a grid and a coarser one on the same box. Restriction takes the mean over each coarse
  * cell, and prolongation is its adjoint: constant on a coarse cell, and shared by overlap where a
- * fine cell straddles two. Polynomial interpolation took twice the iterations. */
+ * fine cell straddles two. Polynomial interpolation would take twice the iterations. */
 #ifndef HTLR_MULTILEVEL_RESTRICTION_H
 #define HTLR_MULTILEVEL_RESTRICTION_H
 

@@ -33,7 +33,7 @@ static int64_t length_of(const htlr_smoother *s, const htlr_region *cells) {
     return htlr_region_size(cells) * s->reals;
 }
 
-static int64_t matrix_size(const htlr_smoother *s, const htlr_family *family) {
+static int64_t matrix_size(const htlr_smoother *s, const htlr_window_family *family) {
     return length_of(s, &family->tile) * length_of(s, &s->windows.window);
 }
 
@@ -59,7 +59,7 @@ static void lay_out(htlr_smoother *s, const htlr_operator *op, bool additive) {
 static int choose_threads(const htlr_smoother *s, const htlr_operator *op) {
     double entries = 0;
     for (int f = 0; f < s->windows.count; f++) {
-        const htlr_family *family = &s->windows.families[f];
+        const htlr_window_family *family = &s->windows.families[f];
         entries += (double)htlr_region_size(&family->members) * (double)matrix_size(s, family);
     }
     return htlr_team_for(&op->placement, 2 * entries / (double)htlr_max(s->windows.count, 1));
@@ -166,7 +166,7 @@ static void smooth_batch(const htlr_smoother *s, int f, bool adjoint, int64_t fi
     const htlr_window_inverse *list = inverses->lists[f] + first;
     const htlr_shared_inverse *shared =
         list->shared == HTLR_OWN_INVERSE ? NULL : &inverses->shared[list->shared];
-    const htlr_family *family = &s->windows.families[f];
+    const htlr_window_family *family = &s->windows.families[f];
     const htlr_region *window = &s->windows.window;
     const htlr_region *read = adjoint ? &family->tile : window;
     const htlr_region *written = adjoint ? window : &family->tile;

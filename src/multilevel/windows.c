@@ -47,7 +47,7 @@ void htlr_windows_lay_out(const htlr_grid *grid, const htlr_region *subdomain, i
     windows->count = (int)htlr_region_size(&choices);
     for (int f = 0; f < windows->count; f++) {
         const htlr_index choice = htlr_region_index(&choices, f);
-        htlr_family *family = &windows->families[f];
+        htlr_window_family *family = &windows->families[f];
         htlr_region reach;
         for (int axis = 0; axis < HTLR_AXES; axis++) {
             const kind *k = &kinds[axis][choice.at[axis]];
@@ -62,7 +62,7 @@ void htlr_windows_lay_out(const htlr_grid *grid, const htlr_region *subdomain, i
     }
 }
 
-htlr_index htlr_window_corner(const htlr_windows *windows, const htlr_family *family,
+htlr_index htlr_window_corner(const htlr_windows *windows, const htlr_window_family *family,
                               int64_t member) {
     htlr_index corner = htlr_region_index(&family->members, member);
     for (int axis = 0; axis < HTLR_AXES; axis++)

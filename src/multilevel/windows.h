@@ -12,11 +12,11 @@
 enum { HTLR_WINDOW_KINDS = 5, HTLR_MAX_FAMILIES = 125 };
 
 /* Windows that do not overlap, and whose tiles lie alike in them. */
-typedef struct htlr_family {
+typedef struct htlr_window_family {
     htlr_region tile;    /* from the window's corner */
     htlr_index first;    /* the first window's corner */
     htlr_region members; /* from zero; neighbours are two tiles apart */
-} htlr_family;
+} htlr_window_family;
 
 enum { HTLR_MAX_WINDOW = 512 }; /* cells */
 
@@ -25,14 +25,14 @@ typedef struct htlr_windows {
     htlr_region window; /* from zero */
     htlr_region hull;   /* of this rank's windows */
     int count;
-    htlr_family families[HTLR_MAX_FAMILIES];
+    htlr_window_family families[HTLR_MAX_FAMILIES];
 } htlr_windows;
 
 /* `overlap` is at most half of `tile`, and a window at most HTLR_MAX_WINDOW. */
 void htlr_windows_lay_out(const htlr_grid *grid, const htlr_region *subdomain, int tile,
                           int overlap, htlr_windows *windows);
 
-htlr_index htlr_window_corner(const htlr_windows *windows, const htlr_family *family,
+htlr_index htlr_window_corner(const htlr_windows *windows, const htlr_window_family *family,
                               int64_t member);
 
 #endif

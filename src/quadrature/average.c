@@ -124,7 +124,7 @@ static void locate(const htlr_average *a, int64_t stride, const double *x, const
         const double given = (x[k * stride] - y[k * stride]) / a->steps[k], rounded = rint(given);
         const bool whole = fabs(given - rounded) <= 1e-15 * fabs(given);
         const double n = whole ? rounded : given, half = 0.5 * a->cells;
-        o->box.spans[k] = (htlr_span){{fabs(n) - half, fabs(n) + half}, {1, 1}, a->cells == 2};
+        o->box.spans[k] = (htlr_box_axis){{fabs(n) - half, fabs(n) + half}, {1, 1}, a->cells == 2};
         o->box.steps[k] = n < 0 ? -a->steps[k] : a->steps[k];
         o->whole = o->whole && whole;
         o->central = o->central || n == 0;

@@ -74,26 +74,26 @@ bool htlr_raise_orders(int dim, htlr_box *box) {
 }
 
 /* The part of a linear span between two points. */
-static htlr_span part_of(const htlr_span *span, double from, double to) {
+static htlr_box_axis part_of(const htlr_box_axis *span, double from, double to) {
     const double *ends = span->ends, *weights = span->weights, length = ends[1] - ends[0];
-    htlr_span part = {.ends = {fmin(from, to), fmax(from, to)}};
+    htlr_box_axis part = {.ends = {fmin(from, to), fmax(from, to)}};
     for (int i = 0; i < 2; i++)
         part.weights[i] = weights[0] * ((ends[1] - part.ends[i]) / length) +
                           weights[1] * ((part.ends[i] - ends[0]) / length);
     return part;
 }
 
-static bool straddles_zero(const htlr_span *span) {
+static bool straddles_zero(const htlr_box_axis *span) {
     return span->ends[0] < 0 && span->ends[1] > 0;
 }
 
 /* A kernel is likelier to have a kink where a coordinate is 0 than anywhere else. */
 static htlr_box half_of(const htlr_box *box, int k, int side) {
-    const htlr_span *span = &box->spans[k];
+    const htlr_box_axis *span = &box->spans[k];
     const double middle = 0.5 * (span->ends[0] + span->ends[1]);
     htlr_box half = *box;
     if (span->tent) {
-        half.spans[k] = (htlr_span){{middle, middle}, {1, 1}, false};
+        half.spans[k] = (htlr_box_axis){{middle, middle}, {1, 1}, false};
         half.spans[k].ends[side] = span->ends[side];
         half.spans[k].weights[side] = 0;
     } else {
@@ -177,8 +177,8 @@ typedef struct corners {
 } corners;
 
 /* The span's part between two distances from its end at 0. */
-static htlr_span span_between(const htlr_box *box, int k, double from, double to) {
-    const htlr_span *span = &box->spans[k];
+static htlr_box_axis span_between(const htlr_box *box, int k, double from, double to) {
+    const htlr_box_axis *span = &box->spans[k];
     const double end = span->ends[0] + span->ends[1], reach = fabs(end * box->steps[k]);
     return part_of(span, end * fmin(from / reach, 1), end * fmin(to / reach, 1));
 }
@@ -227,15 +227,15 @@ static htlr_status round_off_cube(integrator *n, corners *all, htlr_box_integral
 }
 
 static htlr_status add_corners(integrator *n, corners *all, htlr_box_integral *total) {
-    htlr_series series = {0};
+    htlr_entry_series series = {0};
     double former = 0, shrinking = 0;
     bool settled = false;
     HTLR_TRY(add_shell(n, all, all->side, INFINITY, total));
     for (int depth = 0; depth < MOST_SHELLS && !settled; depth++) {
         htlr_box_integral shell = {0};
         HTLR_TRY(add_shell(n, all, ldexp(all->side, -depth - 1), ldexp(all->side, -depth), &shell));
-        htlr_series_add(&series, n->planes, shell.value,
-                        2 * shell.error + ROUNDING * shell.magnitude);
+        htlr_entry_series_add(&series, n->planes, shell.value,
+                              2 * shell.error + ROUNDING * shell.magnitude);
         shrinking = shell.magnitude > 0 ? shell.magnitude / former : 0;
         former = shell.magnitude;
         settled = depth >= LEAST_SHELLS && n->magnitude > 0 && shrinking < 1.001 &&

@@ -70,7 +70,7 @@ static const htlr_pair *pair_of(const htlr_cubature *c, const htlr_box *box, int
 
 static void make_rule(const htlr_cubature *c, const htlr_box *box, int k, int closed,
                       axis_rule *rule) {
-    const htlr_span *span = &box->spans[k];
+    const htlr_box_axis *span = &box->spans[k];
     const htlr_pair *pair = pair_of(c, box, k);
     const double length = span->ends[1] - span->ends[0];
     rule->count = box->orders[k] + closed;

@@ -9,15 +9,15 @@
 #include "quadrature/pairs.h"
 
 /* One axis of a box. The weight is linear between its values at the ends, or else a whole tent. */
-typedef struct htlr_span {
+typedef struct htlr_box_axis {
     double ends[2], weights[2];
     bool tent;
-} htlr_span;
+} htlr_box_axis;
 
 typedef struct htlr_box {
-    htlr_span spans[3]; /* by coordinate */
-    double steps[3];    /* a cell's sides, negative where the box is mirrored */
-    double log_unit;    /* if not 0, the weight has the factor log2(r / log_unit) */
+    htlr_box_axis spans[3]; /* by coordinate */
+    double steps[3];        /* a cell's sides, negative where the box is mirrored */
+    double log_unit;        /* if not 0, the weight has the factor log2(r / log_unit) */
     int orders[3];
 } htlr_box;
 

@@ -48,7 +48,7 @@ typedef struct corrector {
     double edge, radius;          /* of the window's flank and its middle, in spacings */
     double sizes[MOST_MONOMIALS]; /* of the monomials within it */
     axis_sum sums[2][HTLR_AXES];  /* S(h) and S(h / 2) */
-    htlr_series moments[MOST_MONOMIALS];
+    htlr_entry_series moments[MOST_MONOMIALS];
     double noises[MOST_MONOMIALS];
     long double term[MOST_MONOMIALS][HTLR_MAX_PLANES]; /* its sums cancel by 1e3 and more */
     double magnitude;                                  /* of the term's sums for the constant */
@@ -200,7 +200,7 @@ static htlr_status add_term(corrector *c, int depth, double precision, bool *set
         double term[HTLR_MAX_PLANES];
         for (int plane = 0; plane < c->planes; plane++)
             term[plane] = (double)c->term[m][plane] * shrunk;
-        htlr_series_add(&c->moments[m], c->planes, term, 0.1 * noise);
+        htlr_entry_series_add(&c->moments[m], c->planes, term, 0.1 * noise);
         c->noises[m] += noise;
         size = fmax(size, htlr_entry_size(c->planes, c->moments[m].limit));
     }

@@ -12,7 +12,8 @@ double htlr_entry_size(int planes, const double *entry) {
     return size;
 }
 
-void htlr_series_add(htlr_series *series, int planes, const double *term, double noise) {
+void htlr_entry_series_add(htlr_entry_series *series, int planes, const double *term,
+                           double noise) {
     double ratio = 0;
     if (htlr_entry_size(planes, term) > noise) {
         for (int plane = 0; plane < planes; plane++)

@@ -25,7 +25,6 @@ static bool too_long(const htlr_method *method, const htlr_scheme *scheme, int l
 
 static bool admissible(const htlr_method *method, const htlr_scheme *scheme, int level,
                        htlr_index offset) {
-
     const double eta = method->eta > 0 ? method->eta : sqrt(scheme->tree.grid.dim);
     if (too_long(method, scheme, level))
         return false;

@@ -24,9 +24,8 @@ htlr_status htlr_interpolation_prepare(const htlr_builder *builder, const htlr_s
 typedef struct htlr_block {
     int size;
     double *values;
-    double lost; /* an estimate of the squared Frobenius norm of its error */
-    int extra;   /* points along an axis beyond its interaction's order: at least, and then as taken
-                  */
+    double lost;  /* an estimate of the squared Frobenius norm of its error */
+    int extra;    /* points on an axis past its interaction's order: the least, then as taken */
     bool settled; /* no more are taken, whatever is lost */
 } htlr_block;
 

@@ -32,7 +32,6 @@ INLINE const char *read_column(bool single, int height, const char *values, vec 
 /* For `count` channels.  Returns the end of the panel. */
 INLINE const char *forward_channels(int count, const panel_view *panel, const double *x,
                                     int64_t group, double *y) {
-
     const int ends[2] = {panel->header.doubles, panel->header.doubles + panel->header.floats};
     const char *values = panel->values;
     vec sums[MOST_CHANNELS][VECS] = {{{0}}}, column[VECS];

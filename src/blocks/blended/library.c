@@ -4,7 +4,6 @@
 
 #include "base/numbers.h"
 #include "blocks/blended/reduce.h"
-
 #include "parallel/collective.h"
 
 typedef struct search {

@@ -17,8 +17,8 @@ typedef struct trimming {
     double *lost;                  /* by term */
     int64_t groups, count;
     double *costs; /* of leaving each out */
-    htlr_instruction
-        *steps; /* of those that are kept, and zero for the others; `group` marks them */
+    /* Of those that are kept, and zero for the others; `group` marks them. */
+    htlr_instruction *steps;
     int64_t kept, places;
 } trimming;
 

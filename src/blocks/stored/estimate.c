@@ -1,7 +1,6 @@
 #include "blocks/stored/estimate.h"
 
 #include "base/numbers.h"
-
 #include "parallel/collective.h"
 
 typedef struct sampling {
