@@ -97,7 +97,8 @@ HTLR_API htlr_status htlr_problem_set_diagonal_callback(htlr_problem *problem,
 
 /* ---- Quadrature ---- */
 
-/* What entry (i, j) of K is. All but the first need a grid and a translation-invariant kernel. */
+/* What entry (i, j) of K is. On a grid, all but the first need a translation-invariant kernel. A
+ * mesh's own matrix takes the first three, and points only the first. */
 typedef enum htlr_quadrature {
     /* k(x_i, x_j) times a cell's volume, and the cell's integral on the diagonal. The default. */
     HTLR_QUADRATURE_MIDPOINT = 0,
