@@ -37,17 +37,22 @@ htlr_status htlr_setup_multiply(void *context, int reals, const double *x, doubl
     return status;
 }
 
-htlr_map htlr_setup_inverse(const htlr_setup *setup) {
+static htlr_map inverse_in_use(const htlr_setup *setup) {
     if (setup->dense)
         return (htlr_map){htlr_dense_solve, setup->dense};
     if (setup->factor)
         return (htlr_map){htlr_factor_apply, setup->factor};
-    return setup->multilevel ? (htlr_map){htlr_multilevel_apply, setup->multilevel} : (htlr_map){0};
+    return (htlr_map){htlr_multilevel_apply, setup->multilevel};
+}
+
+htlr_map htlr_setup_inverse(const htlr_setup *setup) {
+    const htlr_map inverse = inverse_in_use(setup);
+    return inverse.context ? inverse : (htlr_map){0};
 }
 
 static htlr_status precondition(void *context, int reals, const double *x, double *y) {
     const htlr_setup *setup = context;
-    return apply_shifted(setup, htlr_setup_inverse(setup), setup->balance, reals, x, y);
+    return apply_shifted(setup, inverse_in_use(setup), setup->balance, reals, x, y);
 }
 
 htlr_status htlr_setup_krylov(htlr_setup *setup, int reals, htlr_krylov *krylov) {
@@ -77,10 +82,10 @@ htlr_status htlr_setup_krylov(htlr_setup *setup, int reals, htlr_krylov *krylov)
 
 void htlr_setup_noise(const htlr_setup *setup, int reals, double *x) {
     enum { CHUNK = 1024 };
-    const htlr_space space = htlr_setup_space(setup, reals);
     const htlr_unknowns *unknowns = setup->op->unknowns;
     const int side = htlr_operator_rows(setup->op), width = side * reals;
-#pragma omp parallel for num_threads(htlr_team_for(space.placement, 20.0 * space.length))
+#pragma omp parallel for num_threads(                                                              \
+    htlr_team_for(&setup->op->placement, 20.0 * width * unknowns->local_size))
     for (int64_t first = 0; first < unknowns->local_size; first += CHUNK) {
         const int64_t count = htlr_min(CHUNK, unknowns->local_size - first);
         int64_t indices[CHUNK];
