@@ -9,7 +9,7 @@
 
 #include "base/numbers.h"
 #include "io/share.h"
-#include "io/table_survey.h"
+#include "io/table/survey.h"
 #include "operator/operator.h"
 #include "parallel/access.h"
 #include "parallel/collective.h"

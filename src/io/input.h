@@ -3,7 +3,7 @@
 #define HTLR_IO_INPUT_H
 
 #include "io/npy.h"
-#include "io/table.h"
+#include "io/table/reader.h"
 
 /* What rank 0 finds out about a file, and tells the others. */
 typedef struct htlr_contents {

@@ -4,7 +4,7 @@ endif()
 
 # The fuzzers run only code of these folders. The rest must link, and takes minutes to instrument.
 get_target_property(rest htlr_objects SOURCES)
-list(FILTER rest EXCLUDE REGEX "/src/(base|geometry|io|mesh|parallel)/[^/]*$")
+list(FILTER rest EXCLUDE REGEX "/src/(base|geometry|io|io/table|mesh|parallel)/[^/]*$")
 set_source_files_properties(${rest} TARGET_DIRECTORY htlr_objects
                             PROPERTIES COMPILE_OPTIONS "-O0;-fno-sanitize=all")
 

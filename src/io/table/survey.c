@@ -1,4 +1,4 @@
-#include "io/table_survey.h"
+#include "io/table/survey.h"
 
 #include <inttypes.h>
 

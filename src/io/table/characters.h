@@ -1,6 +1,6 @@
 /* A text file as a stream of ASCII characters, whatever its encoding and line ends. */
-#ifndef HTLR_IO_CHARACTERS_H
-#define HTLR_IO_CHARACTERS_H
+#ifndef HTLR_IO_TABLE_CHARACTERS_H
+#define HTLR_IO_TABLE_CHARACTERS_H
 
 #include <stdbool.h>
 #include <stdint.h>

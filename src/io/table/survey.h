@@ -3,7 +3,7 @@
 #define HTLR_IO_TABLE_SURVEY_H
 
 #include "io/array.h"
-#include "io/table.h"
+#include "io/table/reader.h"
 
 /* Checks the whole file, and finds the one way to read it that gives vectors on array->grid.
  * Fills in `table` and the rest of `array`. `name` is for messages. */

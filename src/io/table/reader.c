@@ -1,11 +1,11 @@
-#include "io/table.h"
+#include "io/table/reader.h"
 
 #include <inttypes.h>
 #include <math.h>
 #include <stdarg.h>
 #include <string.h>
 
-#include "io/table_cell.h"
+#include "io/table/cell.h"
 
 static void advance(htlr_table_reader *r) {
     r->c = htlr_characters_next(&r->stream);

@@ -1,4 +1,4 @@
-#include "io/characters.h"
+#include "io/table/characters.h"
 
 enum { INVISIBLE = -2, END_OF_DOS_FILE = 0x1a };
 

@@ -1,4 +1,4 @@
-#include "io/table_cell.h"
+#include "io/table/cell.h"
 
 #include <math.h>
 #include <string.h>

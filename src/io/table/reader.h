@@ -1,13 +1,13 @@
 /* Tables of numbers in text, as programs and spreadsheets save them. The file is streamed: neither
  * it nor one of its lines is ever held in memory. */
-#ifndef HTLR_IO_TABLE_H
-#define HTLR_IO_TABLE_H
+#ifndef HTLR_IO_TABLE_READER_H
+#define HTLR_IO_TABLE_READER_H
 
 #include <stdint.h>
 #include <stdio.h>
 
 #include "base/status.h"
-#include "io/characters.h"
+#include "io/table/characters.h"
 
 typedef struct htlr_table {
     bool commas_separate; /* otherwise a comma is a decimal mark */
