@@ -8,10 +8,9 @@
 #include "geometry/grid.h"
 #include "simd/simd.h"
 
-/* The place of an index is origin + at0 * strides[0] + at1 * strides[1] + at2, and is never
- * negative. */
+/* The place of an index is the origin plus its product with the strides, and is never negative. */
 typedef struct htlr_numbering {
-    int64_t origin, strides[2];
+    int64_t origin, strides[HTLR_AXES];
     int64_t places; /* above every place in use */
 } htlr_numbering;
 
@@ -38,7 +37,7 @@ typedef struct htlr_array {
 
 static inline int64_t htlr_distance(const htlr_numbering *numbering, htlr_index offset) {
     return offset.at[0] * numbering->strides[0] + offset.at[1] * numbering->strides[1] +
-           offset.at[2];
+           offset.at[2] * numbering->strides[2];
 }
 
 static inline int64_t htlr_place(const htlr_numbering *numbering, htlr_index index) {
@@ -51,9 +50,14 @@ static inline int64_t htlr_array_offset(const htlr_array *array, int64_t place, 
            channel * array->channel_stride;
 }
 
-/* Whether a row's values along the last axis are adjacent. */
+/* Whether places that follow one another have adjacent values. */
 static inline bool htlr_array_has_lines(const htlr_array *array) {
     return array->lane_stride == 1 && array->pack_stride == HTLR_LANES;
+}
+
+/* The axis along which they do. It is the last, unless an array has that one turned aside. */
+static inline int htlr_line_axis(const htlr_array *array) {
+    return array->numbering.strides[2] == 1 ? 2 : 1;
 }
 
 /* In such an array: row 0 at an index. */
@@ -67,7 +71,8 @@ static inline htlr_array htlr_array_of_lines(const htlr_region *region, int rows
     const int64_t side = htlr_region_side(region, 2);
     const int64_t line = side + (rows > 1 && side && side % 32 == 0 ? HTLR_LANES : 0);
     const int64_t size = htlr_region_side(region, 0) * htlr_region_side(region, 1) * rows * line;
-    htlr_numbering numbering = {0, {htlr_region_side(region, 1) * rows * line, rows * line}, size};
+    htlr_numbering numbering = {
+        0, {htlr_region_side(region, 1) * rows * line, rows * line, 1}, size};
     numbering.origin = -htlr_distance(&numbering, htlr_region_index(region, 0));
     return (htlr_array){data, *region, numbering, rows, HTLR_LANES, 1, line, size};
 }

@@ -69,9 +69,11 @@ double htlr_corrector_flops(const htlr_corrector *corrector, htlr_block_shape sh
            (corrector->count + corrector->varies);
 }
 
-static int64_t count_lines(const htlr_corrector *corrector) {
-    const int64_t cells = htlr_region_size(&corrector->cells);
-    return cells && corrector->sources.rows ? cells / htlr_region_side(&corrector->cells, 2) : 0;
+/* Short lines are taken together, as one run, where the sources have nothing between them. */
+static int64_t lines_in_a_run(const htlr_corrector *corrector) {
+    enum { RUN = 256 };
+    const int64_t side = htlr_region_side(&corrector->cells, 2);
+    return corrector->sources.numbering.strides[1] == side ? htlr_ceil_div(RUN, side) : 1;
 }
 
 static int team_for(const htlr_pass *pass, const htlr_corrector *corrector) {
@@ -88,13 +90,11 @@ htlr_status htlr_corrector_begin(const htlr_pass *pass, const htlr_corrector *co
     return htlr_relay_begin(&corrector->halo, HTLR_TO_USERS, &corrector->sources, pass->channels);
 }
 
-/* One line of one output channel, from one input channel of the same vector. */
-static void correct_line(const htlr_pass *pass, const htlr_corrector *corrector, int64_t line,
-                         int output, int input, double alpha, const htlr_array *y) {
-
+/* So many cells of one output channel, from one input channel of the same vector. */
+static void correct_run(const htlr_pass *pass, const htlr_corrector *corrector, htlr_index start,
+                        int64_t count, int output, int input, double alpha, const htlr_array *y) {
     const htlr_block_shape shape = pass->shape;
-    const int64_t side = htlr_region_side(&corrector->cells, 2), planes = htlr_planes(shape);
-    const htlr_index start = htlr_region_index(&corrector->cells, line * side);
+    const int64_t planes = htlr_planes(shape);
     const int to = output % htlr_outputs(shape), from = input % htlr_inputs(shape);
     double *restrict out = htlr_line_of(y, start, output);
     for (int tap = 0; tap < corrector->count; tap++) {
@@ -103,31 +103,40 @@ static void correct_line(const htlr_pass *pass, const htlr_corrector *corrector,
         const double *in = htlr_line_of(&corrector->sources, htlr_moved(start, offset), input);
         const double factor =
             alpha * htlr_coupling(shape, corrector->entries + tap * planes, to, from);
-        for (int64_t i = 0; factor != 0 && i < side; i++)
+        for (int64_t i = 0; factor != 0 && i < count; i++)
             out[i] += factor * in[i];
     }
     if (!corrector->varies)
         return;
     const htlr_plane_use use = htlr_plane_between(shape, to, from);
-    const double *centres = corrector->centres + line * side * planes + use.plane;
+    const double *centres =
+        corrector->centres + htlr_region_place(&corrector->cells, start) * planes + use.plane;
     const double *in = htlr_line_of(&corrector->sources, start, input);
-    for (int64_t i = 0; i < side; i++)
+    for (int64_t i = 0; i < count; i++)
         out[i] += alpha * use.sign * centres[i * planes] * in[i];
 }
 
 htlr_status htlr_corrector_finish(const htlr_pass *pass, const htlr_corrector *corrector,
                                   double alpha, const htlr_array *y) {
     const int inputs = htlr_inputs(pass->shape), outputs = htlr_outputs(pass->shape);
-    const int64_t lines = count_lines(corrector);
+    const htlr_region *cells = &corrector->cells;
     HTLR_TRY(
         htlr_relay_finish(&corrector->halo, HTLR_TO_USERS, &corrector->sources, pass->channels));
     htlr_count_time(pass->watch, HTLR_WAITING);
-#pragma omp parallel for schedule(static) num_threads(team_for(pass, corrector))
-    for (int64_t line = 0; line < lines; line++)
-        for (int input = 0; input < pass->channels; input++)
-            for (int output = 0; output < outputs; output++)
-                correct_line(pass, corrector, line, input / inputs * outputs + output, input, alpha,
-                             y);
+    if (!corrector->sources.rows || !htlr_region_size(cells))
+        return HTLR_OK;
+    const int64_t together = lines_in_a_run(corrector);
+#pragma omp parallel for collapse(2) schedule(static) num_threads(team_for(pass, corrector))
+    for (int64_t layer = cells->lower[0]; layer < cells->upper[0]; layer++)
+        for (int64_t line = cells->lower[1]; line < cells->upper[1]; line += together) {
+            const htlr_index start = {{layer, line, cells->lower[2]}};
+            const int64_t count =
+                htlr_min(together, cells->upper[1] - line) * htlr_region_side(cells, 2);
+            for (int input = 0; input < pass->channels; input++)
+                for (int output = 0; output < outputs; output++)
+                    correct_run(pass, corrector, start, count, input / inputs * outputs + output,
+                                input, alpha, y);
+        }
     htlr_count_time(pass->watch, HTLR_APPLYING_NEAR);
     return HTLR_OK;
 }

@@ -121,12 +121,13 @@ static inline void move_run(movement move, int64_t count, double *restrict value
 static double *move_region(const htlr_array *array, int channels, const htlr_region *region,
                            movement move, double *buffer) {
     const bool by_lines = array->rows == 1 && htlr_array_has_lines(array);
-    const int64_t run = by_lines ? htlr_region_side(region, 2) : array->rows;
+    const int along = htlr_line_axis(array);
+    const int64_t run = by_lines ? htlr_region_side(region, along) : array->rows;
     htlr_region starts = *region;
     if (!htlr_region_size(region))
         return buffer;
     if (by_lines)
-        starts.upper[2] = starts.lower[2] + 1;
+        starts.upper[along] = starts.lower[along] + 1;
     htlr_index index = htlr_region_index(&starts, 0);
     do
         for (int channel = 0; channel < channels; channel++, buffer += run) {
@@ -157,19 +158,20 @@ static void run_loop(const htlr_leg *loop, htlr_direction direction, const htlr_
     enum { AHEAD = 8 };
     const htlr_numbering *numbering = &array->numbering;
     const htlr_region *sent = &loop->sent;
+    const int along = htlr_line_axis(array);
     const int64_t first = htlr_place(numbering, htlr_region_index(sent, 0)),
                   distance = htlr_place(numbering, htlr_region_index(&loop->received, 0)) - first,
-                  length = htlr_region_side(sent, 2), lines = htlr_region_side(sent, 1);
+                  length = htlr_region_side(sent, along), lines = htlr_region_side(sent, 3 - along),
+                  step = numbering->strides[3 - along];
     const bool by_lines = array->rows == 1 && htlr_array_has_lines(array);
     double *data = array->data + channel * array->channel_stride;
     for (int64_t layer = 0; layer < htlr_region_side(sent, 0); layer++)
         for (int64_t line = 0; line < lines; line++) {
-            const int64_t place =
-                first + layer * numbering->strides[0] + line * numbering->strides[1];
+            const int64_t place = first + layer * numbering->strides[0] + line * step;
             assert(place + distance >= 0 && place + distance + length <= numbering->places);
             if (by_lines && line + AHEAD < lines) {
-                __builtin_prefetch(data + place + AHEAD * numbering->strides[1]);
-                __builtin_prefetch(data + place + AHEAD * numbering->strides[1] + distance, 1);
+                __builtin_prefetch(data + place + AHEAD * step);
+                __builtin_prefetch(data + place + AHEAD * step + distance, 1);
             }
             if (by_lines)
                 run_between(direction, length, 1, data + place, data + place + distance);

@@ -158,9 +158,8 @@ static void mend_bundle(const htlr_mending *m, int axis, const bundle *b, double
 
 static void mend_axis(const htlr_pass *pass, const htlr_mending *m, int axis,
                       const htlr_array *array) {
-    const int64_t strides[] = {array->numbering.strides[0], array->numbering.strides[1], 1};
-    /* Where the last axis has one point, the array may have nothing between the others'. */
-    const int columns = strides[1] == 1 ? 1 : 2, across = axis != columns ? columns : columns - 1;
+    const int64_t *strides = array->numbering.strides;
+    const int columns = htlr_line_axis(array), across = axis != columns ? columns : columns - 1;
     const htlr_region lines = lines_across(m, axis);
     htlr_region starts = lines;
     starts.lower[across] = 0;

@@ -17,7 +17,7 @@ static void number_clusters(const htlr_region *all, htlr_packing *packing) {
     packing->end_to_end = last.at[2] < HTLR_LANES / 2;
     const int64_t line = packing->end_to_end ? padded[2] : htlr_whole_packs(padded[2]);
     htlr_numbering *numbering = &packing->numbering;
-    *numbering = (htlr_numbering){.strides = {padded[1] * line, line}};
+    *numbering = (htlr_numbering){.strides = {padded[1] * line, line, 1}};
     if (!htlr_region_size(&packing->owned))
         return;
     const int64_t margin =

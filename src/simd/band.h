@@ -54,7 +54,7 @@ typedef struct htlr_brick {
     int64_t row_stride; /* from a line of rows to the next */
     double *y;
     const double *x;
-    int64_t y_strides[2], x_strides[2]; /* along lanes and lines; columns are adjacent */
+    int64_t y_strides[3], x_strides[2]; /* along lanes, lines and columns; x has those adjacent */
     int64_t ahead;                      /* y is prefetched this much further on */
 } htlr_brick;
 

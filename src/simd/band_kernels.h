@@ -121,13 +121,14 @@ static TARGET void bands(int count, const htlr_band_input *inputs, const htlr_ba
         repeat_bands(HTLR_TRANSPOSE_ROWS, count, inputs, *output);
 }
 
-/* The first `count` values of a register, where the array ends before the register does. */
-INLINE void update_some(int64_t count, vec value, htlr_update update, const double *x, double *y) {
+/* The first `count` values of a register, where y ends before it does or has gaps. */
+INLINE void update_some(int64_t count, vec value, htlr_update update, const double *x, double *y,
+                        int64_t step) {
     double values[WIDTH];
     store(values, value);
     for (int64_t i = 0; i < count; i++)
-        y[i] = values[i] + (update.shift != 0 ? update.shift * x[i] : 0) +
-               (update.beta != 0 ? update.beta * y[i] : 0);
+        y[i * step] = values[i] + (update.shift != 0 ? update.shift * x[i] : 0) +
+                      (update.beta != 0 ? update.beta * y[i * step] : 0);
 }
 
 INLINE void lay_square(const htlr_brick *b, htlr_update update, int line, int lane,
@@ -137,15 +138,16 @@ INLINE void lay_square(const htlr_brick *b, htlr_update update, int line, int la
         v[i] = broadcast(update.alpha) *
                load(b->rows + line * b->row_stride + (column + i) * HTLR_LANES + lane);
     deal(WIDTH, v);
-    double *y = b->y + lane * b->y_strides[0] + line * b->y_strides[1] + column;
+    double *y = b->y + lane * b->y_strides[0] + line * b->y_strides[1] + column * b->y_strides[2];
     const double *x = b->x + lane * b->x_strides[0] + line * b->x_strides[1] + column;
     UNROLLED_FOR (int i = 0; i < WIDTH; i++) {
         if (lane + i >= b->lanes)
             return;
         double *to = y + i * b->y_strides[0];
         const double *from = x + i * b->x_strides[0];
-        if (column + WIDTH > b->columns) {
-            update_some(b->columns - column, v[i], update, from, to);
+        if (column + WIDTH > b->columns || b->y_strides[2] != 1) {
+            update_some(b->columns - column < WIDTH ? b->columns - column : WIDTH, v[i], update,
+                        from, to, b->y_strides[2]);
             continue;
         }
         if (update.shift != 0)

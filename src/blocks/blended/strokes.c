@@ -36,7 +36,7 @@ htlr_array htlr_array_for_strokes(const htlr_tree *tree, int level, const htlr_p
         const int64_t plane =
             htlr_whole_packs(htlr_region_side(&region, 1) * side + HTLR_LANES) | HTLR_LANES;
         htlr_numbering numbering = {
-            0, {rows * plane, side}, htlr_region_side(&region, 0) * rows * plane};
+            0, {rows * plane, side, 1}, htlr_region_side(&region, 0) * rows * plane};
         numbering.origin = -htlr_distance(&numbering, first);
         return (htlr_array){NULL, region, numbering, rows, HTLR_LANES, 1, plane, numbering.places};
     }
@@ -44,7 +44,7 @@ htlr_array htlr_array_for_strokes(const htlr_tree *tree, int level, const htlr_p
     const int64_t line = htlr_whole_packs(region.upper[2] - first.at[2]) | HTLR_LANES;
     const int64_t layer = htlr_region_side(&region, 1) * rows * line;
     htlr_numbering numbering = {
-        0, {layer, rows * line}, htlr_region_side(&region, 0) * layer + HTLR_LANES};
+        0, {layer, rows * line, 1}, htlr_region_side(&region, 0) * layer + HTLR_LANES};
     numbering.origin = -htlr_distance(&numbering, first);
     return (htlr_array){NULL, region, numbering, rows, HTLR_LANES, 1, line, numbering.places};
 }

@@ -6,10 +6,11 @@ enum { ROW = HTLR_LANES };
 
 htlr_roles htlr_roles_for(const htlr_grid *grid) {
     const int64_t *cells = grid->cells;
-    if (cells[2] == 1)
-        return (htlr_roles){{0, 2, 1}};
-    const bool thin = cells[0] < ROW && cells[0] < cells[1];
-    return thin ? (htlr_roles){{1, 0, 2}} : (htlr_roles){{0, 1, 2}};
+    const int thinnest = cells[2] == 1 || (cells[2] < cells[0] && cells[2] < cells[1]) ? 2
+                         : cells[0] < cells[1]                                         ? 0
+                                                                                       : 1;
+    const int lines = cells[thinnest] < 2 * ROW ? thinnest : 1;
+    return (htlr_roles){{lines == 0 ? 1 : 0, lines, lines == 2 ? 1 : 2}};
 }
 
 static int64_t odd_packs(int64_t count) {
@@ -17,16 +18,19 @@ static int64_t odd_packs(int64_t count) {
 }
 
 htlr_array htlr_array_of_layers(htlr_roles roles, const htlr_region *region) {
-    const int layers = roles.axes[HTLR_LAYERS], columns = roles.axes[HTLR_COLUMNS];
+    const int layers = roles.axes[HTLR_LAYERS], lines = roles.axes[HTLR_LINES],
+              columns = roles.axes[HTLR_COLUMNS];
     htlr_region padded = *region;
     if (!htlr_region_size(region))
         return (htlr_array){.rows = 1};
     padded.upper[layers]++;
     padded.lower[columns] = htlr_floor_div(region->lower[columns], ROW) * ROW;
-    const int64_t side = htlr_region_side(&padded, columns);
-    const int64_t line = columns != 2 ? 1 : layers == 1 ? odd_packs(side) : htlr_whole_packs(side);
-    const int64_t layer = odd_packs(htlr_region_side(&padded, 1) * line);
-    htlr_numbering numbering = {0, {layer, line}, layer * htlr_region_side(&padded, 0)};
+    htlr_numbering numbering = {0};
+    int64_t *strides = numbering.strides;
+    strides[columns] = 1;
+    strides[lines] = htlr_whole_packs(htlr_region_side(&padded, columns));
+    strides[layers] = odd_packs(htlr_region_side(&padded, lines) * strides[lines]);
+    numbering.places = htlr_region_side(&padded, layers) * strides[layers];
     numbering.origin = -htlr_distance(&numbering, htlr_region_index(&padded, 0));
     return (htlr_array){NULL, *region, numbering, 1, ROW, 1, 1, numbering.places};
 }
@@ -57,11 +61,11 @@ htlr_kronecker_cost htlr_kronecker_cost_of(const htlr_kronecker *product, int sh
                                            int outputs) {
     static const double PASS = 4, SLOWDOWN = 1.2;
     htlr_kronecker_cost cost = {0};
-    double points = (double)htlr_region_size(output), padded = points;
+    double points = (double)htlr_region_size(output), padding[HTLR_AXES];
     const bool flat = htlr_region_side(output, roles.axes[HTLR_LINES]) == 1;
-    for (int role = 0; points > 0 && role < HTLR_AXES; role++) {
-        const int64_t side = htlr_region_side(output, roles.axes[role]);
-        padded *= flat && role == HTLR_LINES ? 1 : (double)htlr_whole_packs(side) / (double)side;
+    for (int role = 0; role < HTLR_AXES; role++) {
+        const int64_t side = htlr_max(htlr_region_side(output, roles.axes[role]), 1);
+        padding[role] = (double)htlr_whole_packs(side) / (double)side;
     }
     const int last_to_first[] = {HTLR_LINES, HTLR_COLUMNS, HTLR_LAYERS};
     for (int i = flat; i < HTLR_AXES && i < HTLR_AXES - htlr_min(shared, 2 - flat);
@@ -73,10 +77,11 @@ htlr_kronecker_cost htlr_kronecker_cost_of(const htlr_kronecker *product, int sh
         const double growth = band->kind == HTLR_HALVING    ? 2
                               : band->kind == HTLR_DOUBLING ? 0.5
                                                             : 1;
+        const double padded =
+            points * padding[HTLR_LAYERS] * padding[i ? HTLR_COLUMNS : HTLR_LINES];
         cost.flops += outputs * points * (2 * products + additions);
         cost.work += outputs * padded * SLOWDOWN * (products * (growth > 1 ? 2 : 1) + PASS);
         points *= growth;
-        padded *= growth;
     }
     return cost;
 }

@@ -13,15 +13,16 @@ enum { HTLR_LAYERS, HTLR_LINES, HTLR_COLUMNS }; /* the roles of the axes */
 
 enum { HTLR_MAX_REACH = 95 };
 
-/* The grid's axis in each role. Where only two have more than one cell, the lines' has one. */
+/* The grid's axis in each role. Layers and columns are worked on in eights, so a thin axis has the
+ * lines. */
 typedef struct htlr_roles {
     int axes[HTLR_AXES];
 } htlr_roles;
 
 htlr_roles htlr_roles_for(const htlr_grid *grid);
 
-/* An array over `region`, without its data, that a product can read: its columns are aligned, its
- * layers fall on different cache sets, and one more layer stays zero. */
+/* An array over `region`, without its data, that a product can read: its columns are adjacent and
+ * aligned, its layers fall on different cache sets, and one more layer stays zero. */
 htlr_array htlr_array_of_layers(htlr_roles roles, const htlr_region *region);
 
 /* A Kronecker product, and the number of K's entries that it adds to, with its factor there. */

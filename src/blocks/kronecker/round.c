@@ -123,15 +123,24 @@ static int64_t fill(htlr_round *s, int64_t room, int *next) {
     return take_products(s, first, *next);
 }
 
-/* Wide tiles waste less on their margins. That is worth rings of up to nearly twice the second
- * cache. Every round reads and updates all components, so with several it is worth rings in the
- * last cache. */
+/* In doubles. Wide tiles waste less on their margins. That is worth rings of up to nearly twice the
+ * second cache. Every round reads and updates all components, so with several it is worth rings in
+ * the last cache. The lines that are kept around a period lie unused meanwhile, and a tile that
+ * goes all round one has no margins. `whole` is what a tile of all columns would take. */
+static int64_t ring_space(const htlr_sum *sum, int components, int64_t whole,
+                          const htlr_placement *placement) {
+    const int64_t *periods = sum->summands->periods;
+    int64_t space = components * placement->l2_bytes * 7 / 4 / (int64_t)sizeof(double);
+    space += periods[sum->roles.axes[HTLR_LINES]] ? space / 2 : 0;
+    return periods[sum->roles.axes[HTLR_COLUMNS]] && whole <= 2 * space ? htlr_max(space, whole)
+                                                                        : space;
+}
+
 htlr_round htlr_round_for(const htlr_sum *sum, htlr_block_shape shape, const htlr_region *output,
                           const htlr_placement *placement) {
     const int *axes = sum->roles.axes;
     const int components =
         sum->summands->coupling ? (int)htlr_min(htlr_max(shape.rows, shape.columns), 2) : 1;
-    const int64_t cache = components * placement->l2_bytes * 7 / 4 / (int64_t)sizeof(double);
     const int64_t fewest = components > 1 ? FEWEST_FIELD_COLUMNS : FEWEST_COLUMNS;
 
     const int64_t side = htlr_max(htlr_region_side(output, axes[HTLR_COLUMNS]), 1);
@@ -152,6 +161,8 @@ htlr_round htlr_round_for(const htlr_sum *sum, htlr_block_shape shape, const htl
         slots = htlr_max(slots, fill(&s, INT64_MAX - 1, &next));
     for (int number = 0; !s.flat && number < count_products(sum); number++)
         most = htlr_max(most, take_products(&s, number, number + 1));
+    const int64_t cache = ring_space(
+        sum, components, (1 + slots) * htlr_ring_line(htlr_whole_packs(side)), placement);
     const int64_t fitting = s.flat ? MAX_COLUMNS : cache / (1 + slots) / ROW;
     const int64_t tiles =
         htlr_ceil_div(side, htlr_min(htlr_max(fitting / ROW * ROW, fewest), MAX_COLUMNS));

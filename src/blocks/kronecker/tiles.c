@@ -94,7 +94,7 @@ int64_t htlr_sum_scratch(const htlr_sum *sum, htlr_block_shape shape, const htlr
 }
 
 static int64_t stride_of(const htlr_array *array, int axis) {
-    return axis == 2 ? 1 : array->numbering.strides[axis];
+    return array->numbering.strides[axis];
 }
 
 /* Adds the feeds of one of a strand's products. Returns the end of their taps. */
@@ -360,7 +360,8 @@ static void lay_brick(const worker *w, int output, htlr_span lines, htlr_span co
         .row_stride = row_stride,
         .y = y->data + htlr_place(&y->numbering, corner) + channel * y->channel_stride,
         .x = x->data + htlr_place(&x->numbering, corner) + channel * x->channel_stride,
-        .y_strides = {stride_of(y, axes[HTLR_LAYERS]), stride_of(y, axes[HTLR_LINES])},
+        .y_strides = {stride_of(y, axes[HTLR_LAYERS]), stride_of(y, axes[HTLR_LINES]),
+                      stride_of(y, axes[HTLR_COLUMNS])},
         .x_strides = {stride_of(x, axes[HTLR_LAYERS]), stride_of(x, axes[HTLR_LINES])},
         .ahead = w->round->flat ? w->round->columns : ROW * stride_of(y, axes[HTLR_LINES])};
     w->pass->simd->lay_brick(&brick, &w->update);
