@@ -146,8 +146,10 @@ static void visit(walk *w, int32_t source, int32_t target) {
     const bool leaves = s->leaf && t->leaf, own = t->owner == cloud->placement->rank;
     if (verdict == HTLR_SMOOTH && level->cores &&
         !(leaves && entries * cloud->pair_work < level->cores->work)) {
+        /* An image has the coefficients of the cluster itself. */
+        const int32_t giver = s->owner == cloud->placement->rank ? s->id : source;
         if (own)
-            add_shared(w, (htlr_shared_block){{source, target}, (int16_t)offset, t->level});
+            add_shared(w, (htlr_shared_block){{giver, target}, (int16_t)offset, t->level});
         return;
     }
     const bool gains[] = {gains_by_nodes(cloud, &p, 0), gains_by_nodes(cloud, &p, 1)};

@@ -7,6 +7,7 @@
 #include "parallel/collective.h"
 #include "points/bases/nodes.h"
 #include "points/product.h"
+#include "tensor/lapack.h"
 
 enum { SEED = 0x4085 };
 
@@ -190,11 +191,8 @@ htlr_status htlr_sum_exact_rows(htlr_cloud *cloud, htlr_arena *arena, htlr_exact
     HTLR_TRY(htlr_reduce(comm, HTLR_OK, &heaviest, 1, MPI_MAX));
     HTLR_TRY(htlr_reduce(comm, HTLR_OK, &weight, 1, MPI_SUM));
     find_scales(cloud, &sizes, weight, heaviest, rows);
-    double repeated[] = {1, 1};
     if (cloud->tree.repetition)
-        HTLR_TRY(htlr_agree(comm, htlr_repeated_sizes(cloud->tree.repetition, 0.125, repeated)));
-    for (int row = 0; row < rows->count && repeated[1] < repeated[0]; row++)
-        rows->scales[row] *= repeated[1] / repeated[0];
+        htlr_scale(rows->count, cloud->tree.repetition->strength, rows->scales);
     return HTLR_OK;
 }
 

@@ -86,28 +86,16 @@ static void share_tolerance(const survey *s) {
         all = hypot(all, level < 2 ? 0 : tree->repetition && level == 2 ? norm / 2 : norm);
         full = targets[0] < few ? full : hypot(full, norm);
     }
-    const double sparse = HTLR_SPARSE_LEVEL_PART * (tree->repetition ? HTLR_PERIODIC_PART : 1);
+    /* Coarse blocks cancel where the images weaken K, and their errors on a smooth input do not. */
+    const double strength = tree->repetition ? tree->repetition->strength : 1,
+                 sparse = HTLR_SPARSE_LEVEL_PART * strength * fmax(strength, 0.25);
     const double loose =
         full > 0 ? fmin(HTLR_LOOSEST_LEVEL, fmax(1, sqrt(HTLR_FULL_LEVELS_SHARE) * all / full)) : 1;
     for (int level = htlr_first_far(tree); level <= tree->depth; level++) {
-        const double part = tree->tallies[level][HTLR_TARGETS][0] < few ? sparse : loose;
+        const double part = tree->tallies[level][HTLR_TARGETS][0] < few ? sparse : strength * loose;
         s->cloud->blocks.levels[level].tolerance =
             fmax(HTLR_TIGHTEST, s->cloud->blocks.tolerance * (s->cloud->invariant ? part : 1));
     }
-}
-
-static htlr_status allow_for_images(const survey *s, int level) {
-    htlr_cloud *cloud = s->cloud;
-    htlr_point_level *l = &cloud->blocks.levels[level];
-    double sizes[2];
-    HTLR_TRY(
-        htlr_repeated_sizes(cloud->tree.repetition, ldexp(1, -(int)htlr_max(level, 3)), sizes));
-    /* In whole steps, so that levels can still share their cores. */
-    const double excess = fmax(sizes[0], level < 3 ? s->sizes[level] : 0) / sizes[1];
-    if (excess > 1 && isfinite(excess))
-        l->tolerance =
-            fmax(HTLR_TIGHTEST, ldexp(l->tolerance, -2 * (int)(log2(excess) / 2 + 0.25)));
-    return HTLR_OK;
 }
 
 static void judge_offsets(survey *s, int level) {
@@ -165,8 +153,7 @@ static htlr_status survey_levels(survey *s, double typical, double *orders) {
         HTLR_TRY(probe_level(s, &s->prober, level));
 
         cloud->blocks.levels[level].scale = scale_of(s, level, typical);
-        if (cloud->tree.repetition)
-            HTLR_TRY(allow_for_images(s, level));
+
         judge_offsets(s, level);
         /* The root has the far images, whose errors add up. */
         orders[level] = (double)htlr_min(order_of(s, level) + (level == 0), s->prober.order);

@@ -28,6 +28,42 @@ static htlr_status sum_at(const htlr_repetition *r, int64_t count, const double 
                            values);
 }
 
+/* The mean norms of the open kernel and of its sum over images, between one and three times that
+ * part of the root's side apart. */
+static htlr_status sample_shell(const htlr_repetition *r, double part, double sizes[2]) {
+    enum { PAIRS = 24, SEED = 0x512e };
+    const htlr_block_shape shape = htlr_kernel_shape(&r->images.kernel);
+    double x[3 * PAIRS], y[3 * PAIRS] = {0}, values[PAIRS * HTLR_MAX_PLANES];
+    for (int k = 0; k < r->dim && k < 3; k++)
+        for (int i = 0; i < PAIRS; i++) {
+            const double u = htlr_random_uniform(SEED + k, i);
+            x[k * PAIRS + i] = part * r->sides[k] * (i % r->dim == k ? 1 + 2 * u : 3 * u) *
+                               (i / 3 >> k & 1 ? 1 : -1);
+        }
+    for (int repeated = 0; repeated < 2; repeated++) {
+        HTLR_TRY(repeated ? htlr_repeated_values(r, PAIRS, x, y, values)
+                          : htlr_kernel_evaluate(&r->images.kernel, PAIRS, x, y, values));
+        sizes[repeated] = 0;
+        for (int i = 0; i < PAIRS; i++)
+            sizes[repeated] += htlr_entry_norm(shape, values + i * htlr_planes(shape)) / PAIRS;
+    }
+    return HTLR_OK;
+}
+
+/* Shells halve down to about the points' spacing, and count by their volumes. */
+static htlr_status find_strength(double spacing, htlr_repetition *r) {
+    enum { FEWEST = 4, MOST = 12 };
+    double norms[2] = {0}, part = 0.25;
+    for (int i = 0; i < FEWEST || (i < MOST && 4 * part * r->sides[0] > spacing); i++, part /= 2) {
+        double sizes[2];
+        HTLR_TRY(sample_shell(r, part, sizes));
+        for (int k = 0; k < 2; k++)
+            norms[k] = hypot(norms[k], sizes[k] * pow(part, 0.5 * r->dim));
+    }
+    r->strength = norms[1] < norms[0] ? norms[1] / norms[0] : 1;
+    return HTLR_OK;
+}
+
 /* The first image that is left to the table is a root's side away from the root. */
 htlr_status htlr_repetition_begin(const htlr_kernel *kernel, double tolerance,
                                   const double extents[3], double spacing, htlr_arena *arena,
@@ -53,7 +89,8 @@ htlr_status htlr_repetition_begin(const htlr_kernel *kernel, double tolerance,
     HTLR_TRY(count_images(r, "the kernel has a kink or a narrow feature many periods away"));
     double zero[3] = {0};
     HTLR_TRY(htlr_kernel_between(kernel, 1, zero, zero, r->centre));
-    return sum_at(r, 1, zero, r->others);
+    HTLR_TRY(sum_at(r, 1, zero, r->others));
+    return find_strength(spacing, r);
 }
 
 void htlr_image_shift(const htlr_repetition *r, int64_t image, double shift[3]) {
@@ -85,25 +122,5 @@ htlr_status htlr_repeated_values(const htlr_repetition *r, int64_t count, double
     for (int64_t i = 0; i < count; i++)
         if (x[i] == 0 && (r->dim < 2 || x[count + i] == 0) && (r->dim < 3 || x[2 * count + i] == 0))
             htlr_add_multiple(planes, 1, r->centre, values + i * planes);
-    return HTLR_OK;
-}
-
-htlr_status htlr_repeated_sizes(const htlr_repetition *r, double part, double sizes[2]) {
-    enum { PAIRS = 24, SEED = 0x512e };
-    const htlr_block_shape shape = htlr_kernel_shape(&r->images.kernel);
-    double x[3 * PAIRS], y[3 * PAIRS] = {0}, values[PAIRS * HTLR_MAX_PLANES];
-    for (int k = 0; k < r->dim && k < 3; k++)
-        for (int i = 0; i < PAIRS; i++) {
-            const double u = htlr_random_uniform(SEED + k, i);
-            x[k * PAIRS + i] = part * r->sides[k] * (i % r->dim == k ? 1 + 2 * u : 3 * u) *
-                               (i / 3 >> k & 1 ? 1 : -1);
-        }
-    for (int repeated = 0; repeated < 2; repeated++) {
-        HTLR_TRY(repeated ? htlr_repeated_values(r, PAIRS, x, y, values)
-                          : htlr_kernel_evaluate(&r->images.kernel, PAIRS, x, y, values));
-        sizes[repeated] = 0;
-        for (int i = 0; i < PAIRS; i++)
-            sizes[repeated] += htlr_entry_norm(shape, values + i * htlr_planes(shape)) / PAIRS;
-    }
     return HTLR_OK;
 }

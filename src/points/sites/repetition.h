@@ -14,6 +14,7 @@ typedef struct htlr_repetition {
     int64_t reach[3],
         count; /* of the images that are taken one by one, the box itself among them */
     htlr_images images;
+    double strength; /* about what the images leave of a row's norm, and at most 1 */
     double centre[HTLR_MAX_PLANES],
         others[HTLR_MAX_PLANES]; /* at x = y: k, or 0 if it is singular; and all other images */
 } htlr_repetition;
@@ -33,10 +34,5 @@ void htlr_wrap_points(const htlr_repetition *r, int64_t count, double *x);
 /* As htlr_kernel_between, summed over all images of y. */
 htlr_status htlr_repeated_values(const htlr_repetition *r, int64_t count, double *x, double *y,
                                  double *values);
-
-/* The typical norms of the open kernel and of its sum over images, between one and three times that
- * part of the root's side apart. Images can cancel most of a kernel, such as a logarithm's
- * constant. */
-htlr_status htlr_repeated_sizes(const htlr_repetition *r, double part, double sizes[2]);
 
 #endif

@@ -23,9 +23,8 @@ static const double HTLR_SPARSE_LEVEL_PART = 0.25, HTLR_FEW_CLUSTERS = 2000;
  * up to so many times the tolerance, as long as that comes to this part of its square. */
 static const double HTLR_LOOSEST_LEVEL = 3, HTLR_FULL_LEVELS_SHARE = 0.4;
 
-/* With periodic axes the coarse levels have many more blocks, and a harmonic kernel's largely
- * cancel. Sparse levels then get this part of theirs, and the sum over far images the second. */
-static const double HTLR_PERIODIC_PART = 0.25, HTLR_IMAGE_PART = 1e-3;
+/* With periodic axes, for the sum over far images. */
+static const double HTLR_IMAGE_PART = 1e-3;
 
 /* The errors of dropped blocks add up without cancelling. */
 static const double HTLR_DROPPING_PART = 0.1;
