@@ -200,6 +200,19 @@ static shell shell_around(const htlr_unit_cell *cell, const double inner[HTLR_AX
     return sh;
 }
 
+static double count_images(const shell *sh) {
+    return (2 * sh->outer[0] + 1) * (2 * sh->outer[1] + 1) * (2 * sh->outer[2] + 1);
+}
+
+static bool is_small(const shell *sh) {
+    return count_images(sh) <= MOST_UNTABLED;
+}
+
+/* Whether a shell is searched for features, image by image, however faint it seems. */
+static bool is_searched(const summer *s, const shell *shells, int j) {
+    return !s->kernel->radial && (j < 2 || is_small(&shells[j]));
+}
+
 static htlr_status refuse_tail(const summer *s, const shell *last) {
     int periodic = 0;
     for (int axis = 0; axis < HTLR_AXES; axis++)
@@ -214,13 +227,13 @@ static htlr_status refuse_tail(const summer *s, const shell *last) {
 }
 
 /* Lists them until three in a row, and so their tail, are negligible; and then drops the last ones
- * as far as they are. Adds the sum to the accuracy's size. */
+ * as far as they are, unless they are to be searched. Adds the sum to the accuracy's size. */
 static htlr_status list_shells(summer *s, htlr_accuracy *accuracy, shell *shells, int *count) {
     const int64_t *nearest = s->cell->nearest;
     const double first[] = {(double)nearest[0], (double)nearest[1], (double)nearest[2]};
     double sums[PROBES][HTLR_MAX_PLANES + 1], total = 0, sizes = 0, size = 0;
     int quiet = 0;
-    for (*count = 0; quiet < 3; ++*count) {
+    for (*count = 0; quiet < 3 || is_searched(s, shells, *count - 1); ++*count) {
         shell *sh = &shells[*count];
         /* A kernel that has not begun to fall by then will not. */
         if (*count == MOST_SHELLS ||
@@ -239,19 +252,12 @@ static htlr_status list_shells(summer *s, htlr_accuracy *accuracy, shell *shells
         quiet = sh->magnitude <= 0.03 * allowed ? quiet + 1 : 0;
     }
     accuracy->size = fmax(accuracy->size, 0.1 * size);
-    *count -= quiet;
+    while (quiet-- > 0 && !is_searched(s, shells, *count - 1))
+        --*count;
     return HTLR_OK;
 }
 
 /* ---- One shell ---- */
-
-static double count_images(const shell *sh) {
-    return (2 * sh->outer[0] + 1) * (2 * sh->outer[1] + 1) * (2 * sh->outer[2] + 1);
-}
-
-static bool is_small(const shell *sh) {
-    return count_images(sh) <= MOST_UNTABLED;
-}
 
 /* The fewest points with which one more would not change the sum. A wave needs every image, and
  * *found is false if they are too many. */
@@ -313,7 +319,7 @@ static htlr_status check_table(const summer *s, const htlr_expansion *table, dou
 
 /* `table` is left without data where the shell is negligible, and *smooth says whether it is that
  * or resolved. */
-static htlr_status tabulate(summer *s, const shell *sh, htlr_accuracy accuracy, bool near,
+static htlr_status tabulate(summer *s, const shell *sh, htlr_accuracy accuracy, bool searched,
                             htlr_arena *arena, htlr_expansion *table, bool *smooth) {
     const double allowed = accuracy.tolerance * accuracy.size;
     HTLR_TRY(settle_rules(s, sh, allowed, smooth));
@@ -323,7 +329,11 @@ static htlr_status tabulate(summer *s, const shell *sh, htlr_accuracy accuracy, 
                                     arena, table));
         *smooth = table->data != NULL;
     }
-    return *smooth && near && !s->kernel->radial ? check_table(s, table, allowed, smooth) : HTLR_OK;
+    if (!*smooth || !searched)
+        return HTLR_OK;
+    if (is_small(sh))
+        HTLR_TRY(choose_rules(s, sh, MOST_IMAGES));
+    return check_table(s, table, allowed, smooth);
 }
 
 /* ---- All ---- */
@@ -343,18 +353,19 @@ static htlr_status leave_untabled(const shell *sh, int64_t untabled[HTLR_AXES]) 
 /* From the outside in, so that a shell that is rough ends the work. */
 static htlr_status sum_shells(summer *s, htlr_accuracy accuracy, htlr_arena *arena,
                               int64_t untabled[HTLR_AXES], htlr_expansion *table) {
-    enum { NEAR = 2 }; /* shells that are searched for features, however small they seem */
+
     shell shells[MOST_SHELLS];
     htlr_expansion *tables = HTLR_TAKE(s->scratch, MOST_SHELLS, htlr_expansion);
     int count = 0, first = 0;
     if (!tables)
         return HTLR_ERROR_MEMORY;
     HTLR_TRY(list_shells(s, &accuracy, shells, &count));
-    count = (int)htlr_max(count, NEAR);
+
     for (int j = count - 1; j >= first; j--) {
         bool smooth = false;
         tables[j] = *table;
-        HTLR_TRY(tabulate(s, &shells[j], accuracy, j < NEAR, s->scratch, &tables[j], &smooth));
+        HTLR_TRY(tabulate(s, &shells[j], accuracy, is_searched(s, shells, j), s->scratch,
+                          &tables[j], &smooth));
         first = smooth ? 0 : j + 1;
         if (!smooth)
             HTLR_TRY(leave_untabled(&shells[j], untabled));

@@ -110,6 +110,15 @@ static int cone(void *context, int dim, int64_t count, const double *x, const do
     return 0;
 }
 
+/* It is zero near the origin, and at every probe of a parity. */
+static int distant_bump(void *context, int dim, int64_t count, const double *x, const double *y,
+                        double *values) {
+    (void)context, (void)dim;
+    for (int64_t i = 0; i < count; i++)
+        values[i] = fmax(0.2 - hypot(x[i] - y[i] - 2.9, x[count + i] - y[count + i] + 0.7), 0);
+    return 0;
+}
+
 static htlr_kernel own(int dim, htlr_kernel_fn callback) {
     return (htlr_kernel){
         .dim = dim, .declarations = HTLR_KERNEL_TRANSLATION_INVARIANT, .callback = callback};
@@ -122,6 +131,14 @@ static void a_slow_tail_without_parity(void **state) {
     assert_at_most(
         fabs(whole(&l, 0, -0.7, 0, 0) - 2 * M_PI * sinh(M_PI) / (cosh(M_PI) - cos(2 * M_PI * 0.8))),
         2e-11);
+    htlr_arena_release(&l.arena);
+}
+
+static void a_feature_many_short_periods_away(void **state) {
+    lattice l = {0};
+    (void)state;
+    assert_ok(make(own(2, distant_bump), (double[]){0.3, 1, 0}, 0, &l));
+    assert_at_most(fabs(whole(&l, 0, 0.2, 0.3, 0) - 0.2), 1e-12);
     htlr_arena_release(&l.arena);
 }
 
@@ -170,6 +187,7 @@ int main(void) {
                                        cmocka_unit_test(means_are_the_kernels_of_the_open_axes),
                                        cmocka_unit_test(closed_forms),
                                        cmocka_unit_test(a_slow_tail_without_parity),
+                                       cmocka_unit_test(a_feature_many_short_periods_away),
                                        cmocka_unit_test(plain_sums),
                                        cmocka_unit_test(refusals)};
     return RUN_ON_ALL_RANKS(tests);
