@@ -111,6 +111,25 @@ static void entries_and_self_against_a_closed_form(void **state) {
     htlr_operator_destroy(op);
 }
 
+/* Each image of -|d| / 2 is linear on a cluster, but their sum is (d^2 - |d| + 1/6) / 2. */
+static void far_images_of_a_higher_degree(void **state) {
+    (void)state;
+    const scatter s = {1, UNIFORM, 600, "laplace", .tolerance = 1e-9};
+    int64_t first = 0, count = 0;
+    share_of(s.count, &first, &count);
+    double *u = calloc(2 * count + 1, sizeof *u), *f = u + count, x = 0, y = 0;
+    htlr_operator *op = build(describe_scatter(&s), 1, (int[]){1}, (double[]){1});
+    u[0] = first == 0;
+    assert_ok(htlr_apply(op, u, f));
+    point_of(&s, false, 0, &y);
+    for (int64_t i = 0; i < count; i++) {
+        point_of(&s, false, first + i, &x);
+        assert_at_most(fabs(f[i] - ((x - y) * (x - y) - fabs(x - y) + 1.0 / 6) / 2), 1e-10);
+    }
+    htlr_operator_destroy(op);
+    free(u);
+}
+
 static void refuse(scatter s, const int *periodic, double period, htlr_status status,
                    const char *words) {
     htlr_problem *problem = describe_scatter(&s);
@@ -137,6 +156,7 @@ int main(void) {
     const struct CMUnitTest tests[] = {cmocka_unit_test(madelung_constants),
                                        cmocka_unit_test(products_are_the_exact_matrix),
                                        cmocka_unit_test(entries_and_self_against_a_closed_form),
+                                       cmocka_unit_test(far_images_of_a_higher_degree),
                                        cmocka_unit_test(what_cannot_be_summed_is_refused)};
     return RUN_ON_ALL_RANKS(tests);
 }

@@ -98,6 +98,16 @@ static void share_tolerance(const survey *s) {
     }
 }
 
+static void add_errors(survey *s, int level, const htlr_smoothness *block, double frequency,
+                       double allowed) {
+    for (int order = 1; order <= s->prober.order; order++) {
+        const double typical = hypot(block->typical[0][order], block->typical[1][order]),
+                     extreme = fmax(block->extreme[0][order], block->extreme[1][order]);
+        double *sum = &s->errors[level][order];
+        *sum = fmax(hypot(*sum, sqrt(frequency) * typical / allowed), extreme / allowed);
+    }
+}
+
 static void judge_offsets(survey *s, int level) {
     htlr_point_level *l = &s->cloud->blocks.levels[level];
     const int highest = s->prober.order;
@@ -113,14 +123,45 @@ static void judge_offsets(survey *s, int level) {
                                          ? HTLR_SMOOTH
                                          : HTLR_UNTRIED;
         l->verdicts[offset] = s->cloud->invariant ? verdict : HTLR_UNTRIED;
-        for (int order = 1; order <= highest && verdict == HTLR_SMOOTH; order++) {
-            const double typical = hypot(block->typical[0][order], block->typical[1][order]),
-                         extreme = fmax(block->extreme[0][order], block->extreme[1][order]);
-            double *sum = &s->errors[level][order];
-            *sum = fmax(hypot(*sum, sqrt(s->frequencies[offset]) * typical / allowed),
-                        extreme / allowed);
-        }
+        if (verdict == HTLR_SMOOTH)
+            add_errors(s, level, block, s->frequencies[offset], allowed);
     }
+}
+
+/* A probe's boxes are apart, so the targets' is moved by two sides. */
+static int far_images(void *context, int dim, int64_t count, const double *x, const double *y,
+                      double *values) {
+    const htlr_repetition *r = context;
+    for (int64_t i = 0; i < count; i++) {
+        double d[3];
+        for (int k = 0; k < dim && k < 3; k++)
+            d[k] = x[k * count + i] - y[k * count + i] - (k ? 0 : 2 * r->sides[0]);
+        if (htlr_expansion_evaluate(&r->images.table, dim, 1, d,
+                                    values + i * r->images.table.planes) != HTLR_OK)
+            return 1;
+    }
+    return 0;
+}
+
+/* Their sum is one more block of the root, and may be of a higher degree than any image. */
+static htlr_status judge_far_images(survey *s) {
+    const htlr_cloud *cloud = s->cloud;
+    const htlr_repetition *r = cloud->tree.repetition;
+    const htlr_point_level *root = cloud->blocks.levels;
+    const htlr_frame frames[] = {htlr_frame_at(&cloud->tree, 0, (double[3]){0}),
+                                 htlr_frame_at(&cloud->tree, 0, (double[3]){2 * r->sides[0]})};
+    htlr_kernel sum = cloud->kernel;
+    htlr_prober prober = s->prober;
+    htlr_smoothness block;
+    sum.callback = far_images;
+    sum.context = (void *)r;
+    prober.kernel = &sum;
+    HTLR_TRY(htlr_probe_frames(&prober, frames, &block));
+    if (block.size > 0)
+        add_errors(s, 0, &block, 1,
+                   fmax(HTLR_INTERPOLATION_PART * root->tolerance * root->scale,
+                        HTLR_FAR_IMAGES_PART * cloud->blocks.tolerance * block.size));
+    return HTLR_OK;
 }
 
 /* A level also carries the polynomials of those above it. On half the length their series fall
@@ -153,10 +194,10 @@ static htlr_status survey_levels(survey *s, double typical, double *orders) {
         HTLR_TRY(probe_level(s, &s->prober, level));
 
         cloud->blocks.levels[level].scale = scale_of(s, level, typical);
-
         judge_offsets(s, level);
-        /* The root has the far images, whose errors add up. */
-        orders[level] = (double)htlr_min(order_of(s, level) + (level == 0), s->prober.order);
+        if (level == 0 && cloud->tree.repetition && cloud->tree.repetition->images.table.data)
+            HTLR_TRY(judge_far_images(s));
+        orders[level] = order_of(s, level);
     }
     return HTLR_OK;
 }

@@ -19,6 +19,7 @@ htlr_status htlr_prober_begin(htlr_cloud *cloud, int order, int lines, htlr_aren
     const int count = order + 2, planes = htlr_planes(cloud->shape);
     const int64_t samples = htlr_max(NODES, count * 2 * cloud->tree.dim * (lines + EXTREMES));
     *prober = (htlr_prober){.cloud = cloud,
+                            .kernel = &cloud->kernel,
                             .order = order,
                             .lines = lines,
                             .transform = HTLR_TAKE(arena, count * count + HTLR_SLACK, double),
@@ -111,8 +112,7 @@ static void read_series(const htlr_prober *p, htlr_smoothness *s) {
 
 static htlr_status sample(const htlr_prober *p, int64_t count, double *peak) {
     double largest = 0, poison = 0;
-    HTLR_TRY(
-        htlr_kernel_sample(&p->cloud->kernel, count, p->pairs, p->pairs + 3 * count, p->values));
+    HTLR_TRY(htlr_kernel_sample(p->kernel, count, p->pairs, p->pairs + 3 * count, p->values));
     p->cloud->evaluations += count;
     count *= htlr_planes(p->cloud->shape);
 #pragma omp simd reduction(max : largest) reduction(+ : poison)

@@ -19,6 +19,7 @@ typedef struct htlr_smoothness {
 
 typedef struct htlr_prober {
     htlr_cloud *cloud;
+    const htlr_kernel *kernel; /* the cloud's, or one of its shape */
     int order, lines; /* the highest that it can judge; and typical lines along each axis */
     double nodes[HTLR_MOST_NODES + 2], *transform, *pairs, *values, *series;
     double places[HTLR_DIAGONAL_NODES], tails[HTLR_DIAGONAL_TAIL][HTLR_DIAGONAL_NODES];

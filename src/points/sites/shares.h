@@ -23,8 +23,9 @@ static const double HTLR_SPARSE_LEVEL_PART = 0.25, HTLR_FEW_CLUSTERS = 2000;
  * up to so many times the tolerance, as long as that comes to this part of its square. */
 static const double HTLR_LOOSEST_LEVEL = 3, HTLR_FULL_LEVELS_SHARE = 0.4;
 
-/* With periodic axes, for the sum over far images. */
-static const double HTLR_IMAGE_PART = 1e-3;
+/* With periodic axes, for the sum over far images. Its block is held to no less than the second,
+ * which is clear of that noise. */
+static const double HTLR_IMAGE_PART = 1e-3, HTLR_FAR_IMAGES_PART = 1e-2;
 
 /* The errors of dropped blocks add up without cancelling. */
 static const double HTLR_DROPPING_PART = 0.1;
