@@ -195,23 +195,23 @@ static void describe(family kind) {
     const trial *t = &drawn.trial;
     (void)snprintf(drawn.text, sizeof drawn.text,
                    "%lldx%lldx%lld on %.3gx%.3gx%.3g, tol %.1e, %s %s, length %.3g, power %.3g, "
-                   "degrees %d%d%d, wave %d of %.3g, cut %d at %.3g",
+                   "degrees %d%d%d, wave %d of %.3g, cut %d at %.3g, periodic %d%d%d",
                    (long long)t->shape[0], (long long)t->shape[1], (long long)t->shape[2],
                    t->upper[0] - t->lower[0], t->upper[1] - t->lower[1], t->upper[2] - t->lower[2],
                    t->tolerance, KINDS[kind], t->name ? t->name : NAMES[kernel.profile],
                    kernel.length, kernel.power, kernel.degrees[0], kernel.degrees[1],
-                   kernel.degrees[2], kernel.wave, kernel.wavenumber, kernel.cut, kernel.radius);
+                   kernel.degrees[2], kernel.wave, kernel.wavenumber, kernel.cut, kernel.radius,
+                   t->periodic[0], t->periodic[1], t->periodic[2]);
 }
 
-const random_trial *draw_trial(uint64_t seed, bool stored) {
+static void draw_any(bool stored, bool periodic) {
     static const family KINDS[] = {BUILT_IN,           BUILT_IN,
                                    INVARIANT_CALLBACK, INVARIANT_CALLBACK,
                                    INVARIANT_CALLBACK, INVARIANT_CALLBACK,
                                    INVARIANT_CALLBACK, MODULATED,
                                    MODULATED,          WARPED};
     static const formula FORMULAS[] = {built_in, invariant, modulated, warped};
-    stream = seed;
-    draws = 0;
+
     drawn = (random_trial){0};
     trial *t = &drawn.trial;
     const family kind = KINDS[one_of(sizeof KINDS / sizeof *KINDS)];
@@ -234,6 +234,32 @@ const random_trial *draw_trial(uint64_t seed, bool stored) {
                       (kernel.wave >= OUTGOING ? COMPLEX : 0);
     drawn.factors = kind == MODULATED ? (factors){invariant, left, right}
                                       : (factors){.middle = kind == WARPED ? NULL : t->formula};
+    for (int k = 0; periodic && k < dim; k++)
+        t->periodic[k] = chance(0.7);
     describe(kind);
+}
+
+/* Laplace's kernel, or one that fades within some periods. */
+static bool has_image_sum(const trial *t) {
+    double period = INFINITY;
+    for (int k = 0; k < 3; k++)
+        period = t->periodic[k] ? fmin(period, t->upper[k] - t->lower[k]) : period;
+    if (!(t->declarations & INVARIANT) || !isfinite(period))
+        return false;
+    if (t->name && kernel.wave == OUTGOING)
+        return false;
+    if (kernel.cut != UNCUT)
+        return kernel.radius < period;
+    return kernel.profile == POWER ? t->name != NULL
+                                   : (kernel.profile == GAUSSIAN || kernel.profile == SCREENED) &&
+                                         kernel.length < period;
+}
+
+const random_trial *draw_trial(uint64_t seed, bool stored, bool periodic) {
+    stream = seed;
+    draws = 0;
+    do
+        draw_any(stored, periodic);
+    while (periodic && !has_image_sum(&drawn.trial));
     return &drawn;
 }

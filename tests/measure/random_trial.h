@@ -13,7 +13,7 @@ typedef struct random_trial {
 } random_trial;
 
 /* A formula has no context, so each trial replaces the last. With `stored` the grid is as small as
- * a general kernel's. */
-const random_trial *draw_trial(uint64_t seed, bool stored);
+ * a general kernel's. A `periodic` one has such axes, and a kernel whose images can be summed. */
+const random_trial *draw_trial(uint64_t seed, bool stored, bool periodic);
 
 #endif

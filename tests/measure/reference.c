@@ -41,6 +41,49 @@ int zero_diagonal(void *context, int dim, int64_t count, const double *x, const 
     return 0;
 }
 
+static struct {
+    const trial *trial;
+    htlr_region offsets;
+    double *entries;
+} table;
+
+static double complex from_table(int dim, const double x[3], const double y[3]) {
+    htlr_index offset = {{0}};
+    double volume = 1;
+    for (int axis = 0; axis < dim && axis < 3; axis++) {
+        offset.at[axis] = llround((x[axis] - y[axis]) / trial_step(table.trial, axis));
+        volume *= trial_step(table.trial, axis);
+    }
+    const int64_t place = htlr_region_place(&table.offsets, offset);
+    return (table.trial->declarations & COMPLEX
+                ? table.entries[2 * place] + I * table.entries[2 * place + 1]
+                : table.entries[place]) /
+           volume;
+}
+
+factors tabulated_factors(const trial *t, htlr_operator *op) {
+    const htlr_region grid = trial_cells(t);
+    table.trial = t;
+    table.offsets = grid;
+    for (int axis = 0; axis < 3; axis++)
+        table.offsets.lower[axis] = 1 - grid.upper[axis];
+    const int64_t count = htlr_region_size(&table.offsets);
+    int64_t *rows = zeros(2 * count, sizeof *rows), *columns = rows + count;
+    for (int64_t i = 0; i < count; i++) {
+        const htlr_index offset = htlr_region_index(&table.offsets, i);
+        htlr_index source;
+        for (int axis = 0; axis < 3; axis++)
+            source.at[axis] = htlr_max(-offset.at[axis], 0);
+        rows[i] = htlr_region_place(&grid, htlr_moved(source, offset));
+        columns[i] = htlr_region_place(&grid, source);
+    }
+    free(table.entries);
+    table.entries = zeros(2 * count, sizeof *table.entries);
+    assert_ok(htlr_operator_entries(op, count, rows, columns, table.entries));
+    free(rows);
+    return (factors){.middle = from_table};
+}
+
 /* A power of two, or 5, 6 or 7 eighths of one. */
 static int fast_length(int64_t least) {
     int length = 1;

@@ -10,6 +10,10 @@ typedef struct factors {
     double (*left)(const double x[3]), (*right)(const double y[3]); /* NULL for 1 */
 } factors;
 
+/* Collective. An invariant operator's own entries. A formula has no context, so each call replaces
+ * the last. */
+factors tabulated_factors(const trial *t, htlr_operator *op);
+
 typedef struct reference reference;
 
 /* A diagonal callback, for a trial whose kernel has no integral over a cell. */

@@ -1,14 +1,16 @@
 /* The three promises of a tolerance, on random problems.
  *
- *     test_sweep [FIRST_SEED [COUNT]]
+ *     test_sweep [FIRST_SEED [COUNT [periodic]]]
  *
  * A seed decides the problem, how many of the ranks take it, and the back end: the library's own
  * choice, and each one by name, take turns. A case that fails is described, and so is a single one.
+ * With periodic axes K is made of the operator's exact entries, which tests/images checks.
  */
 #include <float.h>
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "base/numbers.h"
 #include "blocks/choice.h"
@@ -21,6 +23,7 @@ enum { WHITE, SMOOTH, SPECTRAL, ON_PATCH, MEASURES };
 static const char *const MEASURE_NAMES[] = {"white input", "smooth input", "2-norm", "patch"};
 
 static uint64_t first_seed = 1;
+static bool periodic;
 #ifdef HTLR_SANITIZE
 static int case_count = 9;
 #else
@@ -30,6 +33,7 @@ static int case_count = 40;
 typedef struct contest {
     uint64_t seed;
     const random_trial *problem;
+    factors factors;
     MPI_Comm comm;
     htlr_operator *op;
     double complex *diagonal;
@@ -91,7 +95,7 @@ static double measure_whole(const contest *c, double ratios[MEASURES]) {
     const trial *t = &c->problem->trial;
     const htlr_region grid = trial_cells(t);
     const int64_t size = trial_size(t);
-    reference *k = reference_create(t, c->problem->factors, &grid, c->diagonal);
+    reference *k = reference_create(t, c->factors, &grid, c->diagonal);
     double complex *white = normal_vectors(t, WHITE_VECTORS, ~c->seed);
     double complex *smooth = smooth_vector(t, ~c->seed);
     double on_white[2] = {0}, on_smooth[2] = {0};
@@ -132,7 +136,7 @@ static htlr_region draw_patch(const htlr_region *grid, uint64_t seed) {
 static double measure_patch(const contest *c, double entry) {
     const trial *t = &c->problem->trial;
     const htlr_region grid = trial_cells(t), patch = draw_patch(&grid, ~c->seed);
-    reference *k = reference_create(t, c->problem->factors, &patch, c->diagonal);
+    reference *k = reference_create(t, c->factors, &patch, c->diagonal);
     double complex *x = normal_vectors(t, WHITE_VECTORS, c->seed << 32);
     double energies[2] = {0};
     htlr_index cell = {{0}};
@@ -180,7 +184,7 @@ static void run_case(uint64_t seed, MPI_Comm comm, results *all) {
     const int turn = (int)(seed % (all->backends + 1));
     const htlr_backend *backend = htlr_backends[turn];
     contest c = {.seed = seed,
-                 .problem = draw_trial(seed, backend && backend->keeps_each_block),
+                 .problem = draw_trial(seed, backend && backend->keeps_each_block, periodic),
                  .comm = comm};
     const htlr_status status = build(&c, &backend);
     if (status != HTLR_OK) {
@@ -191,6 +195,7 @@ static void run_case(uint64_t seed, MPI_Comm comm, results *all) {
         return;
     }
     double ratios[MEASURES];
+    c.factors = periodic ? tabulated_factors(&c.problem->trial, c.op) : c.problem->factors;
     c.diagonal = whole_diagonal(c.op, comm);
     const double entry = measure_whole(&c, ratios);
     ratios[ON_PATCH] = measure_patch(&c, entry);
@@ -257,8 +262,9 @@ int main(int argc, char **argv) {
         first_seed = strtoull(argv[1], &ends[0], 10);
     if (argc > 2)
         case_count = (int)strtol(argv[2], &ends[1], 10);
-    if (argc > 3 || *ends[0] || *ends[1] || case_count < 1) {
-        (void)fprintf(stderr, "usage: test_sweep [FIRST_SEED [COUNT]]\n");
+    periodic = argc > 3 && strcmp(argv[3], "periodic") == 0;
+    if (argc > 3 + periodic || *ends[0] || *ends[1] || case_count < 1) {
+        (void)fprintf(stderr, "usage: test_sweep [FIRST_SEED [COUNT [periodic]]]\n");
         return 2;
     }
     return RUN_ON_ALL_RANKS(tests);

@@ -4,7 +4,7 @@
 #include <stdlib.h>
 
 #include "base/numbers.h"
-#include "kernel/kernel.h"
+#include "points/sites/repetition.h"
 
 static int64_t end_of_share(int64_t count, int rank) {
     const int64_t ranks = world_size(), own = rank == 1 && ranks > 2 ? 1 : rank + 1;
@@ -110,6 +110,10 @@ static htlr_kernel kernel_of(const scatter *s) {
     return kernel;
 }
 
+static bool repeats(const scatter *s) {
+    return s->periodic[0] || s->periodic[1] || s->periodic[2];
+}
+
 htlr_problem *describe_scatter(const scatter *s) {
     const htlr_kernel kernel = kernel_of(s);
     htlr_problem *problem = NULL;
@@ -131,6 +135,8 @@ htlr_problem *describe_scatter(const scatter *s) {
                                                              kernel.declarations)
                           : htlr_problem_set_kernel(problem, s->name));
     assert_ok(htlr_problem_set_kernel_shape(problem, kernel.rows, kernel.columns));
+    if (repeats(s))
+        assert_ok(htlr_problem_set_periodic(problem, s->dim, s->periodic));
     assert_ok(htlr_problem_set_tolerance(problem, s->tolerance));
     assert_ok(htlr_problem_set_threads(problem, s->threads ? s->threads : 1));
     assert_ok(htlr_problem_set_storage(problem, s->storage));
@@ -164,7 +170,7 @@ static double *list_side(const scatter *s, bool target) {
 }
 
 static double complex *row_among(const scatter *s, bool transposed, int64_t index,
-                                 const double *others) {
+                                 const double *others, const htlr_repetition *images) {
     const htlr_kernel kernel = kernel_of(s);
     const htlr_block_shape plain = htlr_kernel_shape(&kernel),
                            shape = transposed ? htlr_transposed(plain) : plain;
@@ -177,12 +183,13 @@ static double complex *row_among(const scatter *s, bool transposed, int64_t inde
         own[i] = point[i / count];
         other[i] = others[i % count * 3 + i / count];
     }
-    assert_ok(htlr_kernel_sample(&kernel, count, transposed ? other : own, transposed ? own : other,
-                                 values));
+    double *targets = transposed ? other : own, *sources = transposed ? own : other;
+    assert_ok(images ? htlr_repeated_values(images, count, targets, sources, values)
+                     : htlr_kernel_sample(&kernel, count, targets, sources, values));
     for (int64_t j = 0; j < count; j++) {
         const double *y = others + 3 * j,
                      weight = transposed ? weight_of(s, index) : others[3 * count + j];
-        if (y[0] == point[0] && y[1] == point[1] && y[2] == point[2] &&
+        if (!images && y[0] == point[0] && y[1] == point[1] && y[2] == point[2] &&
             !htlr_kernel_is(&kernel, HTLR_KERNEL_FINITE))
             continue;
         for (int r = 0; r < shape.rows; r++)
@@ -199,7 +206,7 @@ static double complex *row_among(const scatter *s, bool transposed, int64_t inde
 
 double complex *exact_row(const scatter *s, bool transposed, int64_t index) {
     double *others = list_side(s, transposed);
-    double complex *row = row_among(s, transposed, index, others);
+    double complex *row = row_among(s, transposed, index, others, NULL);
     free(others);
     return row;
 }
@@ -232,6 +239,13 @@ void measure_errors(const scatter *s, htlr_operator *op, bool transposed, double
     double *others = list_side(s, transposed), sums[INPUTS][3] = {{0}};
     double complex *x = make_inputs(s, count, inputs, others),
                    *y = calloc(INPUTS * rows * outputs + 1, sizeof *y);
+    htlr_arena arena = {0};
+    htlr_repetition images = {.dim = s->dim,
+                              .periods = {s->periodic[0], s->periodic[1], s->periodic[2]}};
+    const htlr_kernel kernel = kernel_of(s);
+    if (repeats(s))
+        assert_ok(htlr_repetition_begin(&kernel, 0.1 * s->tolerance, (double[]){1.4, 1.4, 1.4},
+                                        0.02, &arena, &images));
     for (int v = 0; v < INPUTS; v++)
         assert_ok(htlr_apply_general(op, transposed ? HTLR_TRANSPOSE : HTLR_FORWARD, HTLR_COMPLEX,
                                      1, NULL, (const double *)(x + v * length + first * inputs),
@@ -239,7 +253,8 @@ void measure_errors(const scatter *s, htlr_operator *op, bool transposed, double
     for (int64_t i = 0; i < rows; i++) {
         if ((first_row + i) % (height / ROWS + 1) != (height > 2 * ROWS ? 2 : 0))
             continue;
-        double complex *row = row_among(s, transposed, first_row + i, others);
+        double complex *row =
+            row_among(s, transposed, first_row + i, others, repeats(s) ? &images : NULL);
         for (int line = 0; line < INPUTS * outputs; line++) {
             const int v = line / outputs, r = line % outputs;
             double complex exact = 0;
@@ -263,6 +278,7 @@ void measure_errors(const scatter *s, htlr_operator *op, bool transposed, double
     for (int v = 0; v < INPUTS; v++)
         ratios[v] =
             sums[v][0] == 0 ? 0 : sqrt(sums[v][0] / fmax(sums[v][1], sums[v][2])) / s->tolerance;
+    htlr_arena_release(&arena);
     free(others);
     free(x);
     free(y);

@@ -48,6 +48,8 @@ typedef struct scatter {
     htlr_storage storage;
     int64_t memory_limit;
     uint64_t seed;
+    int periodic[3]; /* in the unit box. Direct sums then use the library's images, which
+                        tests/images checks */
 } scatter;
 
 /* The shares are uneven, and rank 1 has nothing. */

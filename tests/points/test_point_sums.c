@@ -1,5 +1,5 @@
 /* Products on points against direct sums. `test_point_sums FIRST COUNT` runs so many random cases
- * in place of the named ones, and prints each. */
+ * in place of the named ones, and prints each. A last word `periodic` gives them such axes. */
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -12,6 +12,7 @@
 static const double BOUNDS[INPUTS] = {1, 1, 10};
 
 static uint64_t first_seed, seeds;
+static bool periodic;
 
 static double figure(const htlr_operator *op, htlr_figure which) {
     double value = 0;
@@ -131,26 +132,47 @@ static scatter random_case(uint64_t seed) {
                      .seed = seed};
 }
 
+/* The next case whose points stay near the box, and whose kernel has a sum over images. On the
+ * lattice, rounding decides which images are within the cut-off. Tolerances keep clear of rounding,
+ * and in 3D of minutes for a case. */
+static scatter periodic_case(uint64_t seed) {
+    for (;; seed += (uint64_t)1 << 32) {
+        scatter s = random_case(seed);
+        bool any = false;
+        for (int k = 0; k < s.dim && k < 3; k++)
+            any |= s.periodic[k] = htlr_random_uniform(seed, 10 + k) < 0.7;
+        if (any && s.tolerance >= (s.dim == 3 ? 1e-6 : 1e-10) && s.spread != PLUMMER &&
+            s.spread != FAR_CLUSTERS &&
+            (s.callback ? s.callback == WENDLAND || (s.callback == CUT_OFF && s.spread != LATTICE)
+                        : !strstr(s.name, "helmholtz")))
+            return s;
+    }
+}
+
 static void random_cases(void **state) {
     (void)state;
     double worst[INPUTS] = {0};
     for (uint64_t seed = first_seed; seed < first_seed + seeds; seed++) {
-        const scatter s = random_case(seed);
+        const scatter s = periodic ? periodic_case(seed) : random_case(seed);
         const double start = MPI_Wtime();
         htlr_problem *problem = describe_scatter(&s);
         htlr_operator *op = NULL;
         double ratios[INPUTS] = {INFINITY, INFINITY, INFINITY};
         if (htlr_operator_create(MPI_COMM_WORLD, problem, &op) == HTLR_OK)
             measure_errors(&s, op, seed % 2, ratios);
+        else if (world_rank() == 0)
+            printf("refused: %s\n", htlr_error_message());
         htlr_problem_destroy(problem);
         for (int v = 0; v < INPUTS; v++)
             worst[v] = ratios[v] <= worst[v] ? worst[v] : ratios[v];
         if (world_rank() == 0)
-            printf("seed %d: %dD, spread %d, %d points, %d targets, %s %d, tol %.1e, %.2f s: %.2f "
+            printf("seed %d: %dD, periodic %d%d%d, spread %d, %d points, %d targets, %s %d, tol "
+                   "%.1e, %.2f s: %.2f "
                    "%.2f %.2f\n",
-                   (int)seed, s.dim, s.spread, (int)s.count, (int)s.targets,
-                   s.callback ? "callback" : s.name, s.callback, s.tolerance, MPI_Wtime() - start,
-                   ratios[ROUGH], ratios[SMOOTH], ratios[LOCALISED]);
+                   (int)seed, s.dim, s.periodic[0], s.periodic[1], s.periodic[2], s.spread,
+                   (int)s.count, (int)s.targets, s.callback ? "callback" : s.name, s.callback,
+                   s.tolerance, MPI_Wtime() - start, ratios[ROUGH], ratios[SMOOTH],
+                   ratios[LOCALISED]);
         (void)fflush(stdout);
         htlr_operator_destroy(op);
     }
@@ -168,5 +190,6 @@ int main(int argc, char **argv) {
         return RUN_ON_ALL_RANKS(tests);
     first_seed = strtoull(argv[1], NULL, 10);
     seeds = strtoull(argv[2], NULL, 10);
+    periodic = argc > 3 && strcmp(argv[3], "periodic") == 0;
     return RUN_ON_ALL_RANKS(sweep);
 }
