@@ -74,7 +74,7 @@ static const setting varying[] = {
     {&transfer_kernel, 512, 2, 1e-6, NULL},
     {&half_space_kernel, 512, 2, 1e-6, NULL},
     {&jump_kernel, 64, 2, 1e-6, NULL},
-{&jump_kernel, 128, 2, 1e-6, NULL},
+    {&jump_kernel, 128, 2, 1e-6, NULL},
     {0}};
 
 static const setting scaling[] = {
@@ -99,6 +99,10 @@ static const setting periodic[] = {
     {&hessian_kernel, 96, 3, 1e-5, NULL},
     {&laplace_kernel, 2048, 2, 1e-7, NULL},
     {&laplace_kernel, 2047, 2, 1e-7, NULL},
+    {&uniform_points, 22, 3, 1e-6, NULL},
+    {&uniform_points, 60, 3, 1e-6, NULL},
+    {&uniform_points, 100, 3, 1e-6, NULL},
+    {&uniform_points, 1000, 2, 1e-6, NULL},
     {0}};
 
 const part parts[] = {

@@ -8,8 +8,9 @@
 
 #include "compare_memory.h"
 
-/* The matrix kernels are averaged over cells, so a row of theirs takes seconds. */
-enum { HUGE_PAGE = 2 << 20, CHECKED_ROWS = 50, CHECKED_BLOCK_ROWS = 4 };
+/* The matrix kernels are averaged over cells, so a row of theirs takes seconds; as does one of
+ * periodic points. */
+enum { HUGE_PAGE = 2 << 20, CHECKED_ROWS = 50, CHECKED_SLOW_ROWS = 4 };
 
 _Noreturn static void give_up(const char *why) {
     (void)fprintf(stderr, "htlr-compare: %s\n", why);
@@ -138,6 +139,7 @@ bool start_periodic(MPI_Comm comm, const setting *s, int threads, int axes, runn
     *r = with_vectors(comm, s, false);
     r->problem = describe(comm, s, threads);
     require(htlr_problem_set_periodic(r->problem, s->dim, (int[]){axes > 0, axes > 1, axes > 2}));
+    r->sums_images = axes && s->kernel->scatter;
     MPI_Barrier(comm);
     const double before = memory_mark(), start = MPI_Wtime();
     htlr_status status = htlr_operator_create(comm, r->problem, &r->op);
@@ -241,9 +243,10 @@ double error_of(const runner *r, htlr_operator *op) {
         wide[i] = ((const float *)r->x)[i];
         wide[r->reals + i] = ((const float *)r->y)[i];
     }
-    require(htlr_check(op, HTLR_FORWARD, scalar_of(r), r->vectors, wide ? wide : r->x,
-                       wide ? wide + r->reals : r->y,
-                       htlr_operator_rows(op) > 1 ? CHECKED_BLOCK_ROWS : CHECKED_ROWS, &error));
+    require(htlr_check(
+        op, HTLR_FORWARD, scalar_of(r), r->vectors, wide ? wide : r->x,
+        wide ? wide + r->reals : r->y,
+        htlr_operator_rows(op) > 1 || r->sums_images ? CHECKED_SLOW_ROWS : CHECKED_ROWS, &error));
     free(wide);
     return error;
 }

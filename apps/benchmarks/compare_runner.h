@@ -21,7 +21,8 @@ typedef struct runner {
     htlr_problem *problem;
     htlr_operator *op; /* or else fft */
     fft_convolution *fft;
-    fft_form form; /* of the vectors, for htlr too */
+    fft_form form;    /* of the vectors, for htlr too */
+    bool sums_images; /* for each entry that is checked */
     int vectors;
     int64_t reals; /* in y, and in x, of which a product may read fewer */
     void *x, *y;
