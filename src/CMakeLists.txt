@@ -1,4 +1,4 @@
-file(GLOB sources CONFIGURE_DEPENDS */*.c blocks/*/*.c points/*/*.c io/*/*.c)
+file(GLOB sources CONFIGURE_DEPENDS */*.c blocks/*/*.c blocks/*/*/*.c points/*/*.c io/*/*.c)
 
 # The tests link these objects directly, to reach the private functions.
 add_library(htlr_objects OBJECT ${sources})

@@ -26,7 +26,7 @@ typedef struct sparse {
     double *blocks;
 } sparse;
 
-struct htlr_factor {
+struct htlr_sparse_factor {
     int side, reals;
     htlr_gatherer gatherer;
     sparse lower, upper; /* from all nodes to this rank's own, and back */
@@ -34,7 +34,7 @@ struct htlr_factor {
     htlr_arena arena;
 };
 
-static int64_t block_size(const htlr_factor *f) {
+static int64_t block_size(const htlr_sparse_factor *f) {
     return (int64_t)f->side * f->side * f->reals;
 }
 
@@ -47,7 +47,7 @@ static int neighbours_for(const htlr_operator *op) {
 }
 
 /* Counts all that is held at once in the set-up. */
-static htlr_status require_room(const htlr_factor *f, const htlr_operator *op, int64_t owned,
+static htlr_status require_room(const htlr_sparse_factor *f, const htlr_operator *op, int64_t owned,
                                 int64_t nodes) {
     const double block = 8.0 * (double)block_size(f), set = neighbours_for(op) + 1;
     const double bytes = (double)owned * (set * (2 * block + 12) + 16.0 * f->side) +
@@ -62,7 +62,7 @@ static htlr_status require_room(const htlr_factor *f, const htlr_operator *op, i
                                       bytes / 1e9, (double)op->memory_bytes / 1e9));
 }
 
-static htlr_status take_entries(htlr_factor *f, sparse *s) {
+static htlr_status take_entries(htlr_sparse_factor *f, sparse *s) {
     for (int64_t i = 0; i < s->rows; i++)
         s->starts[i + 1] += s->starts[i];
     s->columns = HTLR_TAKE(&f->arena, s->starts[s->rows], int32_t);
@@ -72,7 +72,7 @@ static htlr_status take_entries(htlr_factor *f, sparse *s) {
 
 /* A node comes first in its row of either factor. Each neighbour in the pattern gives way to the
  * place of its entry in that neighbour's row of the upper one. */
-static htlr_status lay_out(htlr_factor *f, htlr_pattern *p) {
+static htlr_status lay_out(htlr_sparse_factor *f, htlr_pattern *p) {
     sparse *lower = &f->lower, *upper = &f->upper;
     *lower = (sparse){.rows = p->owned, .starts = HTLR_TAKE(&f->arena, p->owned + 1, int64_t)};
     *upper = (sparse){.rows = p->count, .starts = HTLR_TAKE(&f->arena, p->count + 1, int64_t)};
@@ -107,7 +107,7 @@ static htlr_status lay_out(htlr_factor *f, htlr_pattern *p) {
 /* ---- Their values ---- */
 
 typedef struct filler {
-    htlr_factor *factor;
+    htlr_sparse_factor *factor;
     const htlr_pattern *pattern;
     htlr_submatrices submatrices;
     double norm;
@@ -123,7 +123,7 @@ typedef struct worker {
 } worker;
 
 /* The first `side` rows of a multiple of the identity. */
-static void set_identity(const htlr_factor *f, int64_t size, double value, double *rows) {
+static void set_identity(const htlr_sparse_factor *f, int64_t size, double value, double *rows) {
     memset(rows, 0, f->side * size * f->reals * sizeof *rows);
     for (int c = 0; c < f->side; c++)
         rows[(c * size + c) * f->reals] = value;
@@ -137,7 +137,7 @@ static bool is_finite(int64_t count, const double *values) {
 }
 
 /* Leaves G^i in w->rows, and (G_ii)^-1 in `pivot`. False if either does not exist. */
-static bool invert(const htlr_factor *f, int size, worker *w, double *pivot) {
+static bool invert(const htlr_sparse_factor *f, int size, worker *w, double *pivot) {
     const int64_t side = f->side, reals = f->reals;
     double *entries = w->submatrix.entries;
     for (int64_t k = 0; k < size; k++)
@@ -157,8 +157,8 @@ static bool invert(const htlr_factor *f, int size, worker *w, double *pivot) {
 }
 
 /* The blocks of one node of S: of G^i in L, and of G_i (G_ii)^-1 in U. */
-static void store_blocks(const htlr_factor *f, int size, const double *rows, const double *columns,
-                         const double *pivot, double *lower, double *upper) {
+static void store_blocks(const htlr_sparse_factor *f, int size, const double *rows,
+                         const double *columns, const double *pivot, double *lower, double *upper) {
     const int side = f->side, reals = f->reals;
     for (int row = 0; row < side; row++)
         for (int column = 0; column < side; column++) {
@@ -175,7 +175,7 @@ static void store_blocks(const htlr_factor *f, int size, const double *rows, con
 /* A singular system is no proof that A is: with a zero diagonal, the first two always are. Such a
  * node gets a multiple of the identity, which costs about an iteration. */
 static htlr_status fill_node(const filler *l, int64_t i, worker *w) {
-    const htlr_factor *f = l->factor;
+    const htlr_sparse_factor *f = l->factor;
     const int64_t start = f->lower.starts[i], run = (int64_t)f->side * f->reals;
     const int count = (int)(f->lower.starts[i + 1] - start), size = count * f->side;
     const int32_t *set = f->lower.columns + start,
@@ -225,7 +225,7 @@ static htlr_status fill(const filler *l) {
 }
 
 static htlr_status build(htlr_operator *op, htlr_pattern *pattern, filler *l) {
-    htlr_factor *f = l->factor;
+    htlr_sparse_factor *f = l->factor;
     const int64_t share = op->unknowns->global_size / op->placement.ranks;
     htlr_regions regions;
     HTLR_TRY(require_room(f, op, share, share));
@@ -239,9 +239,9 @@ static htlr_status build(htlr_operator *op, htlr_pattern *pattern, filler *l) {
 }
 
 htlr_status htlr_factor_create(htlr_operator *op, double norm, bool definite,
-                               htlr_factor **factor) {
+                               htlr_sparse_factor **factor) {
     htlr_pattern pattern = {0};
-    htlr_factor *made = calloc(1, sizeof *made);
+    htlr_sparse_factor *made = calloc(1, sizeof *made);
     htlr_status status = htlr_agree(op->placement.comm,
                                     made ? HTLR_OK : HTLR_FAIL(HTLR_ERROR_MEMORY, "out of memory"));
     if (status == HTLR_OK) {
@@ -258,7 +258,7 @@ htlr_status htlr_factor_create(htlr_operator *op, double norm, bool definite,
     return status;
 }
 
-void htlr_factor_destroy(htlr_factor *factor) {
+void htlr_factor_destroy(htlr_sparse_factor *factor) {
     if (!factor)
         return;
     htlr_gatherer_disconnect(&factor->gatherer);
@@ -266,15 +266,15 @@ void htlr_factor_destroy(htlr_factor *factor) {
     free(factor);
 }
 
-int64_t htlr_factor_bytes(const htlr_factor *factor) {
+int64_t htlr_factor_bytes(const htlr_sparse_factor *factor) {
     return factor->arena.bytes;
 }
 
 /* ---- Products ---- */
 
 /* One component of one row of a factor times a channel. `blocks` starts at the part to be used. */
-static double row_times(const htlr_factor *f, const sparse *s, int64_t i, const double *blocks,
-                        const double *x) {
+static double row_times(const htlr_sparse_factor *f, const sparse *s, int64_t i,
+                        const double *blocks, const double *x) {
     const int64_t step = block_size(f), side = f->side;
     double sum = 0;
     for (int64_t c = 0; c < side; c++)
@@ -284,12 +284,13 @@ static double row_times(const htlr_factor *f, const sparse *s, int64_t i, const 
     return sum;
 }
 
-static int team_for(const htlr_factor *f, const sparse *s) {
+static int team_for(const htlr_sparse_factor *f, const sparse *s) {
     return htlr_team_for_stream(f->gatherer.placement,
                                 (double)(s->starts[s->rows] * block_size(f)));
 }
 
-static void multiply(const htlr_factor *f, const sparse *s, htlr_channels x, htlr_channels y) {
+static void multiply(const htlr_sparse_factor *f, const sparse *s, htlr_channels x,
+                     htlr_channels y) {
 #pragma omp parallel for schedule(dynamic, 16 * CHUNK) num_threads(team_for(f, s))
     for (int64_t i = 0; i < s->rows; i++)
         for (int64_t c = 0; c < f->side; c++)
@@ -304,7 +305,7 @@ static void multiply(const htlr_factor *f, const sparse *s, htlr_channels x, htl
 }
 
 htlr_status htlr_factor_apply(void *factor, int reals, const double *r, double *z) {
-    const htlr_factor *f = factor;
+    const htlr_sparse_factor *f = factor;
     const htlr_channels nodes = {f->gatherer.values, f->gatherer.stride, reals},
                         between = {f->between, f->lower.rows * f->side, reals};
     HTLR_TRY(htlr_gather(&f->gatherer, reals, r));

@@ -12,16 +12,17 @@
 
 #include "operator/operator.h"
 
-typedef struct htlr_factor htlr_factor;
+typedef struct htlr_sparse_factor htlr_sparse_factor;
 
 /* Collective. `norm` is roughly that of A. Fails with HTLR_ERROR_TOO_LARGE, or with
  * HTLR_ERROR_CONVERGENCE where A should be `definite` and is found not to be. */
-htlr_status htlr_factor_create(htlr_operator *op, double norm, bool definite, htlr_factor **factor);
+htlr_status htlr_factor_create(htlr_operator *op, double norm, bool definite,
+                               htlr_sparse_factor **factor);
 
 /* Collective. Safe on NULL, after the operator is gone, and after MPI_Finalize. */
-void htlr_factor_destroy(htlr_factor *factor);
+void htlr_factor_destroy(htlr_sparse_factor *factor);
 
-int64_t htlr_factor_bytes(const htlr_factor *factor);
+int64_t htlr_factor_bytes(const htlr_sparse_factor *factor);
 
 /* Collective, as htlr_map_fn, on the caller's vectors. r and z may be the same. */
 htlr_status htlr_factor_apply(void *factor, int reals, const double *r, double *z);

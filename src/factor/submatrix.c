@@ -154,7 +154,7 @@ static void dress_block(const htlr_submatrices *s, int64_t count, const double *
             for (int i = 0; i < side; i++) {
                 const double *value = k + (i * side + j) * parts * count;
                 line[j] += htlr_times(htlr_load(left, s->reals, row * side + i),
-                                      __builtin_complex(*value, parts == 2 ? value[count] : 0.0));
+                                      CMPLX(*value, parts == 2 ? value[count] : 0.0));
             }
         }
         for (int column = 0; column < side; column++) {

@@ -353,7 +353,6 @@ static htlr_status leave_untabled(const shell *sh, int64_t untabled[HTLR_AXES]) 
 /* From the outside in, so that a shell that is rough ends the work. */
 static htlr_status sum_shells(summer *s, htlr_accuracy accuracy, htlr_arena *arena,
                               int64_t untabled[HTLR_AXES], htlr_expansion *table) {
-
     shell shells[MOST_SHELLS];
     htlr_expansion *tables = HTLR_TAKE(s->scratch, MOST_SHELLS, htlr_expansion);
     int count = 0, first = 0;

@@ -31,7 +31,7 @@ bool htlr_shape_equal(const htlr_shape *a, const htlr_shape *b) {
     return a->axes == b->axes && memcmp(a->side, b->side, (size_t)a->axes * sizeof *a->side) == 0;
 }
 
-void htlr_array_add_components(htlr_array *array, int rows, int columns) {
+void htlr_array_add_components(htlr_file_array *array, int rows, int columns) {
     const int sides[] = {rows, columns};
     for (int k = 0; k < 2; k++)
         if (sides[k] > 1) {
@@ -40,14 +40,14 @@ void htlr_array_add_components(htlr_array *array, int rows, int columns) {
         }
 }
 
-int64_t htlr_array_components(const htlr_array *array) {
+int64_t htlr_array_components(const htlr_file_array *array) {
     int64_t components = 1;
     for (int k = array->grid.axes - array->component_axes; k < array->grid.axes; k++)
         components *= array->grid.side[k];
     return components;
 }
 
-htlr_shape htlr_vector_shape(const htlr_array *array) {
+htlr_shape htlr_vector_shape(const htlr_file_array *array) {
     if (!(array->flags & HTLR_ARRAY_FLAT))
         return array->grid;
     htlr_shape shape = {1, {htlr_shape_size(&array->grid) / htlr_array_components(array)}};
@@ -56,7 +56,7 @@ htlr_shape htlr_vector_shape(const htlr_array *array) {
     return shape;
 }
 
-htlr_shape htlr_array_shape(const htlr_array *array) {
+htlr_shape htlr_array_shape(const htlr_file_array *array) {
     const htlr_shape vector = htlr_vector_shape(array);
     htlr_shape shape = {0};
     if (array->vectors != 1 || array->flags & HTLR_ARRAY_STACKED)
@@ -66,23 +66,23 @@ htlr_shape htlr_array_shape(const htlr_array *array) {
     return shape;
 }
 
-static bool match_points(htlr_array *array, const htlr_shape *found) {
+static bool match_points(htlr_file_array *array, const htlr_shape *found) {
     const int64_t wanted = array->grid.side[1], dim = found->axes == 1 ? 1 : found->side[1];
     if (found->axes > 2 || (wanted ? dim != wanted : dim > 3))
         return false;
-    *array = (htlr_array){.grid = {1, {found->side[0]}}, .vectors = 1};
+    *array = (htlr_file_array){.grid = {1, {found->side[0]}}, .vectors = 1};
     htlr_array_add_components(array, (int)dim, 1);
     return true;
 }
 
-bool htlr_array_match(htlr_array *array, const htlr_shape *found) {
+bool htlr_array_match(htlr_file_array *array, const htlr_shape *found) {
     if (found->axes < 1 || htlr_shape_size(found) < 1)
         return false;
     if (htlr_array_awaits_points(array))
         return match_points(array, found);
     for (unsigned flags = 0; flags <= (HTLR_ARRAY_FLAT | HTLR_ARRAY_STACKED); flags++) {
-        const htlr_array guess = {array->grid, flags & HTLR_ARRAY_STACKED ? found->side[0] : 1,
-                                  flags, array->component_axes};
+        const htlr_file_array guess = {array->grid, flags & HTLR_ARRAY_STACKED ? found->side[0] : 1,
+                                       flags, array->component_axes};
         const htlr_shape shape = htlr_array_shape(&guess);
         if (htlr_shape_equal(&shape, found)) {
             *array = guess;
@@ -93,7 +93,7 @@ bool htlr_array_match(htlr_array *array, const htlr_shape *found) {
 }
 
 /* Several fields go one to a row, as several vectors do. */
-static bool match_field_table(htlr_array *array, int64_t rows, int64_t columns) {
+static bool match_field_table(htlr_file_array *array, int64_t rows, int64_t columns) {
     const int64_t size = htlr_shape_size(&array->grid), components = htlr_array_components(array);
     const bool one = columns == components && rows == size / components;
     if (!one && (columns != size || rows < 2))
@@ -103,7 +103,7 @@ static bool match_field_table(htlr_array *array, int64_t rows, int64_t columns) 
     return true;
 }
 
-bool htlr_array_match_table(htlr_array *array, int64_t rows, int64_t columns) {
+bool htlr_array_match_table(htlr_file_array *array, int64_t rows, int64_t columns) {
     const htlr_shape table = {2, {rows, columns}};
     if (htlr_array_awaits_points(array))
         return htlr_array_match(array, &table);
@@ -116,7 +116,7 @@ bool htlr_array_match_table(htlr_array *array, int64_t rows, int64_t columns) {
            htlr_array_match(array, &table);
 }
 
-int64_t htlr_array_columns(const htlr_array *array) {
+int64_t htlr_array_columns(const htlr_file_array *array) {
     if (array->vectors > 1)
         return htlr_shape_size(&array->grid);
     if (array->component_axes)
@@ -124,9 +124,9 @@ int64_t htlr_array_columns(const htlr_array *array) {
     return array->grid.axes == 2 && !(array->flags & HTLR_ARRAY_FLAT) ? array->grid.side[1] : 1;
 }
 
-static const char *likely_cause(const htlr_array *wanted, const htlr_shape *found) {
+static const char *likely_cause(const htlr_file_array *wanted, const htlr_shape *found) {
     const htlr_shape *grid = &wanted->grid;
-    htlr_array array = *wanted;
+    htlr_file_array array = *wanted;
     if (wanted->component_axes)
         return "; the components go along the last axis (in a table, one to a column)";
     htlr_shape reversed = {.axes = found->axes}, rotated = {.axes = found->axes};
@@ -143,10 +143,11 @@ static const char *likely_cause(const htlr_array *wanted, const htlr_shape *foun
     return "";
 }
 
-static htlr_status not_points(const char *name, const htlr_array *wanted, const htlr_shape *found) {
+static htlr_status not_points(const char *name, const htlr_file_array *wanted,
+                              const htlr_shape *found) {
     static const char *const shapes[] = {"(count, 3), (count, 2) or (count,)", "(count,)",
                                          "(count, 2)", "(count, 3)"};
-    htlr_array array = *wanted;
+    htlr_file_array array = *wanted;
     const bool transposed =
         found->axes == 2 &&
         htlr_array_match(&array, &(htlr_shape){2, {found->side[1], found->side[0]}});
@@ -157,11 +158,11 @@ static htlr_status not_points(const char *name, const htlr_array *wanted, const 
                                                  : ", with their coordinates and nothing else");
 }
 
-htlr_status htlr_array_mismatch(const char *name, const htlr_array *array,
+htlr_status htlr_array_mismatch(const char *name, const htlr_file_array *array,
                                 const htlr_shape *found) {
     if (htlr_array_awaits_points(array))
         return not_points(name, array, found);
-    htlr_array flattened = *array;
+    htlr_file_array flattened = *array;
     flattened.flags = HTLR_ARRAY_FLAT;
     const htlr_shape flat = htlr_vector_shape(&flattened);
     const bool differs = flat.axes < array->grid.axes;

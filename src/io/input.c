@@ -91,7 +91,7 @@ static htlr_status survey(htlr_input *input) {
 }
 
 static htlr_status shape_field(int dim, const int64_t *shape, int rows, int columns,
-                               htlr_array *array) {
+                               htlr_file_array *array) {
     HTLR_REQUIRE(shape && dim >= 1 && dim <= 3, "an input needs a shape of 1 to 3 axes");
     HTLR_REQUIRE(rows >= 1 && rows <= HTLR_MOST_COMPONENTS && columns >= 1 &&
                      columns <= HTLR_MOST_COMPONENTS,
@@ -105,7 +105,7 @@ static htlr_status shape_field(int dim, const int64_t *shape, int rows, int colu
     return HTLR_OK;
 }
 
-static htlr_status create(const char *path, const htlr_array *array, htlr_input **input) {
+static htlr_status create(const char *path, const htlr_file_array *array, htlr_input **input) {
     HTLR_REQUIRE(path, "an input needs a path");
     *input = calloc(1, sizeof **input + strlen(path) + 1);
     if (!*input)
@@ -130,7 +130,7 @@ static htlr_status open_on(MPI_Comm comm, htlr_input *input) {
 }
 
 /* `status` says whether the array could be described. */
-static htlr_status open_array(MPI_Comm comm, const char *path, const htlr_array *array,
+static htlr_status open_array(MPI_Comm comm, const char *path, const htlr_file_array *array,
                               htlr_status status, htlr_input **input) {
     if (input)
         *input = NULL;
@@ -156,13 +156,13 @@ htlr_status htlr_input_open(MPI_Comm comm, const char *path, int dim, const int6
 
 htlr_status htlr_input_open_field(MPI_Comm comm, const char *path, int dim, const int64_t *shape,
                                   int rows, int columns, htlr_input **input) {
-    htlr_array array = {0};
+    htlr_file_array array = {0};
     const htlr_status status = shape_field(dim, shape, rows, columns, &array);
     return open_array(comm, path, &array, status, input);
 }
 
 htlr_status htlr_input_open_points(MPI_Comm comm, const char *path, int dim, htlr_input **input) {
-    const htlr_array array = htlr_array_for_points(dim);
+    const htlr_file_array array = htlr_array_for_points(dim);
     const htlr_status status =
         dim >= 0 && dim <= 3
             ? HTLR_OK
@@ -202,7 +202,7 @@ int htlr_input_components(const htlr_input *input) {
 
 /* ---- .npy: every rank reads its share ---- */
 
-static htlr_status require_finite(const htlr_input *input, const htlr_share *share) {
+static htlr_status require_finite(const htlr_input *input, const htlr_file_share *share) {
     const htlr_npy *npy = &input->contents.npy;
     for (int64_t i = 0; i < share->count * share->width; i++) {
         if (isfinite(share->values[i]))
@@ -221,7 +221,7 @@ static htlr_status require_finite(const htlr_input *input, const htlr_share *sha
     return HTLR_OK;
 }
 
-static htlr_status read_npy(const htlr_input *input, htlr_share *share) {
+static htlr_status read_npy(const htlr_input *input, htlr_file_share *share) {
     const htlr_npy *npy = &input->contents.npy;
     htlr_access access = {0};
     unsigned char *raw = htlr_arena_take(&share->arena, BATCH, (size_t)npy->item_bytes);
@@ -241,7 +241,7 @@ static htlr_status read_npy(const htlr_input *input, htlr_share *share) {
 /* ---- Text: rank 0 streams it to the shares, a batch at a time ---- */
 
 typedef struct dealer {
-    htlr_share *share;
+    htlr_file_share *share;
     int64_t done; /* entries of the file */
     int held;
     double *batch;
@@ -250,7 +250,7 @@ typedef struct dealer {
 
 static void deal_value(void *context, const double value[2]) {
     dealer *d = context;
-    const htlr_share *share = d->share;
+    const htlr_file_share *share = d->share;
     const int owner = (int)(d->done / share->run);
     double *entry =
         owner ? d->batch + d->held++ * share->width : share->values + d->done * share->width;
@@ -264,7 +264,7 @@ static void deal_value(void *context, const double value[2]) {
     }
 }
 
-static htlr_status read_text(const htlr_input *input, htlr_share *share) {
+static htlr_status read_text(const htlr_input *input, htlr_file_share *share) {
     dealer d = {.share = share, .batch = HTLR_TAKE(&share->arena, BATCH * share->width, double)};
     HTLR_TRY(htlr_agree(share->comm, share->arena.status));
     if (share->rank == 0) {
@@ -300,7 +300,7 @@ static htlr_status read_held(htlr_input *input, htlr_held held, int64_t total, h
                              double *values) {
     HTLR_TRY(htlr_agree(input->comm, check_reading(input, held, total, scalar, values)));
     const htlr_contents *contents = &input->contents;
-    htlr_share share;
+    htlr_file_share share;
     htlr_status status = htlr_share_create(
         input->comm, &contents->array,
         contents->npy.fortran_order ? HTLR_ORDER_FORTRAN : HTLR_ORDER_C, scalar, &share);

@@ -7,7 +7,7 @@
 
 /* What rank 0 finds out about a file, and tells the others. */
 typedef struct htlr_contents {
-    htlr_array array;
+    htlr_file_array array;
     bool is_npy;
     htlr_npy npy;
     htlr_table table;

@@ -17,7 +17,7 @@ typedef struct traffic {
 } traffic;
 
 typedef struct mover {
-    htlr_share *share;
+    htlr_file_share *share;
     htlr_held held;
     int64_t round_size, count; /* of a full round, and of this one */
     int64_t *places;           /* of this round's entries, in the file */
@@ -27,7 +27,7 @@ typedef struct mover {
     htlr_arena arena;
 } mover;
 
-static htlr_status require_same(const htlr_share *share) {
+static htlr_status require_same(const htlr_file_share *share) {
     const htlr_argument arguments[] = {
         {"the scalar type", share->width},
         {"the shape of the array", share->array.flags},
@@ -36,9 +36,9 @@ static htlr_status require_same(const htlr_share *share) {
     return HTLR_CONSENT(share->comm, HTLR_OK, arguments);
 }
 
-htlr_status htlr_share_create(MPI_Comm comm, const htlr_array *array, htlr_file_order order,
-                              htlr_scalar scalar, htlr_share *share) {
-    *share = (htlr_share){
+htlr_status htlr_share_create(MPI_Comm comm, const htlr_file_array *array, htlr_file_order order,
+                              htlr_scalar scalar, htlr_file_share *share) {
+    *share = (htlr_file_share){
         .comm = comm, .array = *array, .order = order, .width = scalar == HTLR_COMPLEX ? 2 : 1};
     HTLR_TRY(htlr_mpi(MPI_Comm_rank(comm, &share->rank)));
     HTLR_TRY(htlr_mpi(MPI_Comm_size(comm, &share->ranks)));
@@ -51,13 +51,14 @@ htlr_status htlr_share_create(MPI_Comm comm, const htlr_array *array, htlr_file_
     return htlr_agree(comm, share->arena.status);
 }
 
-void htlr_share_release(htlr_share *share) {
+void htlr_share_release(htlr_file_share *share) {
     htlr_arena_release(&share->arena);
     share->values = NULL;
 }
 
 /* Turns indices in C order within one vector into places in the file. */
-static void place_in_file(const htlr_share *share, int64_t vector, int64_t count, int64_t *places) {
+static void place_in_file(const htlr_file_share *share, int64_t vector, int64_t count,
+                          int64_t *places) {
     const htlr_shape shape = htlr_vector_shape(&share->array), *grid = &shape;
     const bool vtk = share->order == HTLR_ORDER_VTK;
     const int axes = grid->axes - (vtk ? share->array.component_axes : 0);
@@ -116,7 +117,7 @@ static int sum_into_starts(traffic *t, int ranks) {
 }
 
 static void sort_by_owner(mover *m) {
-    const htlr_share *share = m->share;
+    const htlr_file_share *share = m->share;
     memset(m->mine.counts, 0, (size_t)share->ranks * sizeof(int));
     for (int64_t i = 0; i < m->count; i++) {
         const bool own = m->places[i] >= share->first && m->places[i] < share->first + share->count;
@@ -143,7 +144,7 @@ static htlr_status send_values(const mover *m, const traffic *from, const traffi
 
 /* Collective. Tells each owner which places of its share this round concerns. */
 static htlr_status announce_places(mover *m, int64_t done, int *received) {
-    const htlr_share *share = m->share;
+    const htlr_file_share *share = m->share;
     find_places(m, done);
     sort_by_owner(m);
     HTLR_TRY(htlr_mpi(
@@ -156,7 +157,7 @@ static htlr_status announce_places(mover *m, int64_t done, int *received) {
 
 /* Where the round's entry i waits on this rank, and where the i-th received one belongs. */
 static double *near_end(const mover *m, int64_t i) {
-    const htlr_share *share = m->share;
+    const htlr_file_share *share = m->share;
     return m->slots[i] < 0 ? share->values + (m->places[i] - share->first) * share->width
                            : m->mine.values + (int64_t)m->slots[i] * share->width;
 }
@@ -198,7 +199,7 @@ static traffic take_traffic(mover *m, int64_t entries) {
 }
 
 static htlr_status run_rounds(mover *m, bool collecting, const double *source, double *target) {
-    const htlr_share *share = m->share;
+    const htlr_file_share *share = m->share;
     /* Every rank may turn to the same owner in a round, and MPI counts in int. */
     m->round_size = htlr_min(ROUND, INT_MAX / share->ranks);
     m->round_size -= m->round_size % htlr_array_components(&share->array);
@@ -218,8 +219,8 @@ static htlr_status run_rounds(mover *m, bool collecting, const double *source, d
     return HTLR_OK;
 }
 
-static htlr_status move(htlr_share *share, htlr_held held, bool collecting, const double *source,
-                        double *target) {
+static htlr_status move(htlr_file_share *share, htlr_held held, bool collecting,
+                        const double *source, double *target) {
     mover m = {.share = share,
                .held = held,
                .entry = share->width == 2 ? MPI_C_DOUBLE_COMPLEX : MPI_DOUBLE};
@@ -228,10 +229,10 @@ static htlr_status move(htlr_share *share, htlr_held held, bool collecting, cons
     return status;
 }
 
-htlr_status htlr_share_collect(htlr_share *share, htlr_held held, const double *vectors) {
+htlr_status htlr_share_collect(htlr_file_share *share, htlr_held held, const double *vectors) {
     return move(share, held, true, vectors, NULL);
 }
 
-htlr_status htlr_share_deal(htlr_share *share, htlr_held held, double *vectors) {
+htlr_status htlr_share_deal(htlr_file_share *share, htlr_held held, double *vectors) {
     return move(share, held, false, NULL, vectors);
 }

@@ -17,22 +17,22 @@ typedef enum htlr_file_order {
     HTLR_ORDER_VTK      /* vector after vector, its first axis fastest but for the components */
 } htlr_file_order;
 
-typedef struct htlr_share {
+typedef struct htlr_file_share {
     MPI_Comm comm;
     int rank, ranks;
-    htlr_array array;
+    htlr_file_array array;
     htlr_file_order order;
     int width;            /* doubles in an entry */
     int64_t total, run;   /* entries of the file, and of a full share */
     int64_t first, count; /* this rank's */
     double *values;
     htlr_arena arena;
-} htlr_share;
+} htlr_file_share;
 
 /* Collective. Release it whether or not this succeeds. */
-htlr_status htlr_share_create(MPI_Comm comm, const htlr_array *array, htlr_file_order order,
-                              htlr_scalar scalar, htlr_share *share);
-void htlr_share_release(htlr_share *share);
+htlr_status htlr_share_create(MPI_Comm comm, const htlr_file_array *array, htlr_file_order order,
+                              htlr_scalar scalar, htlr_file_share *share);
+void htlr_share_release(htlr_file_share *share);
 
 /* The `count` unknowns that a rank holds. Without `unknowns`, they are those from `first` on. */
 typedef struct htlr_held {
@@ -46,7 +46,7 @@ static inline htlr_held htlr_held_of(const htlr_unknowns *unknowns) {
 
 /* Collective. Fills the shares from the ranks' vectors, and the other way round. Each unknown is
  * held once. */
-htlr_status htlr_share_collect(htlr_share *share, htlr_held held, const double *vectors);
-htlr_status htlr_share_deal(htlr_share *share, htlr_held held, double *vectors);
+htlr_status htlr_share_collect(htlr_file_share *share, htlr_held held, const double *vectors);
+htlr_status htlr_share_deal(htlr_file_share *share, htlr_held held, double *vectors);
 
 #endif

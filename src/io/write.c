@@ -30,7 +30,7 @@ static htlr_status find_format(MPI_Comm comm, const char *path, file_format *for
     return htlr_consent(comm, status, 1, &(htlr_argument){"the format of the output", *format});
 }
 
-static void write_npy(htlr_output *output, const htlr_share *share) {
+static void write_npy(htlr_output *output, const htlr_file_share *share) {
     char header[HTLR_NPY_HEADER_ROOM];
     const htlr_shape shape = htlr_array_shape(&share->array);
     htlr_output_append_once(output, header, htlr_npy_header(&shape, share->width, header));
@@ -39,7 +39,7 @@ static void write_npy(htlr_output *output, const htlr_share *share) {
 }
 
 /* Seventeen digits give back every double. */
-static htlr_status write_text(htlr_output *output, htlr_share *share, char separator) {
+static htlr_status write_text(htlr_output *output, htlr_file_share *share, char separator) {
     const size_t widest = (size_t)share->width * sizeof "-1.2345678901234567e-123" + 1;
     char *text = htlr_arena_take(&share->arena, share->count + 1, widest);
     HTLR_TRY(htlr_agree(share->comm, share->arena.status));
@@ -60,12 +60,12 @@ static htlr_status write_text(htlr_output *output, htlr_share *share, char separ
     return HTLR_OK;
 }
 
-static int64_t array_bytes(const htlr_share *share, const htlr_vtk_layout *layout) {
+static int64_t array_bytes(const htlr_file_share *share, const htlr_vtk_layout *layout) {
     return htlr_shape_size(&share->array.grid) / layout->components * layout->padded *
            layout->width * (int64_t)sizeof(double);
 }
 
-static void write_vti_head(htlr_output *output, const htlr_share *share, const htlr_grid *grid,
+static void write_vti_head(htlr_output *output, const htlr_file_share *share, const htlr_grid *grid,
                            const htlr_vtk_layout *layout) {
     int64_t cells[3] = {0};
     double origin[3] = {0}, step[3] = {1, 1, 1};
@@ -129,7 +129,7 @@ static void write_vti_part(htlr_output *output, const htlr_vtk_layout *layout, i
 }
 
 /* Each array is one block: its length in bytes, then its values. */
-static void write_vti(htlr_output *output, const htlr_share *share, const htlr_grid *grid) {
+static void write_vti(htlr_output *output, const htlr_file_share *share, const htlr_grid *grid) {
     const htlr_vtk_layout layout =
         htlr_vtk_lay_out((int)htlr_array_components(&share->array), share->width);
     const int64_t size = htlr_shape_size(&share->array.grid),
@@ -156,7 +156,7 @@ static void write_vti(htlr_output *output, const htlr_share *share, const htlr_g
     htlr_output_print(output, "\n</AppendedData>\n</VTKFile>\n");
 }
 
-static htlr_status write_share(htlr_share *share, const char *path, file_format format,
+static htlr_status write_share(htlr_file_share *share, const char *path, file_format format,
                                const htlr_grid *grid) {
     htlr_output output;
     htlr_status status = HTLR_OK;
@@ -171,7 +171,7 @@ static htlr_status write_share(htlr_share *share, const char *path, file_format 
 }
 
 static htlr_status check_writing(const htlr_operator *op, const char *path, file_format format,
-                                 const htlr_array *array, htlr_scalar scalar, int components,
+                                 const htlr_file_array *array, htlr_scalar scalar, int components,
                                  bool lacks_values) {
     const htlr_shape shape = htlr_array_shape(array);
     if (format == VTU && !op->scattered)
@@ -208,7 +208,7 @@ static htlr_status write_side(const htlr_operator *op, bool on_targets, const ch
     MPI_Comm comm = op->placement.comm;
     const htlr_grid *grid = &op->grid;
     const htlr_unknowns *unknowns = htlr_operator_side(op, HTLR_FORWARD, on_targets);
-    htlr_array form = {vector_shape(unknowns), vectors, array, 0};
+    htlr_file_array form = {vector_shape(unknowns), vectors, array, 0};
     htlr_array_add_components(&form, components, 1);
     file_format format = NPY;
     HTLR_TRY(find_format(comm, path, &format));
@@ -221,7 +221,7 @@ static htlr_status write_side(const htlr_operator *op, bool on_targets, const ch
     if (format == VTI)
         form.flags = 0;
 
-    htlr_share share;
+    htlr_file_share share;
     htlr_status status = htlr_share_create(
         comm, &form, format == VTI ? HTLR_ORDER_VTK : HTLR_ORDER_C, scalar, &share);
     if (status == HTLR_OK)

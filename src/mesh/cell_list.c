@@ -36,7 +36,7 @@ static htlr_status self_integrals(htlr_unknowns *unknowns, const htlr_kernel *ke
     const htlr_cell_list *self = (const htlr_cell_list *)unknowns;
     if (self->cells.surface || htlr_kernel_is_matrix(kernel))
         return htlr_integrate_own_cells(self->placement, kernel, &self->cells,
-                                        (htlr_span){first, count}, false, 1e-9, values);
+                                        (htlr_run){first, count}, false, 1e-9, values);
     const int threads =
         htlr_team_for_kernel(self->placement, kernel, HTLR_VALUES_IN_A_CELL * (double)count);
     return htlr_mesh_self_integrals(kernel, &self->cells, first, count, threads, values);

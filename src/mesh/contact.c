@@ -42,8 +42,8 @@ static double moment(int m, int c, double power) {
     return mean;
 }
 
-static const htlr_ray_rule *ray_rule_of(htlr_rule_book *book, int m, int c, int level) {
-    htlr_ray_rule *rule = &book->rays[m][c - 1][level];
+static const htlr_jacobi_rule *ray_rule_of(htlr_rule_book *book, int m, int c, int level) {
+    htlr_jacobi_rule *rule = &book->rays[m][c - 1][level];
     double sum = 0;
     if (rule->count)
         return rule;
@@ -118,7 +118,7 @@ static bool agree(const trial *r, const sum *s, const sum *witness, double preci
 
 /* A power of t, or a + b log t, needs one node: where log t has its mean. The rule has none if the
  * kernel is neither, or if its power is not integrable. */
-static htlr_status try_one_node(const trial *r, int m, int c, htlr_ray_rule *rule) {
+static htlr_status try_one_node(const trial *r, int m, int c, htlr_jacobi_rule *rule) {
     enum { SAMPLES = 4 };
     static const double nodes[SAMPLES] = {0.9, 0.3, 0.1, 0.1 / 3};
     double values[SAMPLES * HTLR_MAX_PLANES], sizes[2] = {0}, misfits[2] = {0}, log_node = 0;
@@ -146,12 +146,12 @@ static htlr_status try_one_node(const trial *r, int m, int c, htlr_ray_rule *rul
 }
 
 static htlr_status choose_ray_rule(const trial *r, htlr_rule_book *book, int m, int c,
-                                   htlr_ray_rule *chosen) {
+                                   htlr_jacobi_rule *chosen) {
     sum witness, tried;
     HTLR_TRY(try_one_node(r, m, c, chosen));
     if (chosen->count)
         return HTLR_OK;
-    const htlr_ray_rule *rule = ray_rule_of(book, m, c, WITNESS);
+    const htlr_jacobi_rule *rule = ray_rule_of(book, m, c, WITNESS);
     HTLR_TRY(add_samples(r, rule->count, rule->nodes, NULL, rule->weights, &witness));
     for (int level = 0; level < WITNESS; level++) {
         rule = ray_rule_of(book, m, c, level);

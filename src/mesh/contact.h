@@ -18,7 +18,7 @@ enum { HTLR_RAY_RULES = 12 };
 /* One thread's rules. Starts zeroed; each is made when it is first needed. */
 typedef struct htlr_rule_book {
     htlr_simplex_rule simplices[4][HTLR_SIMPLEX_RULES];
-    htlr_ray_rule rays[6][4][HTLR_RAY_RULES]; /* [m][c - 1] */
+    htlr_jacobi_rule rays[6][4][HTLR_RAY_RULES]; /* [m][c - 1] */
 } htlr_rule_book;
 
 const htlr_simplex_rule *htlr_simplex_rule_of(htlr_rule_book *book, int dim, int level);
@@ -29,7 +29,7 @@ void htlr_place_rule(const htlr_simplex_rule *rule, const htlr_simplex *simplex,
 typedef struct htlr_contact {
     htlr_simplex face; /* F; for an invariant kernel just the origin, as s does not matter */
     const htlr_simplex_rule *across;
-    htlr_ray_rule ray;
+    htlr_jacobi_rule ray;
 } htlr_contact;
 
 /* The shared vertices are the last c of both. With an invariant kernel one of them is the origin.

@@ -59,7 +59,7 @@ static htlr_status integrate_own(htlr_integrator *integrator, const htlr_mesh_ce
 }
 
 htlr_status htlr_integrate_own_cells(const htlr_placement *placement, const htlr_kernel *kernel,
-                                     const htlr_mesh_cells *cells, htlr_span span, bool galerkin,
+                                     const htlr_mesh_cells *cells, htlr_run span, bool galerkin,
                                      double precision, double *values) {
     HTLR_REQUIRE(!htlr_has_delta(kernel),
                  "the kernel %s has a delta term, which is not integrated over the cells of a "
@@ -253,11 +253,11 @@ htlr_status htlr_integrate_near_cells(const htlr_placement *placement, const htl
                       ? HTLR_MIRRORED
                       : HTLR_BOTH_WAYS;
     if (own)
-        HTLR_TRY(htlr_agree(placement->comm,
-                            htlr_integrate_own_cells(
-                                placement, request->kernel, cells, (htlr_span){0, cells->count},
-                                galerkin, precision_for(galerkin, request->method->tolerance) / 4,
-                                own)));
+        HTLR_TRY(
+            htlr_agree(placement->comm,
+                       htlr_integrate_own_cells(
+                           placement, request->kernel, cells, (htlr_run){0, cells->count}, galerkin,
+                           precision_for(galerkin, request->method->tolerance) / 4, own)));
     htlr_status status =
         htlr_gather_neighbours(placement, cells, first_index, request->targets, &scratch, &around);
     if (status == HTLR_OK)

@@ -10,7 +10,7 @@ enum { HTLR_VALUES_IN_A_CELL = 2000 }; /* of the kernel, roughly, in its own int
 /* Local. The diagonal blocks of K for some cells: seen from their centroids, or with `galerkin`
  * averaged. `precision` is relative. */
 htlr_status htlr_integrate_own_cells(const htlr_placement *placement, const htlr_kernel *kernel,
-                                     const htlr_mesh_cells *cells, htlr_span span, bool galerkin,
+                                     const htlr_mesh_cells *cells, htlr_run span, bool galerkin,
                                      double precision, double *values);
 
 /* Collective. As `integrate_near` in operator/unknowns.h. */

@@ -185,10 +185,10 @@ static htlr_status index_boxes(const htlr_routed *cells, htlr_arena *arena,
     return HTLR_OK;
 }
 
-static htlr_span cells_in(const htlr_neighbourhood *around, uint64_t box) {
+static htlr_run cells_in(const htlr_neighbourhood *around, uint64_t box) {
     const uint64_t *found = bsearch(&box, around->boxes, around->box_count, sizeof box, by_box);
     const int64_t *start = around->starts + (found ? found - around->boxes : 0);
-    return (htlr_span){start[0], found ? start[1] - start[0] : 0};
+    return (htlr_run){start[0], found ? start[1] - start[0] : 0};
 }
 
 /* `around` has the cells that this rank keeps, and ends with those that it asked for. */
@@ -212,7 +212,7 @@ static htlr_status exchange_boxes(const htlr_placement *placement, htlr_arena *s
     ranks = HTLR_TAKE(scratch, count, int);
     HTLR_TRY(htlr_agree(comm, scratch->status));
     for (int64_t i = 0, n = 0; i < asked.count; i++) {
-        const htlr_span span = cells_in(around, wanted[i]);
+        const htlr_run span = cells_in(around, wanted[i]);
         for (int64_t k = span.start; k < span.start + span.length; k++, n++) {
             cells[n] = around->cells[k];
             ranks[n] = asked.sources[i];
@@ -282,7 +282,7 @@ int64_t htlr_list_partners(const htlr_neighbourhood *around, const htlr_neighbou
     for (int level = 0; level < around->level_count; level++) {
         uint64_t boxes[MOST_BOXES];
         for (int b = list_boxes(around, &ball, around->levels[level], boxes) - 1; b >= 0; b--) {
-            const htlr_span span = cells_in(around, boxes[b]);
+            const htlr_run span = cells_in(around, boxes[b]);
             for (int64_t i = span.start; i < span.start + span.length; i++) {
                 const htlr_ball *other = &around->balls[i];
                 const double range =

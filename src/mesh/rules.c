@@ -55,7 +55,7 @@ static int zeros_above(int count, int p, int q, double t, double *squares) {
     return changes;
 }
 
-void htlr_gauss_jacobi(int count, int p, int q, htlr_ray_rule *rule) {
+void htlr_gauss_jacobi(int count, int p, int q, htlr_jacobi_rule *rule) {
     rule->count = count;
     for (int i = 0; i < count; i++) {
         double t = 0, squares = 0;
@@ -93,7 +93,7 @@ static void add_orbit(const orbit *o, htlr_simplex_rule *rule) {
 
 /* Each coordinate takes a part of what the earlier ones leave. */
 static void make_product(int dim, htlr_simplex_rule *rule) {
-    htlr_ray_rule axes[3] = {0};
+    htlr_jacobi_rule axes[3] = {0};
     const int side = (rule->degree + 1) / 2;
     rule->count = 1;
     for (int k = 0; k < dim && k < 3; k++) {

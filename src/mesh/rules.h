@@ -13,12 +13,12 @@ typedef struct htlr_simplex_rule {
 /* For a dimension from 0 to 3. Degrees ascend with the level, from 1 to 11 or more. */
 void htlr_make_simplex_rule(int dim, int level, htlr_simplex_rule *rule);
 
-typedef struct htlr_ray_rule {
+typedef struct htlr_jacobi_rule {
     int count;
     double nodes[HTLR_MOST_RAY_NODES], weights[HTLR_MOST_RAY_NODES];
-} htlr_ray_rule;
+} htlr_jacobi_rule;
 
 /* Gauss's rule for the mean with the density t^p (1 - t)^q on [0, 1], for whole p and q. */
-void htlr_gauss_jacobi(int count, int p, int q, htlr_ray_rule *rule);
+void htlr_gauss_jacobi(int count, int p, int q, htlr_jacobi_rule *rule);
 
 #endif

@@ -33,7 +33,7 @@ static htlr_status to_grid(htlr_unknowns *unknowns, bool transposed, int channel
     transfer *self = (transfer *)unknowns;
     const double *scale = transposed ? self->scale : NULL;
     const htlr_link *link = &self->link;
-    const htlr_span *cells = link->spans[HTLR_HERE];
+    const htlr_run *cells = link->spans[HTLR_HERE];
     double *away = link->buffers[HTLR_HERE], *guests = link->buffers[HTLR_THERE];
     for (int channel = 0; channel < channels; channel++) {
         const double *from = values ? values + channel * unknowns->local_size : &none;
@@ -53,7 +53,7 @@ static htlr_status from_grid(htlr_unknowns *unknowns, bool transposed, int chann
     transfer *self = (transfer *)unknowns;
     const double *scale = transposed ? NULL : self->scale;
     const htlr_link *link = &self->link;
-    const htlr_span *cells = link->spans[HTLR_HERE];
+    const htlr_run *cells = link->spans[HTLR_HERE];
     double *away = link->buffers[HTLR_HERE], *guests = link->buffers[HTLR_THERE];
     for (int channel = 0; channel < channels; channel++) {
         const double *from = grid ? grid + channel * self->grid_size : &none;

@@ -72,8 +72,7 @@ static htlr_status shape_field(const htlr_operator *op, htlr_coefficient which, 
 htlr_status htlr_operator_set_constant(htlr_operator *op, htlr_coefficient which, double real,
                                        double imaginary) {
     HTLR_TRY(htlr_operator_check_usable(op));
-    htlr_field field = {.reals = imaginary != 0 ? 2 : 1,
-                        .constant = __builtin_complex(real, imaginary)};
+    htlr_field field = {.reals = imaginary != 0 ? 2 : 1, .constant = CMPLX(real, imaginary)};
     htlr_status status = check_coefficient(which);
     if (status == HTLR_OK && !(isfinite(real) && isfinite(imaginary)))
         status = HTLR_FAIL(HTLR_ERROR_ARGUMENT, "the %s coefficient is not finite",

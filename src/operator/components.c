@@ -58,8 +58,7 @@ static void store(const htlr_passage *passage, const htlr_planar *from, int64_t 
         for (int64_t i = 0; from->reals == 1 && i < count; i++)
             y[i * step] = creal(alpha) * real[i] + (beta != 0 ? creal(beta) * y[i * step] : 0);
         for (int64_t i = 0; from->reals == 2 && i < count; i++) {
-            const double complex value =
-                htlr_times(alpha, __builtin_complex(real[i], sign * imaginary[i]));
+            const double complex value = htlr_times(alpha, CMPLX(real[i], sign * imaginary[i]));
             htlr_store(y, 2, i * step,
                        beta != 0 ? value + htlr_times(beta, htlr_load(y, 2, i * step)) : value);
         }

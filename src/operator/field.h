@@ -4,6 +4,7 @@
 
 #include <complex.h>
 
+#include "base/complex_numbers.h"
 #include "htlr/status.h"
 #include "kernel/shape.h"
 
@@ -29,13 +30,13 @@ static inline int htlr_scalar_reals(htlr_scalar scalar) {
 
 /* Without the recovery of infinities that keeps the language's product out of vector loops. */
 static inline double complex htlr_times(double complex a, double complex b) {
-    return __builtin_complex(creal(a) * creal(b) - cimag(a) * cimag(b),
-                             creal(a) * cimag(b) + cimag(a) * creal(b));
+    return CMPLX(creal(a) * creal(b) - cimag(a) * cimag(b),
+                 creal(a) * cimag(b) + cimag(a) * creal(b));
 }
 
 /* Entry i of a real or complex array. */
 static inline double complex htlr_load(const double *values, int reals, int64_t i) {
-    return __builtin_complex(values[i * reals], reals == 2 ? values[2 * i + 1] : 0.0);
+    return CMPLX(values[i * reals], reals == 2 ? values[2 * i + 1] : 0.0);
 }
 
 static inline void htlr_store(double *values, int reals, int64_t i, double complex value) {

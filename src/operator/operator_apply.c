@@ -37,8 +37,8 @@ static void split(const pass *p, const double *x, double *channels) {
     } else {
 #pragma omp for
         for (int64_t i = 0; i < size; i++) {
-            const double complex value = htlr_times(
-                htlr_field_at(&inner, i), __builtin_complex(x[2 * i], sign * x[2 * i + 1]));
+            const double complex value =
+                htlr_times(htlr_field_at(&inner, i), CMPLX(x[2 * i], sign * x[2 * i + 1]));
             channels[i] = creal(value);
             channels[size + i] = cimag(value);
         }
@@ -65,11 +65,9 @@ static void combine_complex(const pass *p, const double *x, const double *channe
 #pragma omp parallel for num_threads(p->threads)
     for (int64_t i = 0; i < size; i++) {
         const double complex sum =
-            htlr_times(htlr_field_at(&a, i), __builtin_complex(x[2 * i], sign * x[2 * i + 1])) +
-            htlr_times(htlr_field_at(&outer, i),
-                       __builtin_complex(channels[i], channels[size + i]));
-        const double complex value =
-            htlr_times(alpha, __builtin_complex(creal(sum), sign * cimag(sum)));
+            htlr_times(htlr_field_at(&a, i), CMPLX(x[2 * i], sign * x[2 * i + 1])) +
+            htlr_times(htlr_field_at(&outer, i), CMPLX(channels[i], channels[size + i]));
+        const double complex value = htlr_times(alpha, CMPLX(creal(sum), sign * cimag(sum)));
         htlr_store(y, 2, i, beta != 0 ? value + htlr_times(beta, htlr_load(y, 2, i)) : value);
     }
 }

@@ -22,7 +22,6 @@ static void clear(const htlr_scheme *scheme, const leaf_cells *cells, htlr_block
 
 htlr_status htlr_dense_block(htlr_sampler *sampler, const htlr_scheme *scheme, htlr_index target,
                              htlr_index source, htlr_block *block) {
-
     const leaf_cells rows = cells_of(&scheme->tree, target),
                      columns = cells_of(&scheme->tree, source);
     const htlr_lattice x = htlr_lattice_of_cells(&rows.real),

@@ -79,7 +79,6 @@ static int team_for(const worker *w, const htlr_walk *walk, double flops) {
  * touched stay near it. */
 static void run_walk(const worker *model, const htlr_walk *walk, const htlr_array *members,
                      int width, int channels, double flops, tile_fn run) {
-
 #pragma omp parallel num_threads(team_for(model, walk, flops))
     {
         const int64_t thread = omp_get_thread_num(), team = omp_get_num_threads();

@@ -5,13 +5,13 @@
 
 static htlr_status take_end(htlr_arena *arena, int end, int64_t count, htlr_link *link) {
     link->counts[end] = count;
-    link->spans[end] = HTLR_TAKE(arena, count, htlr_span);
+    link->spans[end] = HTLR_TAKE(arena, count, htlr_run);
     link->ranks[end] = HTLR_TAKE(arena, count, int);
     return arena->status;
 }
 
 static htlr_status sort_ties(int ranks, int64_t count, const htlr_tie *ties, htlr_arena *scratch,
-                             htlr_span *asked, htlr_link *link) {
+                             htlr_run *asked, htlr_link *link) {
     int64_t *next = HTLR_TAKE(scratch, ranks + 1, int64_t);
     HTLR_TRY(scratch->status);
     for (int64_t i = 0; i < count; i++)
@@ -20,8 +20,8 @@ static htlr_status sort_ties(int ranks, int64_t count, const htlr_tie *ties, htl
         next[rank + 1] += next[rank];
     for (int64_t i = 0; i < count; i++) {
         const int64_t place = next[ties[i].rank]++;
-        asked[place] = (htlr_span){ties[i].key, ties[i].length};
-        link->spans[HTLR_HERE][place] = (htlr_span){ties[i].here, ties[i].length};
+        asked[place] = (htlr_run){ties[i].key, ties[i].length};
+        link->spans[HTLR_HERE][place] = (htlr_run){ties[i].here, ties[i].length};
         link->ranks[HTLR_HERE][place] = ties[i].rank;
         link->values[HTLR_HERE] += ties[i].length;
     }
@@ -35,7 +35,7 @@ htlr_status htlr_link_tie(MPI_Comm comm, int64_t count, const htlr_tie *ties, ht
     int ranks = 0;
     *link = (htlr_link){0};
     HTLR_TRY(htlr_mpi(MPI_Comm_size(comm, &ranks)));
-    htlr_span *asked = HTLR_TAKE(&scratch, count, htlr_span);
+    htlr_run *asked = HTLR_TAKE(&scratch, count, htlr_run);
     htlr_status status = asked ? take_end(arena, HTLR_HERE, count, link) : HTLR_ERROR_MEMORY;
     status = htlr_agree(
         comm, status == HTLR_OK ? sort_ties(ranks, count, ties, &scratch, asked, link) : status);
@@ -45,9 +45,9 @@ htlr_status htlr_link_tie(MPI_Comm comm, int64_t count, const htlr_tie *ties, ht
     if (status == HTLR_OK)
         status = htlr_agree(comm, take_end(arena, HTLR_THERE, arrived.count, link));
     for (int64_t i = 0; status == HTLR_OK && i < arrived.count; i++) {
-        const htlr_span span = ((const htlr_span *)arrived.items)[i];
+        const htlr_run span = ((const htlr_run *)arrived.items)[i];
         link->spans[HTLR_THERE][i] =
-            (htlr_span){locate ? locate(context, span.start) : span.start, span.length};
+            (htlr_run){locate ? locate(context, span.start) : span.start, span.length};
         link->ranks[HTLR_THERE][i] = arrived.sources[i];
         link->values[HTLR_THERE] += span.length;
     }
@@ -108,8 +108,8 @@ void htlr_links_disconnect(int count, htlr_link *links, htlr_graph **graph) {
 }
 
 /* Spans of one value, which lie anywhere. A tight loop keeps many of their loads under way. */
-static void carry_singly(int64_t count, const htlr_span *spans, bool packing,
-                         htlr_channels channels, double *buffer) {
+static void carry_singly(int64_t count, const htlr_run *spans, bool packing, htlr_channels channels,
+                         double *buffer) {
     for (int64_t c = 0; c < channels.count; c++) {
         double *values = channels.data + c * channels.stride;
         for (int64_t k = 0; packing && k < count; k++)
@@ -128,7 +128,7 @@ static void carry(const htlr_link *link, int end, bool packing, htlr_channels ch
     }
     for (int64_t k = 0; k < link->counts[end]; k++)
         for (int c = 0; c < channels.count; c++) {
-            const htlr_span span = link->spans[end][k];
+            const htlr_run span = link->spans[end][k];
             double *values = channels.data + c * channels.stride + span.start;
             for (int64_t i = 0; i < span.length; i++)
                 if (packing)

@@ -12,9 +12,9 @@ typedef struct htlr_tie {
     int rank;
 } htlr_tie;
 
-typedef struct htlr_span {
+typedef struct htlr_run {
     int64_t start, length;
-} htlr_span;
+} htlr_run;
 
 enum { HTLR_HERE, HTLR_THERE };
 
@@ -22,8 +22,8 @@ enum { HTLR_HERE, HTLR_THERE };
  * peer's runs in the order of the ties. */
 typedef struct htlr_link {
     int64_t counts[2], values[2];
-    htlr_span *spans[2]; /* peer after peer */
-    int *ranks[2];       /* of the spans, until the link is connected */
+    htlr_run *spans[2]; /* peer after peer */
+    int *ranks[2];      /* of the spans, until the link is connected */
     double *buffers[2];
     htlr_exchange *exchange; /* from there to here */
 } htlr_link;

@@ -171,7 +171,6 @@ htlr_status htlr_redistribution_create(const htlr_placement *placement, htlr_wis
         htlr_agree(placement->comm, made ? HTLR_OK : HTLR_FAIL(HTLR_ERROR_MEMORY, "out of memory"));
     if (status == HTLR_OK) {
         *made = (htlr_redistribution){
-
             .placement = *placement,
             .sizes = {htlr_region_size(&subdomain) * wishes->width, wishes->values}};
         status = tell_owners(made, placement->comm, wishes);

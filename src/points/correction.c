@@ -107,9 +107,9 @@ static void apply_rows(const htlr_pair_correction *c, bool transposed, int64_t f
 }
 
 /* Those of the unknowns, or of the targets, which may be the same. */
-static htlr_span span_of(const htlr_pair_correction *c, bool targets) {
-    return targets && c->pairs.form == HTLR_TO_TARGET ? (htlr_span){c->counts[0], c->counts[1]}
-                                                      : (htlr_span){0, c->counts[0]};
+static htlr_run span_of(const htlr_pair_correction *c, bool targets) {
+    return targets && c->pairs.form == HTLR_TO_TARGET ? (htlr_run){c->counts[0], c->counts[1]}
+                                                      : (htlr_run){0, c->counts[0]};
 }
 
 static htlr_status apply_pairs(const htlr_pair_correction *c, bool transposed,
@@ -117,7 +117,7 @@ static htlr_status apply_pairs(const htlr_pair_correction *c, bool transposed,
     const htlr_block_shape shape = transposed ? htlr_transposed(c->shape) : c->shape;
     const htlr_channels in = {c->in, c->stride, htlr_inputs(shape)},
                         out = {c->out, c->stride, htlr_outputs(shape)};
-    const htlr_span from = span_of(c, transposed);
+    const htlr_run from = span_of(c, transposed);
     const int64_t size = out.count * c->stride, rows = c->pairs.rows;
     memset(c->in, 0, in.count * c->stride * sizeof(double));
     for (int channel = 0; channel < in.count; channel++)

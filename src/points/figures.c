@@ -83,8 +83,8 @@ htlr_status htlr_cloud_figures(const htlr_cloud *cloud, int64_t operator_bytes,
     for (int link = 0; link < b->link_count; link++)
         own[HTLR_FIGURE_MAX_RECEIVED_VALUES] +=
             (double)(htlr_inputs(cloud->shape) *
-                     (b->links[link].values[0] +
-                      (link == HTLR_HALO ? 0 : b->links[link].values[1])));
+                     (b->links[link].values[HTLR_HERE] +
+                      (link == HTLR_HALO ? 0 : b->links[link].values[HTLR_THERE])));
     HTLR_TRY(htlr_mpi(
         MPI_Allreduce(own, sums, HTLR_FIGURES, MPI_DOUBLE, MPI_SUM, cloud->placement->comm)));
     HTLR_TRY(htlr_reduce(cloud->placement->comm, HTLR_OK, figures, HTLR_FIGURES, MPI_MAX));

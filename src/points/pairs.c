@@ -14,7 +14,7 @@ enum { FEW_ENTRIES = 1500, LINES = 2 };
 typedef struct walk {
     htlr_cloud *cloud;
     htlr_shared_blocks *shared;
-    htlr_prober prober;
+    htlr_box_prober prober;
     htlr_arena scratch;
     htlr_status status;
     int64_t waiting;
@@ -298,7 +298,7 @@ htlr_status htlr_find_blocks(htlr_cloud *cloud, htlr_shared_blocks *shared) {
             tree->clusters[i].child = tree->clusters[i].children = 0;
     for (int level = 0; level <= tree->depth; level++)
         order = (int)htlr_max(order, cloud->blocks.levels[level].basis.order);
-    w.status = htlr_prober_begin(cloud, order, LINES, &w.scratch, &w.prober);
+    w.status = htlr_box_prober_begin(cloud, order, LINES, &w.scratch, &w.prober);
     visit(&w, 0, 0);
     if (tree->repetition)
         visit_images(&w);

@@ -24,7 +24,7 @@ typedef struct htlr_setup {
     htlr_survey survey;
     htlr_dense *dense;
     htlr_multilevel *multilevel;
-    htlr_factor *factor;
+    htlr_sparse_factor *factor;
     char why_plain[HTLR_MESSAGE_SIZE]; /* where a preconditioner was wanted, why there is none */
     double *volumes;                   /* the weights of CG's inner product, for each component */
 

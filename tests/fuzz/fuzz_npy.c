@@ -12,7 +12,7 @@ static void read_all(const uint8_t *data, size_t size) {
     if (!file)
         return;
     if (htlr_npy_parse(file, (int64_t)size, "array", &npy) == HTLR_OK) {
-        htlr_array array = {.grid = {2, {2, 3}}};
+        htlr_file_array array = {.grid = {2, {2, 3}}};
         if (!htlr_array_match(&array, &npy.shape))
             (void)htlr_array_mismatch("array", &array, &npy.shape);
         const int64_t count = htlr_shape_size(&npy.shape);

@@ -7,7 +7,7 @@
 
 #include "base/numbers.h"
 #include "blocks/kronecker/propose.h"
-#include "blocks/kronecker/tiles.h"
+#include "blocks/kronecker/sums/tiles.h"
 #include "parallel/collective.h"
 
 /* How a level's members are dealt to the clusters. */

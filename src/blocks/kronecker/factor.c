@@ -133,7 +133,7 @@ void htlr_factor_spectrum(const htlr_factor *factor, int halvings, htlr_error si
 }
 
 /* What the way up and the way down do together to a frequency of the coarse line. */
-static double gain(const htlr_line *line, double frequency) {
+static double gain(const htlr_halved_line *line, double frequency) {
     double product = 1;
     for (int i = 0; i < line->halvings; i++)
         product *=
@@ -152,7 +152,7 @@ static void list_waves(bool odd, double u, double scale, int count, int64_t stri
 
 /* Taps that need no fit: the factor's own values, or on a coarse line those of a factor whose
  * spectrum ends below the line's. */
-static void cut_band(const htlr_factor *factor, const htlr_line *line, double allowed,
+static void cut_band(const htlr_factor *factor, const htlr_halved_line *line, double allowed,
                      htlr_factor_band *band) {
     const int count = (int)htlr_min(line->points, HTLR_MAX_REACH + 1);
     const double step = fmin(ldexp(top_frequency(factor->rate), line->halvings), M_PI) / POINTS;
@@ -181,7 +181,7 @@ static void cut_band(const htlr_factor *factor, const htlr_line *line, double al
 }
 
 /* Least squares over the frequencies, where the filters' gain says which of them matter. */
-static htlr_status fit_band(const htlr_factor *factor, const htlr_line *line, double allowed,
+static htlr_status fit_band(const htlr_factor *factor, const htlr_halved_line *line, double allowed,
                             double *rows, htlr_factor_band *band) {
     const int odd = factor->power % 2;
     const double width = ldexp(1 / sqrt(2 * creal(factor->rate)), -line->halvings);
@@ -208,8 +208,8 @@ static htlr_status fit_band(const htlr_factor *factor, const htlr_line *line, do
     return HTLR_OK;
 }
 
-static htlr_status find_open_band(const htlr_factor *factor, const htlr_line *line, double allowed,
-                                  htlr_factor_band *band) {
+static htlr_status find_open_band(const htlr_factor *factor, const htlr_halved_line *line,
+                                  double allowed, htlr_factor_band *band) {
     double rows[(MOST_FITTED + 3) * POINTS];
     const bool fitted = line->halvings && ldexp(top_frequency(factor->rate), line->halvings) > M_PI;
     if (fitted)
@@ -221,7 +221,7 @@ static htlr_status find_open_band(const htlr_factor *factor, const htlr_line *li
 }
 
 /* With all images, by the Fourier series. Half way round a ring, two taps meet the same point. */
-static void sum_images(const htlr_factor *factor, const htlr_line *line, int64_t reach,
+static void sum_images(const htlr_factor *factor, const htlr_halved_line *line, int64_t reach,
                        htlr_factor_band *band) {
     const double period = ldexp((double)factor->cells, -line->halvings);
     double complex taps[HTLR_MAX_REACH + 1] = {0};
@@ -247,12 +247,12 @@ static void sum_images(const htlr_factor *factor, const htlr_line *line, int64_t
 
 /* Where the input repeats, the open band does the same as the sum, and is shorter if it is narrow.
  */
-static htlr_status find_periodic_band(const htlr_factor *factor, const htlr_line *line,
+static htlr_status find_periodic_band(const htlr_factor *factor, const htlr_halved_line *line,
                                       double allowed, htlr_factor_band *band) {
     const double period = ldexp((double)factor->cells, -line->halvings);
     const bool ring = period == floor(period);
     const int64_t whole = ring ? line->points / 2 : line->points - 1;
-    htlr_line endless = *line;
+    htlr_halved_line endless = *line;
     endless.points = INT32_MAX;
     band->reach = -1;
     if (line->repeats && ldexp(2 / sqrt(creal(factor->rate)), -line->halvings) < (double)whole)
@@ -262,8 +262,8 @@ static htlr_status find_periodic_band(const htlr_factor *factor, const htlr_line
     return HTLR_OK;
 }
 
-htlr_status htlr_factor_band_on(const htlr_factor *factor, const htlr_line *line, double allowed,
-                                htlr_factor_band *band) {
+htlr_status htlr_factor_band_on(const htlr_factor *factor, const htlr_halved_line *line,
+                                double allowed, htlr_factor_band *band) {
     memset(band, 0, sizeof *band);
     HTLR_TRY((factor->periodic ? find_periodic_band : find_open_band)(factor, line, allowed, band));
     /* The factor is a function of target minus source. */

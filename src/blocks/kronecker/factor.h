@@ -5,7 +5,7 @@
 
 #include <complex.h>
 
-#include "blocks/kronecker/product.h"
+#include "blocks/kronecker/sums/product.h"
 #include "measure/offsets.h"
 #include "tensor/filter.h"
 
@@ -46,14 +46,14 @@ void htlr_factor_spectrum(const htlr_factor *factor, int halvings, htlr_error si
                           htlr_spectrum *spectrum);
 
 /* The line that some filters, finest first, lead to. */
-typedef struct htlr_line {
+typedef struct htlr_halved_line {
     int halvings;
     const htlr_filter *filters;
     int64_t points;
     /* For a periodic factor: the band's input repeats, as on a ring. If not, and the factor has to
      * bring its images itself, the band spans the line. */
     bool repeats;
-} htlr_line;
+} htlr_halved_line;
 
 /* The taps of the real and the imaginary part, as htlr_band takes them. */
 typedef struct htlr_factor_band {
@@ -62,7 +62,7 @@ typedef struct htlr_factor_band {
 } htlr_factor_band;
 
 /* The shortest band with at most that relative energy in its error, aliasing apart. */
-htlr_status htlr_factor_band_on(const htlr_factor *factor, const htlr_line *line, double allowed,
-                                htlr_factor_band *band);
+htlr_status htlr_factor_band_on(const htlr_factor *factor, const htlr_halved_line *line,
+                                double allowed, htlr_factor_band *band);
 
 #endif

@@ -27,8 +27,8 @@ static const double LEAST_PHASE = 0.02, FIRST_PHASE = 0.5, MOST_PHASE = 1.4;
 typedef struct fitter {
     const htlr_radials *radials;
     htlr_error allowed;
-    double scales[HTLR_MAX_RADIALS][HTLR_MAX_SHELLS]; /* of the equations */
-    int pinned;                                       /* the Gaussian whose rate stays, or -1 */
+    double scales[HTLR_MAX_RADIALS][HTLR_MAX_RADII]; /* of the equations */
+    int pinned;                                      /* the Gaussian whose rate stays, or -1 */
     double ridge, least_log_size, most_log_size;
     int stride;
     htlr_arena arena;
@@ -62,7 +62,7 @@ static void fill_rows(const fitter *f, const htlr_gaussians *sum, int count, int
     for (int j = 0, row = 0; j < sum->count; j++) {
         const double complex rate = htlr_gaussian_rate(&sum->list[j]);
         const int functions = 1 + (sum->list[j].phase != 0);
-        double complex values[HTLR_MAX_SHELLS];
+        double complex values[HTLR_MAX_RADII];
         double energy = 0;
         int shells = 0;
         for (; shells < radial->shells &&
@@ -168,7 +168,7 @@ static htlr_status project_one(const fitter *f, int which, trial *t,
 
 /* Gives a trial its weights, residual and ratio, and fills `jacobian` unless that is NULL. */
 static htlr_status project(const fitter *f, trial *t, double *jacobian) {
-    htlr_error sizes[HTLR_MAX_SHELLS], error = {0};
+    htlr_error sizes[HTLR_MAX_RADII], error = {0};
     double factors[HTLR_MAX_REALS][MAX_FUNCTIONS] = {0};
     memset(sizes, 0, f->radials->shells * sizeof *sizes);
     t->residual = 0;

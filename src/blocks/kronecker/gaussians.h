@@ -20,7 +20,6 @@ typedef struct htlr_gaussian {
 } htlr_gaussian;
 
 typedef struct htlr_gaussians {
-
     int count;
     htlr_gaussian list[HTLR_MAX_GAUSSIANS];
 } htlr_gaussians;

@@ -2,6 +2,7 @@
 #ifndef HTLR_BLOCKS_KRONECKER_NEAR_H
 #define HTLR_BLOCKS_KRONECKER_NEAR_H
 
+#include "blocks/kronecker/gaussians.h"
 #include "blocks/kronecker/plan.h"
 #include "scheme/correction.h"
 

@@ -1,10 +1,9 @@
-/* From a fit to levels: each Gaussian goes to the coarsest line that resolves it, where it is a
- * short band along each axis. */
+/* The levels of a Kronecker sum, their products and their taps: plain data, which one rank makes
+ * and sends to the others. */
 #ifndef HTLR_BLOCKS_KRONECKER_PLAN_H
 #define HTLR_BLOCKS_KRONECKER_PLAN_H
 
-#include "blocks/kronecker/gaussians.h"
-#include "blocks/kronecker/product.h"
+#include "blocks/kronecker/sums/product.h"
 #include "level/seam.h"
 
 enum { HTLR_MAX_HEIGHT = 56 }; /* levels; a cluster's side then fits in 64 bits */
@@ -44,26 +43,11 @@ typedef struct htlr_kronecker_plan {
     double taps[HTLR_MAX_PLAN_TAPS];
 } htlr_kronecker_plan;
 
-/* What the plan works to. */
-typedef struct htlr_plan_request {
-    const htlr_grid *grid;
-    htlr_block_shape shape;
-    htlr_error cutting;  /* allowed for the ends of all bands */
-    htlr_error aliasing; /* and for all transfers */
-    int averages;        /* as in gaussian_mean.h */
-} htlr_plan_request;
+/* Returns their place, or -1 if there is no room. */
+int htlr_keep_taps(int count, const double *taps, htlr_kronecker_plan *plan);
 
-/* Local. A plan with at most that many levels. *work is their sum, or infinite if there is none. */
-htlr_status htlr_draft_plan(const htlr_plan_request *request, const htlr_fit *fit, int levels,
-                            htlr_kronecker_plan *plan, double *work);
-
-/* Local. The best of those. */
-htlr_status htlr_plan_levels(const htlr_plan_request *request, const htlr_fit *fit,
-                             htlr_kronecker_plan *plan);
-
-/* Of the way up from these members and the way down to them. */
-htlr_kronecker_cost htlr_transfer_cost(const htlr_kronecker *halving, htlr_roles roles,
-                                       const htlr_region *members);
+/* Merges and orders the terms from `first` on, so that they share what passes they can. */
+void htlr_tidy_terms(htlr_roles roles, int first, htlr_kronecker_plan *plan);
 
 /* Makes the plan's last terms, from `first` on, part of the level of the cells. */
 void htlr_move_to_cells(htlr_roles roles, int reals, int first, htlr_kronecker_plan *plan);
@@ -74,11 +58,5 @@ htlr_kronecker_cost htlr_terms_cost(int count, const htlr_planned_product *terms
 
 /* It points into `taps`. */
 htlr_kronecker htlr_product_of(const htlr_planned_product *planned, const double *taps);
-
-/* The transpose of a transfer. */
-htlr_kronecker htlr_doubling_of(htlr_kronecker halving);
-
-/* The points of the level above that these members have a part in. */
-htlr_region htlr_touched_by(const htlr_kronecker *halving, const htlr_region *members);
 
 #endif

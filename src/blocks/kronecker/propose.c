@@ -5,6 +5,7 @@
 
 #include "blocks/kronecker/check.h"
 #include "blocks/kronecker/near.h"
+#include "blocks/kronecker/planner.h"
 #include "blocks/kronecker/tail.h"
 #include "parallel/collective.h"
 

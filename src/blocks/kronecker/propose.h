@@ -3,6 +3,7 @@
 #define HTLR_BLOCKS_KRONECKER_PROPOSE_H
 
 #include "blocks/kronecker/plan.h"
+#include "measure/budget.h"
 #include "scheme/scheme.h"
 
 /* The back end's `propose`. Every level's `plan` is one htlr_kronecker_plan. */

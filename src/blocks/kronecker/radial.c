@@ -93,8 +93,8 @@ typedef struct search {
     double aspect[HTLR_AXES];
     int64_t cells[HTLR_AXES]; /* see htlr_fitted_cells */
     htlr_distances nodes[HTLR_AXES];
-    int shells[HTLR_MAX_SHELLS]; /* the number of each shell that holds an offset */
-    double range, diameter;      /* the kernel's and the grid's, in a cell's least side */
+    int shells[HTLR_MAX_RADII]; /* the number of each shell that holds an offset */
+    double range, diameter;     /* the kernel's and the grid's, in a cell's least side */
 } search;
 
 static htlr_status describes(const search *s, int count, const monomial *monomials, bool *fits) {
@@ -186,7 +186,7 @@ static point point_at(const search *s, htlr_index node) {
     p.weight = p.square > s->range * s->range ? (htlr_error){0} : p.weight;
     const double place =
         logf((float)p.square) / SHELL_WIDTH + EVEN_SHELLS * sqrt(p.square) / s->diameter;
-    p.shell = p.square > 1 ? (int)fmin(place, HTLR_MAX_SHELLS - 1) : 0;
+    p.shell = p.square > 1 ? (int)fmin(place, HTLR_MAX_RADII - 1) : 0;
     return p;
 }
 
@@ -197,7 +197,7 @@ static htlr_region all_nodes(const search *s) {
 /* Sorts the distances into shells. */
 static void list_shells(const htlr_builder *builder, search *s, htlr_radials *radials) {
     const int averages = htlr_kernel_averages(&builder->kernel);
-    double counts[HTLR_MAX_SHELLS] = {0};
+    double counts[HTLR_MAX_RADII] = {0};
     htlr_cell_aspect(&builder->grid, averages, s->aspect);
     for (int axis = 0; axis < HTLR_AXES; axis++)
         htlr_list_distances(s->cells[axis],
@@ -214,7 +214,7 @@ static void list_shells(const htlr_builder *builder, search *s, htlr_radials *ra
         radials->squares[p.shell] += p.weight.sum * p.square;
         counts[p.shell] += p.weight.sum;
     } while (htlr_region_advance(&all, &node));
-    for (int shell = 0; shell < HTLR_MAX_SHELLS; shell++)
+    for (int shell = 0; shell < HTLR_MAX_RADII; shell++)
         if (counts[shell] > 0) {
             s->shells[shell] = radials->shells;
             radials->squares[radials->shells++] = radials->squares[shell] / counts[shell];

@@ -18,7 +18,7 @@ enum {
     HTLR_MAX_MONOMIALS = 3 /* in one number */,
     HTLR_MAX_POWER = 3,
     HTLR_MAX_RADIALS = 8,
-    HTLR_MAX_SHELLS = 1024
+    HTLR_MAX_RADII = 1024
 };
 
 typedef struct htlr_piece {
@@ -42,10 +42,10 @@ static inline bool htlr_form_has(const htlr_form *form, int axis, int power) {
 /* The functions R on shells of the offsets, with what an error of 1 in one weighs on each. */
 typedef struct htlr_radials {
     int count, shells, planes;
-    int power;                       /* the highest along an axis */
-    double squares[HTLR_MAX_SHELLS]; /* r^2, ascending */
-    htlr_error weights[HTLR_MAX_RADIALS][HTLR_MAX_SHELLS];
-    double values[HTLR_MAX_RADIALS][HTLR_MAX_REALS][HTLR_MAX_SHELLS];
+    int power;                      /* the highest along an axis */
+    double squares[HTLR_MAX_RADII]; /* r^2, ascending */
+    htlr_error weights[HTLR_MAX_RADIALS][HTLR_MAX_RADII];
+    double values[HTLR_MAX_RADIALS][HTLR_MAX_REALS][HTLR_MAX_RADII];
 } htlr_radials;
 
 /* Local. The form holds within a relative `slack`. `radials` starts zeroed. Both are those of the

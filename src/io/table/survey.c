@@ -32,19 +32,19 @@ static htlr_status check_unambiguous(const htlr_table_reader *r) {
     return HTLR_OK;
 }
 
-static bool would_fit(const htlr_array *array, int64_t rows, int64_t columns) {
-    htlr_array trial = *array;
+static bool would_fit(const htlr_file_array *array, int64_t rows, int64_t columns) {
+    htlr_file_array trial = *array;
     return htlr_array_match_table(&trial, rows, columns);
 }
 
 /* Whether the first row is 0,1,2 as pandas heads its columns, and the rest would do without it. */
-static bool may_be_headed(const htlr_table_reader *r, const htlr_array *array) {
+static bool may_be_headed(const htlr_table_reader *r, const htlr_file_array *array) {
     return !r->title.number && r->first.in_place == r->table.columns &&
            would_fit(array, r->table.rows - 1, r->table.columns);
 }
 
 /* A file may hold any number of vectors, so its shape cannot always tell where the rows start. */
-static htlr_status check_rows(const htlr_table_reader *r, const htlr_array *array) {
+static htlr_status check_rows(const htlr_table_reader *r, const htlr_file_array *array) {
     const htlr_table *table = &r->table;
     const htlr_table_line *title = &r->title;
     if (has_row_numbers(r) && array->vectors > 1)
@@ -74,7 +74,8 @@ static htlr_status check_rows(const htlr_table_reader *r, const htlr_array *arra
 }
 
 /* No shape is expected of points, so a stray row or column would pass for some. */
-static htlr_status check_points(const htlr_table_reader *r, FILE *file, const htlr_array *wanted) {
+static htlr_status check_points(const htlr_table_reader *r, FILE *file,
+                                const htlr_file_array *wanted) {
     const htlr_table *table = &r->table;
     const htlr_table_line *title = &r->title;
     const bool named = title->number && title->cells == table->columns;
@@ -117,7 +118,7 @@ static htlr_status check_points(const htlr_table_reader *r, FILE *file, const ht
     return HTLR_OK;
 }
 
-static htlr_status explain_mismatch(const htlr_table_reader *r, const htlr_array *array) {
+static htlr_status explain_mismatch(const htlr_table_reader *r, const htlr_file_array *array) {
     const htlr_table *table = &r->table;
     const htlr_shape found = {table->columns == 1 ? 1 : 2, {table->rows, table->columns}};
     const htlr_status status = htlr_array_mismatch(r->name, array, &found);
@@ -132,11 +133,12 @@ static htlr_status explain_mismatch(const htlr_table_reader *r, const htlr_array
     return htlr_table_mention_title(r, status);
 }
 
-htlr_status htlr_table_survey(FILE *file, const char *name, htlr_array *array, htlr_table *table) {
+htlr_status htlr_table_survey(FILE *file, const char *name, htlr_file_array *array,
+                              htlr_table *table) {
     /* Commas separate cells, or else they are decimal marks. If neither reading gives the shape,
      * the one that came further explains why. */
     char message[HTLR_MESSAGE_SIZE] = "";
-    const htlr_array wanted = *array;
+    const htlr_file_array wanted = *array;
     int64_t furthest = -1;
     for (int attempt = 0; attempt < 2; attempt++) {
         htlr_table_reader r = {.name = name, .table.commas_separate = attempt == 0};

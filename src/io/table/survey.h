@@ -7,6 +7,7 @@
 
 /* Checks the whole file, and finds the one way to read it that gives vectors on array->grid.
  * Fills in `table` and the rest of `array`. `name` is for messages. */
-htlr_status htlr_table_survey(FILE *file, const char *name, htlr_array *array, htlr_table *table);
+htlr_status htlr_table_survey(FILE *file, const char *name, htlr_file_array *array,
+                              htlr_table *table);
 
 #endif

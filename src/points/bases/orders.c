@@ -12,7 +12,7 @@ enum { BELOW = 2, LEVELS = HTLR_DEEPEST + 1 + BELOW, LINES = 6, SEED = 0x0bde };
 typedef struct survey {
     htlr_cloud *cloud;
     htlr_arena arena;
-    htlr_prober prober;
+    htlr_box_prober prober;
     htlr_smoothness *blocks; /* by offset, of the level in hand */
     double frequencies[HTLR_OFFSETS];
     double sizes[LEVELS];
@@ -39,7 +39,7 @@ static bool place_block(const htlr_point_tree *tree, int level, int offset, htlr
     return true;
 }
 
-static htlr_status probe_level(survey *s, const htlr_prober *prober, int level) {
+static htlr_status probe_level(survey *s, const htlr_box_prober *prober, int level) {
     const htlr_point_tree *tree = &s->cloud->tree;
     double total = 0, size = 0;
     for (int offset = 0; offset < htlr_offset_count(tree->dim); offset++) {
@@ -151,7 +151,7 @@ static htlr_status judge_far_images(survey *s) {
     const htlr_frame frames[] = {htlr_frame_at(&cloud->tree, 0, (double[3]){0}),
                                  htlr_frame_at(&cloud->tree, 0, (double[3]){2 * r->sides[0]})};
     htlr_kernel sum = cloud->kernel;
-    htlr_prober prober = s->prober;
+    htlr_box_prober prober = s->prober;
     htlr_smoothness block;
     sum.callback = far_images;
     sum.context = (void *)r;
@@ -182,11 +182,11 @@ static int order_of(const survey *s, int level) {
 
 static htlr_status survey_levels(survey *s, double typical, double *orders) {
     htlr_cloud *cloud = s->cloud;
-    htlr_prober glance;
+    htlr_box_prober glance;
     s->blocks = HTLR_TAKE(&s->arena, HTLR_OFFSETS, htlr_smoothness);
     HTLR_TRY(
-        htlr_prober_begin(cloud, cloud->tree.dim == 3 ? 19 : 28, LINES, &s->arena, &s->prober));
-    HTLR_TRY(htlr_prober_begin(cloud, 2, 2, &s->arena, &glance));
+        htlr_box_prober_begin(cloud, cloud->tree.dim == 3 ? 19 : 28, LINES, &s->arena, &s->prober));
+    HTLR_TRY(htlr_box_prober_begin(cloud, 2, 2, &s->arena, &glance));
     for (int level = htlr_first_far(&cloud->tree); level <= cloud->tree.depth + BELOW; level++)
         HTLR_TRY(probe_level(s, &glance, level));
     share_tolerance(s);

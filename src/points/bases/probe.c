@@ -14,18 +14,18 @@ static double chebyshev_weight(int count, int i, int j) {
            (j % (count - 1) ? 1 : 0.5);
 }
 
-htlr_status htlr_prober_begin(htlr_cloud *cloud, int order, int lines, htlr_arena *arena,
-                              htlr_prober *prober) {
+htlr_status htlr_box_prober_begin(htlr_cloud *cloud, int order, int lines, htlr_arena *arena,
+                                  htlr_box_prober *prober) {
     const int count = order + 2, planes = htlr_planes(cloud->shape);
     const int64_t samples = htlr_max(NODES, count * 2 * cloud->tree.dim * (lines + EXTREMES));
-    *prober = (htlr_prober){.cloud = cloud,
-                            .kernel = &cloud->kernel,
-                            .order = order,
-                            .lines = lines,
-                            .transform = HTLR_TAKE(arena, count * count + HTLR_SLACK, double),
-                            .pairs = HTLR_TAKE(arena, 6 * samples, double),
-                            .values = HTLR_TAKE(arena, planes * samples, double),
-                            .series = HTLR_TAKE(arena, planes * samples + HTLR_SLACK, double)};
+    *prober = (htlr_box_prober){.cloud = cloud,
+                                .kernel = &cloud->kernel,
+                                .order = order,
+                                .lines = lines,
+                                .transform = HTLR_TAKE(arena, count * count + HTLR_SLACK, double),
+                                .pairs = HTLR_TAKE(arena, 6 * samples, double),
+                                .values = HTLR_TAKE(arena, planes * samples, double),
+                                .series = HTLR_TAKE(arena, planes * samples + HTLR_SLACK, double)};
     HTLR_TRY(arena->status);
     for (int i = 0; i < count; i++) {
         prober->nodes[i] = cos(M_PI * i / (count - 1));
@@ -62,7 +62,7 @@ static void choose_line(const htlr_frame *own, const htlr_frame *other, int line
 }
 
 /* Samples are [node][side][line][axis]. */
-static void place_lines(const htlr_prober *p, const htlr_frame frames[2], int64_t lines) {
+static void place_lines(const htlr_box_prober *p, const htlr_frame frames[2], int64_t lines) {
     const int dim = p->cloud->tree.dim, count = p->order + 2;
     double *points[2] = {p->pairs + 3 * count * lines, p->pairs};
     for (int side = 0; side < 2; side++)
@@ -83,7 +83,7 @@ static void place_lines(const htlr_prober *p, const htlr_frame frames[2], int64_
 }
 
 /* The errors along the axes add up. All is in units of the peak. */
-static void read_series(const htlr_prober *p, htlr_smoothness *s) {
+static void read_series(const htlr_box_prober *p, htlr_smoothness *s) {
     const int count = p->order + 2, rows = p->cloud->tree.dim * htlr_planes(p->cloud->shape);
     const double *series = p->series;
     for (int side = 0; side < 2; side++) {
@@ -110,7 +110,7 @@ static void read_series(const htlr_prober *p, htlr_smoothness *s) {
     s->size = s->peak * sqrt(s->size);
 }
 
-static htlr_status sample(const htlr_prober *p, int64_t count, double *peak) {
+static htlr_status sample(const htlr_box_prober *p, int64_t count, double *peak) {
     double largest = 0, poison = 0;
     HTLR_TRY(htlr_kernel_sample(p->kernel, count, p->pairs, p->pairs + 3 * count, p->values));
     p->cloud->evaluations += count;
@@ -125,8 +125,8 @@ static htlr_status sample(const htlr_prober *p, int64_t count, double *peak) {
 }
 
 /* Its nodes are spaced by the logarithm of the distance, in which a smooth kernel stays smooth. */
-static htlr_status follow_diagonal(const htlr_prober *p, const htlr_frame frames[2], double *peak,
-                                   double *kink) {
+static htlr_status follow_diagonal(const htlr_box_prober *p, const htlr_frame frames[2],
+                                   double *peak, double *kink) {
     const int planes = htlr_planes(p->cloud->shape);
     double ends[2][3][2] = {{{0}}}, lengths[2] = {0}, reach = 0;
     for (int line = 0; line < 2; line++)
@@ -153,7 +153,7 @@ static htlr_status follow_diagonal(const htlr_prober *p, const htlr_frame frames
     return HTLR_OK;
 }
 
-htlr_status htlr_probe_frames(const htlr_prober *prober, const htlr_frame frames[2],
+htlr_status htlr_probe_frames(const htlr_box_prober *prober, const htlr_frame frames[2],
                               htlr_smoothness *smoothness) {
     const htlr_cloud *cloud = prober->cloud;
     const int count = prober->order + 2, planes = htlr_planes(cloud->shape);

@@ -17,19 +17,19 @@ typedef struct htlr_smoothness {
         extreme[2][HTLR_MOST_NODES]; /* the second over what it may be */
 } htlr_smoothness;
 
-typedef struct htlr_prober {
+typedef struct htlr_box_prober {
     htlr_cloud *cloud;
     const htlr_kernel *kernel; /* the cloud's, or one of its shape */
     int order, lines; /* the highest that it can judge; and typical lines along each axis */
     double nodes[HTLR_MOST_NODES + 2], *transform, *pairs, *values, *series;
     double places[HTLR_DIAGONAL_NODES], tails[HTLR_DIAGONAL_TAIL][HTLR_DIAGONAL_NODES];
-} htlr_prober;
+} htlr_box_prober;
 
-htlr_status htlr_prober_begin(htlr_cloud *cloud, int order, int lines, htlr_arena *arena,
-                              htlr_prober *prober);
+htlr_status htlr_box_prober_begin(htlr_cloud *cloud, int order, int lines, htlr_arena *arena,
+                                  htlr_box_prober *prober);
 
 /* The frames are by side, and apart. The result is the same with the two exchanged. */
-htlr_status htlr_probe_frames(const htlr_prober *prober, const htlr_frame frames[2],
+htlr_status htlr_probe_frames(const htlr_box_prober *prober, const htlr_frame frames[2],
                               htlr_smoothness *smoothness);
 
 /* Whether one side can take that order, where a level's blocks may err by `allowed` on average. */

@@ -1,4 +1,4 @@
-#include "blocks/kronecker/round.h"
+#include "blocks/kronecker/sums/round.h"
 
 #include "base/numbers.h"
 

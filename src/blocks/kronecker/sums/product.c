@@ -1,4 +1,4 @@
-#include "blocks/kronecker/product.h"
+#include "blocks/kronecker/sums/product.h"
 
 #include "base/numbers.h"
 
@@ -84,4 +84,25 @@ htlr_kronecker_cost htlr_kronecker_cost_of(const htlr_kronecker *product, int sh
         points *= growth;
     }
     return cost;
+}
+
+htlr_kronecker htlr_doubling_of(htlr_kronecker halving) {
+    for (int axis = 0; axis < HTLR_AXES; axis++)
+        if (halving.bands[axis].kind == HTLR_HALVING)
+            halving.bands[axis].kind = HTLR_DOUBLING;
+    return halving;
+}
+
+htlr_region htlr_touched_by(const htlr_kronecker *halving, const htlr_region *members) {
+    const htlr_kronecker doubling = htlr_doubling_of(*halving);
+    return htlr_kronecker_input(&doubling, members);
+}
+
+htlr_kronecker_cost htlr_transfer_cost(const htlr_kronecker *halving, htlr_roles roles,
+                                       const htlr_region *members) {
+    const htlr_kronecker doubling = htlr_doubling_of(*halving);
+    const htlr_region touched = htlr_touched_by(halving, members);
+    const htlr_kronecker_cost up = htlr_kronecker_cost_of(halving, 0, roles, &touched, 1);
+    const htlr_kronecker_cost down = htlr_kronecker_cost_of(&doubling, 0, roles, members, 1);
+    return (htlr_kronecker_cost){up.flops + down.flops, up.work + down.work};
 }

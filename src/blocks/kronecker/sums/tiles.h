@@ -4,10 +4,10 @@
  * comes first and turns them along the lanes, so that the passes along the columns and the lines
  * work on whole aligned rows. Each product keeps the few lines that its last pass needs in a ring,
  * and that pass adds all products up in registers. So no array is made in between. */
-#ifndef HTLR_BLOCKS_KRONECKER_TILES_H
-#define HTLR_BLOCKS_KRONECKER_TILES_H
+#ifndef HTLR_BLOCKS_KRONECKER_SUMS_TILES_H
+#define HTLR_BLOCKS_KRONECKER_SUMS_TILES_H
 
-#include "blocks/kronecker/product.h"
+#include "blocks/kronecker/sums/product.h"
 
 /* Doubles for each thread, with K or its transpose. */
 int64_t htlr_sum_scratch(const htlr_sum *sum, htlr_block_shape shape, const htlr_region *output,

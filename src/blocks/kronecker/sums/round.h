@@ -1,9 +1,9 @@
 /* How a sum of Kronecker products is cut: its products into rounds over the output, by what the
  * caches hold, and the output into tiles. */
-#ifndef HTLR_BLOCKS_KRONECKER_ROUND_H
-#define HTLR_BLOCKS_KRONECKER_ROUND_H
+#ifndef HTLR_BLOCKS_KRONECKER_SUMS_ROUND_H
+#define HTLR_BLOCKS_KRONECKER_SUMS_ROUND_H
 
-#include "blocks/kronecker/product.h"
+#include "blocks/kronecker/sums/product.h"
 
 enum { HTLR_MAX_USES = 64 }; /* in a round; each is a product on one channel */
 

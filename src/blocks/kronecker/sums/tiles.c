@@ -1,10 +1,10 @@
-#include "blocks/kronecker/tiles.h"
+#include "blocks/kronecker/sums/tiles.h"
 
 #include <assert.h>
 #include <string.h>
 
 #include "base/numbers.h"
-#include "blocks/kronecker/round.h"
+#include "blocks/kronecker/sums/round.h"
 
 enum {
     ROW = HTLR_LANES,

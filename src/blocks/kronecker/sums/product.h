@@ -4,8 +4,8 @@
  * that pass. With the same band along the columns too, they share their ring.
  * Real products on different inputs that end in the same band and output add up in one ring, and
  * share that last pass. */
-#ifndef HTLR_BLOCKS_KRONECKER_PRODUCT_H
-#define HTLR_BLOCKS_KRONECKER_PRODUCT_H
+#ifndef HTLR_BLOCKS_KRONECKER_SUMS_PRODUCT_H
+#define HTLR_BLOCKS_KRONECKER_SUMS_PRODUCT_H
 
 #include "level/stage.h"
 
@@ -60,6 +60,16 @@ typedef struct htlr_kronecker_cost {
 htlr_kronecker_cost htlr_kronecker_cost_of(const htlr_kronecker *product, int shared,
                                            htlr_roles roles, const htlr_region *output,
                                            int outputs);
+
+/* The transpose of a transfer. */
+htlr_kronecker htlr_doubling_of(htlr_kronecker halving);
+
+/* The points of the level above that these members have a part in. */
+htlr_region htlr_touched_by(const htlr_kronecker *halving, const htlr_region *members);
+
+/* Of the way up from these members and the way down to them. */
+htlr_kronecker_cost htlr_transfer_cost(const htlr_kronecker *halving, htlr_roles roles,
+                                       const htlr_region *members);
 
 /* Some products that read one array of layers, which counts as zero outside `valid`. */
 typedef struct htlr_summand {
