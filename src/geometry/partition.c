@@ -47,12 +47,16 @@ static bool divide(const htlr_partition *partition, const share *whole, share ha
         for (int candidate = 0; shortness < 0.6 && candidate < 6; candidate++) {
             const int ranks = (int)htlr_max(whole->ranks / 2 - candidate / 2, 1);
             const double fraction = (double)ranks / whole->ranks;
+            const double handicap = 0.05 * shortness + 0.1 * (0.5 - fraction);
+            /* No overload is below 1. */
+            if (1 + handicap >= best - 1e-9)
+                continue;
             const int64_t below =
                 (int64_t)(((double)lower + fraction * (double)(upper - lower)) / (double)leaf);
             const int64_t cut = htlr_min(htlr_max((below + candidate % 2) * leaf, lower + leaf),
                                          (upper - 1) / leaf * leaf);
-            const double cost = overload(partition->work, lower, cut, upper, leaf, fraction) +
-                                0.05 * shortness + 0.1 * (0.5 - fraction);
+            const double cost =
+                overload(partition->work, lower, cut, upper, leaf, fraction) + handicap;
             if (cost >= best - 1e-9)
                 continue;
             best = cost;
