@@ -224,7 +224,8 @@ static htlr_status require_finite(const htlr_input *input, const htlr_file_share
 static htlr_status read_npy(const htlr_input *input, htlr_file_share *share) {
     const htlr_npy *npy = &input->contents.npy;
     htlr_access access = {0};
-    unsigned char *raw = htlr_arena_take(&share->arena, BATCH, (size_t)npy->item_bytes);
+    unsigned char *raw =
+        htlr_arena_take(&share->arena, htlr_min(BATCH, share->count), (size_t)npy->item_bytes);
     htlr_status status = share->arena.status;
     if (status == HTLR_OK && share->count > 0)
         status = htlr_access_open(input->path, input->path, false, &access);
@@ -265,7 +266,8 @@ static void deal_value(void *context, const double value[2]) {
 }
 
 static htlr_status read_text(const htlr_input *input, htlr_file_share *share) {
-    dealer d = {.share = share, .batch = HTLR_TAKE(&share->arena, BATCH * share->width, double)};
+    const int64_t room = htlr_min(BATCH, share->total) * share->width;
+    dealer d = {.share = share, .batch = HTLR_TAKE(&share->arena, room, double)};
     HTLR_TRY(htlr_agree(share->comm, share->arena.status));
     if (share->rank == 0) {
         const htlr_status status =
