@@ -50,13 +50,16 @@ static double figure(const htlr_operator *op, htlr_figure which) {
 
 static void check_products(const trial *t, htlr_operator *op) {
     enum { VECTORS = 3 };
+    static double complex *direct[sizeof trials / sizeof *trials]; /* one for all back ends */
     const int64_t size = trial_size(t);
     double complex *x = normal_vectors(t, VECTORS, 5), forward = 0, backward = 0;
     double complex *y = whole_product(op, MPI_COMM_WORLD, HTLR_FORWARD, VECTORS, x);
     double complex *z = whole_product(op, MPI_COMM_WORLD, HTLR_TRANSPOSE, 1, x + size);
-    double complex *expected = direct_product(t, op, MPI_COMM_WORLD, HTLR_FORWARD, VECTORS, x);
+    double complex **expected = &direct[t - trials];
     double scale = 0;
-    assert_at_most(relative_error(VECTORS * size, y, expected), t->tolerance);
+    if (!*expected)
+        *expected = direct_product(t, op, MPI_COMM_WORLD, HTLR_FORWARD, VECTORS, x);
+    assert_at_most(relative_error(VECTORS * size, y, *expected), t->tolerance);
     for (int64_t i = 0; i < size; i++) {
         forward += x[size + i] * y[i];
         backward += z[i] * x[i];
@@ -66,7 +69,6 @@ static void check_products(const trial *t, htlr_operator *op) {
     free(x);
     free(y);
     free(z);
-    free(expected);
 }
 
 /* x = 2 (K + 1) x - 3 x in place, against K x. */

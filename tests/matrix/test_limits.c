@@ -19,11 +19,15 @@ static double built_figure(const trial *t, htlr_figure figure) {
     return value;
 }
 
-static double planned_figure(const trial *t, int ranks, htlr_figure figure) {
+static void plan(const trial *t, int ranks, int count, const htlr_figure *figures, double *values) {
     htlr_problem *problem = trial_problem(t);
-    double value = 0;
-    assert_ok(htlr_plan(problem, ranks, 1, &figure, &value));
+    assert_ok(htlr_plan(problem, ranks, count, figures, values));
     htlr_problem_destroy(problem);
+}
+
+static double planned_figure(const trial *t, int ranks, htlr_figure figure) {
+    double value = 0;
+    plan(t, ranks, 1, &figure, &value);
     return value;
 }
 
@@ -55,9 +59,13 @@ static void a_rank_does_not_grow_with_the_grid(void **state) {
     const trial large = {{2048, 2048, 2048}, .name = "laplace", .tolerance = 3e-4};
     const trial uneven = {{1000, 1000, 600}, .name = "laplace", .tolerance = 1e-6};
     const htlr_figure figures[] = {HTLR_FIGURE_MAX_BYTES_PER_RANK, HTLR_FIGURE_MAX_RECEIVED_VALUES};
-    for (int i = world_rank(); i < 2; i += world_size())
-        assert_at_most(planned_figure(&large, 4096, figures[i]),
-                       1.25 * planned_figure(&small, 64, figures[i]));
+    if (world_rank() == 0) {
+        double of_small[2] = {0}, of_large[2] = {0};
+        plan(&small, 64, 2, figures, of_small);
+        plan(&large, 4096, 2, figures, of_large);
+        for (int i = 0; i < 2; i++)
+            assert_at_most(of_large[i], 1.25 * of_small[i]);
+    }
     if (world_rank() == world_size() - 1)
         assert_at_most(planned_figure(&uneven, 112, HTLR_FIGURE_IMBALANCE), 1.1);
 }

@@ -6,6 +6,8 @@
 
 #include "base/numbers.h"
 
+enum { ROWS = 40 };
+
 static int call_numbers(void *context, int dim, int64_t count, const double *x, const double *y,
                         double *values) {
     const system_trial *s = context;
@@ -48,6 +50,26 @@ double complex *take_entries(bench *b, int64_t count, const int64_t *rows, const
     return entries;
 }
 
+static bool is_sampled(const bench *b, int64_t cell) {
+    return htlr_random_uniform(2, cell) * (double)b->size <= ROWS;
+}
+
+void take_own_blocks(bench *b, bool of_all) {
+    const int width = b->s->columns;
+    const int64_t numbers = (int64_t)b->s->rows * width;
+    int64_t *rows = HTLR_TAKE(&b->arena, b->size * numbers, int64_t), count = 0;
+    int64_t *columns = HTLR_TAKE(&b->arena, b->size * numbers, int64_t);
+    for (int64_t i = 0; i < b->size * numbers; i++)
+        if (of_all || is_sampled(b, i / numbers)) {
+            rows[count] = i / width;
+            columns[count++] = i / numbers * width + i % width;
+        }
+    const double complex *entries = take_entries(b, count, rows, columns);
+    b->own = HTLR_TAKE(&b->arena, b->size * numbers, double complex);
+    for (int64_t i = 0; i < b->size * numbers; i++)
+        b->own[i] = of_all || is_sampled(b, i / numbers) ? *entries++ : NAN;
+}
+
 bench open_bench(const system_trial *s, bool cyclic) {
     bench b = {.s = s, .size = trial_size(&s->t)};
     htlr_problem *problem = system_problem(s);
@@ -65,15 +87,7 @@ bench open_bench(const system_trial *s, bool cyclic) {
     assert_int_equal(htlr_operator_columns(b.op), s->columns);
     b.local = htlr_operator_local_size(b.op);
     assert_ok(htlr_operator_indices(b.op, 0, b.local, b.indices));
-
-    const int64_t numbers = (int64_t)s->rows * s->columns, count = b.size * numbers;
-    int64_t *rows = HTLR_TAKE(&b.arena, count, int64_t),
-            *columns = HTLR_TAKE(&b.arena, count, int64_t);
-    for (int64_t i = 0; i < count; i++) {
-        rows[i] = i / s->columns;
-        columns[i] = i / numbers * s->columns + i % s->columns;
-    }
-    b.own = take_entries(&b, count, rows, columns);
+    take_own_blocks(&b, false);
     return b;
 }
 
@@ -126,7 +140,7 @@ double complex get_number(const double *values, int reals, int64_t i) {
 }
 
 void check_bench_product(bench *b, htlr_mode mode, htlr_scalar scalar, double bound) {
-    enum { VECTORS = 2, ROWS = 40 };
+    enum { VECTORS = 2 };
     const bool forward = mode == HTLR_FORWARD, is_complex = scalar == HTLR_COMPLEX;
     const int ins = forward ? b->s->columns : b->s->rows,
               outs = forward ? b->s->rows : b->s->columns, reals = 1 + is_complex;
@@ -150,7 +164,7 @@ void check_bench_product(bench *b, htlr_mode mode, htlr_scalar scalar, double bo
     for (int64_t place = 0; place < b->local; place++) {
         const int64_t cell = b->indices[place];
         double complex expected[VECTORS * MOST] = {0}, block[MOST][MOST];
-        if (htlr_random_uniform(2, cell) * (double)b->size > ROWS)
+        if (!is_sampled(b, cell))
             continue;
         for (int64_t other = 0; other < b->size; other++) {
             find_block(b, forward ? cell : other, forward ? other : cell, block);

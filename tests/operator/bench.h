@@ -26,7 +26,7 @@ typedef struct bench {
     htlr_operator *op;
     htlr_arena arena;
     int64_t size, local, *indices;
-    double complex *own; /* K's diagonal blocks */
+    double complex *own; /* K's diagonal blocks; NaN where they have not been taken */
     /* a, b and c as [cell][MOST][MOST]; NULL for their defaults */
     double complex *fields[3];
 } bench;
@@ -34,6 +34,10 @@ typedef struct bench {
 /* With `cyclic`, the ranks take the cells in turn, from the last. */
 bench open_bench(const system_trial *s, bool cyclic);
 void close_bench(bench *b);
+
+/* Sets `own`, before any coefficient is set. A new bench has only the blocks of the cells that
+ * check_bench_product compares. */
+void take_own_blocks(bench *b, bool of_all);
 
 /* By htlr_operator_entries, in the bench's arena. */
 double complex *take_entries(bench *b, int64_t count, const int64_t *rows, const int64_t *columns);

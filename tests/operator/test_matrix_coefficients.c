@@ -64,6 +64,7 @@ static void coefficients_are_numbers_diagonals_or_matrices(void **state) {
             {{9, 14}, .declarations = INVARIANT | COMPLEX, .tolerance = 1e-8}, 2, 3, mixed, NULL};
     (void)state;
     bench b = open_bench(&square, true);
+    take_own_blocks(&b, true);
     set_field(&b, HTLR_DIAG, 1, 1, true, false);
     set_field(&b, HTLR_LEFT, 1, 1, true, false);
     check_everything(&b);
@@ -77,6 +78,7 @@ static void coefficients_are_numbers_diagonals_or_matrices(void **state) {
     close_bench(&b);
 
     b = open_bench(&wide, true);
+    take_own_blocks(&b, true);
     set_field(&b, HTLR_DIAG, 2, 3, false, true);
     set_field(&b, HTLR_LEFT, 2, 1, true, false);
     set_field(&b, HTLR_RIGHT, 3, 3, false, true);
