@@ -25,13 +25,16 @@ set(HTLR_TESTS_long
 
 # Any number of ranks and threads on this node's cores, as root too, and off the network. PRTE_ is
 # for Open MPI 5, and UCX_ for MPICH. Idle threads sleep at once, as other tests need the cores,
-# and mpirun does not wait for two seconds after a rank has failed.
+# and mpirun does not wait for two seconds after a rank has failed. Thousands of processes start, so
+# hwloc does not look for devices, and malloc takes huge pages, which spares most page faults.
 set(HTLR_TEST_ENVIRONMENT OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
     OMPI_MCA_rmaps_base_oversubscribe=1 OMPI_MCA_mpi_yield_when_idle=1
     OMPI_MCA_hwloc_base_binding_policy=none OMPI_MCA_pml=ob1 OMPI_MCA_btl=self,vader
     OMPI_MCA_oob_tcp_if_include=lo OMPI_MCA_ess_singleton_isolated=1
     OMPI_MCA_odls_base_sigkill_timeout=0
     PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe PRTE_MCA_hwloc_default_binding_policy=none
+    HWLOC_COMPONENTS=-linuxio HWLOC_PLUGINS_BLACKLIST=hwloc_gl,hwloc_opencl,hwloc_pci,hwloc_xml_libxml
+    PMIX_MCA_gds=hash GLIBC_TUNABLES=glibc.malloc.hugetlb=1:glibc.malloc.top_pad=8388608
     UCX_TLS=self,sm OMP_WAIT_POLICY=passive OPENBLAS_THREAD_TIMEOUT=4 PYTHONDONTWRITEBYTECODE=1
     PYTHONPATH=${PROJECT_BINARY_DIR}/python:$ENV{PYTHONPATH} CACHE INTERNAL "")
 

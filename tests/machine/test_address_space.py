@@ -26,7 +26,7 @@ def solve(path: str, kind: int, megabytes: int) -> "subprocess.CompletedProcess[
     return subprocess.run(
         [sys.argv[1], *SOLVE, "--out", path],
         preexec_fn=restrict,
-        env={**os.environ, "OMP_NUM_THREADS": "3", "OMP_STACKSIZE": "100M"},
+        env={**os.environ, "OMP_NUM_THREADS": "3", "OMP_STACKSIZE": "100M", "GLIBC_TUNABLES": ""},
         capture_output=True,
         text=True,
         timeout=120,

@@ -1,8 +1,35 @@
 #include "support/harness.h"
 
+#include <sched.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/syscall.h>
+#include <time.h>
+#include <unistd.h>
+
+#include "base/numbers.h"
+
+static int64_t nanoseconds(void) {
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return now.tv_sec * INT64_C(1000000000) + now.tv_nsec;
+}
+
+/* Stands in for the C library's. Open MPI calls it in a loop while a rank waits, and so would take
+ * a full share of a core from other tests. Calls in close succession are one wait, and a long wait
+ * turns into ever longer sleeps. */
+int sched_yield(void) {
+    enum { GAP = 8000, YIELDS = 100, STEP = 50000, LONGEST = 2000000 }; /* times in nanoseconds */
+    static _Thread_local int64_t returned, calls;
+    calls = nanoseconds() - returned < GAP ? calls + 1 : 0;
+    if (calls <= YIELDS)
+        syscall(SYS_sched_yield);
+    else
+        nanosleep(&(struct timespec){.tv_nsec = htlr_min((calls - YIELDS) * STEP, LONGEST)}, NULL);
+    returned = nanoseconds();
+    return 0;
+}
 
 int world_rank(void) {
     int rank = 0;
