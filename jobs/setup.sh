@@ -77,13 +77,17 @@ install_missing() {
     return 1
 }
 
-# configure_and_build FOLDER "TARGET..." [CMAKE_OPTION...]
-configure_and_build() {
+# build_targets FOLDER "TARGET..."
+build_targets() {
     local targets
     read -ra targets <<<"$2"
-    cmake -S "$root" -B "$1" -DCMAKE_RULE_MESSAGES=OFF "${@:3}" &&
-        cmake --build "$1" --target "${targets[@]}" \
-            --parallel "${CMAKE_BUILD_PARALLEL_LEVEL:-$(build_jobs)}"
+    cmake --build "$1" --target "${targets[@]}" \
+        --parallel "${CMAKE_BUILD_PARALLEL_LEVEL:-$(build_jobs)}"
+}
+
+# configure_and_build FOLDER "TARGET..." [CMAKE_OPTION...]
+configure_and_build() {
+    cmake -S "$root" -B "$1" -DCMAKE_RULE_MESSAGES=OFF "${@:3}" && build_targets "$1" "$2"
 }
 
 # run_tests FOLDER [CTEST_OPTION...]

@@ -2,11 +2,15 @@ if(NOT HTLR_FUZZ)
   return()
 endif()
 
-# The fuzzers run only code of these folders. The rest must link, and takes minutes to instrument.
-get_target_property(rest htlr_objects SOURCES)
-list(FILTER rest EXCLUDE REGEX "/src/(base|geometry|io|io/table|mesh|parallel)/[^/]*$")
-set_source_files_properties(${rest} TARGET_DIRECTORY htlr_objects
-                            PROPERTIES COMPILE_OPTIONS "-O0;-fno-sanitize=all")
+# The fuzzers run only code of these folders. The linker drops the functions that they cannot reach,
+# and fails if one that they can is missing.
+get_target_property(fuzzed htlr_objects SOURCES)
+list(FILTER fuzzed INCLUDE REGEX "/src/(base|geometry|io|io/table|mesh|parallel)/[^/]*$")
+add_library(htlr_fuzzed STATIC ${fuzzed})
+target_include_directories(htlr_fuzzed PUBLIC $<TARGET_PROPERTY:htlr_objects,INCLUDE_DIRECTORIES>)
+target_compile_options(htlr_fuzzed PRIVATE -UNDEBUG -ffunction-sections -fdata-sections)
+target_link_libraries(htlr_fuzzed PUBLIC MPI::MPI_C OpenMP::OpenMP_C ${HTLR_PRIVATE_LIBRARIES})
+target_link_options(htlr_fuzzed INTERFACE LINKER:--gc-sections)
 
 # fuzz_NAME.c may have a dictionary NAME.dict and seeds in seeds/NAME.
 file(GLOB targets CONFIGURE_DEPENDS fuzz_*.c)
@@ -14,7 +18,7 @@ foreach(source IN LISTS targets)
   cmake_path(GET source STEM target)
   string(REPLACE fuzz_ "" name ${target})
   add_executable(${target} ${source})
-  target_link_libraries(${target} PRIVATE htlr_objects)
+  target_link_libraries(${target} PRIVATE htlr_fuzzed)
   target_link_options(${target} PRIVATE -fsanitize=fuzzer)
 
   set(corpus ${CMAKE_CURRENT_BINARY_DIR}/corpus/${name})

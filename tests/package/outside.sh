@@ -148,7 +148,17 @@ by_symbols() {
 
 # pip_install SOURCE: the package must work once its source and build are gone.
 pip_install() {
-    CMAKE_ARGS="${CMAKE_ARGS:-} ${cheaply[*]}" \
+    local name options=("${cheaply[@]}")
+    # If ccache has this build's objects under relative paths, the same options cost nothing.
+    if [[ $(cached "$build" CMAKE_C_COMPILER_LAUNCHER) == *ccache &&
+        ${CCACHE_BASEDIR:-} -ef $root && $build/.. -ef $root ]]; then
+        export CCACHE_BASEDIR=$work TMPDIR=$work
+        options=(-G "'$(cached "$build" CMAKE_GENERATOR)'")
+        for name in CMAKE_C_COMPILER_LAUNCHER CMAKE_BUILD_TYPE HTLR_WERROR; do
+            options+=("-D$name=$(cached "$build" $name)")
+        done
+    fi
+    CMAKE_ARGS="${CMAKE_ARGS:-} ${options[*]}" \
         "$python" -m pip install --no-index --no-deps --no-cache-dir --target packages "$1"
     rm -rf repository
     PYTHONPATH=$work/packages:${PYTHONPATH:-} "$python" "$here/installed.py" "$version"

@@ -52,7 +52,8 @@ def _version() -> str:
 
 def _build_package() -> dict[str, bytes]:
     jobs = os.environ.get("CMAKE_BUILD_PARALLEL_LEVEL") or str(min(8, os.cpu_count() or 1))
-    with tempfile.TemporaryDirectory() as build:
+    # In the checkout, relative paths are those of any other build, so that ccache knows them.
+    with tempfile.TemporaryDirectory(dir=ROOT if os.access(ROOT, os.W_OK) else None) as build:
         subprocess.run(["cmake", "-S", str(ROOT), "-B", build, "-DHTLR_BUILD_PYTHON=ON",
                         "-DHTLR_BUILD_APPS=OFF", "-DHTLR_BUILD_TESTS=OFF",
                         "-DHTLR_BUILD_FORTRAN=OFF", *shlex.split(os.environ.get("CMAKE_ARGS", ""))],
