@@ -56,21 +56,35 @@ static htlr_status choose_rows(const htlr_cloud *cloud, htlr_exact_rows *rows, d
     return htlr_reduce(cloud->placement->comm, HTLR_OK, x, 3 * HTLR_ROWS, MPI_SUM);
 }
 
-static void add_sizes(int count, const double *plane, const double *weights, int row,
-                      row_sizes *sizes) {
-    double energy = 0, sum = 0, peak = 0, bare = sizes->bare[row];
+/* The same for one row, on some sources. */
+typedef struct piece_size {
+    double norm, sum, peak, bare;
+} piece_size;
+
+static piece_size measure_piece(int count, int planes, const double *values,
+                                const double *weights) {
+    piece_size piece = {0};
+    for (int plane = 0; plane < planes; plane++, values += count) {
+        double energy = 0, sum = 0, peak = 0, bare = piece.bare;
 #pragma omp simd reduction(+ : energy, sum) reduction(max : peak, bare) simdlen(8)
-    for (int i = 0; i < count; i++) {
-        const double size = fabs(plane[i]) * weights[i];
-        energy += size * size;
-        sum += size;
-        peak = size > peak ? size : peak;
-        bare = fabs(plane[i]) > bare ? fabs(plane[i]) : bare;
+        for (int i = 0; i < count; i++) {
+            const double size = fabs(values[i]) * weights[i];
+            energy += size * size;
+            sum += size;
+            peak = size > peak ? size : peak;
+            bare = fabs(values[i]) > bare ? fabs(values[i]) : bare;
+        }
+        piece = (piece_size){hypot(piece.norm, isnormal(energy) ? sqrt(energy) : peak),
+                             piece.sum + sum, fmax(piece.peak, peak), bare};
     }
-    sizes->bare[row] = bare;
-    sizes->norms[row] = hypot(sizes->norms[row], isnormal(energy) ? sqrt(energy) : peak);
-    sizes->sums[row] += sum;
-    sizes->peaks[row] = fmax(sizes->peaks[row], peak);
+    return piece;
+}
+
+static void add_piece(piece_size piece, int row, row_sizes *sizes) {
+    sizes->norms[row] = hypot(sizes->norms[row], piece.norm);
+    sizes->sums[row] += piece.sum;
+    sizes->peaks[row] = fmax(sizes->peaks[row], piece.peak);
+    sizes->bare[row] = fmax(sizes->bare[row], piece.bare);
 }
 
 static void add_sums(const htlr_cloud *cloud, int count, const double *planes, const double *values,
@@ -84,17 +98,20 @@ static void add_sums(const htlr_cloud *cloud, int count, const double *planes, c
             }
 }
 
+/* A kernel that fades is measured on the image of the sources where it is largest. */
 static htlr_status sum_own_sources(htlr_cloud *cloud, htlr_arena *arena, const double *x,
                                    htlr_exact_rows *rows, row_sizes *sizes) {
     const htlr_sites *own = &cloud->tree.sites[HTLR_SOURCES];
     const int planes = htlr_planes(cloud->shape), inputs = htlr_inputs(cloud->shape);
     double *block =
         HTLR_TAKE(arena, (HTLR_ROWS * planes + HTLR_TRIALS * inputs) * HTLR_ROW_SIZE, double);
+    const bool fades = !htlr_has_convention(&cloud->kernel);
     htlr_evaluator e;
     HTLR_TRY(htlr_evaluator_begin(&cloud->kernel, arena, &e));
     double *values = block + HTLR_ROWS * planes * HTLR_ROW_SIZE;
     for (int64_t first = 0; first < own->count; first += HTLR_ROW_SIZE) {
         const int count = (int)htlr_min(HTLR_ROW_SIZE, own->count - first);
+        piece_size pieces[HTLR_ROWS] = {{0}};
         for (int line = 0; line < HTLR_TRIALS * inputs; line++)
             for (int i = 0; i < count; i++)
                 values[line * count + i] =
@@ -110,13 +127,18 @@ static htlr_status sum_own_sources(htlr_cloud *cloud, htlr_arena *arena, const d
                 const int64_t tile = htlr_min(e.tile, rows->count - row);
                 HTLR_TRY(htlr_evaluate_block(&e, false, (htlr_point_set){tile, HTLR_ROWS, x + row},
                                              (htlr_point_set){count, count, moved}, block));
-                for (int64_t line = 0; line < tile * planes && !image; line++)
-                    add_sizes(count, block + line * count, rows->weights + first,
-                              row + (int)(line / planes), sizes);
+                for (int64_t t = 0; t < tile && (!image || fades); t++) {
+                    const piece_size piece = measure_piece(
+                        count, planes, block + t * planes * count, rows->weights + first);
+                    pieces[row + t] =
+                        !image || piece.norm > pieces[row + t].norm ? piece : pieces[row + t];
+                }
                 for (int64_t t = 0; t < tile; t++)
                     add_sums(cloud, count, block + t * planes * count, values, rows->sums[row + t]);
             }
         }
+        for (int row = 0; row < rows->count; row++)
+            add_piece(pieces[row], row, sizes);
     }
     cloud->evaluations += e.evaluations;
     return HTLR_OK;

@@ -5,5 +5,7 @@ htlr_add_test(point_operator RANKS 1 3)
 target_link_libraries(test_point_sums PRIVATE htlr_scatter)
 target_link_libraries(test_point_operator PRIVATE htlr_scatter)
 htlr_add_mpi_run(point_sweep_periodic.1 1 $<TARGET_FILE:test_point_sums> 0 12 periodic)
+# Its sampled targets are within the kernel's reach of the sources' images alone.
+htlr_add_mpi_run(point_sweep_across.1 1 $<TARGET_FILE:test_point_sums> 148 1 periodic)
 htlr_add_test(repetition RANKS 1 2 5)
 target_link_libraries(test_repetition PRIVATE htlr_scatter)
