@@ -185,14 +185,25 @@ static int least_order(const descent *s) {
     return 1;
 }
 
+/* Whether an invariant kernel's support ends among this level's offsets. */
+static bool has_edge(const descent *s) {
+    const htlr_level *blocks = &s->scheme->levels[s->prober.level];
+    for (int64_t i = 0; s->scheme->invariant && i < blocks->interaction_count; i++)
+        if (representative(s, i) == i && s->findings[i].energy + s->sums[i].residual == 0)
+            return true;
+    return false;
+}
+
 /* Touching blocks are Tucker blocks only if all of them can be, and cheaply: one alone would widen
- * the level's basis, and spare little. */
+ * the level's basis, and spare little. So would one that the edge of a support cuts, which is
+ * resolved only by a point for every cell. */
 static void classify_interactions(descent *s, int level) {
     htlr_scheme *scheme = s->scheme;
     htlr_level *blocks = &scheme->levels[level];
     const htlr_region largest = htlr_cluster_extent(scheme, level, (htlr_index){{0}});
     const double cells = (double)htlr_region_size(&largest);
     const int least = least_order(s);
+    const bool edge = has_edge(s);
     bool smooth = true;
     double dropped = 0;
     s->unresolved = 0;
@@ -201,6 +212,9 @@ static void classify_interactions(descent *s, int level) {
         const htlr_finding *finding = &s->findings[representative(s, i)];
         const htlr_check_sums *sums = &s->sums[representative(s, i)];
         interaction->kind = judge(s, interaction, finding, sums);
+        if (edge && interaction->kind == HTLR_FAR && !interaction->covered &&
+            finding->order >= longest_side(s) && finding->size > cells / 2)
+            interaction->kind = HTLR_NEAR;
         dropped += interaction->kind == HTLR_DROPPED ? block_norm(s, finding, sums) : 0;
         interaction->order = (int)fmax(finding->order, least);
         interaction->degree = degree_for(s, interaction->order, finding);

@@ -161,6 +161,27 @@ static void opposite_faces_are_neighbours(void **state) {
     assert_true(planned(&t, 2, HTLR_FIGURE_MAX_RECEIVED_VALUES) >= 2 * open);
 }
 
+static double complex disc(int dim, const double x[3], const double y[3]) {
+    (void)dim;
+    return distance(x, y) < 0.1;
+}
+
+/* Blocks that the edge cuts do not compress, and must not cost more than the entries within it. */
+static void a_cut_off_costs_its_support(void **state) {
+    trial t = {{301, 301},
+               .formula = disc,
+               .declarations = INVARIANT,
+               .tolerance = 1e-6,
+               .rough_diagonal = true};
+    (void)state;
+    if (world_size() > 1)
+        skip();
+    for (int periodic = 0; periodic < 2; periodic++) {
+        t.periodic[0] = t.periodic[1] = periodic;
+        assert_at_most(planned(&t, 1, HTLR_FIGURE_FLOPS), 2 * M_PI * 0.01 * pow(301, 4));
+    }
+}
+
 /* A prime has a seam on every level. */
 static void traffic_follows_a_subdomain(void **state) {
     const trial small = {{1021, 1021}, .name = "laplace", .tolerance = 1e-4, .periodic = {1, 1}},
@@ -179,6 +200,7 @@ static void traffic_follows_a_subdomain(void **state) {
 int main(void) {
     const struct CMUnitTest tests[] = {cmocka_unit_test(products_and_plans),
                                        cmocka_unit_test(opposite_faces_are_neighbours),
+                                       cmocka_unit_test(a_cut_off_costs_its_support),
                                        cmocka_unit_test(traffic_follows_a_subdomain)};
     return RUN_ON_ALL_RANKS(tests);
 }
