@@ -128,11 +128,17 @@ static htlr_status measure_level(descent *s, int level) {
                        (int)(count * sizeof(htlr_check_sums) / sizeof(double)), MPI_SUM);
 }
 
-/* Of one block, from above, and so of all at its offset. */
-static double block_norm(const descent *s, const htlr_finding *finding,
-                         const htlr_check_sums *sums) {
-    return sqrt((finding->energy + sums->residual) *
-                (double)htlr_tree_cluster_cells(&s->scheme->tree, s->prober.level));
+/* Probes can meet a narrow feature between the cells or past the grid, which those of the parent
+ * that covers the block did not. It cannot be divided, and is then better off with no polynomial.
+ */
+static bool is_misled(const descent *s, const htlr_interaction *interaction,
+                      const htlr_check_sums *sums) {
+    return s->scheme->invariant && interaction->covered && sums->residual > sums->energy;
+}
+
+/* Of one block with that energy, from above, and so of all at its offset. */
+static double block_norm(const descent *s, double energy) {
+    return sqrt(energy * (double)htlr_tree_cluster_cells(&s->scheme->tree, s->prober.level));
 }
 
 /* As if it were alone. */
@@ -141,9 +147,11 @@ static htlr_interaction_kind judge(const descent *s, const htlr_interaction *int
     const htlr_scheme *scheme = s->scheme;
     const double interactions = (double)scheme->levels[s->prober.level].interaction_count;
     const double in_patch = htlr_patch_allowance(s->budget) * s->budget->view_count / interactions;
+    if (is_misled(s, interaction, sums))
+        return HTLR_DROPPED;
     if (finding->energy + sums->residual <=
             HTLR_DROPPING_SHARE * interaction->allowance / interactions &&
-        block_norm(s, finding, sums) <=
+        block_norm(s, finding->energy + sums->residual) <=
             htlr_dropping_allowance(s->budget, &s->spent) / interactions &&
         sums->patch_energy <= in_patch)
         return HTLR_DROPPED;
@@ -215,7 +223,10 @@ static void classify_interactions(descent *s, int level) {
         if (edge && interaction->kind == HTLR_FAR && !interaction->covered &&
             finding->order >= longest_side(s) && finding->size > cells / 2)
             interaction->kind = HTLR_NEAR;
-        dropped += interaction->kind == HTLR_DROPPED ? block_norm(s, finding, sums) : 0;
+        dropped += is_misled(s, interaction, sums) ? block_norm(s, sums->energy)
+                   : interaction->kind == HTLR_DROPPED
+                       ? block_norm(s, finding->energy + sums->residual)
+                       : 0;
         interaction->order = (int)fmax(finding->order, least);
         interaction->degree = degree_for(s, interaction->order, finding);
         interaction->terms = finding->size;

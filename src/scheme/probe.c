@@ -286,7 +286,6 @@ static htlr_status check_cells(const probe *p, const htlr_region *cells, int64_t
         inside.lower[axis] += RIM;
         inside.upper[axis] -= RIM;
     }
-    double energy = 0;
     for (int64_t i = turn; i < pieces; i += builder->placement->ranks) {
         const htlr_region piece = htlr_region_piece(cells, PIECE, i);
         const htlr_region inner =
@@ -295,7 +294,7 @@ static htlr_status check_cells(const probe *p, const htlr_region *cells, int64_t
         const int count = htlr_region_subtract(&piece, &inner, slabs);
         for (int k = 0; k < count; k++)
             HTLR_TRY(compare(p, &slabs[k], builder->invariant ? &p->box : NULL, &sums->residual,
-                             &energy));
+                             &sums->energy));
     }
     if (turn || !touching)
         return HTLR_OK;
@@ -332,7 +331,7 @@ htlr_status htlr_probe_interaction(htlr_sampler *sampler, const htlr_prober *pro
         *finding = (htlr_finding){fmax(finding->energy, own.energy), fmax(finding->tail, own.tail),
                                   fmax(finding->order, own.order),
                                   fmax(finding->degree, own.degree), fmax(finding->size, own.size)};
-        if (finding->tail > interaction->allowance)
+        if (finding->tail > interaction->allowance && !(scheme->invariant && interaction->covered))
             break;
         HTLR_TRY(check_cells(&p, &cells, pieces, turn, touching, sums));
     }

@@ -46,7 +46,7 @@ typedef struct htlr_finding {
 } htlr_finding;
 
 typedef struct htlr_check_sums {
-    double residual;
+    double residual, energy;
     double patch_residual, patch_energy; /* within the smallest patch */
 } htlr_check_sums;
 

@@ -18,6 +18,10 @@ htlr_add_test(sweep SOURCES random_trial.c)
 target_link_libraries(test_sweep PRIVATE htlr_test_reference)
 htlr_add_mpi_run(sweep.3 3 $<TARGET_FILE:test_sweep> 101 12)
 htlr_add_mpi_run(sweep_periodic.1 1 $<TARGET_FILE:test_sweep> 1 8 periodic)
+# Cut-offs of one cell, which probes meet between the cells and past the grid.
+foreach(seed 314 376)
+  htlr_add_mpi_run(sweep_narrow_${seed}.1 1 $<TARGET_FILE:test_sweep> ${seed} 1 periodic)
+endforeach()
 # This seed's Gaussians have weights that cancel to below rounding.
 htlr_add_mpi_run(sweep_cancelling.1 1 $<TARGET_FILE:test_sweep> 1365 1)
 # Blends of narrow Gaussians, whose far blocks have all their energy in one corner.

@@ -239,9 +239,11 @@ static void draw_any(bool stored, bool periodic) {
     describe(kind);
 }
 
-/* Laplace's kernel, or one that fades within some periods. */
+/* Laplace's kernel, or one that fades within some periods, and not to nothing within a cell. */
 static bool has_image_sum(const trial *t) {
-    double period = INFINITY;
+    double period = INFINITY, step = 0;
+    for (int k = 0; k < trial_dim(t); k++)
+        step = fmax(step, trial_step(t, k));
     for (int k = 0; k < 3; k++)
         period = t->periodic[k] ? fmin(period, t->upper[k] - t->lower[k]) : period;
     if (!(t->declarations & INVARIANT) || !isfinite(period))
@@ -252,7 +254,7 @@ static bool has_image_sum(const trial *t) {
         return kernel.radius < period;
     return kernel.profile == POWER ? t->name != NULL
                                    : (kernel.profile == GAUSSIAN || kernel.profile == SCREENED) &&
-                                         kernel.length < period;
+                                         kernel.length < period && kernel.length > 0.1 * step;
 }
 
 const random_trial *draw_trial(uint64_t seed, bool stored, bool periodic) {
