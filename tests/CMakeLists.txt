@@ -21,7 +21,8 @@ set(HTLR_TESTS_stack exchange.2 failures.2 properties.2 transfer.2 methods.1)
 set(HTLR_TESTS_long
     rings.1 rings.2 rings.5 tolerance.2 budget.2 corners.2 sweep.3 general.1 general.3 backends.1
     matrix_kernels.1 kronecker.1 kronecker.4 rough_cells.1 properties.5 point_sums.5 repetition.5
-    compare_fields.1 fftw_convolution.3 file_formats tcp command_reports command_solve reproduce)
+    ruled_products.1 guest.1 view.1 compare_fields.1 fftw_convolution.3 file_formats tcp
+    command_reports command_solve reproduce)
 
 # Any number of ranks and threads on this node's cores, as root too, and off the network. PRTE_ is
 # for Open MPI 5, and UCX_ for MPICH. Idle threads sleep at once, as other tests need the cores,
