@@ -96,10 +96,13 @@ static double measure_whole(const contest *c, double ratios[MEASURES]) {
     const htlr_region grid = trial_cells(t);
     const int64_t size = trial_size(t);
     reference *k = reference_create(t, c->factors, &grid, c->diagonal);
-    double complex *white = normal_vectors(t, WHITE_VECTORS, ~c->seed);
+    /* Around a long period K is little more than two waves, which a few vectors can all but miss.
+     */
+    const int vectors = (periodic ? 4 : 1) * WHITE_VECTORS;
+    double complex *white = normal_vectors(t, vectors, ~c->seed);
     double complex *smooth = smooth_vector(t, ~c->seed);
     double on_white[2] = {0}, on_smooth[2] = {0};
-    for (int v = 0; v < WHITE_VECTORS; v++)
+    for (int v = 0; v < vectors; v++)
         compare(c, k, &grid, white + v * size, on_white);
     compare(c, k, &grid, smooth, on_smooth);
     const double entry = typical_entry(k, &grid);
