@@ -44,13 +44,19 @@ void htlr_tree_with_leaf(const htlr_grid *grid, int64_t leaf_side, htlr_tree *tr
     bisect(tree, grid->cells, leaf_side, 0.5);
 }
 
-void htlr_tree_dyadic(const htlr_grid *grid, htlr_tree *tree) {
+void htlr_tree_dyadic(const htlr_grid *grid, const int64_t units[HTLR_AXES], htlr_tree *tree) {
     int64_t root[HTLR_AXES] = {1, 1, 1};
-    for (int axis = 0; axis < HTLR_AXES; axis++)
-        while (root[axis] < grid->cells[axis])
-            root[axis] *= 2;
     tree->grid = *grid;
+    for (int axis = 0; axis < HTLR_AXES; axis++) {
+        while (root[axis] * units[axis] < grid->cells[axis])
+            root[axis] *= 2;
+        tree->grid.step[axis] *= (double)units[axis];
+    }
     bisect(tree, root, 1, M_SQRT1_2);
+    tree->grid = *grid;
+    for (int level = 0; level < tree->levels; level++)
+        for (int axis = 0; axis < HTLR_AXES; axis++)
+            tree->sides[level][axis] *= units[axis];
 }
 
 htlr_region htlr_tree_member_region(const htlr_tree *tree, int level) {

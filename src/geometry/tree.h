@@ -17,8 +17,9 @@ typedef struct htlr_tree {
 /* The paper's tree: bisection until no side has more than `leaf_side` cells. */
 void htlr_tree_with_leaf(const htlr_grid *grid, int64_t leaf_side, htlr_tree *tree);
 
-/* Sides that are powers of two, down to single cells; lower `levels` to choose the leaves. */
-void htlr_tree_dyadic(const htlr_grid *grid, htlr_tree *tree);
+/* Sides that are `units` cells times powers of two, down to one unit; lower `levels` to choose the
+ * leaves. */
+void htlr_tree_dyadic(const htlr_grid *grid, const int64_t units[HTLR_AXES], htlr_tree *tree);
 
 static inline int64_t htlr_tree_cluster_cells(const htlr_tree *tree, int level) {
     return tree->sides[level][0] * tree->sides[level][1] * tree->sides[level][2];

@@ -285,7 +285,7 @@ htlr_status htlr_largest_quotient(htlr_builder *builder, const htlr_view *view,
         builder->evaluations = open.evaluations;
     }
     htlr_tree tree;
-    htlr_tree_dyadic(&builder->grid, &tree);
+    htlr_tree_dyadic(&builder->grid, (int64_t[]){1, 1, 1}, &tree);
     int level = 0;
     while (level + 1 < tree.levels && lay_bins(&tree, level + 1, most, &w))
         level++;

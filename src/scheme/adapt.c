@@ -369,6 +369,16 @@ static htlr_status descend(descent *s) {
     return htlr_agree(comm, htlr_correct_diagonal(s->builder, scheme));
 }
 
+/* In 3D a fine level costs many times more if its clusters do not fill a period, so the leaves get
+ * a side that divides it. That side is even, as they are folded in the middle. One of 10 is dear,
+ * and pays only while the clusters at the faces are a large part of all. */
+static int64_t unit_for_rings(const htlr_grid *grid, int axis) {
+    const int64_t cells = grid->cells[axis];
+    if (!grid->periodic[axis] || grid->dim < 3 || cells < 16 || cells % 16 == 0)
+        return 1;
+    return cells % 12 == 0 ? 6 : cells % 10 == 0 && cells < 160 ? 10 : 1;
+}
+
 htlr_status htlr_adapt_scheme(htlr_builder *builder, const htlr_budget *budget, htlr_work_fn *work,
                               htlr_scheme *scheme) {
     descent s = {.builder = builder, .budget = budget, .work = work, .scheme = scheme};
@@ -379,7 +389,10 @@ htlr_status htlr_adapt_scheme(htlr_builder *builder, const htlr_budget *budget, 
     memcpy(scheme->mirrored, budget->norms.mirrored, sizeof scheme->mirrored);
     memcpy(scheme->odd, budget->norms.odd, sizeof scheme->odd);
     scheme->reciprocal = htlr_kernel_is(&builder->kernel, HTLR_KERNEL_SYMMETRIC);
-    htlr_tree_dyadic(&builder->grid, &scheme->tree);
+    int64_t units[HTLR_AXES];
+    for (int axis = 0; axis < HTLR_AXES; axis++)
+        units[axis] = scheme->wraps ? unit_for_rings(&builder->grid, axis) : 1;
+    htlr_tree_dyadic(&builder->grid, units, &scheme->tree);
     const htlr_status status = descend(&s);
     htlr_arena_release(&s.arena);
     return status;

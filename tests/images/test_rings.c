@@ -74,6 +74,12 @@ static const struct {
       .declarations = INVARIANT | COMPLEX,
       .tolerance = 1e-5,
       .periodic = {0, 1}}},
+    {"shared",
+     {{30, 7, 36},
+      .upper = {30, 7, 36},
+      .name = "laplace",
+      .tolerance = 1e-3,
+      .periodic = {1, 0, 1}}},
     {"stored", {{32, 27}, .name = "laplace", .tolerance = 1e-5, .periodic = {1, 1}}},
 };
 
