@@ -23,7 +23,7 @@ typedef struct track {
 static htlr_status along_track(void *context, int count, const double *z, htlr_integral *values) {
     track *t = context;
     const int64_t planes = htlr_planes(t->sampler.builder->shape);
-    double pairs[2 * HTLR_AXES * HTLR_LINE_BATCH];
+    double pairs[2 * HTLR_AXES * HTLR_LINE_BATCH] = {0};
     for (int k = 0; k < 2 * HTLR_AXES; k++)
         for (int i = 0; i < count; i++)
             pairs[k * count + i] =

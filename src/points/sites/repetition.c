@@ -53,8 +53,9 @@ static htlr_status sample_shell(const htlr_repetition *r, double part, double si
 /* Shells halve down to about the points' spacing, and count by their volumes. */
 static htlr_status find_strength(double spacing, htlr_repetition *r) {
     enum { FEWEST = 4, MOST = 12 };
-    double norms[2] = {0}, part = 0.25;
-    for (int i = 0; i < FEWEST || (i < MOST && 4 * part * r->sides[0] > spacing); i++, part /= 2) {
+    double norms[2] = {0};
+    for (int i = 0; i < FEWEST || (i < MOST && ldexp(r->sides[0], -i) > spacing); i++) {
+        const double part = ldexp(0.25, -i);
         double sizes[2];
         HTLR_TRY(sample_shell(r, part, sizes));
         for (int k = 0; k < 2; k++)
