@@ -196,8 +196,6 @@ static htlr_status choose_holder(wishes w, htlr_builder *builder, const htlr_hin
                                  const htlr_scheme *scheme, int level, const htlr_backend **backend,
                                  htlr_estimate *estimate) {
     *backend = holder(&w, scheme, level, estimate);
-    HTLR_REQUIRE(*backend || w.count,
-                 "no back end can hold this kernel's blocks with these options");
     HTLR_REQUIRE(*backend, "the back ends that HTLR_BACKEND names cannot hold this "
                            "kernel's blocks with these options; unset it");
     if (w.count || !(*backend)->is_worthwhile)

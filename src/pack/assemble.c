@@ -16,7 +16,7 @@ double htlr_work_of_entries(const htlr_scheme *scheme, int stage_level) {
 
 htlr_assembler htlr_assembler_for(const htlr_scheme *scheme, int stage_level) {
     const htlr_tree *tree = &scheme->tree;
-    const bool dense = stage_level + 1 == tree->levels;
+    const bool dense = htlr_is_leaf_level(scheme, stage_level);
     const int level = stage_level + !dense;
     return (htlr_assembler){.scheme = scheme,
                             .level = level,
@@ -129,7 +129,8 @@ htlr_status htlr_assembler_prepare(const htlr_builder *builder, htlr_assembler *
                                    htlr_arena *arena) {
     if (m->size > UINT16_MAX - HTLR_PANEL)
         return HTLR_FAIL(HTLR_ERROR_TOO_LARGE,
-                         "a block would have %d rows; use a lower rank or smaller leaves", m->size);
+                         "a block of %d rows is too large; use a lower rank or smaller leaves",
+                         m->size);
     return m->dense
                ? HTLR_OK
                : htlr_interpolation_prepare(builder, m->scheme, m->level, arena, &m->interpolation);

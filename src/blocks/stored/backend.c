@@ -29,12 +29,6 @@ static bool estimate(const htlr_scheme *scheme, int level, htlr_estimate *cost) 
 
 static htlr_status compile(htlr_builder *builder, const htlr_scheme *scheme, int level,
                            const htlr_seat *seat, htlr_arena *arena, void **blocks) {
-    const int size = htlr_assembler_for(scheme, level).size;
-    if (size > UINT16_MAX) /* see htlr_panel_header */
-        return HTLR_FAIL(
-            HTLR_ERROR_TOO_LARGE,
-            "a block of %d rows cannot be stored, as the most is %d; use smaller leaves", size,
-            UINT16_MAX);
     stored_level *stored = *blocks = HTLR_TAKE(arena, 1, stored_level);
     HTLR_TRY(htlr_agree(
         seat->placement->comm,
